@@ -1,0 +1,2 @@
+from stochmatch_env.errors import InputError
+from stochmatch_env.graph import StochasticGraph

@@ -1,0 +1,63 @@
+"""The sparse arrays of a graph, in the form that compiled kernels take."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochmatch_env.checks import frozen
+
+
+class Edges(NamedTuple):
+    """Compressed rows: online vertex v owns edges `start[v]:start[v + 1]`, by rising column."""
+
+    start: np.ndarray  # (n_online + 1,)
+    offline: np.ndarray  # (n_edges,)
+    probability: np.ndarray  # (n_edges,), never 0
+    weight: np.ndarray  # (n_edges,)
+    patience: np.ndarray  # (n_online,)
+
+    @classmethod
+    def of(
+        cls, degrees: Any, offline: Any, probability: Any, weight: Any, patience: Any
+    ) -> "Edges":
+        """Read-only copies of fixed types, so that every kernel is compiled once."""
+        return cls(
+            frozen(np.concatenate(([0], np.cumsum(degrees))), np.int64),
+            frozen(offline, np.int32),
+            frozen(probability, np.float64),
+            frozen(weight, np.float64),
+            frozen(patience, np.int64),
+        )
+
+    @property
+    def degrees(self) -> np.ndarray:
+        return self.start[1:] - self.start[:-1]
+
+    @property
+    def online(self) -> np.ndarray:
+        """The row of each edge."""
+        return np.repeat(np.arange(len(self.patience)), self.degrees)
+
+    @property
+    def budgets(self) -> np.ndarray:
+        """The most probes that each row can use."""
+        return np.minimum(self.patience, self.degrees)
+
+    def row(self, v: int) -> slice:
+        return slice(self.start[v], self.start[v + 1])
+
+    def select(self, rows: np.ndarray, columns: np.ndarray | None = None) -> "Edges":
+        """The given rows in the given order, with only their edges into the mask `columns`."""
+        degrees = self.degrees[rows]
+        owner = np.repeat(np.arange(len(rows)), degrees)
+        kept = np.arange(len(owner)) + (self.start[rows] - np.cumsum(degrees) + degrees)[owner]
+        if columns is not None:
+            inside = columns[self.offline[kept]]
+            kept, degrees = kept[inside], np.bincount(owner[inside], minlength=len(rows))
+        return Edges.of(
+            degrees,
+            self.offline[kept],
+            self.probability[kept],
+            self.weight[kept],
+            self.patience[rows],
+        )
