@@ -14,6 +14,7 @@ from stochmatch_env import checks
 from stochmatch_env.edges import Edges
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import check_graph_size
+from stochmatch_env.writing import save_graph
 
 T = TypeVar("T")
 Labels = Iterable[object] | None
@@ -207,8 +208,11 @@ class StochasticGraph:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the graph as `.npz`, `.csv` or `.tsv`, by the path's ending."""
-        raise NotImplementedError
+        """Write the graph as `.npz`, `.csv` or `.tsv`, by the path's ending.
+
+        `load_graph` gives back an equal graph. A save that fails leaves any old file whole.
+        """
+        save_graph(self, path)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute something about this graph once. It travels with the graph to workers."""

@@ -7,6 +7,11 @@ MAX_EDGES = 100_000_000
 MAX_ARRIVALS = 10_000_000
 MAX_BATCH_CELLS = 200_000_000  # episodes in a batch × (offline vertices + arrivals)
 MAX_WEIGHT = 1e30  # observations are float32, and sums of weights must fit too
+MAX_FILE_BYTES = 1_000_000_000  # a text file, a workbook once unpacked, or one array of a .npz
+MAX_ARCHIVE_BYTES = 4_000_000_000  # a .npz, which has room for MAX_EDGES
+MAX_SHEET_ROWS = 1_048_576  # all that xlsx allows
+MAX_SHEET_CELLS = 50_000_000
+MAX_CSV_LABEL = 100_000  # characters; Python's csv module refuses cells not much longer
 
 
 def check_limit(count: float, limit: float, what: str, advice: str = "") -> None:

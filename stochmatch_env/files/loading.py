@@ -1,56 +1,154 @@
-"""Read a clean edge list or a spatial crowdsourcing trace."""
+"""Open a file, tell its format by its content, and hand it to that format's reader."""
 
-import csv
+import io
+import logging
 import os
 from pathlib import Path
 from typing import NamedTuple
+from zipfile import BadZipFile, ZipFile
 
-import numpy as np
+from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
+from stochmatch_env.files.archive import read_archive
+from stochmatch_env.files.delimited import read_delimited
+from stochmatch_env.files.draft import Draft
+from stochmatch_env.files.matrix_market import is_matrix_market, read_matrix_market
+from stochmatch_env.files.options import Columns, Options
+from stochmatch_env.files.text import decode
+from stochmatch_env.files.trace import is_trace, read_trace
+from stochmatch_env.files.wording import Notes, counted, shown
+from stochmatch_env.files.workbook import read_workbook
 from stochmatch_env.graph import StochasticGraph
+from stochmatch_env.limits import MAX_ARCHIVE_BYTES, MAX_FILE_BYTES, check_limit
+
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as plain .xlsx or CSV",
+    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\x93NUMPY": "a single NumPy array. Load it, and pass it to StochasticGraph",
+}
 
 
 class Reading(NamedTuple):
     graph: StochasticGraph
-    summary: str
+    summary: str  # one line: what was read, and everything that was skipped, inferred or defaulted
 
 
-def load_graph(path: str | os.PathLike[str], patience: int | None = None) -> StochasticGraph:
-    return read_graph(path, patience).graph
+def load_graph(
+    path: str | os.PathLike[str],
+    patience: ArrayLike | None = None,
+    *,
+    columns: Columns | None = None,
+    transpose: bool = False,
+    probability: float | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> StochasticGraph:
+    """Read an edge list (CSV, TSV, xlsx), a gMission trace, a Matrix Market file or a `.npz`.
 
+    Args:
+        patience: replaces the file's. Without either, patience is 1.
+        columns: the file's header for a role, as in `{"online": "customer"}`. The roles are
+            online, offline, probability, weight, patience and rate. `""` leaves a role unfilled.
+        transpose: let the file's offline side arrive.
+        probability: the probability of every edge, in place of any in the file.
+        encoding, separator, decimal, sheet: needed only where the file leaves them in doubt.
 
-def read_graph(path: str | os.PathLike[str], patience: int | None = None) -> Reading:
-    try:
-        lines = Path(path).read_text().splitlines()
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    graph = _edge_list(lines) if "," in lines[0] else _trace(lines)
-    if patience is not None:
-        graph = graph.with_patience(patience)
-    return Reading(graph, f"Read {path}: {graph!r}")
-
-
-def _edge_list(lines: list[str]) -> StochasticGraph:
-    rows = list(csv.DictReader(lines))
-    online: dict[str, int] = {}
-    offline: dict[str, int] = {}
-    v = [online.setdefault(row["online"], len(online)) for row in rows]
-    u = [offline.setdefault(row["offline"], len(offline)) for row in rows]
-    return StochasticGraph.from_edges(
-        (len(online), len(offline)),
-        v,
-        u,
-        [float(row["probability"]) for row in rows],
-        [float(row.get("weight", 1)) for row in rows],
-        list({row["online"]: int(row.get("patience", 1)) for row in rows}.values()),
-        online_labels=online,
-        offline_labels=offline,
+    Raises:
+        InputError: naming the file, line, column and value, and any option that would settle it.
+    """
+    reading = read_graph(
+        path,
+        patience,
+        columns=columns,
+        transpose=transpose,
+        probability=probability,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
     )
+    logging.getLogger(__package__).info(reading.summary)
+    return reading.graph
 
 
-def _trace(lines: list[str]) -> StochasticGraph:
-    rows = [line.split() for line in lines[1:]]
-    tasks, workers = (np.array([r[2:] for r in rows if r[1] == kind], float) for kind in "tw")
-    near = np.linalg.norm(tasks[:, None, :2] - workers[:, :2], axis=2) <= workers[:, 2]
-    return StochasticGraph(near * workers[:, 5], near * tasks[:, 3:])
+def read_graph(
+    path: str | os.PathLike[str],
+    patience: ArrayLike | None = None,
+    *,
+    columns: Columns | None = None,
+    transpose: bool = False,
+    probability: float | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Reading:
+    """`load_graph`, together with a line that says how the file was understood."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"path must be the name of a file, not {shown(path)}")
+    options = Options(
+        patience, columns, transpose, probability, encoding, separator, decimal, sheet
+    )
+    notes: Notes = []
+    try:
+        draft = _read(_contents(Path(path)), options, notes)
+        graph = draft.finish(options, notes)
+    except InputError as error:
+        raise type(error)(f"{os.fspath(path)}: {error}") from None
+    sizes = (
+        f"{graph.n_online:,} online × {graph.n_offline:,} offline vertices, "
+        f"{counted(graph.n_edges, 'edge')}"
+    )
+    return Reading(graph, "; ".join([f"Read {os.fspath(path)} as {draft.kind}: {sizes}", *notes]))
+
+
+def _contents(path: Path) -> bytes:
+    limit = MAX_ARCHIVE_BYTES if path.suffix.lower() == ".npz" else MAX_FILE_BYTES
+    advice = "Build so large a graph with StochasticGraph.from_edges."
+    contents = io.BytesIO()
+    try:
+        with path.expanduser().open("rb") as file:
+            check_limit(os.fstat(file.fileno()).st_size, limit, "bytes", advice)
+            while block := file.read(1 << 20):  # a pipe does not tell its size
+                contents.write(block)
+                check_limit(contents.tell(), limit, "bytes", advice)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError("no such file") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
+    return contents.getvalue()
+
+
+def _read(data: bytes, options: Options, notes: Notes) -> Draft:
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _read_zip(data, options, notes)
+    for signature, description in _FOREIGN.items():
+        if data.startswith(signature):
+            raise InputError(f"the file is {description}")
+    text = decode(data, options.encoding, notes)
+    if is_matrix_market(text):
+        return read_matrix_market(text, options, notes)
+    if is_trace(text):
+        return read_trace(text, options, notes)
+    return read_delimited(text, options, notes)
+
+
+def _read_zip(data: bytes, options: Options, notes: Notes) -> Draft:
+    try:
+        archive = ZipFile(io.BytesIO(data))
+    except (BadZipFile, NotImplementedError, ValueError) as error:
+        raise InputError(f"the file is damaged or truncated ({error})") from None
+    with archive:
+        names = archive.namelist()
+        if any(name.endswith(".npy") for name in names):
+            return read_archive(archive, options, notes)
+        if "[Content_Types].xml" not in names:
+            raise InputError("a zip archive, but neither an xlsx workbook nor a saved graph")
+        unpacked = sum(member.file_size for member in archive.infolist())
+    check_limit(unpacked, MAX_FILE_BYTES, "unpacked bytes", "Save the sheet as CSV.")
+    return read_workbook(data, options, notes)

@@ -1,0 +1,32 @@
+"""A column of raw cells that can say where each came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.wording import shown
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: Sequence[Any]  # text, or the values of a typed source; "" where empty
+    place: Callable[[int], str]  # of a cell's index, as in "line 7"
+
+    def error(self, index: int, complaint: str) -> InputError:
+        """The error for one cell. `complaint` continues a sentence that starts with its value."""
+        cell = self.cells[index]
+        empty = isinstance(cell, str) and not cell.strip()
+        fault = "the cell is empty" if empty else f"{shown(cell)} {complaint}"
+        return InputError(f"{self.place(index)}, column {shown(self.header)}: {fault}")
+
+    def require(self, ok: np.ndarray, complaint: str) -> None:
+        if not ok.all():
+            raise self.error(int(np.argmin(ok)), complaint)
+
+
+def on_lines(numbers: Sequence[int], unit: str = "line") -> Callable[[int], str]:
+    return lambda index: f"{unit} {numbers[index]}"

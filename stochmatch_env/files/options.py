@@ -1,0 +1,65 @@
+"""What the caller says about a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+
+from numpy.typing import ArrayLike
+
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.wording import option
+
+ROLES = ("online", "offline", "probability", "weight", "patience", "rate")
+Columns = Mapping[str, str | None]
+"""From a role to the header of its column. An empty header means that no column has the role."""
+
+_SPELLED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass
+class Options:
+    """The arguments of `load_graph`, validated."""
+
+    patience: ArrayLike | None = None
+    columns: Columns | None = None
+    transpose: bool = False
+    probability: float | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.columns, Mapping | None):
+            raise InputError(
+                f"columns must be a mapping such as {{'online': 'customer'}}, not {self.columns!r}"
+            )
+        self.columns = self.columns or None
+        for role in self.columns or ():
+            if role not in ROLES:
+                raise unknown_name(role, "column role", ROLES)
+        p = self.probability
+        if p is not None and not (isinstance(p, Real) and 0 < p <= 1):
+            raise InputError(f"probability must be a number above 0 and at most 1, not {p!r}")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
+        if self.separator is not None:
+            given = str(self.separator)
+            self.separator = _SPELLED_SEPARATORS.get(given, given)
+            if len(self.separator) != 1 or self.separator in '"\r\n':
+                raise InputError(
+                    f"separator must be 'tab', 'space' or one character other than a quote or a "
+                    f"line end, not {given!r}"
+                )
+
+    @property
+    def headers(self) -> dict[str, str]:
+        """`columns`, with every header as text."""
+        return {role: "" if h is None else str(h) for role, h in (self.columns or {}).items()}
+
+    def refuse(self, kind: str, *names: str) -> None:
+        """Stop if an option is given that would have no effect on this `kind` of file."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise InputError(f"{option(name)} does not apply to {kind}")
