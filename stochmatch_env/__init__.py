@@ -1,2 +1,34 @@
-from stochmatch_env.errors import InputError
+"""Gymnasium environments for online stochastic bipartite matching.
+
+Importing the package registers the `StochMatch/...` ids.
+"""
+
+from stochmatch_env import examples, families
+from stochmatch_env.arrivals import IID, Adversarial, RandomOrder
+from stochmatch_env.envs.per_arrival import PriceActions, ProbeListActions
+from stochmatch_env.envs.registration import register_environments
+from stochmatch_env.envs.single import MatchingEnv
+from stochmatch_env.envs.vector import MatchingVectorEnv
+from stochmatch_env.errors import InputError, NoEpisodeError, SettingError, TooLargeError
+from stochmatch_env.evaluation import compare, evaluate
+from stochmatch_env.files import from_dataframe, from_networkx, load_graph, read_graph
 from stochmatch_env.graph import StochasticGraph
+from stochmatch_env.lp.new import lp_new
+from stochmatch_env.lp.solution import Solution
+from stochmatch_env.lp.standard import lp_std
+from stochmatch_env.lp.subsets import lp_dp, lp_rel
+from stochmatch_env.matcher import Matcher
+from stochmatch_env.observation import Observation, Observations
+from stochmatch_env.policy import BatchPolicy, Guarantee, Policy, guarantee_of
+from stochmatch_env.pricing import best_probes
+from stochmatch_env.problem import Briefing, Problem
+from stochmatch_env.results import Estimate, Result
+from stochmatch_env.sampling import sample_subgraph
+from stochmatch_env.tasks import TASKS, Task, get_task
+
+__version__ = "0.1.0"
+__all__ = [
+    "IID", "TASKS", "Adversarial", "BatchPolicy", "Briefing", "Estimate", "Guarantee", "InputError", "Matcher", "MatchingEnv", "MatchingVectorEnv", "NoEpisodeError", "Observation", "Observations", "Policy", "PriceActions", "ProbeListActions", "Problem", "RandomOrder", "Result", "SettingError", "Solution", "StochasticGraph", "Task", "TooLargeError", "best_probes", "compare", "evaluate", "examples", "families", "from_dataframe", "from_networkx", "get_task", "guarantee_of", "load_graph", "lp_dp", "lp_new", "lp_rel", "lp_std", "read_graph", "sample_subgraph",
+]
+
+register_environments()

@@ -1,0 +1,1 @@
+"""Episodes drawn as text or as pictures."""

@@ -1,0 +1,137 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochmatch_env import luck
+from stochmatch_env.arrivals import arrival_model
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.drawing.scene import Scene
+from stochmatch_env.drawing.text import draw_text
+from stochmatch_env.envs.source import GraphSpec, episode_source
+from stochmatch_env.errors import InputError, NoEpisodeError
+from stochmatch_env.lp.new import lp_new
+from stochmatch_env.observation import Observation, observation_space
+from stochmatch_env.problem import Briefing, Problem
+from stochmatch_env.rules.episodes import Episodes, as_actions
+
+
+class MatchingEnv(gym.Env[Observation, int]):
+    """Online stochastic bipartite matching with commitment and patience.
+
+    Observation: the arriving vertex's `probability` and `weight` for each offline vertex, which
+        of those are `available`, the `action_mask`, the probes left in its `budget`, the
+        `arrivals_left` (counting it), and its row, `vertex`. On an unknown graph, `vertex` counts
+        the arrivals instead.
+    Action: probe an offline vertex, or pass with the last action. An edge that is found is matched
+        for good. The next vertex arrives after a match or a pass, or when no budget or no legal
+        probe is left. A masked action wastes a probe and sets `info["invalid"]`.
+    Reward: the weight matched, divided by LP-new's certified bound. `info["value"]` is the raw
+        weight so far, and the last step adds `info["bound"]`.
+    End: terminated after the last arrival, and never truncated.
+
+    Args:
+        graph: a graph, a list of graphs, a path, a family's name, or a function of a generator.
+        arrivals: "adversarial" (with `order`), "random", or "iid" (with `rates`, `n_arrivals`).
+        known: whether the briefing holds the graph.
+        normalize: if False, rewards are raw weights and no LP is solved.
+        strict: if True, a masked action raises.
+        pool: how many graphs of a family to draw from, or None for a new one at each reset.
+        pool_seed: which graphs those are. It is apart from the seed of `reset`.
+    """
+
+    metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 3}  # noqa: RUF012
+
+    def __init__(
+        self,
+        graph: GraphSpec = "heavy-tail",
+        *,
+        arrivals: str = "random",
+        order: ArrayLike | None = None,
+        rates: ArrayLike | None = None,
+        n_arrivals: int | None = None,
+        known: bool = True,
+        normalize: bool = True,
+        strict: bool = False,
+        pool: int | None = 256,
+        pool_seed: int = 0,
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise unknown_name(render_mode, "render_mode", self.metadata["render_modes"])
+        model = arrival_model(arrivals, order, rates, n_arrivals)
+        self.source = episode_source(graph, model, known, pool, pool_seed)
+        self.normalize, self.strict, self.render_mode = normalize, strict, render_mode
+        self._episodes = Episodes(self.source, 1, strict)
+        told = self._episodes.problem(0).briefing
+        self.observation_space = observation_space(told.n_online, told.n_offline, told.n_arrivals)
+        self.action_space = gym.spaces.Discrete(told.n_offline + 1)  # type: ignore[assignment]
+        self._action = np.zeros(1, np.int64)
+        self._scene: Scene | None = None
+        self._begun = self._playing = False
+
+    @property
+    def problem(self) -> Problem:
+        """The current problem, hidden parts and all. It is for the experimenter, not the policy."""
+        if not self._begun:
+            raise NoEpisodeError("there is no episode yet: call reset first")
+        return self._episodes.problem(0)
+
+    @property
+    def briefing(self) -> Briefing:
+        """What the policy may know of the current problem."""
+        return self.problem.briefing
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Observation, dict[str, Any]]:
+        if options:
+            raise InputError(f"reset takes no options, but was given {sorted(options)}")
+        super().reset(seed=seed)
+        if seed is not None or not self._begun:
+            stream = luck.draw_key(self.np_random) if seed is None else luck.stream(seed)
+            self._episodes.seed(0, stream)
+        self._episodes.begin()
+        self._begun = self._playing = True
+        self._bound = lp_new(self.problem).upper_bound if self.normalize else 1.0
+        observation = self._episodes.shown.as_dict(0)
+        if self.render_mode:
+            self._scene = Scene.opening(self.problem.graph.offline_labels, observation)
+        return observation, {"value": 0.0, "invalid": False}
+
+    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        if not self._playing:
+            state = "has ended" if self._begun else "has not begun"
+            raise NoEpisodeError(f"the episode {state}: call reset before step")
+        if type(action) in (int, np.int64) and abs(action) < 2**62:
+            self._action[0] = action
+        else:
+            self._action = as_actions(action, ())
+        self._episodes.step(self._action)
+
+        _, _, _, value, gained, *_, invalid, self._playing = self._episodes.status.item()
+        observation, info = self._episodes.shown.as_dict(0), {"value": value, "invalid": invalid}
+        if self.normalize and not self._playing:
+            info["bound"] = self._bound
+        if self._scene:
+            self._scene = self._scene.after(int(action), observation, value)
+        reward = gained / self._bound if self._bound else 0.0
+        return observation, reward, not self._playing, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """The legal actions, as sb3-contrib asks for them."""
+        return self._episodes.shown.action_mask[0].astype(bool)
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self._scene is None:
+            raise NoEpisodeError("there is no episode to render: call reset first")
+        if self.render_mode == "ansi":
+            return draw_text(self._scene)
+        from stochmatch_env.drawing.picture import draw_picture  # matplotlib is slow to import
+
+        return draw_picture(self._scene)

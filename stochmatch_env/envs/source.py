@@ -1,0 +1,61 @@
+"""From an environment's `graph` argument to the problems that its episodes play."""
+
+import os
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from pathlib import Path
+
+from stochmatch_env.arrivals import Arrivals
+from stochmatch_env.checks import as_count, unknown_name
+from stochmatch_env.errors import InputError
+from stochmatch_env.families import FAMILIES, Family
+from stochmatch_env.files import load_graph
+from stochmatch_env.graph import StochasticGraph
+from stochmatch_env.problem import Problem
+from stochmatch_env.rules.episodes import Source
+from stochmatch_env.rules.pool import Pool
+from stochmatch_env.tasks import Task
+
+GraphSpec = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str] | Family
+
+
+def episode_source(
+    graph: GraphSpec, arrivals: Arrivals, known: bool, pool: int | None, pool_seed: int
+) -> Source:
+    """A family's graphs come from the training split, so they are never test graphs."""
+    size = None if pool is None else as_count(pool, "pool")
+    if isinstance(graph, str) and graph in FAMILIES:
+        task = Task(graph, FAMILIES[graph], arrivals, known, pool_seed)
+        return partial(task.problem, "train") if size is None else _shared_pool(task, size)
+    if callable(graph):
+        task = Task("custom", graph, arrivals, known, pool_seed)
+        draw = partial(_draw_like, task.problem("train"), task)
+        return draw if size is None else Pool(map(draw, range(size)))
+
+    if isinstance(graph, str | os.PathLike):
+        if not Path(graph).suffix and not Path(graph).exists():
+            raise unknown_name(os.fspath(graph), "family or file", FAMILIES)
+        graph = load_graph(graph)
+    graphs = graph if isinstance(graph, Sequence) and graph else [graph]
+    problems = [Problem(each, arrivals, known) for each in graphs]  # type: ignore[arg-type]
+    return Pool(_sized_like(problems[0], problem) for problem in problems)
+
+
+@lru_cache(maxsize=8)
+def _shared_pool(task: Task, size: int) -> Pool:
+    """Copies of an environment share their graphs, and so solve each LP once between them."""
+    return Pool(task.problems("train", size))
+
+
+def _draw_like(first: Problem, task: Task, index: int) -> Problem:
+    return _sized_like(first, task.problem("train", index))
+
+
+def _sized_like(first: Problem, problem: Problem) -> Problem:
+    if (problem.graph.shape, problem.n_arrivals) != (first.graph.shape, first.n_arrivals):
+        sizes = [f"{p.graph.shape} with {p.n_arrivals} arrivals" for p in (first, problem)]
+        raise InputError(
+            f"an environment's graphs must all be of one size, but one is {sizes[0]} and another "
+            f"{sizes[1]}"
+        )
+    return problem

@@ -1,0 +1,138 @@
+"""Many environments stepped by one call of the rules kernel."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from stochmatch_env import luck
+from stochmatch_env.checks import as_count
+from stochmatch_env.envs.single import MatchingEnv
+from stochmatch_env.errors import InputError, NoEpisodeError
+from stochmatch_env.observation import Observation
+from stochmatch_env.problem import Briefing
+from stochmatch_env.rules.episodes import Episodes, as_actions
+
+_ALL = slice(None)
+
+
+class MatchingVectorEnv(VectorEnv):
+    """Equal, step for step, to `SyncVectorEnv` over copies of `MatchingEnv(**options)`."""
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        **options: Any,
+    ) -> None:
+        single = MatchingEnv(**options)
+        if single.render_mode:
+            raise InputError('to render many environments, use vectorization_mode="sync"')
+        self.num_envs = as_count(num_envs, "num_envs")
+        self.episodes = Episodes(single.source, self.num_envs, single.strict)
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
+        self.single_observation_space = single.observation_space
+        self.single_action_space = single.action_space
+        self.observation_space = batch_space(single.observation_space, self.num_envs)
+        self.action_space = batch_space(single.action_space, self.num_envs)
+        self._normalize = single.normalize
+        self._begun = False
+
+    @property
+    def briefings(self) -> list[Briefing]:
+        """What the policy may know of each environment's current problem."""
+        self._require_begun()
+        return [self.episodes.problem(i).briefing for i in range(self.num_envs)]
+
+    def action_masks(self) -> np.ndarray:
+        return self.episodes.shown.action_mask.astype(bool)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Observation, dict[str, Any]]:
+        which = self._reset_mask(options or {})
+        seeds = self._seeds(seed)
+        for i in np.flatnonzero(which):
+            if (own_seed := seeds[i]) is not None:
+                self.episodes.seed(i, luck.stream(own_seed))
+            elif not self._begun:
+                self.episodes.seed(i, luck.draw_key(self.np_random))
+        self.episodes.begin(which)
+        self._begun = True
+        return self.episodes.shown.as_dict(_ALL), self._info(which)
+
+    def step(
+        self, actions: Any
+    ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        self._require_begun()
+        episodes, status, mode = self.episodes, self.episodes.status, self.autoreset_mode
+        was_over = ~status["playing"]
+        if mode is AutoresetMode.DISABLED and was_over.any():
+            raise NoEpisodeError(
+                f"the episode of environment {was_over.argmax()} has ended: reset it with "
+                'options={"reset_mask": ...}'
+            )
+        episodes.step(as_actions(actions, (self.num_envs,)))
+        if mode is AutoresetMode.NEXT_STEP:
+            episodes.begin(was_over)
+
+        terminated, rewards = ~status["playing"], status["gained"].copy()
+        ending = {}
+        if self._normalize:
+            bounds = episodes.pool.bounds.take(status["problem"])
+            rewards /= bounds + (bounds == 0)  # under a bound of 0, nothing can be gained
+            if terminated.any():
+                ending = {"bound": bounds * terminated, "_bound": terminated.copy()}
+        if mode is AutoresetMode.SAME_STEP and terminated.any():
+            ending = self._final(terminated, self._info(terminated) | ending)
+            episodes.begin(terminated)
+        truncated = np.zeros(self.num_envs, bool)
+        return episodes.shown.as_dict(_ALL), rewards, terminated, truncated, self._info() | ending
+
+    def _info(self, which: np.ndarray | None = None) -> dict[str, Any]:
+        value, invalid = self.episodes.status["value"].copy(), self.episodes.status["invalid"].copy()
+        if which is None:
+            which = np.ones(self.num_envs, bool)
+        else:
+            value[~which] = invalid[~which] = 0
+        return {"value": value, "_value": which.copy(), "invalid": invalid, "_invalid": which.copy()}
+
+    def _final(self, terminated: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
+        observations = np.full(self.num_envs, None)
+        for i in np.flatnonzero(terminated):
+            observations[i] = self.episodes.shown.as_dict(i)
+        return {
+            "final_obs": observations,
+            "_final_obs": terminated.copy(),
+            "final_info": info,
+            "_final_info": terminated.copy(),
+        }
+
+    def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, int | np.integer):
+            return range(seed, seed + self.num_envs)
+        if len(seed) != self.num_envs:
+            raise InputError(f"{len(seed)} seeds were given for {self.num_envs} environments")
+        return seed
+
+    def _reset_mask(self, options: dict[str, Any]) -> np.ndarray:
+        if others := sorted(options.keys() - {"reset_mask"}):
+            raise InputError(f"the only option of reset is 'reset_mask', but it was given {others}")
+        which = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
+        if which.dtype != bool or which.shape != (self.num_envs,):
+            raise InputError(f"reset_mask must be {self.num_envs} booleans, not {which!r}")
+        if not which.all():
+            self._require_begun()
+        return which
+
+    def _require_begun(self) -> None:
+        if not self._begun:
+            raise NoEpisodeError("no episode has begun: reset every environment first")

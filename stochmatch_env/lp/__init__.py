@@ -1,0 +1,1 @@
+"""The linear programs that bound what a policy can earn."""

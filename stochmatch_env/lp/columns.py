@@ -1,0 +1,105 @@
+"""LP-new solved exactly, by column generation: HiGHS mixes lists, the oracle proposes more."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from stochmatch_env.compiling import kernel
+from stochmatch_env.edges import Edges
+from stochmatch_env.lp import highs
+from stochmatch_env.lp.lists import Lists
+from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
+from stochmatch_env.lp.solution import Solution
+
+
+def generate_columns(start: Solution) -> Iterator[Solution]:
+    """Ever better solutions from `start` on, until no list can improve them."""
+    edges, rates, n_offline = start.edges, start.rates, len(start.prices)
+    oracle, master = Oracle.for_edges(edges), _Master(edges, rates, n_offline)
+    prices, bound = start.prices, start.upper_bound
+    master.add(start.lists)
+    master.add(_lists_gaining_over(np.zeros(len(rates)), edges, np.zeros(n_offline), oracle))
+
+    while True:
+        lists, new_prices, row_prices = master.solve()
+        if (new_bound := certified_bound(edges, rates, new_prices, oracle)) < bound:
+            prices, bound = new_prices, new_bound
+        yield Solution.of(edges, rates, lists, prices, bound, start.tol)
+        # The dual constraint holds the row's price alone: its rate is in the dual objective.
+        if not master.add(_lists_gaining_over(row_prices, edges, new_prices, oracle)):
+            return
+
+
+class _Master:
+    """LP-new over the lists met so far. The offline vertices' rows come first."""
+
+    def __init__(self, edges: Edges, rates: np.ndarray, n_offline: int) -> None:
+        self._edges, self._rates, self._n_offline = edges, rates, n_offline
+        self._scale = highs.weight_scale(edges, rates)
+        self._model = highs.new_model(np.concatenate((np.ones(n_offline), rates)))
+        self._model.setOptionValue("presolve", "off")
+        self._model.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
+        self._met: set[tuple[int, ...]] = set()
+        self._columns: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
+
+    def add(self, lists: Lists) -> bool:
+        """Add the lists that are new, and say whether any was."""
+        entries, start = lists.edge.tolist(), lists.start.tolist()
+        is_new = self._rates[lists.online] > 0
+        for j in range(len(is_new)):
+            probes = tuple(entries[start[j] : start[j + 1]])
+            is_new[j] &= probes not in self._met
+            self._met.add(probes)
+        if not is_new.any():
+            return False
+
+        lists = lists._replace(mass=is_new).used()
+        count, heads = len(lists.mass), lists.start[:-1]
+        chances = lists.chances(self._edges)
+        self._model.addCols(
+            count,
+            np.add.reduceat(chances * self._edges.weight[lists.edge], heads) / self._scale,
+            np.zeros(count),
+            np.full(count, np.inf),
+            len(chances) + count,
+            heads + np.arange(count),
+            np.insert(self._edges.offline[lists.edge], heads, self._n_offline + lists.online),
+            np.insert(chances, heads, 1.0),
+        )
+        self._columns.append((lists.online, lists.lengths, lists.edge))
+        return True
+
+    def solve(self) -> tuple[Lists, np.ndarray, np.ndarray]:
+        """The best mix, the offline vertices' prices, and the rows' prices."""
+        mass, duals = highs.optimum(self._model)
+        online, lengths, edge = map(np.concatenate, zip(*self._columns, strict=True))
+        prices, row_prices = np.split(duals * self._scale, [self._n_offline])
+        return Lists.of(online, lengths, edge, mass), prices, row_prices
+
+
+def _lists_gaining_over(
+    row_prices: np.ndarray, edges: Edges, prices: np.ndarray, oracle: Oracle
+) -> Lists:
+    lengths, edge = np.zeros(len(row_prices), np.int64), np.zeros(len(edges.offline), np.int64)
+    _price_rows(row_prices, edges, prices, oracle, lengths, edge)
+    rows = np.flatnonzero(lengths)
+    return Lists.of(rows, lengths[rows], edge[: lengths.sum()], np.ones(len(rows)))
+
+
+@kernel
+def _price_rows(
+    row_prices: np.ndarray,
+    edges: Edges,
+    prices: np.ndarray,
+    oracle: Oracle,
+    lengths: np.ndarray,
+    edge: np.ndarray,
+) -> None:
+    written = 0
+    for v in range(len(row_prices)):
+        length, gain = best_list(edges, v, prices, oracle)
+        if gain > row_prices[v]:
+            lengths[v] = length
+            for i in range(length):
+                edge[written + i] = oracle.item[i]
+            written += length

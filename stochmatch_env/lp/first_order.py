@@ -1,0 +1,218 @@
+"""LP-new solved quickly to a modest gap, by an augmented Lagrangian over probe lists.
+
+Each online vertex keeps a few weighted lists. An offline vertex has the price
+max(0, λ + ρ·(load − 1)). A sweep visits the online vertices in random order and moves mass from
+their worse lists to their best one, by the step that is best for the quadratic penalty; then λ
+moves halfway to the prices. Ties, which stall the simplex method, do no harm here.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_env import luck
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.edges import Edges
+from stochmatch_env.lp.lists import Lists
+from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
+from stochmatch_env.lp.solution import Solution
+
+_STIFFNESS = 0.2  # ρ, as a share of the mean weight at the offline vertex
+_SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
+_MAX_ROUNDS = 2_000
+_SLOTS = 12  # the lists that any row has room for
+_LIST = np.dtype([("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")])
+_ENTRY = np.dtype([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
+
+
+class _Mix(NamedTuple):
+    """Row v has `count[v]` lists in use, from `lists[first[v]]` on. Its first is to pass."""
+
+    first: np.ndarray  # (n_online + 1,)
+    count: np.ndarray  # (n_online,)
+    lists: np.ndarray  # of _LIST
+    entries: np.ndarray  # of _ENTRY
+    order: np.ndarray  # (n_online,) the order of this round's visits
+
+
+class _Market(NamedTuple):
+    """One number per offline vertex in each field."""
+
+    load: np.ndarray
+    multiplier: np.ndarray  # λ
+    stiffness: np.ndarray  # ρ
+    prices: np.ndarray
+    scratch: np.ndarray  # zero between uses
+    certificate: np.ndarray  # the prices of the lowest bound so far
+
+
+def descend(edges: Edges, rates: np.ndarray, n_offline: int, tol: float) -> Iterator[Solution]:
+    """Solutions on the way to a gap of `tol`. The last falls short if the method stalls."""
+    mix, market = _empty_mix(edges, rates), _open_market(edges, n_offline)
+    oracle, bound = Oracle.for_edges(edges), np.inf
+    stride = min(_MAX_ROUNDS, max(20, 20_000_000 // (len(edges.offline) + 1)))
+    for done in range(0, _MAX_ROUNDS, stride):
+        bound = _run(edges, rates, mix, market, oracle, done, done + stride, bound, tol)
+        yield Solution.of(edges, rates, _lists_of(mix), market.certificate, bound, tol)
+
+
+def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
+    budgets = edges.budgets
+    # A row that arrives often spreads over more offline vertices, and so needs more lists.
+    slots = _SLOTS + np.minimum(2 * rates + np.minimum(budgets, 20), edges.degrees).astype(np.int64)
+    first = np.concatenate(([0], np.cumsum(slots)))
+    room = np.repeat(budgets, slots)
+    lists = np.zeros(first[-1], _LIST)
+    lists["start"] = np.cumsum(room) - room
+    lists["mass"][first[:-1]] = rates
+    count = np.ones(len(rates), np.int64)
+    return _Mix(first, count, lists, np.zeros(room.sum(), _ENTRY), count.copy())
+
+
+def _open_market(edges: Edges, n_offline: int) -> _Market:
+    market = _Market(*np.zeros((len(_Market._fields), n_offline)))
+    total = np.bincount(edges.offline, edges.probability * edges.weight, n_offline)
+    chance = np.bincount(edges.offline, edges.probability, n_offline)
+    market.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1)
+    return market
+
+
+def _lists_of(mix: _Mix) -> Lists:
+    slots = np.flatnonzero((mix.lists["mass"] > 0) & (mix.lists["length"] > 0))
+    lists = mix.lists[slots]
+    lengths = lists["length"]
+    offset = np.repeat(lists["start"] - np.cumsum(lengths) + lengths, lengths)
+    edge = mix.entries["edge"][np.arange(len(offset)) + offset]
+    return Lists.of(np.searchsorted(mix.first, slots, "right") - 1, lengths, edge, lists["mass"])
+
+
+@kernel
+def _run(
+    edges: Edges,
+    rates: np.ndarray,
+    mix: _Mix,
+    market: _Market,
+    oracle: Oracle,
+    first_round: int,
+    last_round: int,
+    bound: float,
+    tol: float,
+) -> float:
+    """Play rounds until the gap is within `tol`, and return the lowest bound."""
+    for round_ in range(first_round, last_round):
+        luck.shuffle(luck.derive(np.uint64(0), round_), mix.order)
+        for sweep in range(_SWEEPS_PER_ROUND):
+            for v in mix.order:
+                if sweep == 0:
+                    _admit_best_list(edges, v, mix, market, oracle)
+                if mix.count[v] > 1:
+                    _rebalance(v, mix, market)
+            for u in range(len(market.prices)):
+                market.multiplier[u] += (market.prices[u] - market.multiplier[u]) / 2
+                _reprice(u, market)
+
+        new_bound = certified_bound(edges, rates, market.multiplier, oracle)
+        if new_bound < bound:
+            bound = new_bound
+            for u in range(len(market.prices)):
+                market.certificate[u] = market.multiplier[u]
+        if _feasible_value(mix, market) >= (1 - 0.999 * tol) * bound:
+            break
+    return bound
+
+
+@inlined
+def _reprice(u: int, market: _Market) -> None:
+    market.prices[u] = max(0.0, market.multiplier[u] + market.stiffness[u] * (market.load[u] - 1))
+
+
+@inlined
+def _span(j: int, mix: _Mix) -> slice:
+    return slice(mix.lists[j].start, mix.lists[j].start + mix.lists[j].length)
+
+
+@inlined
+def _admit_best_list(edges: Edges, v: int, mix: _Mix, market: _Market, oracle: Oracle) -> None:
+    """Drop the row's unused lists, and give the oracle's list a slot with no mass yet."""
+    lists, first = mix.lists, mix.first[v]
+    end = first + mix.count[v]
+    for j in range(end - 1, first, -1):
+        if lists[j].mass == 0:
+            end -= 1
+            _swap(lists[j], lists[end])
+    mix.count[v] = end - first
+
+    length, _ = best_list(edges, v, market.prices, oracle)
+    if length == 0 or end == mix.first[v + 1]:
+        return
+    for j in range(first + 1, end):
+        same = lists[j].length == length
+        for i in range(length):
+            same = same and mix.entries[lists[j].start + i].edge == oracle.item[i]
+        if same:
+            return
+
+    reach, value = 1.0, 0.0
+    for i in range(length):
+        e, entry = oracle.item[i], mix.entries[lists[end].start + i]
+        entry.edge, entry.offline, entry.chance = e, edges.offline[e], reach * edges.probability[e]
+        value += entry.chance * edges.weight[e]
+        reach *= 1 - edges.probability[e]
+    lists[end].length, lists[end].value = length, value
+    mix.count[v] += 1
+
+
+@inlined
+def _swap(a: np.record, b: np.record) -> None:
+    a.mass, b.mass = b.mass, a.mass
+    a.value, b.value = b.value, a.value
+    a.start, b.start = b.start, a.start
+    a.length, b.length = b.length, a.length
+
+
+@inlined
+def _rebalance(v: int, mix: _Mix, market: _Market) -> None:
+    """Move mass from the row's worst list in use to its best, at the current prices."""
+    lists, first = mix.lists, mix.first[v]
+    best, worst = first, first if lists[first].mass > 0 else -1
+    for j in range(first + 1, first + mix.count[v]):
+        gain = lists[j].value
+        for entry in mix.entries[_span(j, mix)]:
+            gain -= entry.chance * market.prices[entry.offline]
+        lists[j].gain = gain
+        if gain > lists[best].gain:
+            best = j
+        if lists[j].mass > 0 and (worst < 0 or gain < lists[worst].gain):
+            worst = j
+    if worst < 0 or lists[best].gain <= lists[worst].gain:
+        return
+
+    change, curvature = market.scratch, 0.0
+    for j, sign in ((best, 1.0), (worst, -1.0)):
+        for entry in mix.entries[_span(j, mix)]:
+            change[entry.offline] += sign * entry.chance
+    for j in (best, worst):
+        for entry in mix.entries[_span(j, mix)]:
+            curvature += market.stiffness[entry.offline] * change[entry.offline] ** 2
+            change[entry.offline] = 0.0
+
+    step = min(lists[worst].mass, (lists[best].gain - lists[worst].gain) / curvature)
+    for j, moved in ((best, step), (worst, -step)):
+        lists[j].mass += moved
+        for entry in mix.entries[_span(j, mix)]:
+            market.load[entry.offline] += moved * entry.chance
+            _reprice(entry.offline, market)
+
+
+@inlined
+def _feasible_value(mix: _Mix, market: _Market) -> float:
+    """What the lists are worth once those that overload an offline vertex are scaled down."""
+    value = 0.0
+    for v in range(len(mix.count)):
+        for j in range(mix.first[v] + 1, mix.first[v] + mix.count[v]):
+            overload = 1.0
+            for entry in mix.entries[_span(j, mix)]:
+                overload = max(overload, market.load[entry.offline])
+            value += mix.lists[j].mass * mix.lists[j].value / overload
+    return value

@@ -1,0 +1,89 @@
+"""LP-new and LP-new-iid, the bounds of Borodin, MacRury and Rakheja.
+
+Each online vertex mixes probe lists within its patience, and each offline vertex may be found at
+most once in expectation. The two programs differ only in how often a row arrives.
+"""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+
+from stochmatch_env.checks import frozen
+from stochmatch_env.edges import Edges
+from stochmatch_env.errors import InputError
+from stochmatch_env.graph import StochasticGraph
+from stochmatch_env.lp.columns import generate_columns
+from stochmatch_env.lp.first_order import descend
+from stochmatch_env.lp.solution import Solution
+from stochmatch_env.problem import Problem, as_problem
+
+SMALL_GRAPH_EDGES = 5_000
+SMALL_GRAPH_EDGES_AT_UNIT_PATIENCE = 50_000
+_FIRST_ORDER_TOL = 1e-4  # past this, the simplex method is the quicker way down
+_ROUNDING = 1e-9
+
+
+def default_tol(graph: StochasticGraph) -> float:
+    """1e-7 on small graphs, and 1e-4 on large ones."""
+    unit_patience = graph.edges.budgets.max() <= 1
+    small = SMALL_GRAPH_EDGES_AT_UNIT_PATIENCE if unit_patience else SMALL_GRAPH_EDGES
+    return 1e-7 if graph.n_edges <= small else 1e-4
+
+
+def lp_new(
+    problem: Problem, tol: float | None = None, *, progress: Callable[[float], None] | None = None
+) -> Solution:
+    """Solve LP-new, or LP-new-iid under i.i.d. arrivals.
+
+    The same graph always gives the same solution, and keeps it for the next call.
+
+    Args:
+        tol: the certified relative gap to reach. By default, `default_tol(problem.graph)`.
+        progress: called now and then with the gap so far.
+    """
+    graph = as_problem(problem).graph
+    if tol is None:
+        tol = graph.remember("default tol", lambda: default_tol(graph))
+    elif not (isinstance(tol, Real) and 0 <= tol < 1):
+        raise InputError(f"tol must be at least 0 and below 1, not {tol!r}")
+    return graph.remember(
+        ("LP-new", problem.rates.tobytes(), tol),
+        lambda: solve(graph.edges, problem.rates, graph.n_offline, float(tol), progress),
+    )
+
+
+def solve(
+    edges: Edges,
+    rates: np.ndarray,
+    n_offline: int,
+    tol: float,
+    progress: Callable[[float], None] | None = None,
+) -> Solution:
+    """`lp_new` on bare arrays, for policies that solve it at every arrival."""
+    for solution in _improving_solutions(edges, frozen(rates, np.float64), n_offline, tol):
+        if progress:
+            progress(solution.gap)
+        if solution.gap <= tol:
+            return solution
+    if solution.gap > _ROUNDING:
+        warnings.warn(
+            f"LP-new stalled at a gap of {solution.gap:.1e}, short of {tol:.1e}. "
+            "Its upper bound still holds.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return solution
+
+
+def _improving_solutions(
+    edges: Edges, rates: np.ndarray, n_offline: int, tol: float
+) -> Iterator[Solution]:
+    for solution in descend(edges, rates, n_offline, max(tol, _FIRST_ORDER_TOL)):
+        solution = replace(solution, tol=tol)
+        yield solution
+        if solution.gap <= _FIRST_ORDER_TOL:
+            break
+    yield from generate_columns(solution)

@@ -1,0 +1,118 @@
+"""The best probe list of one online vertex, by dynamic programming.
+
+Probing an edge gains its weight less its offline vertex's price, if the edge exists. The best
+list holds only edges of positive gain, by falling gain, so what is left to choose is which ones.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.edges import Edges
+
+
+class Oracle(NamedTuple):
+    """Working memory: `offer` edges, call `choose`, and read the list from `item`."""
+
+    item: np.ndarray  # (degree,) whatever the caller names an edge by
+    probability: np.ndarray  # (degree,)
+    gain: np.ndarray  # (degree,)
+    best: np.ndarray  # (degree + 1,) the best value with k probes, of the edges seen so far
+    take: np.ndarray  # (degree, budget + 1) whether that list starts with edge i
+
+    @classmethod
+    def sized(cls, degree: int, budget: int) -> "Oracle":
+        return cls(
+            np.zeros(degree + 1, np.int64),
+            np.zeros(degree + 1),
+            np.zeros(degree + 1),
+            np.zeros(degree + 1),
+            np.zeros((degree, min(degree, budget) + 1), np.bool_),
+        )
+
+    @classmethod
+    def for_edges(cls, edges: Edges) -> "Oracle":
+        return cls.sized(int(edges.degrees.max(initial=0)), int(edges.patience.max(initial=0)))
+
+
+@inlined
+def offer(oracle: Oracle, count: int, item: int, probability: float, gain: float) -> int:
+    """Add an edge to the `count` offered so far, if it gains anything. Returns the new count."""
+    oracle.item[count] = item
+    oracle.probability[count] = probability
+    oracle.gain[count] = gain
+    return count + (gain > 0)
+
+
+@inlined
+def _sort_by_falling_gain(oracle: Oracle, count: int) -> None:
+    """Shell sort: in place, and as quick as insertion sort on the usual handful of edges."""
+    item, probability, gain = oracle.item, oracle.probability, oracle.gain
+    gap = 1
+    while gap < count // 9:
+        gap = 3 * gap + 1
+    while gap > 0:
+        for i in range(gap, count):
+            moving = item[i], probability[i], gain[i]
+            j = i
+            while j >= gap and gain[j - gap] < moving[2]:
+                item[j], probability[j], gain[j] = item[j - gap], probability[j - gap], gain[j - gap]
+                j -= gap
+            item[j], probability[j], gain[j] = moving
+        gap //= 3
+
+
+@kernel
+def choose(oracle: Oracle, count: int, budget: int) -> tuple[int, float]:
+    """The length and expected gain of the best list of at most `budget` offered edges."""
+    item, probability, gain, best, take = oracle
+    budget = min(budget, count)
+    if budget == 0:
+        return 0, 0.0
+    if budget == 1:
+        top = 0
+        for i in range(1, count):
+            if probability[i] * gain[i] > probability[top] * gain[top]:
+                top = i
+        item[0] = item[top]
+        return 1, probability[top] * gain[top]
+
+    _sort_by_falling_gain(oracle, count)
+    for k in range(budget + 1):
+        best[k] = 0.0
+    for i in range(count - 1, -1, -1):
+        for k in range(budget, 0, -1):
+            starting_here = probability[i] * gain[i] + (1 - probability[i]) * best[k - 1]
+            take[i, k] = starting_here >= best[k]
+            best[k] = max(best[k], starting_here)
+
+    length = 0
+    for i in range(count):
+        if take[i, budget - length]:
+            item[length] = item[i]
+            length += 1
+            if length == budget or probability[i] == 1:
+                break
+    return length, best[budget]
+
+
+@inlined
+def best_list(edges: Edges, v: int, prices: np.ndarray, oracle: Oracle) -> tuple[int, float]:
+    """`choose` among the edges of row v, which `oracle.item` then lists by edge number."""
+    count = 0
+    for e in range(edges.start[v], edges.start[v + 1]):
+        gain = edges.weight[e] - prices[edges.offline[e]]
+        count = offer(oracle, count, e, edges.probability[e], gain)
+    return choose(oracle, count, edges.patience[v])
+
+
+@kernel
+def certified_bound(edges: Edges, rates: np.ndarray, prices: np.ndarray, oracle: Oracle) -> float:
+    """The dual value of any prices ≥ 0, which no solution of LP-new exceeds."""
+    bound = 0.0
+    for price in prices:
+        bound += price
+    for v in range(len(rates)):
+        bound += rates[v] * best_list(edges, v, prices, oracle)[1]
+    return bound

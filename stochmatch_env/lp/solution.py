@@ -1,0 +1,73 @@
+"""A solution of LP-new, with the certificate of how good it is."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from stochmatch_env.edges import Edges
+from stochmatch_env.lp.lists import Lists
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Feasible probe lists worth `value`, and prices that prove `upper_bound`.
+
+    The optimum lies between the two.
+
+    Attributes:
+        prices: one per offline vertex. `upper_bound` is their sum, plus each arrival's best list
+            at these prices.
+        matches: how often each edge is found, in expectation, in the order of `graph.edges`.
+        tol: the relative gap that was asked for.
+    """
+
+    value: float
+    upper_bound: float
+    tol: float
+    prices: np.ndarray = field(repr=False)
+    matches: np.ndarray = field(repr=False)
+    lists: Lists = field(repr=False)
+    edges: Edges = field(repr=False)
+    rates: np.ndarray = field(repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        edges: Edges,
+        rates: np.ndarray,
+        lists: Lists,
+        prices: np.ndarray,
+        upper_bound: float,
+        tol: float,
+    ) -> "Solution":
+        """Repair nearly feasible `lists`, and value them."""
+        lists = lists.used().made_feasible(edges, rates)
+        matches, prices = lists.matches(edges), prices.copy()
+        for array in (*lists, matches, prices):
+            array.flags.writeable = False  # one solution is shared by all who ask for it
+        # Rounding can put an optimal value an ulp above its own bound.
+        value = min(float((matches * edges.weight).sum()), upper_bound)
+        return cls(value, upper_bound, tol, prices, matches, lists, edges, rates)
+
+    @property
+    def gap(self) -> float:
+        """The certified relative gap."""
+        return 1 - self.value / self.upper_bound if self.upper_bound else 0.0
+
+    @cached_property
+    def contributions(self) -> np.ndarray:
+        """The share of `value` that each offline vertex earns: the paper's c_u."""
+        earned = np.bincount(self.edges.offline, self.matches * self.edges.weight, len(self.prices))
+        return earned.astype(np.float64)
+
+    def probe_lists(self, v: int) -> list[tuple[tuple[int, ...], float]]:
+        """Row v's lists of offline vertices, each with the chance that an arrival of v uses it."""
+        online, start, edge, mass = self.lists
+        return [
+            (
+                tuple(self.edges.offline[edge[start[j] : start[j + 1]]].tolist()),
+                float(mass[j] / self.rates[v]),
+            )
+            for j in range(*np.searchsorted(online, [v, v + 1]))
+        ]

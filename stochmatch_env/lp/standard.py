@@ -1,0 +1,51 @@
+"""LP-std and LP-std-iid (Bansal et al.): one variable per edge, the chance that it is probed."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stochmatch_env.lp import highs
+from stochmatch_env.problem import Problem, as_problem
+
+
+class EdgeSolution(NamedTuple):
+    value: float
+    probes: np.ndarray  # (n_edges,) the chance that an arrival of the edge's row probes it
+
+
+def lp_std(problem: Problem) -> float:
+    """LP-std, or LP-std-iid under i.i.d. arrivals. It bounds the non-committal benchmark too."""
+    return solve_standard(problem).value
+
+
+def solve_standard(problem: Problem) -> EdgeSolution:
+    return as_problem(problem).graph.remember(
+        ("LP-std", problem.rates.tobytes()), lambda: solve_model(problem, standard_model(problem))
+    )
+
+
+def standard_model(problem: Problem) -> Any:
+    """Rows: each offline vertex's matches, each online vertex's matches, and its probes."""
+    edges, rates, (n, m) = problem.graph.edges, problem.rates, problem.graph.shape
+    count, online, p = problem.graph.n_edges, edges.online, edges.probability
+    model = highs.new_model(np.concatenate((np.ones(m), rates, rates * edges.budgets)))
+    model.addCols(
+        count,
+        p * edges.weight / highs.weight_scale(edges, rates),
+        np.zeros(count),
+        rates[online] * (edges.patience[online] > 0),
+        3 * count,
+        3 * np.arange(count),
+        np.column_stack((edges.offline, m + online, m + n + online)).ravel(),
+        np.column_stack((p, p, np.ones(count))).ravel(),
+    )
+    return model
+
+
+def solve_model(problem: Problem, model: Any) -> EdgeSolution:
+    edges = problem.graph.edges
+    if not problem.graph.n_edges:
+        return EdgeSolution(0.0, np.zeros(0))
+    probes, rates = highs.optimum(model)[0], problem.rates[edges.online]
+    value = float((probes * edges.probability * edges.weight).sum())
+    return EdgeSolution(value, np.minimum(probes / np.where(rates > 0, rates, 1), 1))

@@ -1,0 +1,75 @@
+"""What a policy is shown: one observation as a dict, or a batch of them as arrays."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+
+from stochmatch_env.limits import MAX_WEIGHT
+
+Observation = dict[str, np.ndarray]
+
+KEYS = ("action_mask", "arrivals_left", "available", "budget", "probability", "vertex", "weight")
+
+
+class Observations(NamedTuple):
+    """One observation for each episode of a batch.
+
+    The last two fields list where `probability` is positive, so that a policy on a wide graph
+    need not scan every offline vertex. An episode that is over has no arrivals left and no edges.
+    """
+
+    action_mask: np.ndarray  # (batch, n_offline + 1)
+    arrivals_left: np.ndarray  # (batch, 1), counting the one shown
+    available: np.ndarray  # (batch, n_offline)
+    budget: np.ndarray  # (batch, 1)
+    probability: np.ndarray  # (batch, n_offline)
+    vertex: np.ndarray  # (batch, 1)
+    weight: np.ndarray  # (batch, n_offline)
+    degree: np.ndarray  # (batch,)
+    neighbours: np.ndarray  # (batch, at least the degree), rising; the first `degree` count
+
+    @classmethod
+    def zeros(cls, batch: int, n_offline: int) -> "Observations":
+        return cls(
+            action_mask=np.zeros((batch, n_offline + 1), np.int8),
+            arrivals_left=np.zeros((batch, 1), np.int64),
+            available=np.zeros((batch, n_offline), np.int8),
+            budget=np.zeros((batch, 1), np.int64),
+            probability=np.zeros((batch, n_offline), np.float32),
+            vertex=np.zeros((batch, 1), np.int64),
+            weight=np.zeros((batch, n_offline), np.float32),
+            degree=np.zeros(batch, np.int32),
+            neighbours=np.zeros((batch, n_offline), np.int32),
+        )
+
+    @classmethod
+    def of(cls, observation: Observation) -> "Observations":
+        """A read-only batch of one."""
+        neighbours = observation["probability"].nonzero()[0].astype(np.int32)
+        fields = [observation[key][None] for key in KEYS]
+        return cls._make([*fields, np.array([len(neighbours)], np.int32), neighbours[None]]).view()
+
+    def view(self) -> "Observations":
+        """The same memory, read-only."""
+        views = self._make([array.view() for array in self])
+        for array in views:
+            array.setflags(write=False)
+        return views
+
+    def as_dict(self, index: int | slice) -> Observation:
+        """A copy of one observation, or of a slice of the batch."""
+        return {key: array[index].copy() for key, array in zip(KEYS, self, strict=False)}
+
+
+def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Dict:
+    """The bounds depend on the counts alone, so they reveal nothing of an unknown graph."""
+    return spaces.Dict(
+        action_mask=spaces.MultiBinary(n_offline + 1),
+        arrivals_left=spaces.Box(0, n_arrivals, (1,), np.int64),
+        available=spaces.MultiBinary(n_offline),
+        budget=spaces.Box(0, n_offline, (1,), np.int64),
+        probability=spaces.Box(0, 1, (n_offline,), np.float32),
+        vertex=spaces.Box(0, n_online, (1,), np.int64),
+        weight=spaces.Box(0, np.float32(MAX_WEIGHT), (n_offline,), np.float32),
+    )

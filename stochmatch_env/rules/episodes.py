@@ -1,0 +1,95 @@
+"""A batch of episodes: the Python face of the rules kernel."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from stochmatch_env import luck
+from stochmatch_env.errors import InputError
+from stochmatch_env.limits import MAX_BATCH_CELLS, check_limit
+from stochmatch_env.observation import Observations
+from stochmatch_env.problem import Problem
+from stochmatch_env.rules import kernel
+from stochmatch_env.rules.pool import Pool
+
+Source = Pool | Callable[[int], Problem]
+"""A pool to pick from, or a function that makes each episode's problem from a random number."""
+
+
+class Episodes:
+    """`count` streams of episodes, side by side. In a pool of mixed sizes, the widest sets the
+    width of the observations.
+
+    Attributes:
+        shown: what the policy may see now. It changes in place.
+        status: a record per stream, with `value`, `gained`, `invalid` and `playing` among its
+            fields. It changes in place.
+    """
+
+    def __init__(self, source: Source, count: int, strict: bool = False) -> None:
+        self._draw = None if isinstance(source, Pool) else source
+        self.pool = source if isinstance(source, Pool) else Pool([source(0)])
+        sizes = self.pool.table.problems
+        self.n_offline, n_arrivals = int(sizes["n_offline"].max()), int(sizes["n_arrivals"].max())
+        check_limit(
+            count * (self.n_offline + n_arrivals),
+            MAX_BATCH_CELLS,
+            "cells (environments × (offline vertices + arrivals))",
+            "Use fewer environments at once.",
+        )
+        self.status = np.zeros(count, kernel.EPISODE)
+        self.shown = Observations.zeros(count, self.n_offline)
+        self.state = kernel.State(self.status, np.zeros((count, n_arrivals), np.int32), self.shown)
+        self._strict = bool(strict)
+
+    def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:
+        self.status["stream"][which] = stream
+        self.status["begun"][which] = first_episode
+
+    def begin(self, which: np.ndarray | None = None) -> None:
+        """Start the next episode of every stream, or of those in a boolean mask."""
+        which = np.ones(len(self.status), bool) if which is None else which
+        if self._draw is not None and which.any():
+            problems = [self.problem(i) for i in range(len(which))]
+            keys = self.keys(luck.GRAPH, ahead=1)
+            for i in np.flatnonzero(which):
+                problems[i] = self._draw(int(keys[i]))
+            self.pool = Pool(problems)
+        kernel.begin(self.pool.table, self.state, which, self._draw is None)
+
+    def step(self, actions: np.ndarray) -> None:
+        """Play one int64 action per stream. Streams whose episode is over ignore theirs."""
+        refused = kernel.step(self.pool.table, self.state, actions, self._strict)
+        if refused >= 0:
+            where = f" in episode {refused} of the batch" if len(actions) > 1 else ""
+            raise InputError(f"action {actions[refused]}{where} {self._why_not(refused, actions)}")
+
+    def problem(self, i: int) -> Problem:
+        return self.pool.problems[self.status["problem"][i]]
+
+    def keys(self, purpose: int, ahead: int = 0) -> np.ndarray:
+        """Each stream's key for one purpose, in its current episode or the one `ahead` of it."""
+        episode = luck.derive_each(self.status["stream"], self.status["begun"] - 1 + ahead)
+        return luck.derive_each(episode, purpose)
+
+    def _why_not(self, i: int, actions: np.ndarray) -> str:
+        u = actions[i]
+        if not 0 <= u <= self.n_offline:
+            return f"is outside the action space, 0 to {self.n_offline}"
+        if not self.shown.probability[i, u]:
+            return "is masked: the arrival has no edge to that offline vertex"
+        if not self.shown.available[i, u]:
+            return "is masked: that offline vertex is matched already"
+        if not self.shown.budget[i, 0]:
+            return "is masked: the arrival has no patience"
+        return "is masked: that edge was probed already"
+
+
+def as_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Whole numbers of the given shape, as a new flat int64 array."""
+    array = np.asarray(actions)
+    if array.dtype.kind not in "iu" or array.shape != shape:
+        wanted = f"{shape[0]} integers" if shape else "an integer"
+        raise InputError(f"{actions!r} is outside the action space: expected {wanted}")
+    return array.astype(np.int64).reshape(-1)

@@ -1,0 +1,173 @@
+"""The rules of the game, compiled, over a batch of episodes.
+
+A step costs time in proportion to the arrival's degree, however wide the graph.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_env import luck
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.observation import Observations
+from stochmatch_env.rules.table import DRAWS, RANDOM_ORDER, Table
+
+EPISODE = np.dtype(
+    [
+        ("stream", "u8"),  # from the seed
+        ("begun", "i8"),  # the episodes of this stream so far
+        ("states", "u8"),  # the key of this episode's edge states
+        ("value", "f8"),  # the weight matched so far
+        ("gained", "f8"),  # the weight matched by the last step
+        ("problem", "i4"),
+        ("arrival", "i4"),  # counted from 0
+        ("row", "i4"),  # of the table
+        ("legal", "i4"),  # how many probes the mask allows
+        ("invalid", "?"),  # whether the last action was masked
+        ("playing", "?"),
+    ],
+    align=True,
+)
+
+
+class State(NamedTuple):
+    episodes: np.ndarray  # (batch,) of EPISODE
+    order: np.ndarray  # (batch, n_arrivals) the rows, as they will arrive
+    shown: Observations  # all else that the rules need, the policy may see
+
+
+@kernel
+def begin(table: Table, state: State, which: np.ndarray, pooled: bool) -> None:
+    """Start the next episode of each stream in the mask `which`.
+
+    It plays a random problem of the table if `pooled`, and else the one with its own index.
+    """
+    for i in range(len(which)):
+        if not which[i]:
+            continue
+        episode = state.episodes[i]
+        key = luck.derive(episode.stream, episode.begun)
+        episode.begun += 1
+        episode.problem = int(luck.uniform(key, luck.GRAPH) * len(table.problems)) if pooled else i
+        episode.states = luck.derive(key, luck.EDGE_STATES)
+        episode.value, episode.gained, episode.arrival = 0.0, 0.0, 0
+        episode.invalid, episode.playing = False, True
+
+        problem = table.problems[episode.problem]
+        _draw_order(table, problem, luck.derive(key, luck.ORDER), state.order[i])
+        for u in range(state.shown.available.shape[1]):
+            state.shown.available[i, u] = u < problem.n_offline
+        state.shown.action_mask[i, -1] = 1
+        _show(table, state, i, state.order[i, 0])
+
+
+@kernel
+def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
+    """Play one action in each episode that is under way, and return -1.
+
+    If an action is outside the space, or masked when `strict`, change nothing and return its index.
+    """
+    mask = state.shown.action_mask
+    for i in range(len(actions)):
+        allowed = 0 <= actions[i] < mask.shape[1] and (not strict or mask[i, actions[i]] == 1)
+        if not allowed and state.episodes[i].playing:
+            return i
+
+    for i in range(len(actions)):
+        episode, u = state.episodes[i], actions[i]
+        episode.gained, episode.invalid = 0.0, False
+        if not episode.playing:
+            continue
+        draw = luck.uniform(episode.states, episode.arrival * 2**32 + u)
+        if play(table, state, i, u, draw):
+            episode.arrival += 1
+            episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
+            if episode.playing:
+                _show(table, state, i, state.order[i, episode.arrival])
+            else:
+                _clear(state.shown, i)
+                state.shown.budget[i, 0] = state.shown.vertex[i, 0] = 0
+                state.shown.arrivals_left[i, 0] = 0
+    return -1
+
+
+@inlined
+def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
+    """Apply an action, and say whether the arrival's turn is over.
+
+    A probed edge exists if `draw` is below its probability.
+    """
+    episode, shown = state.episodes[i], state.shown
+    if action == shown.available.shape[1]:
+        return True
+
+    shown.budget[i, 0] -= 1
+    episode.invalid = shown.action_mask[i, action] == 0
+    if not episode.invalid:
+        shown.action_mask[i, action] = 0
+        episode.legal -= 1
+        e = table.edges.start[episode.row]
+        while table.shown[e].offline != action:
+            e += 1
+        if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
+            shown.available[i, action] = 0
+            episode.gained = table.edges.weight[e]
+            episode.value += episode.gained
+            return True
+    return shown.budget[i, 0] <= 0 or episode.legal == 0
+
+
+@kernel
+def arrive(table: Table, state: State, i: int, v: int) -> None:
+    """Show row v in place of the arrival that luck chose."""
+    _show(table, state, i, v)
+
+
+@inlined
+def _show(table: Table, state: State, i: int, v: int) -> None:
+    episode, shown = state.episodes[i], state.shown
+    problem = table.problems[episode.problem]
+    episode.row = row = problem.first_row + v
+    budget = min(table.edges.patience[row], problem.n_offline)
+    _clear(shown, i)
+
+    first, legal = table.edges.start[row], 0
+    shown.degree[i] = degree = table.edges.start[row + 1] - first
+    for j in range(degree):
+        edge = table.shown[np.uint64(first + j)]
+        u = edge.offline
+        shown.neighbours[i, j] = u
+        shown.probability[i, u] = edge.probability
+        shown.weight[i, u] = edge.weight
+        shown.action_mask[i, u] = allowed = shown.available[i, u] & (budget > 0)
+        legal += allowed
+    episode.legal = legal
+    shown.budget[i, 0] = budget
+    shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival
+    shown.vertex[i, 0] = v if problem.known else episode.arrival
+
+
+@inlined
+def _clear(shown: Observations, i: int) -> None:
+    for j in range(shown.degree[i]):
+        u = np.uint32(shown.neighbours[i, j])
+        shown.probability[i, u] = shown.weight[i, u] = shown.action_mask[i, u] = 0
+    shown.degree[i] = 0
+
+
+@inlined
+def _draw_order(table: Table, problem: np.record, key: np.uint64, order: np.ndarray) -> None:
+    first = problem.first_row
+    if problem.model == RANDOM_ORDER:
+        luck.shuffle(key, order[: problem.n_arrivals])
+    elif problem.model == DRAWS:
+        for t in range(problem.n_arrivals):
+            draw = luck.uniform(key, t)
+            v = table.guide[first + int(draw * problem.n_online)]
+            v += table.cumulative[first + v] <= draw  # the usual step, taken without a branch
+            while table.cumulative[first + v] <= draw:
+                v += 1
+            order[t] = v
+    else:
+        for t in range(problem.n_arrivals):
+            order[t] = table.order[first + t]

@@ -1,0 +1,52 @@
+"""Any number of problems, laid end to end for the rules kernel."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_env.arrivals import IID, Adversarial, RandomOrder
+from stochmatch_env.edges import Edges
+from stochmatch_env.problem import Problem
+
+FIXED_ORDER, RANDOM_ORDER, DRAWS = range(3)
+_MODELS = {Adversarial.name: FIXED_ORDER, RandomOrder.name: RANDOM_ORDER, IID.name: DRAWS}
+_PROBLEM = np.dtype(
+    [(name, "i8") for name in ("first_row", "n_online", "n_offline", "n_arrivals", "model", "known")]
+)
+_SHOWN_EDGE = np.dtype([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
+
+
+class Table(NamedTuple):
+    """Problem j owns the `n_online` rows from its `first_row` on, in every per-row array."""
+
+    problems: np.ndarray  # of _PROBLEM
+    edges: Edges
+    shown: np.ndarray  # of _SHOWN_EDGE: the edges as observed, packed so that a row is read fast
+    order: np.ndarray  # per row: the fixed order
+    cumulative: np.ndarray  # per row: the chance of drawing this row or an earlier one
+    guide: np.ndarray  # per row i of n: the first row whose `cumulative` reaches i / n
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem]) -> "Table":
+        graphs = [problem.graph.edges for problem in problems]
+        edges = Edges.of(
+            np.concatenate([graph.degrees for graph in graphs]),
+            *(np.concatenate([graph[field] for graph in graphs]) for field in range(1, 5)),
+        )
+        shown = np.zeros(len(edges.offline), _SHOWN_EDGE)
+        shown["offline"], shown["weight"] = edges.offline, edges.weight
+        # An edge stays visible, however unlikely it is.
+        shown["probability"] = np.maximum(edges.probability, np.finfo(np.float32).tiny)
+
+        records, first_row, per_row = [], 0, []
+        for problem in problems:
+            n, m = problem.graph.shape
+            model = _MODELS[problem.arrivals.name]
+            records.append((first_row, n, m, problem.n_arrivals, model, problem.known))
+            first_row += n
+            cumulative = np.cumsum(problem.rates)
+            cumulative /= cumulative[-1]
+            per_row.append((problem.order, cumulative, np.searchsorted(cumulative, np.arange(n) / n)))
+        arrays = map(np.concatenate, zip(*per_row, strict=True))
+        return cls(np.array(records, _PROBLEM), edges, shown, *arrays)
