@@ -19,13 +19,18 @@ class Column:
     def error(self, index: int, complaint: str) -> InputError:
         """The error for one cell. `complaint` continues a sentence that starts with its value."""
         cell = self.cells[index]
-        empty = isinstance(cell, str) and not cell.strip()
-        fault = "the cell is empty" if empty else f"{shown(cell)} {complaint}"
+        fault = f"{shown(cell)} {complaint}"
+        if is_blank(cell):
+            fault = "the cell is empty. Fill it in, or remove the row if it is a total or a remark"
         return InputError(f"{self.place(index)}, column {shown(self.header)}: {fault}")
 
     def require(self, ok: np.ndarray, complaint: str) -> None:
         if not ok.all():
             raise self.error(int(np.argmin(ok)), complaint)
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip()
 
 
 def on_lines(numbers: Sequence[int], unit: str = "line") -> Callable[[int], str]:

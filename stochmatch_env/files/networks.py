@@ -60,6 +60,13 @@ def from_networkx(
         ("patience", "rate") if patience is None else ("rate",),
         options,
     )
+    if patience is None and "patience" not in values:
+        waiting = sides[0 if transpose else 1]
+        if any("patience" in graph.nodes[node] for node in waiting):
+            raise InputError(
+                "'patience' is an attribute of the side that does not arrive. Check the sides, "
+                "or give patience="
+            )
     draft = Draft(
         "a network",
         (len(row_of), len(column_of)),

@@ -1,5 +1,6 @@
 """Read a column as probabilities, weights, counts or rates, and hold it to their ranges."""
 
+import re
 import sys
 from collections.abc import Callable, Mapping
 from decimal import Decimal
@@ -11,6 +12,8 @@ from stochmatch_env.files.column import Column
 from stochmatch_env.files.numerals import Notation, read_numbers
 from stochmatch_env.files.wording import Notes, shown
 from stochmatch_env.limits import MAX_WEIGHT
+
+_PERCENT = re.compile("[%％]|per ?cent|pct", re.IGNORECASE)
 
 
 def read_quantities(
@@ -28,14 +31,16 @@ def read_quantities(
 
 def read_probabilities(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
     values = read_numbers(column, notation, notes)
-    if "%" in column.header:
+    if _PERCENT.search(column.header):
         values = _as_percentages(column, values)
         notes.append(f"{shown(column.header)} read as percentages")
     ok = (values >= 0) & (values <= 1)
     complaint = "is not a probability between 0 and 1"
     if not ok.all():
         first = int(np.argmin(ok))
-        if 1 < values[first] <= 100 and "%" not in f"{column.header}{column.cells[first]}":
+        if 1 < values[first] <= 100 and not _PERCENT.search(
+            f"{column.header} {column.cells[first]}"
+        ):
             complaint += f". If it is a percentage, write it as {values[first]:g}%"
     column.require(ok, complaint)
     return values
@@ -58,13 +63,13 @@ def read_counts(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
 
 
 def _as_percentages(column: Column, values: np.ndarray) -> np.ndarray:
-    """Apply the header's percent sign to the cells that lack their own."""
-    bare = np.array([not {"%", "％"} & set(str(cell)) for cell in column.cells], bool)
+    """Apply a header that says percent to the cells that lack a sign of their own."""
+    bare = np.array([not _PERCENT.search(str(cell)) for cell in column.cells], bool)
     if values[bare].max(initial=0) <= 1:
         column.require(
             ~bare | (values <= 0),
-            "could be a fraction or, as the header says, a percentage. Take the % out of the "
-            "header, or put one in each cell",
+            "could be a fraction or, as the header says, a percentage. Rename the column, "
+            "or put a % in each cell",
         )
     values[bare] = [float(Decimal(repr(value)).scaleb(-2)) for value in values[bare].tolist()]
     return values

@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.column import Column, on_lines
+from stochmatch_env.files.column import Column, is_blank, on_lines
 from stochmatch_env.files.headers import assign_roles, candidates, format_column
 from stochmatch_env.files.wording import Notes, counted, listed, shown
 from stochmatch_env.writing import tidy
@@ -70,16 +70,16 @@ def read_table(
     lines = array("q")
     first_of_width: dict[int, Row] = {}
     for line, cells in rows:
-        if (len(cells) <= first_end or _is_blank(cells[first_end])) and all(map(_is_blank, cells)):
+        if (len(cells) <= first_end or is_blank(cells[first_end])) and all(map(is_blank, cells)):
             continue
         if len(cells) not in first_of_width:
             first_of_width[len(cells)] = line, cells
         if len(cells) < width:
             cells = cells + [""] * (width - len(cells))
-        elif len(cells) > width and not all(map(_is_blank, cells[width:])):
+        elif len(cells) > width and not all(map(is_blank, cells[width:])):
             raise _too_many_cells(line, cells, width)
         for i in unnamed:
-            if cells[i] != "" and not _is_blank(cells[i]):
+            if cells[i] != "" and not is_blank(cells[i]):
                 if i == marker:
                     raise _too_many_cells(line, cells[: i + 1], i)
                 notes.append(f"ignored column {i + 1}, which has no header")
@@ -88,7 +88,8 @@ def read_table(
         lines.append(line)
     if not lines:
         raise InputError(f"no edges below the header on {unit} {header.line}")
-    _check_widths(first_of_width, header, marker, notes)
+    if width - 1 not in positions.values():  # or else the shift shows in that last cell
+        _check_widths(first_of_width, header, marker, notes)
 
     place = on_lines(lines, unit)
     columns = {
@@ -111,7 +112,7 @@ def _skip_title(
             raise InputError(
                 f"{unit} {line} looks like an edge, but is above the header on {unit} {header.line}"
             )
-        titles += not all(map(_is_blank, cells))
+        titles += not all(map(is_blank, cells))
     if titles:
         notes.append(f"skipped {counted(titles, unit)} above the header")
 
@@ -133,7 +134,3 @@ def _too_many_cells(line: int, cells: Sequence[Any], width: int) -> InputError:
         f"{width} columns, in {listed(cells)}. Put quotes around a value that holds the "
         "separator, such as a number with a comma"
     )
-
-
-def _is_blank(cell: object) -> bool:
-    return isinstance(cell, str) and not cell.strip()

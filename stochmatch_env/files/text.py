@@ -18,12 +18,17 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8",
 }
-_CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 949, 950)]
-_CODE_PAGES.append("gbk")
-# Other scripts, read as cp1252, give long runs of accents, or symbols in the midst of words.
+_CODE_PAGES = (
+    *(f"cp{page}" for page in (*range(1250, 1259), 874, 932, 949, 950)),
+    *("gbk", "cp850", "mac_roman"),
+)
+# What other code pages look like when they are read as cp1252.
 _NOT_WESTERN = re.compile(
-    r"[^\x00-\x7f]{4}|(?<![A-Za-z])[À-ÿ]{2,}(?![A-Za-zÀ-ÿ])|£[^\W\d]"
-    r"|[^\x00-\x7fÀ-ÿŒœŠšŽž€£‘’“”„«»–—…°ºª·©®™\xa0]"
+    r"""[^\x00-\x7f]{4} | (?<![A-Za-z])[À-ÿ]{2,}(?![A-Za-zÀ-ÿ])  # words of accents alone
+    | £[^\W\d] | [a-z][À-ÖØ-ÞŠŽ‘„] | [a-z][–—…»”][a-z]  # symbols and capitals inside words
+    | [ÐÝÞðýþ] | ø[áí]  # Turkish and Czech
+    | [^\x00-\x7fÀ-ÿŒœŠšŽž€£‘’“”„«»–—…°ºª·©®™½¼\xa0]  # rare symbols""",
+    re.VERBOSE,
 )
 _WORD = re.compile(rb'(?<![^\r\n\t,;"])[^\r\n\t,;"\x80-\xff]*[\x80-\xff][^\r\n\t,;"]*')
 _SAMPLE = 100_000  # bytes
@@ -75,7 +80,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 
 
 def _from_code_page(data: bytes, error: UnicodeDecodeError, notes: Notes) -> str:
-    """Decode by the one Windows code page that fits, and show the reader a word to check it by."""
+    """Decode by the one code page that fits, and show the reader a word to check it by."""
     if b"\0" in data[:_SAMPLE]:
         raise InputError("not a text file, an xlsx workbook or a saved .npz graph")
     start = data.rfind(b"\n", 0, error.start) + 1
