@@ -13,7 +13,7 @@ from stochmatch_env.files.wording import shown
 @dataclass(frozen=True)
 class Column:
     header: str
-    cells: Sequence[Any]  # text, or the values of a typed source; "" where empty
+    cells: list[Any] | np.ndarray  # text or typed values, "" where empty; or parsed numbers
     place: Callable[[int], str]  # of a cell's index, as in "line 7"
 
     def error(self, index: int, complaint: str) -> InputError:

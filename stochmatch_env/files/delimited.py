@@ -10,8 +10,10 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.draft import Draft
 from stochmatch_env.files.edge_list import read_edge_list
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.table import Header, Row, find_header, read_table
+from stochmatch_env.files.plain import read_plain_table
+from stochmatch_env.files.table import Header, Row, Table, find_header, read_table
 from stochmatch_env.files.text import Text
+from stochmatch_env.files.vertices import Spelling
 from stochmatch_env.files.wording import Notes, option, shown
 
 _SEPARATORS = ",;\t|"
@@ -31,14 +33,22 @@ def read_delimited(text: Text, options: Options, notes: Notes) -> Draft:
         _explain_missing_header(_rows(text, separator, skip), header)
     if separator != ",":
         notes.append(f"separator {separator!r}")
-    table = read_table(_rows(text, separator, skip), header, options.headers, notes, "line")
-    return read_edge_list(
-        table.columns,
-        options,
-        notes,
-        "saved" if table.is_saved else "typed",
-        expect_point=table.is_saved or separator == ",",
-    )
+
+    def draft_of(table: Table, notes: Notes) -> Draft:
+        spelling: Spelling = "saved" if table.is_saved else "typed"
+        expect_point = table.is_saved or separator == ","
+        return read_edge_list(table.columns, options, notes, spelling, expect_point=expect_point)
+
+    if options.decimal != ",":
+        with suppress(ValueError):
+            tentative: Notes = []
+            draft = draft_of(
+                read_plain_table(text, separator, header, options.headers, tentative), tentative
+            )
+            notes += tentative
+            return draft
+    rows = _rows(text, separator, skip)
+    return draft_of(read_table(rows, header, options.headers, notes, "line"), notes)
 
 
 def _rows(text: Text, separator: str, skip: int) -> Iterator[Row]:

@@ -53,6 +53,8 @@ def find_notation(
         return Notation(decimal, f"with {_MARKS[decimal]}, as asked")
     doubt = None
     for column in columns:
+        if isinstance(column.cells, np.ndarray):
+            continue
         for index, cell in enumerate(column.cells):
             if not isinstance(cell, str) or ("." not in cell and "," not in cell):
                 continue
@@ -76,6 +78,8 @@ def find_notation(
 
 
 def read_numbers(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
+    if isinstance(column.cells, np.ndarray):
+        return column.cells.copy()
     with suppress(TypeError, ValueError):
         return _plain_numbers(column, notation.mark)
     values = np.empty(len(column.cells))

@@ -88,8 +88,13 @@ def read_table(
         lines.append(line)
     if not lines:
         raise InputError(f"no edges below the header on {unit} {header.line}")
-    if width - 1 not in positions.values():  # or else the shift shows in that last cell
-        _check_widths(first_of_width, header, marker, notes)
+
+    # A separator too many or too few shifts a line's cells, and may leave them all valid.
+    narrowest, widest = min(first_of_width), max(first_of_width)
+    if widest > max(narrowest, width) and width - 1 not in positions.values():
+        raise _too_many_cells(*first_of_width[widest], width)
+    if any(name and i != marker for i, name in enumerate(header.names) if i >= narrowest):
+        notes.append(f"line {first_of_width[narrowest][0]} has fewer cells than the header")
 
     place = on_lines(lines, unit)
     columns = {
@@ -115,17 +120,6 @@ def _skip_title(
         titles += not all(map(is_blank, cells))
     if titles:
         notes.append(f"skipped {counted(titles, unit)} above the header")
-
-
-def _check_widths(
-    first_of_width: Mapping[int, Row], header: Header, marker: int | None, notes: Notes
-) -> None:
-    """Uneven lines may have had their cells shifted, by a separator too many or too few."""
-    narrowest, widest = min(first_of_width), max(first_of_width)
-    if widest > max(narrowest, len(header.names)):
-        raise _too_many_cells(*first_of_width[widest], len(header.names))
-    if any(name and i != marker for i, name in enumerate(header.names) if i >= narrowest):
-        notes.append(f"line {first_of_width[narrowest][0]} has fewer cells than the header")
 
 
 def _too_many_cells(line: int, cells: Sequence[Any], width: int) -> InputError:

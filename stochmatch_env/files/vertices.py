@@ -22,7 +22,7 @@ class Vertices(NamedTuple):
 
 def read_vertices(column: Column, spelling: Spelling, notes: Notes) -> Vertices:
     """Vertices by first appearance."""
-    texts = column.cells
+    texts = list(column.cells)
     if set(map(type, texts)) != {str}:
         texts = [_as_text(column, index) for index in range(len(texts))]
     labels: dict[str, int] = {}

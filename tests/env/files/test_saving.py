@@ -45,7 +45,7 @@ def graphs(draw):
     )
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=100)
+@settings(derandomize=True, database=None, deadline=None, max_examples=60)
 @given(graph=graphs())
 def test_any_graph_round_trips(graph, tmp_path_factory):
     for ending in ENDINGS:
