@@ -1,7 +1,8 @@
 """The one way in which kernels are compiled."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 
@@ -20,6 +21,23 @@ def kernel(function: F) -> F:
 def inlined(function: F) -> F:
     """A small `kernel` that is merged into its callers, so that passing tuples costs nothing."""
     return _compile(function, _nrt=False, forceinline=True)
+
+
+def entry(function: F) -> F:
+    """A `kernel` that Python calls very often, and always with arguments of the same types.
+
+    Only the first call looks up those types, which takes longer than a step of an environment.
+    """
+    dispatcher, compiled = _compile(function, _nrt=False), None
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal compiled
+        if compiled is None:
+            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return compiled(*arguments)
+
+    return cast(F, call)
 
 
 def _compile(function: F, **options: Any) -> Any:

@@ -75,7 +75,9 @@ class Matcher:
                 self._proposed = action
             else:
                 self._play(action, found=False)  # a pass, or a masked probe that is wasted
-        return None if self._proposed is None else self._problem.graph.offline_labels[self._proposed]
+        return (
+            None if self._proposed is None else self._problem.graph.offline_labels[self._proposed]
+        )
 
     def report(self, found: bool) -> None:
         """Say whether the proposed edge exists. If it does, it is matched for good."""

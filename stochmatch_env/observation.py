@@ -9,8 +9,6 @@ from stochmatch_env.limits import MAX_WEIGHT
 
 Observation = dict[str, np.ndarray]
 
-KEYS = ("action_mask", "arrivals_left", "available", "budget", "probability", "vertex", "weight")
-
 
 class Observations(NamedTuple):
     """One observation for each episode of a batch.
@@ -47,7 +45,7 @@ class Observations(NamedTuple):
     def of(cls, observation: Observation) -> "Observations":
         """A read-only batch of one."""
         neighbours = observation["probability"].nonzero()[0].astype(np.int32)
-        fields = [observation[key][None] for key in KEYS]
+        fields = [observation[key][None] for key in cls._fields[:-2]]
         return cls._make([*fields, np.array([len(neighbours)], np.int32), neighbours[None]]).view()
 
     def view(self) -> "Observations":
@@ -59,7 +57,15 @@ class Observations(NamedTuple):
 
     def as_dict(self, index: int | slice) -> Observation:
         """A copy of one observation, or of a slice of the batch."""
-        return {key: array[index].copy() for key, array in zip(KEYS, self, strict=False)}
+        return {
+            "action_mask": self.action_mask[index].copy(),
+            "arrivals_left": self.arrivals_left[index].copy(),
+            "available": self.available[index].copy(),
+            "budget": self.budget[index].copy(),
+            "probability": self.probability[index].copy(),
+            "vertex": self.vertex[index].copy(),
+            "weight": self.weight[index].copy(),
+        }
 
 
 def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Dict:

@@ -33,10 +33,13 @@ def oracle_for(shown: Observations) -> Oracle:
 
 
 @inlined
-def best_probe(shown: Observations, i: int, prices: np.ndarray, oracle: Oracle) -> int:
+def best_probe(
+    shown: Observations, i: int, prices: np.ndarray, scale: float, oracle: Oracle
+) -> int:
+    """`best_probes` for episode i alone, at `scale` times the prices."""
     count = 0
     for u in shown.neighbours[i, : shown.degree[i]]:
-        gain = (shown.weight[i, u] - prices[u]) * shown.action_mask[i, u]
+        gain = (shown.weight[i, u] - scale * prices[u]) * shown.action_mask[i, u]
         count = offer(oracle, count, u, shown.probability[i, u], gain)
     length, _ = choose(oracle, count, shown.budget[i, 0])
     return oracle.item[0] if length else len(prices)
@@ -47,4 +50,4 @@ def _best_probes(
     shown: Observations, prices: np.ndarray, rows: np.ndarray, oracle: Oracle, actions: np.ndarray
 ) -> None:
     for i in range(len(actions)):
-        actions[i] = best_probe(shown, i, prices[rows[i]], oracle)
+        actions[i] = best_probe(shown, i, prices[rows[i]], 1.0, oracle)

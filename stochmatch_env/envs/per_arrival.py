@@ -54,7 +54,9 @@ class ProbeListActions(_PerArrival, gym.utils.RecordConstructorArgs):
     def step(self, action: np.ndarray) -> Step:
         entries = as_actions(action, (self._length,))
         if not ((entries >= 0) & (entries <= self._pass)).all():
-            raise InputError(f"{action!r} is outside the action space: entries are 0 to {self._pass}")
+            raise InputError(
+                f"{action!r} is outside the action space: entries are 0 to {self._pass}"
+            )
         return self._play_arrival(
             lambda shown: next((u for u in entries if shown["action_mask"][u]), self._pass)
         )

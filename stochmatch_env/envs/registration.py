@@ -6,7 +6,11 @@ ENVIRONMENTS = {
     "StochMatch/Adversarial-v0": {"graph": "triangular", "arrivals": "adversarial"},
     "StochMatch/RandomOrder-v0": {"graph": "heavy-tail", "arrivals": "random"},
     "StochMatch/IID-v0": {"graph": "uniform", "arrivals": "iid"},
-    "StochMatch/UnknownRandomOrder-v0": {"graph": "heavy-tail", "arrivals": "random", "known": False},
+    "StochMatch/UnknownRandomOrder-v0": {
+        "graph": "heavy-tail",
+        "arrivals": "random",
+        "known": False,
+    },
 }
 
 

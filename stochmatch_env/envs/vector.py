@@ -9,6 +9,7 @@ from gymnasium.vector.utils import batch_space
 
 from stochmatch_env import luck
 from stochmatch_env.checks import as_count
+from stochmatch_env.compiling import entry
 from stochmatch_env.envs.single import MatchingEnv
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.observation import Observation
@@ -65,43 +66,46 @@ class MatchingVectorEnv(VectorEnv):
                 self.episodes.seed(i, luck.draw_key(self.np_random))
         self.episodes.begin(which)
         self._begun = True
-        return self.episodes.shown.as_dict(_ALL), self._info(which)
+        _, self._terminated, info = self._outcome()
+        return self.episodes.shown.as_dict(_ALL), _only(which, info)
 
     def step(
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         self._require_begun()
         episodes, status, mode = self.episodes, self.episodes.status, self.autoreset_mode
-        was_over = ~status["playing"]
-        if mode is AutoresetMode.DISABLED and was_over.any():
+        if mode is AutoresetMode.DISABLED and not status["playing"].all():
             raise NoEpisodeError(
-                f"the episode of environment {was_over.argmax()} has ended: reset it with "
-                'options={"reset_mask": ...}'
+                f"the episode of environment {status['playing'].argmin()} has ended: reset it "
+                'with options={"reset_mask": ...}'
             )
         episodes.step(as_actions(actions, (self.num_envs,)))
         if mode is AutoresetMode.NEXT_STEP:
-            episodes.begin(was_over)
+            episodes.begin(self._terminated)
 
-        terminated, rewards = ~status["playing"], status["gained"].copy()
-        ending = {}
-        if self._normalize:
-            bounds = episodes.pool.bounds.take(status["problem"])
-            rewards /= bounds + (bounds == 0)  # under a bound of 0, nothing can be gained
-            if terminated.any():
-                ending = {"bound": bounds * terminated, "_bound": terminated.copy()}
+        rewards, terminated, info = self._outcome()
+        self._terminated = terminated.copy()
         if mode is AutoresetMode.SAME_STEP and terminated.any():
-            ending = self._final(terminated, self._info(terminated) | ending)
+            final = self._final(terminated, info)
             episodes.begin(terminated)
-        truncated = np.zeros(self.num_envs, bool)
-        return episodes.shown.as_dict(_ALL), rewards, terminated, truncated, self._info() | ending
+            info = self._outcome()[2] | final
+        return (
+            episodes.shown.as_dict(_ALL),
+            rewards,
+            terminated,
+            np.zeros(self.num_envs, bool),
+            info,
+        )
 
-    def _info(self, which: np.ndarray | None = None) -> dict[str, Any]:
-        value, invalid = self.episodes.status["value"].copy(), self.episodes.status["invalid"].copy()
-        if which is None:
-            which = np.ones(self.num_envs, bool)
-        else:
-            value[~which] = invalid[~which] = 0
-        return {"value": value, "_value": which.copy(), "invalid": invalid, "_invalid": which.copy()}
+    def _outcome(self) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+        """Rewards, terminations and info, each in an array of its own."""
+        numbers, flags = np.empty((3, self.num_envs)), np.empty((5, self.num_envs), bool)
+        bounds = self.episodes.pool.bounds if self._normalize else np.zeros(0)
+        ended = _read_status(self.episodes.status, bounds, numbers, flags)
+        info = {"value": numbers[1], "_value": flags[1], "invalid": flags[2], "_invalid": flags[3]}
+        if ended and self._normalize:
+            info["bound"], info["_bound"] = numbers[2], flags[4]
+        return numbers[0], flags[0], info
 
     def _final(self, terminated: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         observations = np.full(self.num_envs, None)
@@ -110,7 +114,7 @@ class MatchingVectorEnv(VectorEnv):
         return {
             "final_obs": observations,
             "_final_obs": terminated.copy(),
-            "final_info": info,
+            "final_info": _only(terminated, info),
             "_final_info": terminated.copy(),
         }
 
@@ -136,3 +140,27 @@ class MatchingVectorEnv(VectorEnv):
     def _require_begun(self) -> None:
         if not self._begun:
             raise NoEpisodeError("no episode has begun: reset every environment first")
+
+
+def _only(which: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
+    """The part of `info` about the environments in the mask, blank elsewhere."""
+    kept = [key for key in info if (info["_" + key.lstrip("_")] & which).any()]
+    return {key: info[key] * which for key in kept}
+
+
+@entry
+def _read_status(
+    status: np.ndarray, bounds: np.ndarray, numbers: np.ndarray, flags: np.ndarray
+) -> int:
+    """Fill the rows that `_outcome` names, and count the episodes that are over."""
+    ended = 0
+    for i in range(len(status)):
+        episode = status[i]
+        over, bound = not episode.playing, bounds[episode.problem] if len(bounds) else 1.0
+        numbers[0, i] = episode.gained / bound if bound else 0.0
+        numbers[1, i], numbers[2, i] = episode.value, bound * over
+        flags[0, i] = flags[4, i] = over
+        flags[1, i] = flags[3, i] = True
+        flags[2, i] = episode.invalid
+        ended += over
+    return ended

@@ -22,7 +22,9 @@ _STIFFNESS = 0.2  # ρ, as a share of the mean weight at the offline vertex
 _SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
 _MAX_ROUNDS = 2_000
 _SLOTS = 12  # the lists that any row has room for
-_LIST = np.dtype([("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")])
+_LIST = np.dtype(
+    [("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")]
+)
 _ENTRY = np.dtype([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
 
 

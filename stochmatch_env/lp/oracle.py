@@ -57,7 +57,11 @@ def _sort_by_falling_gain(oracle: Oracle, count: int) -> None:
             moving = item[i], probability[i], gain[i]
             j = i
             while j >= gap and gain[j - gap] < moving[2]:
-                item[j], probability[j], gain[j] = item[j - gap], probability[j - gap], gain[j - gap]
+                item[j], probability[j], gain[j] = (
+                    item[j - gap],
+                    probability[j - gap],
+                    gain[j - gap],
+                )
                 j -= gap
             item[j], probability[j], gain[j] = moving
         gap //= 3

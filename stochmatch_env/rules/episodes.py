@@ -40,7 +40,8 @@ class Episodes:
         )
         self.status = np.zeros(count, kernel.EPISODE)
         self.shown = Observations.zeros(count, self.n_offline)
-        self.state = kernel.State(self.status, np.zeros((count, n_arrivals), np.int32), self.shown)
+        order, queue = np.zeros((count, n_arrivals), np.int32), np.zeros(count, np.uint32)
+        self.state = kernel.State(self.status, order, queue, self.shown)
         self._strict = bool(strict)
 
     def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:

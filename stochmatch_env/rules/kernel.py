@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.compiling import entry, inlined, kernel
 from stochmatch_env.observation import Observations
 from stochmatch_env.rules.table import DRAWS, RANDOM_ORDER, Table
 
@@ -21,7 +21,8 @@ EPISODE = np.dtype(
         ("gained", "f8"),  # the weight matched by the last step
         ("problem", "i4"),
         ("arrival", "i4"),  # counted from 0
-        ("row", "i4"),  # of the table
+        ("first_edge", "u4"),  # the arrival's edges in the table
+        ("end_edge", "u4"),
         ("legal", "i4"),  # how many probes the mask allows
         ("invalid", "?"),  # whether the last action was masked
         ("playing", "?"),
@@ -33,10 +34,11 @@ EPISODE = np.dtype(
 class State(NamedTuple):
     episodes: np.ndarray  # (batch,) of EPISODE
     order: np.ndarray  # (batch, n_arrivals) the rows, as they will arrive
+    queue: np.ndarray  # (batch,) working memory
     shown: Observations  # all else that the rules need, the policy may see
 
 
-@kernel
+@entry
 def begin(table: Table, state: State, which: np.ndarray, pooled: bool) -> None:
     """Start the next episode of each stream in the mask `which`.
 
@@ -58,10 +60,10 @@ def begin(table: Table, state: State, which: np.ndarray, pooled: bool) -> None:
         for u in range(state.shown.available.shape[1]):
             state.shown.available[i, u] = u < problem.n_offline
         state.shown.action_mask[i, -1] = 1
-        _show(table, state, i, state.order[i, 0])
+        arrive(table, state, i, state.order[i, 0])
 
 
-@kernel
+@entry
 def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
     """Play one action in each episode that is under way, and return -1.
 
@@ -73,21 +75,27 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
         if not allowed and state.episodes[i].playing:
             return i
 
+    # In three passes, since the processor overlaps cache misses only where it can predict branches.
+    turns_over = 0
     for i in range(len(actions)):
         episode, u = state.episodes[i], actions[i]
         episode.gained, episode.invalid = 0.0, False
-        if not episode.playing:
-            continue
-        draw = luck.uniform(episode.states, episode.arrival * 2**32 + u)
-        if play(table, state, i, u, draw):
-            episode.arrival += 1
-            episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
-            if episode.playing:
-                _show(table, state, i, state.order[i, episode.arrival])
-            else:
-                _clear(state.shown, i)
-                state.shown.budget[i, 0] = state.shown.vertex[i, 0] = 0
-                state.shown.arrivals_left[i, 0] = 0
+        if episode.playing:
+            state.queue[turns_over] = i
+            draw = luck.uniform(episode.states, episode.arrival * 2**32 + u)
+            turns_over += play(table, state, i, u, draw)
+    for i in state.queue[:turns_over]:
+        episode = state.episodes[i]
+        episode.arrival += 1
+        episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
+        if episode.playing:
+            _announce(table, state, i, state.order[i, episode.arrival])
+        else:
+            episode.first_edge = episode.end_edge
+            state.shown.budget[i, 0] = state.shown.vertex[i, 0] = 0
+            state.shown.arrivals_left[i, 0] = 0
+    for i in state.queue[:turns_over]:
+        _show_edges(table, state, i)
     return -1
 
 
@@ -106,53 +114,57 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
     if not episode.invalid:
         shown.action_mask[i, action] = 0
         episode.legal -= 1
-        e = table.edges.start[episode.row]
-        while table.shown[e].offline != action:
-            e += 1
-        if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
-            shown.available[i, action] = 0
-            episode.gained = table.edges.weight[e]
-            episode.value += episode.gained
-            return True
-    return shown.budget[i, 0] <= 0 or episode.legal == 0
+        # The rounded probability is at hand, and settles most failures without a search.
+        if draw < shown.probability[i, action] + 1e-7:
+            e = np.int64(episode.first_edge)
+            while table.shown[e].offline != action:
+                e += 1
+            if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
+                shown.available[i, action] = 0
+                episode.gained = table.edges.weight[e]
+                episode.value += episode.gained
+                return True
+    return (shown.budget[i, 0] <= 0) | (episode.legal == 0)
 
 
 @kernel
 def arrive(table: Table, state: State, i: int, v: int) -> None:
-    """Show row v in place of the arrival that luck chose."""
-    _show(table, state, i, v)
+    """Show row v as the current arrival."""
+    _announce(table, state, i, v)
+    _show_edges(table, state, i)
 
 
 @inlined
-def _show(table: Table, state: State, i: int, v: int) -> None:
+def _announce(table: Table, state: State, i: int, v: int) -> None:
     episode, shown = state.episodes[i], state.shown
     problem = table.problems[episode.problem]
-    episode.row = row = problem.first_row + v
-    budget = min(table.edges.patience[row], problem.n_offline)
-    _clear(shown, i)
-
-    first, legal = table.edges.start[row], 0
-    shown.degree[i] = degree = table.edges.start[row + 1] - first
-    for j in range(degree):
-        edge = table.shown[np.uint64(first + j)]
-        u = edge.offline
-        shown.neighbours[i, j] = u
-        shown.probability[i, u] = edge.probability
-        shown.weight[i, u] = edge.weight
-        shown.action_mask[i, u] = allowed = shown.available[i, u] & (budget > 0)
-        legal += allowed
-    episode.legal = legal
-    shown.budget[i, 0] = budget
+    row = problem.first_row + v
+    episode.first_edge, episode.end_edge = table.edges.start[row], table.edges.start[row + 1]
+    shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline)
     shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival
     shown.vertex[i, 0] = v if problem.known else episode.arrival
 
 
 @inlined
-def _clear(shown: Observations, i: int) -> None:
-    for j in range(shown.degree[i]):
-        u = np.uint32(shown.neighbours[i, j])
-        shown.probability[i, u] = shown.weight[i, u] = shown.action_mask[i, u] = 0
-    shown.degree[i] = 0
+def _show_edges(table: Table, state: State, i: int) -> None:
+    episode, shown = state.episodes[i], state.shown
+    probability, weight, mask = shown.probability[i], shown.weight[i], shown.action_mask[i]
+    neighbours, available = shown.neighbours[i], shown.available[i]
+    if len(available) <= 32:  # wiping it whole is quicker than a loop of unpredictable length
+        for u in range(len(available)):
+            probability[u] = weight[u] = mask[u] = 0
+    else:
+        for u in neighbours[: shown.degree[i]]:
+            probability[u] = weight[u] = mask[u] = 0
+
+    edges = table.shown[episode.first_edge : episode.end_edge]
+    patient, legal = shown.budget[i, 0] > 0, 0
+    for j in range(len(edges)):
+        u = neighbours[j] = edges[j].offline
+        probability[u], weight[u] = edges[j].probability, edges[j].weight
+        mask[u] = allowed = available[u] & patient
+        legal += allowed
+    shown.degree[i], episode.legal = len(edges), legal
 
 
 @inlined

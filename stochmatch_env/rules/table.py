@@ -12,7 +12,10 @@ from stochmatch_env.problem import Problem
 FIXED_ORDER, RANDOM_ORDER, DRAWS = range(3)
 _MODELS = {Adversarial.name: FIXED_ORDER, RandomOrder.name: RANDOM_ORDER, IID.name: DRAWS}
 _PROBLEM = np.dtype(
-    [(name, "i8") for name in ("first_row", "n_online", "n_offline", "n_arrivals", "model", "known")]
+    [
+        (name, "i8")
+        for name in ("first_row", "n_online", "n_offline", "n_arrivals", "model", "known")
+    ]
 )
 _SHOWN_EDGE = np.dtype([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
 
@@ -47,6 +50,8 @@ class Table(NamedTuple):
             first_row += n
             cumulative = np.cumsum(problem.rates)
             cumulative /= cumulative[-1]
-            per_row.append((problem.order, cumulative, np.searchsorted(cumulative, np.arange(n) / n)))
+            per_row.append(
+                (problem.order, cumulative, np.searchsorted(cumulative, np.arange(n) / n))
+            )
         arrays = map(np.concatenate, zip(*per_row, strict=True))
         return cls(np.array(records, _PROBLEM), edges, shown, *arrays)

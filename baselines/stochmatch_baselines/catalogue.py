@@ -1,0 +1,73 @@
+"""The baselines by name, and the settings that each is made for."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from stochmatch_baselines.forecast import ForecastPrices, ThresholdGreedy
+from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
+from stochmatch_baselines.known_graph import (
+    AdaptiveKnownGraph,
+    AdaptiveKnownGraphThreshold,
+    AdaptiveKnownIID,
+    KnownGraph,
+    KnownGraphThreshold,
+    KnownIID,
+)
+from stochmatch_baselines.resolving import Resolving
+from stochmatch_baselines.rounding import DependentRounding
+from stochmatch_baselines.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.value_prices import ValuePrices
+from stochmatch_env import Policy, Problem
+
+_ONCE_EACH = ("adversarial", "random")
+_KNOWN = (*_ONCE_EACH, "iid")
+_ANY = (*_KNOWN, "unknown")
+
+
+class Baseline(NamedTuple):
+    make: Callable[[], Policy]
+    settings: tuple[str, ...]
+
+
+BASELINES = {
+    "known-graph": Baseline(KnownGraph, _ONCE_EACH),
+    "known-graph-threshold": Baseline(KnownGraphThreshold, ("random",)),
+    "known-iid": Baseline(KnownIID, ("iid",)),
+    "unknown-graph": Baseline(UnknownGraph, ("unknown",)),
+    "known-graph-adaptive": Baseline(AdaptiveKnownGraph, _ONCE_EACH),
+    "known-graph-threshold-adaptive": Baseline(AdaptiveKnownGraphThreshold, ("random",)),
+    "known-iid-adaptive": Baseline(AdaptiveKnownIID, ("iid",)),
+    "unknown-graph-adaptive": Baseline(AdaptiveUnknownGraph, ("unknown",)),
+    "dependent-rounding": Baseline(DependentRounding, _KNOWN),
+    "value-prices": Baseline(ValuePrices, _KNOWN),
+    "resolving": Baseline(Resolving, _KNOWN),
+    "forecast-prices": Baseline(ForecastPrices, _KNOWN),
+    "threshold-greedy": Baseline(ThresholdGreedy, ("unknown",)),
+    "greedy": Baseline(Greedy, _ANY),
+    "perturbed-greedy": Baseline(PerturbedGreedy, _ANY),
+    "random": Baseline(RandomPolicy, _ANY),
+}
+_PAPERS = {
+    "adversarial": "known-graph",
+    "random": "known-graph-threshold",
+    "iid": "known-iid",
+    "unknown": "unknown-graph",
+}
+
+
+def setting_of(problem: Problem) -> str:
+    return problem.arrivals.name if problem.known else "unknown"
+
+
+def baselines_for(problem: Problem) -> dict[str, Policy]:
+    """A new instance of every baseline that is made for the problem's setting."""
+    setting = setting_of(problem)
+    names = [name for name, baseline in BASELINES.items() if setting in baseline.settings]
+    if not problem.graph.has_vertex_weights:
+        names.remove("perturbed-greedy")
+    return {name: BASELINES[name].make() for name in names}
+
+
+def papers_algorithm(problem: Problem) -> str:
+    """The name of the paper's best algorithm for the problem's setting."""
+    return _PAPERS[setting_of(problem)]

@@ -1,0 +1,1 @@
+"""Expected values computed exactly, with no sampling."""

@@ -1,0 +1,140 @@
+"""The paper's two benchmarks, which see every arrival first and probe in any order they like.
+
+Both search over what is known about each online vertex. Vertices with the same edges and patience
+are interchangeable, so a state is a sorted tuple.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import combinations_with_replacement
+from typing import NamedTuple
+
+from stochmatch_env import Problem
+from stochmatch_env.limits import check_limit
+from stochmatch_env.problem import as_problem
+
+MAX_STATES = 2_000_000  # under a minute, and under 1 GB
+MAX_PROBES = 150  # the depth of the search
+
+
+class _Row(NamedTuple):
+    """An online vertex part of the way through its probes."""
+
+    budget: int
+    unprobed: tuple[tuple[int, float, float], ...]  # (offline vertex, probability, weight)
+    found: tuple[tuple[int, float], ...] = ()  # (offline vertex, weight); non-committal only
+
+    def without(self, u: int, cost: int) -> "_Row":
+        """The row with no edge to u left to probe, and `cost` less budget."""
+        unprobed = tuple(edge for edge in self.unprobed if edge[0] != u)
+        budget = min(self.budget - cost, len(unprobed))
+        return _Row(budget, unprobed if budget else (), self.found)
+
+
+_Rows = tuple[_Row, ...]
+
+
+def committal_optimum(problem: Problem) -> float:
+    """OPT, the best expected weight if every edge that is found must be matched."""
+
+    def states(degree: int, budget: int) -> int:
+        return 1 + sum(math.comb(degree, k) for k in range(budget))
+
+    @cache
+    def value(rows: _Rows) -> float:
+        best = 0.0
+        for row, others in _each_distinct(rows):
+            for u, p, w in row.unprobed:
+                if_found = w + value(_state(other.without(u, 0) for other in others))
+                if_not = value(_state((*others, row.without(u, 1))))
+                best = max(best, p * if_found + (1 - p) * if_not)
+        return best
+
+    graph = as_problem(problem).graph
+    most = min(problem.n_arrivals, graph.n_offline, 30)
+    matched_sets = sum(math.comb(graph.n_offline, k) for k in range(most))
+    return _expected(problem, value, states, matched_sets, "Use lp_new, which bounds it.")
+
+
+def noncommittal_optimum(problem: Problem) -> float:
+    """The best expected weight if the matching is chosen after all the probes."""
+
+    def states(degree: int, budget: int) -> int:
+        if budget == degree:
+            return 2 ** (degree + 1)
+        under_way = sum(math.comb(degree, k) * 2**k for k in range(budget))
+        return under_way + sum(math.comb(degree, k) for k in range(budget + 1))
+
+    @cache
+    def value(rows: _Rows) -> float:
+        probes = [
+            (row, others, edge) for row, others in _each_distinct(rows) for edge in row.unprobed
+        ]
+        if not probes:
+            return heaviest_matching(rows)
+        # A row that can probe all its edges will, and the sooner the better.
+        forced = [probe for probe in probes if probe[0].budget == len(probe[0].unprobed)]
+        best = 0.0
+        for row, others, (u, p, w) in forced[:1] or probes:
+            failed = row.without(u, 1)
+            found = failed._replace(found=tuple(sorted((*row.found, (u, w)))))
+            if_found, if_not = value(_state((*others, found))), value(_state((*others, failed)))
+            best = max(best, p * if_found + (1 - p) * if_not)
+        return best
+
+    def heaviest_matching(rows: _Rows, taken: tuple[int, ...] = ()) -> float:
+        if not rows:
+            return 0.0
+        options = [
+            w + heaviest_matching(rows[1:], (*taken, u)) for u, w in rows[0].found if u not in taken
+        ]
+        return max([heaviest_matching(rows[1:], taken), *options])
+
+    return _expected(as_problem(problem), value, states, 1, "Use lp_std, which bounds it.")
+
+
+def _state(rows: Iterator[_Row] | _Rows) -> _Rows:
+    return tuple(sorted(row for row in rows if row.budget or row.found))
+
+
+def _each_distinct(rows: _Rows) -> Iterator[tuple[_Row, _Rows]]:
+    for i, row in enumerate(rows):
+        if i == 0 or row != rows[i - 1]:
+            yield row, rows[:i] + rows[i + 1 :]
+
+
+def _expected(
+    problem: Problem,
+    value: Callable[[_Rows], float],
+    row_states: Callable[[int, int], int],
+    shared_states: int,
+    instead: str,
+) -> float:
+    """`value` of the graph, or its mean over the multisets that i.i.d. arrivals can form."""
+    edges, n, is_iid = problem.graph.edges, problem.n_arrivals, problem.arrivals.name == "iid"
+    probes = n * max(1, edges.budgets.max()) if is_iid else edges.budgets.sum()
+    check_limit(probes, MAX_PROBES, "probes for an exact benchmark", instead)
+    triples = list(
+        zip(edges.offline.tolist(), edges.probability.tolist(), edges.weight.tolist(), strict=True)
+    )
+    rates: Counter[_Row] = Counter()
+    for v, budget in enumerate(edges.budgets.tolist()):
+        if problem.rates[v]:
+            rates[_Row(budget, tuple(triples[edges.row(v)]) if budget else ())] += problem.rates[v]
+
+    sizes = {row: row_states(len(row.unprobed), row.budget) if row.budget else 1 for row in rates}
+    if is_iid:
+        states = math.comb(sum(sizes.values()) + n - 1, n)
+    else:
+        states = math.prod(math.comb(sizes[row] + int(k) - 1, int(k)) for row, k in rates.items())
+    check_limit(states * shared_states, MAX_STATES, "states for an exact benchmark", instead)
+
+    if not is_iid:
+        return value(_state(row for row, k in rates.items() for _ in range(int(k))))
+    total = 0.0
+    for rows in combinations_with_replacement(rates, n):
+        chances = ((rates[row] / n) ** k / math.factorial(k) for row, k in Counter(rows).items())
+        total += math.factorial(n) * math.prod(chances) * value(_state(rows))
+    return float(total)
