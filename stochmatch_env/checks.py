@@ -102,3 +102,15 @@ def unknown_name(name: object, kind: str, choices: Iterable[str]) -> InputError:
     near = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}")
+
+
+def check_format(stored: object, source: object, newest: int) -> None:
+    """Refuse a stored JSON object with no format number, or with one newer than `newest`."""
+    number = stored.get("format") if isinstance(stored, dict) else None
+    if type(number) is not int or number < 1:
+        raise InputError(f"{source} is damaged: it has no format number")
+    if number > newest:
+        raise InputError(
+            f"{source} has format {number}, and this version reads up to {newest}: "
+            "upgrade stochmatch-env"
+        )

@@ -22,7 +22,7 @@ def order_gap() -> StochasticGraph:
 
 
 def single_offline(n: int = 30) -> StochasticGraph:
-    """n arrivals for one offline vertex, with p = 1/n. The best ratio to LP-new tends to 1 − 1/e."""
+    """n arrivals for one offline vertex, with p = 1/n. OPT / LP-new tends to 1 − 1/e."""
     check_graph_size(as_count(n, "n"), 1)
     return StochasticGraph(np.full((n, 1), 1 / n))
 

@@ -6,6 +6,7 @@ MAX_VERTICES = 10_000_000  # on each side
 MAX_EDGES = 100_000_000
 MAX_ARRIVALS = 10_000_000
 MAX_BATCH_CELLS = 200_000_000  # episodes in a batch × (offline vertices + arrivals)
+MIN_TOP_WEIGHT = 1e-30  # below this, float32 observations would show every weight as 0
 MAX_WEIGHT = 1e30  # observations are float32, and sums of weights must fit too
 MAX_FILE_BYTES = 1_000_000_000  # a text file, a workbook once unpacked, or one array of a .npz
 MAX_ARCHIVE_BYTES = 4_000_000_000  # a .npz, which has room for MAX_EDGES

@@ -1,6 +1,6 @@
 """What a policy is shown: one observation as a dict, or a batch of them as arrays."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
@@ -50,7 +50,7 @@ class Observations(NamedTuple):
 
     def view(self) -> "Observations":
         """The same memory, read-only."""
-        views = self._make([array.view() for array in self])
+        views = Observations(*[array.view() for array in self])
         for array in views:
             array.setflags(write=False)
         return views
@@ -68,7 +68,7 @@ class Observations(NamedTuple):
         }
 
 
-def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Dict:
+def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Space[Any]:
     """The bounds depend on the counts alone, so they reveal nothing of an unknown graph."""
     return spaces.Dict(
         action_mask=spaces.MultiBinary(n_offline + 1),

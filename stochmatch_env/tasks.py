@@ -1,6 +1,6 @@
 """Tasks: a source of graphs and a setting, with separate graphs to train, validate and test on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -34,6 +34,12 @@ class Task:
         """Whether there is only one graph."""
         return isinstance(self.family, StochasticGraph)
 
+    def with_patience(self, patience: int) -> "Task":
+        """The same graphs, with one patience for every online vertex."""
+        if isinstance(self.family, StochasticGraph):
+            return replace(self, family=self.family.with_patience(patience))
+        return replace(self, family=partial(_with_patience, self.family, patience))
+
     def problem(self, split: str, index: int = 0) -> Problem:
         if split not in SPLITS:
             raise unknown_name(split, "split", SPLITS)
@@ -50,6 +56,12 @@ class Task:
         """The first `count` problems of a split, or the only one of a fixed graph."""
         count = as_count(count, "the number of graphs")
         return [self.problem(split, index) for index in range(1 if self.is_fixed else count)]
+
+
+def _with_patience(
+    family: families.Family, patience: int, rng: np.random.Generator
+) -> StochasticGraph:
+    return family(rng).with_patience(patience)
 
 
 TASKS = {

@@ -21,7 +21,6 @@ from stochmatch_baselines.value_prices import ValuePrices
 
 __all__ = [
     "BASELINES",
-    "baselines_for",
     "AdaptiveKnownGraph",
     "AdaptiveKnownGraphThreshold",
     "AdaptiveKnownIID",
@@ -40,6 +39,7 @@ __all__ = [
     "UnknownGraph",
     "ValuePrices",
     "WorstOrder",
+    "baselines_for",
     "committal_optimum",
     "noncommittal_optimum",
     "online_optimum",

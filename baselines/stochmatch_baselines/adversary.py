@@ -19,7 +19,7 @@ _SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
 
 @dataclass(frozen=True)
 class WorstOrder:
-    """The worst order found, and the policy's result there on episodes that the search never saw."""
+    """The worst order found, and the result there on episodes that the search never saw."""
 
     order: tuple[int, ...]
     result: Result

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from stochmatch_baselines.exact.online import OptimalOnline
 from stochmatch_baselines.forecast import ForecastPrices, ThresholdGreedy
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
 from stochmatch_baselines.known_graph import (
@@ -46,8 +47,9 @@ BASELINES = {
     "greedy": Baseline(Greedy, _ANY),
     "perturbed-greedy": Baseline(PerturbedGreedy, _ANY),
     "random": Baseline(RandomPolicy, _ANY),
+    "optimal-online": Baseline(OptimalOnline, ()),  # exponential, so never a default
 }
-_PAPERS = {
+PAPERS_ALGORITHMS = {
     "adversarial": "known-graph",
     "random": "known-graph-threshold",
     "iid": "known-iid",
@@ -70,4 +72,4 @@ def baselines_for(problem: Problem) -> dict[str, Policy]:
 
 def papers_algorithm(problem: Problem) -> str:
     """The name of the paper's best algorithm for the problem's setting."""
-    return _PAPERS[setting_of(problem)]
+    return PAPERS_ALGORITHMS[setting_of(problem)]

@@ -40,7 +40,7 @@ class KnownGraph(_FollowsLP):
 
 
 class KnownGraphThreshold(_FollowsLP):
-    """VertexProbe-S: an arrival at time y takes only edges that weigh (1 − e^(y − 1))·c_u or more."""
+    """VertexProbe-S: an arrival at time y probes only edges with w ≥ (1 − e^(y − 1))·c_u."""
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)

@@ -28,7 +28,7 @@ class Resolving(BatchPolicy):
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         left = shown.arrivals_left[:, 0]
-        for i in np.flatnonzero((left != self._left) & (left > 0)):
+        for i in np.flatnonzero((left != self._left) & (left > 0)).tolist():
             if self._problem.arrivals.name == "iid":
                 self._to_come[i] = self._problem.rates * (left[i] - 1) / self._problem.n_arrivals
             else:
@@ -44,6 +44,6 @@ class Resolving(BatchPolicy):
         solution = solve(edges, np.append(1, self._to_come[i, later]), graph.n_offline, _TOL)
         offers, is_later = Offers.of(solution), np.arange(len(later) + 1) > 0
         steps = shown.arrivals_left[i, 0] - 1
-        for u in np.flatnonzero(shown.action_mask[i, :-1]).astype(np.int32):
+        for u in np.flatnonzero(shown.action_mask[i, :-1]).tolist():
             value = future_value(offers, u, is_later, steps, steps)
             self.prices[i, u] = max(value, solution.prices[u])

@@ -15,7 +15,7 @@ from stochmatch_env.rules.episodes import as_actions
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
-class _PerArrival(gym.Wrapper[Observation, np.ndarray, Observation, int]):
+class _PerArrival(gym.Wrapper[Observation, Any, Observation, Any]):
     def __init__(self, env: gym.Env[Observation, int]) -> None:
         super().__init__(env)
         self._pass = int(env.action_space.n) - 1  # type: ignore[attr-defined]

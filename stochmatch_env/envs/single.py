@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -17,6 +18,11 @@ from stochmatch_env.lp.new import lp_new
 from stochmatch_env.observation import Observation, observation_space
 from stochmatch_env.problem import Briefing, Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
+from stochmatch_env.rules.kernel import EPISODE
+
+_READ_STATUS = itemgetter(
+    *map(list(EPISODE.fields or ()).index, ("value", "gained", "invalid", "playing"))
+)
 
 
 class MatchingEnv(gym.Env[Observation, int]):
@@ -112,7 +118,8 @@ class MatchingEnv(gym.Env[Observation, int]):
             self._action = as_actions(action, ())
         self._episodes.step(self._action)
 
-        _, _, _, value, gained, *_, invalid, self._playing = self._episodes.status.item()
+        status = self._episodes.status.item()  # far quicker than reading fields by name
+        value, gained, invalid, self._playing = _READ_STATUS(status)
         observation, info = self._episodes.shown.as_dict(0), {"value": value, "invalid": invalid}
         if self.normalize and not self._playing:
             info["bound"] = self._bound

@@ -59,7 +59,7 @@ class MatchingVectorEnv(VectorEnv):
     ) -> tuple[Observation, dict[str, Any]]:
         which = self._reset_mask(options or {})
         seeds = self._seeds(seed)
-        for i in np.flatnonzero(which):
+        for i in np.flatnonzero(which).tolist():
             if (own_seed := seeds[i]) is not None:
                 self.episodes.seed(i, luck.stream(own_seed))
             elif not self._begun:
@@ -109,7 +109,7 @@ class MatchingVectorEnv(VectorEnv):
 
     def _final(self, terminated: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         observations = np.full(self.num_envs, None)
-        for i in np.flatnonzero(terminated):
+        for i in np.flatnonzero(terminated).tolist():
             observations[i] = self.episodes.shown.as_dict(i)
         return {
             "final_obs": observations,

@@ -29,10 +29,10 @@ _ENTRY = np.dtype([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
 
 
 class _Mix(NamedTuple):
-    """Row v has `count[v]` lists in use, from `lists[first[v]]` on. Its first is to pass."""
+    """Row v has `used[v]` lists in use, from `lists[first[v]]` on. Its first is to pass."""
 
     first: np.ndarray  # (n_online + 1,)
-    count: np.ndarray  # (n_online,)
+    used: np.ndarray  # (n_online,)
     lists: np.ndarray  # of _LIST
     entries: np.ndarray  # of _ENTRY
     order: np.ndarray  # (n_online,) the order of this round's visits
@@ -68,8 +68,8 @@ def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
     lists = np.zeros(first[-1], _LIST)
     lists["start"] = np.cumsum(room) - room
     lists["mass"][first[:-1]] = rates
-    count = np.ones(len(rates), np.int64)
-    return _Mix(first, count, lists, np.zeros(room.sum(), _ENTRY), count.copy())
+    used = np.ones(len(rates), np.int64)
+    return _Mix(first, used, lists, np.zeros(room.sum(), _ENTRY), used.copy())
 
 
 def _open_market(edges: Edges, n_offline: int) -> _Market:
@@ -108,7 +108,7 @@ def _run(
             for v in mix.order:
                 if sweep == 0:
                     _admit_best_list(edges, v, mix, market, oracle)
-                if mix.count[v] > 1:
+                if mix.used[v] > 1:
                     _rebalance(v, mix, market)
             for u in range(len(market.prices)):
                 market.multiplier[u] += (market.prices[u] - market.multiplier[u]) / 2
@@ -138,12 +138,12 @@ def _span(j: int, mix: _Mix) -> slice:
 def _admit_best_list(edges: Edges, v: int, mix: _Mix, market: _Market, oracle: Oracle) -> None:
     """Drop the row's unused lists, and give the oracle's list a slot with no mass yet."""
     lists, first = mix.lists, mix.first[v]
-    end = first + mix.count[v]
+    end = first + mix.used[v]
     for j in range(end - 1, first, -1):
         if lists[j].mass == 0:
             end -= 1
             _swap(lists[j], lists[end])
-    mix.count[v] = end - first
+    mix.used[v] = end - first
 
     length, _ = best_list(edges, v, market.prices, oracle)
     if length == 0 or end == mix.first[v + 1]:
@@ -162,7 +162,7 @@ def _admit_best_list(edges: Edges, v: int, mix: _Mix, market: _Market, oracle: O
         value += entry.chance * edges.weight[e]
         reach *= 1 - edges.probability[e]
     lists[end].length, lists[end].value = length, value
-    mix.count[v] += 1
+    mix.used[v] += 1
 
 
 @inlined
@@ -178,7 +178,7 @@ def _rebalance(v: int, mix: _Mix, market: _Market) -> None:
     """Move mass from the row's worst list in use to its best, at the current prices."""
     lists, first = mix.lists, mix.first[v]
     best, worst = first, first if lists[first].mass > 0 else -1
-    for j in range(first + 1, first + mix.count[v]):
+    for j in range(first + 1, first + mix.used[v]):
         gain = lists[j].value
         for entry in mix.entries[_span(j, mix)]:
             gain -= entry.chance * market.prices[entry.offline]
@@ -211,8 +211,8 @@ def _rebalance(v: int, mix: _Mix, market: _Market) -> None:
 def _feasible_value(mix: _Mix, market: _Market) -> float:
     """What the lists are worth once those that overload an offline vertex are scaled down."""
     value = 0.0
-    for v in range(len(mix.count)):
-        for j in range(mix.first[v] + 1, mix.first[v] + mix.count[v]):
+    for v in range(len(mix.used)):
+        for j in range(mix.first[v] + 1, mix.first[v] + mix.used[v]):
             overload = 1.0
             for entry in mix.entries[_span(j, mix)]:
                 overload = max(overload, market.load[entry.offline])

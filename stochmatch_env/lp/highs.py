@@ -11,7 +11,7 @@ def new_model(row_limits: np.ndarray) -> Any:
     """A silent maximisation with one empty row `≤ limit` for each limit."""
     import highspy  # late, since some releases clash with OR-Tools at import
 
-    model = highspy.Highs()
+    model: Any = highspy.Highs()
     model.setOptionValue("output_flag", False)
     model.setOptionValue("primal_feasibility_tolerance", 1e-10)
     model.setOptionValue("dual_feasibility_tolerance", 1e-10)

@@ -19,7 +19,7 @@ MAX_CONSTRAINTS = 100_000
 
 
 def lp_dp(problem: Problem) -> float:
-    """LP-std, where no subset of a vertex's edges earns more than its best list (Brubach et al.)."""
+    """LP-std, but no subset of a row's edges may out-earn its best list (Brubach et al.)."""
     graph = as_problem(problem).graph
     edges, rates = graph.edges, problem.rates
     size = np.exp2(np.minimum(edges.degrees, 60)).sum()

@@ -7,6 +7,8 @@ import numpy as np
 
 from stochmatch_env.arrivals import IID, Adversarial, RandomOrder
 from stochmatch_env.edges import Edges
+from stochmatch_env.errors import InputError
+from stochmatch_env.limits import MIN_TOP_WEIGHT
 from stochmatch_env.problem import Problem
 
 FIXED_ORDER, RANDOM_ORDER, DRAWS = range(3)
@@ -45,6 +47,10 @@ class Table(NamedTuple):
         records, first_row, per_row = [], 0, []
         for problem in problems:
             n, m = problem.graph.shape
+            if 0 < (top := problem.graph.edges.weight.max(initial=0)) < MIN_TOP_WEIGHT:
+                raise InputError(
+                    f"the largest weight, {top:g}, is too small to observe: scale the weights up"
+                )
             model = _MODELS[problem.arrivals.name]
             records.append((first_row, n, m, problem.n_arrivals, model, problem.known))
             first_row += n

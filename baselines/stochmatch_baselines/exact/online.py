@@ -68,15 +68,24 @@ def order_gap(graph: StochasticGraph) -> float:
 
 
 class OptimalOnline(BatchPolicy):
-    """The policy that earns `online_optimum(problem)`, on that problem only."""
+    """The policy that earns `online_optimum(problem)`, on that problem only.
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self._values = problem, _values(as_problem(problem))
-        self._bits = 1 << np.arange(problem.graph.n_offline)
+    Without a problem, it solves whichever it is briefed on, and takes an adversary's order to be
+    row order.
+    """
+
+    def __init__(self, problem: Problem | None = None) -> None:
+        self._fixed = problem is not None
+        self._solved = None if problem is None else (problem, _values(as_problem(problem)))
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        if known_problem(self, briefing) != self.problem.briefing.problem:
-            raise SettingError("OptimalOnline was built for another graph or arrival model")
+        told = known_problem(self, briefing)
+        if self._solved is None or not _alike(self._solved[0], told):
+            if self._fixed:
+                raise SettingError("OptimalOnline was built for another graph or arrival model")
+            self._solved = told, _values(told)
+        self.problem, self._values = self._solved
+        self._bits = 1 << np.arange(briefing.n_offline)
         self._to_come = np.full(len(keys), len(self._values) - 1)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
@@ -93,6 +102,11 @@ class OptimalOnline(BatchPolicy):
         stage, free = self._to_come[:, None], (shown.available @ self._bits)[:, None]
         prices = self._values[stage, free] - self._values[stage, free & ~self._bits]
         return best_probes(shown, prices)
+
+
+def _alike(one: Problem, other: Problem) -> bool:
+    same = one.graph == other.graph and one.arrivals.name == other.arrivals.name
+    return same and np.array_equal(one.rates, other.rates)
 
 
 def _stages(problem: Problem) -> int:

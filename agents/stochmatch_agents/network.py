@@ -1,0 +1,78 @@
+"""A network that treats the offline vertices as a set, so one set of weights plays any graph."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import torch
+from torch import Tensor, nn
+
+from stochmatch_agents.features import CONTEXT_FEATURES, FREE, LEGAL, VERTEX_FEATURES
+
+
+class _SetEncoder(nn.Module):
+    """Embeds the chosen vertices with shared weights, and pools them for each episode.
+
+    Only those vertices are computed, so the cost follows the arrival's degree and not the width.
+    """
+
+    def __init__(self, hidden: int) -> None:
+        super().__init__()
+        self.vertex = nn.Linear(len(VERTEX_FEATURES), hidden)
+        self.context = nn.Linear(len(CONTEXT_FEATURES), hidden)
+        self.mix = nn.Sequential(nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU())
+
+    def forward(self, chosen: Tensor, owner: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
+        """Embeddings of the `chosen` rows, and each episode's mean embedding beside its context."""
+        shared = self.context(context)
+        each = self.mix(self.vertex(chosen) + shared.index_select(0, owner))
+        count = torch.bincount(owner, minlength=len(context)).clamp(min=1)
+        mean = torch.zeros_like(shared).index_add(0, owner, each) / count[:, None]
+        return each, torch.cat((mean, context), dim=1)
+
+
+def _head(hidden: int) -> nn.Module:
+    return nn.Sequential(
+        nn.Linear(hidden + len(CONTEXT_FEATURES), hidden), nn.ReLU(), nn.Linear(hidden, 1)
+    )
+
+
+class SetNetwork(nn.Module):
+    """An actor over the legal probes, and a critic over the free vertices.
+
+    Both take the `vertices` and `context` arrays of a `Description`.
+    """
+
+    def __init__(self, hidden: int = 32) -> None:
+        super().__init__()
+        self.hidden = hidden
+        self.actor, self.critic = _SetEncoder(hidden), _SetEncoder(hidden)
+        self.own = nn.Linear(hidden, hidden)
+        self.rivals = nn.Linear(hidden + len(CONTEXT_FEATURES), hidden)
+        self.probe = nn.Sequential(nn.ReLU(), nn.Linear(hidden, 1))
+        self.passing = _head(hidden)
+        self.vertex_value, self.rest_value = nn.Linear(hidden, 1), _head(hidden)
+
+    def logits(self, vertices: Tensor, context: Tensor) -> Tensor:
+        """(batch, n_offline + 1). An illegal probe gets a logit far below any other."""
+        owner, u = vertices[..., LEGAL].nonzero(as_tuple=True)
+        each, pooled = self.actor(vertices[owner, u], owner, context)
+        scores = self.probe(self.own(each) + self.rivals(pooled).index_select(0, owner))
+        probes = vertices.new_full(vertices.shape[:2], -1e8).index_put((owner, u), scores[:, 0])
+        return torch.cat((probes, self.passing(pooled)), dim=1)
+
+    def value(self, vertices: Tensor, context: Tensor) -> Tensor:
+        """(batch, 1): a sum over the free vertices, since each adds its own share, and a rest."""
+        owner, u = vertices[..., FREE].nonzero(as_tuple=True)
+        each, pooled = self.critic(vertices[owner, u], owner, context)
+        return self.rest_value(pooled).index_add(0, owner, self.vertex_value(each) / 4)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Layers this small gain nothing from threads, and with one the sums never change order."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

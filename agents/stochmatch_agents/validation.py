@@ -1,0 +1,49 @@
+"""The fixed episodes on which a run's agent and the baselines are measured."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from stochmatch_baselines import BASELINES
+from stochmatch_baselines.catalogue import papers_algorithm
+from stochmatch_env import Policy, Result, Task, lp_new, luck
+from stochmatch_env.playing import play
+
+_GRAPHS = 16
+_STREAMS = 2**34  # far from those of `evaluate`, so that validation is never a user's test
+_CELLS = 3_000_000  # arrivals × offline vertices in one validation, which takes a few seconds
+
+
+class Validator:
+    def __init__(self, tasks: Sequence[Task], effort: float = 1.0) -> None:
+        count = max(4, _GRAPHS // len(tasks))
+        self.problems = [p for task in tasks for p in task.problems("validation", count)]
+        cells = sum(p.n_arrivals * max(10, p.graph.n_offline) for p in self.problems)
+        self.episodes = range(int(np.clip(effort * _CELLS / cells, 8, 5_000)))
+        self.bounds = np.array([lp_new(problem).upper_bound for problem in self.problems])
+        self.baselines = self._measure_baselines()
+
+    def measure(self, policies: Sequence[Policy]) -> Result:
+        """Play one policy on each problem. Each problem counts alike, whatever its weights."""
+        values = [
+            play(policy, problem, luck.stream(0, _STREAMS + index), self.episodes)
+            for index, (policy, problem) in enumerate(zip(policies, self.problems, strict=True))
+        ]
+        bounds = np.where(self.bounds > 0, self.bounds, 1)
+        return Result(np.array(values) / bounds[:, None], np.ones(len(values)))
+
+    def _measure_baselines(self) -> dict[str, Result]:
+        """Those that are quick. In a mix of settings, a line may stand for two policies."""
+        lines = [["greedy"] * len(self.problems)]
+        lines.append(["forecast-prices" if p.known else "threshold-greedy" for p in self.problems])
+        if all(problem.known for problem in self.problems):
+            lines += [
+                ["value-prices"] * len(self.problems),
+                list(map(papers_algorithm, self.problems)),
+            ]
+        return {
+            " / ".join(dict.fromkeys(names)): self.measure(
+                [BASELINES[name].make() for name in names]
+            )
+            for names in lines
+        }

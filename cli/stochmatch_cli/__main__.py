@@ -1,0 +1,3 @@
+from stochmatch_cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Run every policy on every task, cell by cell, and keep the results."""

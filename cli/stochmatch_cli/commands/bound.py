@@ -1,0 +1,42 @@
+from typing import Annotated
+
+from typer import Option
+
+from stochmatch_cli.flags import Json
+from stochmatch_cli.source import Source, takes_source
+from stochmatch_cli.terminal import amount, json_text, progress_bar, say
+from stochmatch_env import IID, Problem, Solution, lp_new
+
+
+@takes_source
+def bound(
+    source: Source,
+    tol: Annotated[
+        float | None,
+        Option(help="The relative gap to certify. Default: 1e-7 on small graphs, else 1e-4."),
+    ] = None,
+    json: Json = False,
+) -> None:
+    """Solve LP-new, which no policy can beat. Of many graphs, the first test graph is taken."""
+    task = source.task()
+    problem = task.problem("test")
+    graph, solution = problem.graph, solve_with_progress(problem, tol)
+    if json:
+        sizes = {"n_online": graph.n_online, "n_offline": graph.n_offline, "n_edges": graph.n_edges}
+        figures = {key: getattr(solution, key) for key in ("value", "upper_bound", "gap", "tol")}
+        say(json_text({"format": 1, **sizes, "arrivals": problem.arrivals.name, **figures}))
+        return
+    which = "" if task.is_fixed else ", on the first test graph"
+    say(f"{bound_name(problem)} bound {amount(solution.upper_bound)}{which}")
+    say(f"feasible value {amount(solution.value)}")
+    why = "" if tol is not None else ", the default at this size"
+    say(f"certified gap {solution.gap:.1e} (tolerance {solution.tol:g}{why})")
+
+
+def bound_name(problem: Problem) -> str:
+    return "LP-new-iid" if isinstance(problem.arrivals, IID) else "LP-new"
+
+
+def solve_with_progress(problem: Problem, tol: float | None = None) -> Solution:
+    with progress_bar("solving LP-new") as bar:
+        return lp_new(problem, tol, progress=lambda gap: bar.describe(f"LP-new, gap {gap:.1e}"))

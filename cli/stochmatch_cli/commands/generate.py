@@ -1,0 +1,37 @@
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from stochmatch_cli.flags import Overwrite
+from stochmatch_cli.source import parse_size
+from stochmatch_cli.terminal import say
+from stochmatch_env import InputError, Task
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.families import FAMILIES
+
+
+def generate(
+    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(FAMILIES))],
+    out: Annotated[Path, Option(help="A .csv, .tsv or .npz file.")],
+    size: Annotated[str | None, Option(metavar="60x10", help="Online x offline vertices.")] = None,
+    patience: Annotated[int | None, Option(help="The patience of every online vertex.")] = None,
+    seed: Annotated[int, Option(min=0, help="The seed of the graph.")] = 0,
+    overwrite: Overwrite = False,
+) -> None:
+    """Write a graph of a family to a file, as an example to start from."""
+    if family not in FAMILIES:
+        raise unknown_name(family, "family", FAMILIES)
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists: use --overwrite or another name")
+    sizes = (
+        dict(zip(("n_online", "n_offline"), parse_size(size, "--size"), strict=True))
+        if size
+        else {}
+    )
+    task = Task(family, partial(FAMILIES[family], **sizes), seed=seed)
+    graph = (task if patience is None else task.with_patience(patience)).problem("test").graph
+    graph.save(out)
+    size = f"{graph.n_online} online × {graph.n_offline} offline vertices, {graph.n_edges} edges"
+    say(f"Wrote {out}: {size}")

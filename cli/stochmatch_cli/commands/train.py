@@ -1,0 +1,60 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from stochmatch_cli.flags import Overwrite
+from stochmatch_cli.source import Source, takes_source
+from stochmatch_cli.terminal import note, progress_bar, say, say_table, with_margin
+from stochmatch_env import InputError
+
+
+@takes_source
+def train(
+    source: Source,
+    out: Annotated[Path, Option(help="The folder for the agent, its log and its curve.")],
+    steps: Annotated[int | None, Option(help="The length of the run, in steps.")] = None,
+    minutes: Annotated[float | None, Option(help="Or in minutes. Default: 5.")] = None,
+    seed: Annotated[int, Option(min=0, help="The seed of the weights and the episodes.")] = 0,
+    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Train an agent with MaskablePPO. SOURCE may also be "mix", the shipped agent's graphs."""
+    import stochmatch_agents
+
+    if source.source == "mix" and source != Source("mix"):
+        raise InputError("the mix has its own graphs and settings, and takes no flags for them")
+    tasks = stochmatch_agents.MIX if source.source == "mix" else [source.task()]
+    reported = 0
+
+    def show(share: float, run: Any) -> None:
+        nonlocal reported
+        bar.move_to(share)
+        if len(run.log) > reported:
+            reported, row = len(run.log), run.log[-1]
+            note(
+                f"{row.steps:>12,} steps {row.seconds:6.0f} s   ratio {row.ratio:.4f}   against "
+                f"the best baseline {with_margin(row.lead, row.lead_margin, '+.4f')}"
+            )
+
+    try:
+        with progress_bar("training", 1, warn=steps is not None) as bar:
+            run = stochmatch_agents.train(
+                tasks,
+                out,
+                steps=steps,
+                minutes=minutes,
+                seed=seed,
+                resume=resume,
+                overwrite=overwrite,
+                progress=show,
+            )
+    except KeyboardInterrupt:
+        note("Stopped. Add --resume to go on from the last validation." if reported else "Stopped.")
+        raise Exit(130) from None
+    ratios = {f"agent at {run.best.steps:,} steps": run.best.ratio} | run.baselines
+    ranked = sorted(ratios.items(), key=lambda item: -item[1])
+    say_table(("policy", "validation ratio"), [(name, f"{ratio:.4f}") for name, ratio in ranked])
+    say(
+        f"These episodes chose the weights. For a fair figure: compare ... --policies default,{out}"
+    )

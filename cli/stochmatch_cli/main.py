@@ -1,0 +1,52 @@
+"""The entry point. Bad input exits 2 with a short message."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from stochmatch_cli.commands.benchmark import benchmark, report
+from stochmatch_cli.commands.bound import bound
+from stochmatch_cli.commands.compare import compare
+from stochmatch_cli.commands.generate import generate
+from stochmatch_cli.commands.reproduce import reproduce
+from stochmatch_cli.commands.train import train
+from stochmatch_cli.terminal import note
+from stochmatch_env import InputError, __version__
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (compare, bound, train, benchmark, report, reproduce, generate):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Online stochastic bipartite matching: bounds, baselines and learned agents."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    try:
+        app(arguments, prog_name="stochmatch")
+    except (InputError, OSError) as error:
+        note(f"error: {error}")
+        sys.exit(2)
+    except ModuleNotFoundError as error:
+        if error.name != "stochmatch_agents":
+            raise
+        note(f"error: {error}")
+        sys.exit(2)

@@ -1,0 +1,85 @@
+"""From a policy's name on the command line to the policy."""
+
+import hashlib
+import importlib
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from types import ModuleType
+
+from stochmatch_baselines import BASELINES
+from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
+from stochmatch_baselines.exact.online import oracle_calls
+from stochmatch_env import InputError, Policy, Problem, __version__
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.policy import as_policy
+
+LEARNED, OPTIMAL = "learned", "optimal-online"
+_QUICK_OPTIMUM = 8_000_000  # oracle calls: about a second
+
+
+def split_names(names: str, flag: str) -> list[str]:
+    found = list(dict.fromkeys(name.strip() for name in names.split(",") if name.strip()))
+    if not found:
+        raise InputError(f"{flag} is empty")
+    return found
+
+
+def load_policy(name: str) -> Policy:
+    """A baseline, `learned`, a trained agent's folder, or `module:attribute`."""
+    if name in BASELINES:
+        return BASELINES[name].make()
+    if name == LEARNED or Path(name).is_dir():
+        import stochmatch_agents
+
+        return stochmatch_agents.load(None if name == LEARNED else name)
+    if ":" not in name:
+        error = unknown_name(name, "policy", [*BASELINES, LEARNED])
+        raise InputError(f"{error}, a trained agent's folder, or module:attribute")
+    module, _, attribute = name.rpartition(":")
+    try:
+        found = getattr(_import(module), attribute)
+        return as_policy(found() if isinstance(found, type) else found)
+    except Exception as error:
+        raise InputError(
+            f"cannot load the policy {name}: {type(error).__name__}: {error}"
+        ) from None
+
+
+def kind_of(name: str) -> str:
+    if name in BASELINES:
+        return (
+            "paper"
+            if name in PAPERS_ALGORITHMS.values()
+            else "optimal"
+            if name == OPTIMAL
+            else "hand-written"
+        )
+    return "learned" if name == LEARNED or Path(name).is_dir() else "yours"
+
+
+def fingerprint(name: str) -> str:
+    """Changes when an agent's weights, or the file that defines a user's policy, do."""
+    if name in BASELINES:
+        return __version__
+    if kind_of(name) == "learned":
+        weights = load_policy(name).network.state_dict().values()  # type: ignore[attr-defined]
+        content = b"".join(tensor.numpy().tobytes() for tensor in weights)
+    else:
+        file = getattr(_import(name.rpartition(":")[0]), "__file__", None)
+        content = Path(file).read_bytes() if file else b""
+    return f"{__version__} {hashlib.sha256(content).hexdigest()[:16]}"
+
+
+def has_agents_extra() -> bool:
+    return all(map(find_spec, ("torch", "sb3_contrib", "safetensors")))
+
+
+def optimum_is_quick(problem: Problem) -> bool:
+    return problem.known and oracle_calls(problem) <= _QUICK_OPTIMUM
+
+
+def _import(module: str) -> ModuleType:
+    if str(Path.cwd()) not in sys.path:  # a console script does not look there by itself
+        sys.path.insert(0, str(Path.cwd()))
+    return importlib.import_module(module.removesuffix(".py"))

@@ -1,0 +1,1 @@
+"""The report on a benchmark, made from its `results.json` alone."""
