@@ -78,7 +78,8 @@ class Bar:
     def __init__(self, progress: Progress, label: str, total: float | None, warn: bool) -> None:
         self._progress, self._total, self._warn = progress, total, warn
         self._task = progress.add_task(printable(label), total=total)
-        self._started, self._done = time.monotonic(), 0.0
+        self._done = 0.0
+        self._first: tuple[float, float] | None = None  # the pace leaves out the time to start up
 
     def describe(self, label: str) -> None:
         self._progress.update(self._task, description=printable(label))
@@ -87,10 +88,11 @@ class Bar:
         self.move_to(self._done + count)
 
     def move_to(self, done: float) -> None:
-        self._done, elapsed = done, time.monotonic() - self._started
+        self._done, self._first = done, self._first or (time.monotonic(), done)
         self._progress.update(self._task, completed=done)
-        if self._warn and self._total and done and elapsed > 15:
-            left = elapsed * (self._total / done - 1)
+        elapsed, gained = time.monotonic() - self._first[0], done - self._first[1]
+        if self._warn and self._total and gained and elapsed > 15:
+            left = elapsed * (self._total - done) / gained
             if left > LONG_SECONDS:
                 note(f"At this pace, about {duration(left)} are left.")
                 self._warn = False

@@ -13,7 +13,7 @@ def episode_seconds(policy: Policy, problem: Problem) -> float:
     if is_slow(policy):
         return problem.n_arrivals * (5e-4 + 1e-6 * graph.n_edges * (1 + graph.n_edges / 10_000))
     return problem.n_arrivals * (
-        1e-5 + 5e-7 * graph.n_edges / graph.n_online + 2e-8 * graph.n_offline
+        1e-5 + 2e-6 * graph.n_edges / graph.n_online + 2e-8 * graph.n_offline
     )
 
 
