@@ -43,6 +43,10 @@ class Edges(NamedTuple):
         """The most probes that each row can use."""
         return np.minimum(self.patience, self.degrees)
 
+    def usable(self, rates: np.ndarray) -> np.ndarray:
+        """Whether each edge's row ever arrives, and has any patience."""
+        return np.repeat((rates > 0) & (self.patience > 0), self.degrees)
+
     def row(self, v: int) -> slice:
         return slice(self.start[v], self.start[v + 1])
 

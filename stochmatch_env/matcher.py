@@ -37,6 +37,7 @@ class Matcher:
         self._arrived: set[str] = set()
         self._current: str | None = None
         self._proposed: int | None = None
+        self._unseen = False
 
     @property
     def value(self) -> float:
@@ -62,12 +63,13 @@ class Matcher:
             raise InputError(f"all {self._problem.n_arrivals} arrivals of the problem are over")
         kernel.arrive(self._episodes.pool.table, self._episodes.state, 0, self._rows[label])
         self._arrived.add(label)
-        self._current = label
+        self._current, self._unseen = label, True
 
     def propose(self) -> str | None:
         """The offline vertex to probe now, or None if the turn is over. Asking twice is safe."""
         shown, passing = self._episodes.shown, self._episodes.n_offline
         while self._current is not None and self._proposed is None:
+            self._unseen = False
             action = int(as_actions(self._policy.act(shown.as_dict(0)), ())[0])
             if not 0 <= action <= passing:
                 raise InputError(f"action {action} is outside the action space, 0 to {passing}")
@@ -92,6 +94,8 @@ class Matcher:
     def leave(self) -> None:
         """End the turn early, without making any probe that was proposed."""
         if self._current is not None:
+            if self._unseen:  # policies keep count of who has come
+                self._policy.act(self._episodes.shown.as_dict(0))
             self._play(self._episodes.n_offline, found=False)
 
     def _play(self, action: int, found: bool) -> None:

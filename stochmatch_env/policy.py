@@ -27,7 +27,7 @@ PolicyLike = Policy | Callable[[Observation], int]
 class BatchPolicy(ABC):
     """A policy written once, for many episodes of one problem. `reset` and `act` play one."""
 
-    _ready = False
+    _briefed: Briefing | None = None
 
     @abstractmethod
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
@@ -39,16 +39,21 @@ class BatchPolicy(ABC):
 
     def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
         self.reset_batch(briefing, np.array([luck.draw_key(rng)]))
-        self._ready, self._width = True, briefing.n_offline
+        self._briefed = briefing
 
     def act(self, observation: Observation) -> int:
-        if not self._ready:
+        if (told := self._briefed) is None:
             raise NoEpisodeError(f"call {type(self).__name__}.reset(briefing, rng) before act")
         # Kernels do not check their indices.
-        if observation["probability"].shape != (self._width,):
+        shape, vertex, left = (
+            observation["weight"].shape,
+            observation["vertex"],
+            observation["arrivals_left"],
+        )
+        if shape != (told.n_offline,) or vertex[0] >= told.n_online or left[0] > told.n_arrivals:
             raise InputError(
-                f"the policy was briefed on {self._width} offline vertices, but the observation "
-                f"has shape {observation['probability'].shape}"
+                f"this observation is not of the problem in the policy's briefing ({told.n_online} "
+                f"× {told.n_offline}, {told.n_arrivals} arrivals): reset it with the current one"
             )
         return int(self.act_batch(Observations.of(observation))[0])
 

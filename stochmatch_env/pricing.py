@@ -21,7 +21,8 @@ def best_probes(
     """
     count, n_offline = shown.available.shape
     rows = np.arange(count) if rows is None else rows
-    if prices.shape[1:] != (n_offline,) or len(rows) != count or rows.max() >= len(prices):
+    inside = 0 <= rows.min() <= rows.max() < len(prices)
+    if prices.shape[1:] != (n_offline,) or len(rows) != count or not inside:
         raise InputError(f"prices of shape {prices.shape} do not fit {count} × {n_offline}")
     actions = np.empty(count, np.int64)
     _best_probes(shown, np.ascontiguousarray(prices, float), rows, oracle_for(shown), actions)

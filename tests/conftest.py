@@ -4,6 +4,10 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+# Test processes run side by side, and thread pools would only fight over the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+pytest.register_assert_rewrite("reference", "support")
+
 # Seeded and without deadlines, since the first example may wait for the compiler.
 settings.register_profile(
     "seeded",

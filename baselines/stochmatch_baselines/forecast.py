@@ -48,28 +48,36 @@ class Forecast:
         return arrived
 
 
-class ThresholdGreedy(BatchPolicy):
-    """Greedy above a threshold per offline vertex, which it learns from the arrivals so far."""
-
-    _uses_graph = False
+class ForecastPrices(BatchPolicy):
+    """Probe the best list at the prices of a `Forecast` from the known graph."""
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        known_problem(self, briefing)
         self._forecast = Forecast(len(keys), briefing.n_offline)
-        self._forecast.open(slice(None), briefing, self._uses_graph)
+        self._forecast.open(slice(None), briefing)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         self._forecast.update(shown)
         return best_probes(shown, self._forecast.demand.price)
 
 
-class ForecastPrices(ThresholdGreedy):
-    """`ThresholdGreedy` with thresholds from the known graph's arrivals still to come."""
+class ThresholdGreedy(BatchPolicy):
+    """Greedy above a threshold per offline vertex, which it learns from the arrivals so far.
 
-    _uses_graph = True
+    A threshold is always below the heaviest weight seen, so the first arrivals would all be taken.
+    It only watches those: a third as many as there are arrivals per offline vertex.
+    """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        known_problem(self, briefing)
-        super().reset_batch(briefing, keys)
+        self._forecast = Forecast(len(keys), briefing.n_offline)
+        self._forecast.open(slice(None), briefing, use_graph=False)
+        self._pass = briefing.n_offline
+        self._to_play = briefing.n_arrivals - briefing.n_arrivals // (3 * briefing.n_offline)
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        self._forecast.update(shown)
+        probes = best_probes(shown, self._forecast.demand.price)
+        return np.where(shown.arrivals_left[:, 0] > self._to_play, self._pass, probes)
 
 
 @kernel

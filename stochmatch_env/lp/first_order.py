@@ -51,7 +51,7 @@ class _Market(NamedTuple):
 
 def descend(edges: Edges, rates: np.ndarray, n_offline: int, tol: float) -> Iterator[Solution]:
     """Solutions on the way to a gap of `tol`. The last falls short if the method stalls."""
-    mix, market = _empty_mix(edges, rates), _open_market(edges, n_offline)
+    mix, market = _empty_mix(edges, rates), _open_market(edges, rates, n_offline)
     oracle, bound = Oracle.for_edges(edges), np.inf
     stride = min(_MAX_ROUNDS, max(20, 20_000_000 // (len(edges.offline) + 1)))
     for done in range(0, _MAX_ROUNDS, stride):
@@ -72,10 +72,11 @@ def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
     return _Mix(first, used, lists, np.zeros(room.sum(), _ENTRY), used.copy())
 
 
-def _open_market(edges: Edges, n_offline: int) -> _Market:
+def _open_market(edges: Edges, rates: np.ndarray, n_offline: int) -> _Market:
     market = _Market(*np.zeros((len(_Market._fields), n_offline)))
-    total = np.bincount(edges.offline, edges.probability * edges.weight, n_offline)
-    chance = np.bincount(edges.offline, edges.probability, n_offline)
+    p = edges.probability * edges.usable(rates)
+    total = np.bincount(edges.offline, p * edges.weight, n_offline)
+    chance = np.bincount(edges.offline, p, n_offline)
     market.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1)
     return market
 

@@ -38,4 +38,4 @@ def optimum(model: Any) -> tuple[np.ndarray, np.ndarray]:
 def weight_scale(edges: Edges, rates: np.ndarray) -> float:
     """The most that one edge can earn alone. The tolerances of HiGHS are absolute."""
     earned = edges.weight * np.minimum(1, rates[edges.online] * edges.probability)
-    return float(earned.max(initial=0)) or 1.0
+    return float(earned.max(initial=0, where=edges.usable(rates))) or 1.0

@@ -31,9 +31,9 @@ def standard_model(problem: Problem) -> Any:
     model = highs.new_model(np.concatenate((np.ones(m), rates, rates * edges.budgets)))
     model.addCols(
         count,
-        p * edges.weight / highs.weight_scale(edges, rates),
+        p * edges.weight * edges.usable(rates) / highs.weight_scale(edges, rates),
         np.zeros(count),
-        rates[online] * (edges.patience[online] > 0),
+        rates[online] * edges.usable(rates),
         3 * count,
         3 * np.arange(count),
         np.column_stack((edges.offline, m + online, m + n + online)).ravel(),

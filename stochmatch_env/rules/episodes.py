@@ -52,11 +52,7 @@ class Episodes:
         """Start the next episode of every stream, or of those in a boolean mask."""
         which = np.ones(len(self.status), bool) if which is None else which
         if self._draw is not None and which.any():
-            problems = [self.problem(i) for i in range(len(which))]
-            keys = self.keys(luck.GRAPH, ahead=1)
-            for i in np.flatnonzero(which):
-                problems[i] = self._draw(int(keys[i]))
-            self.pool = Pool(problems)
+            self._redraw(self._draw, which)
         kernel.begin(self.pool.table, self.state, which, self._draw is None)
 
     def step(self, actions: np.ndarray) -> None:
@@ -73,6 +69,17 @@ class Episodes:
         """Each stream's key for one purpose, in its current episode or the one `ahead` of it."""
         episode = luck.derive_each(self.status["stream"], self.status["begun"] - 1 + ahead)
         return luck.derive_each(episode, purpose)
+
+    def _redraw(self, draw: Callable[[int], Problem], which: np.ndarray) -> None:
+        """Lay out a table with each stream's own problem, a new one for those in the mask."""
+        problems = [self.problem(i) for i in range(len(which))]
+        before = self.pool.first_edges[self.status["problem"]]
+        keys = self.keys(luck.GRAPH, ahead=1)
+        for i in np.flatnonzero(which):
+            problems[i] = draw(int(keys[i]))
+        self.pool = Pool(problems)
+        for field in ("first_edge", "end_edge"):  # episodes under way move with their edges
+            self.status[field] = self.status[field] + self.pool.first_edges - before
 
     def _why_not(self, i: int, actions: np.ndarray) -> str:
         u = actions[i]

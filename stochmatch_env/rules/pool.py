@@ -18,6 +18,11 @@ class Pool:
         self.problems = tuple(problems)
         self.table = Table.of(self.problems)
 
+    @property
+    def first_edges(self) -> np.ndarray:
+        """Where each problem's edges start in the table."""
+        return self.table.edges.start[self.table.problems["first_row"]]
+
     @cached_property
     def bounds(self) -> np.ndarray:
         return np.array([lp_new(problem).upper_bound for problem in self.problems])

@@ -28,7 +28,8 @@ RESULTS = "results.json"
 _PACKAGES = ("stochmatch-env", "gymnasium", "numpy", "scipy", "numba", "highspy", "torch")
 _COLUMNS = (
     "task patience policy kind episodes mean bound ratio ratio_margin guarantee optimum_ratio "
-    "share_of_optimum share_of_optimum_margin worst_graph worst_graph_index against_provable "
+    "share_of_optimum share_of_optimum_margin worst_graph worst_graph_margin worst_graph_index "
+    "against_provable "
     "against_provable_margin against_provable_policy against_baseline against_baseline_margin "
     "against_baseline_policy error"
 )

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochmatch_cli.benchmark.plan import Cell
 from stochmatch_cli.policies import OPTIMAL
-from stochmatch_cli.standing import as_json
+from stochmatch_cli.standing import as_json, ranked
 from stochmatch_env import Result
 
 Record = dict[str, Any]
@@ -22,7 +22,7 @@ def summarise(records: Mapping[Cell, Record]) -> list[Record]:
     return [
         {"task": task, "patience": patience, **row}
         for (task, patience), group in groups.items()
-        for row in sorted(_rows(group), key=lambda row: -row.get("ratio", {"value": -1})["value"])
+        for row in _rows(group)
     ]
 
 
@@ -32,13 +32,15 @@ def _rows(records: dict[str, Record]) -> list[Record]:
         for name, record in records.items()
         if "values" in record
     }
-    baselines = [name for name in results if records[name]["kind"] in ("paper", "hand-written")]
+    order = ranked(results)
+    baselines = [name for name in order if records[name]["kind"] in ("paper", "hand-written")]
     rivals = {
-        "provable": _best([name for name in baselines if records[name]["guarantee"]], results),
-        "baseline": _best(baselines, results),
+        "provable": next((name for name in baselines if records[name]["guarantee"]), None),
+        "baseline": next(iter(baselines), None),
     }
     rows = []
-    for name, record in records.items():
+    for name in dict.fromkeys([*order, *records]):
+        record = records[name]
         row = {"policy": name, "kind": record["kind"]}
         if name not in results:
             rows.append(row | {"error": record["error"]})
@@ -50,7 +52,7 @@ def _rows(records: dict[str, Record]) -> list[Record]:
             "bound": result.bound,
             "ratio": as_json(result.interval),
             "guarantee": record["guarantee"],
-            "worst_graph": {"value": result.ratios.min(), "index": int(result.ratios.argmin())},
+            "worst_graph": _worst_graph(result),
             "ratios": result.ratios.tolist(),
         }
         if OPTIMAL in results:
@@ -64,14 +66,13 @@ def _rows(records: dict[str, Record]) -> list[Record]:
     return rows
 
 
-def _best(names: list[str], results: dict[str, Result]) -> str | None:
-    """Judged by paired differences, since a slow policy's few episodes may have been lucky ones."""
-    fullest = max(results.values(), key=lambda result: result.episodes, default=None)
-    return (
-        max(names, key=lambda name: results[name].minus(fullest).value)
-        if names and fullest
-        else None
-    )
+def _worst_graph(result: Result) -> Record:
+    """Chosen on half of the episodes and measured on the rest, or bad luck would be reported."""
+    choosing, measuring = result.by_problem[:, ::2], result.by_problem[:, 1::2]
+    if not measuring.size:
+        return {}
+    index = int(Result(choosing, result.bounds).ratios.argmin())
+    return as_json(Result(measuring[[index]], result.bounds[[index]]).interval) | {"index": index}
 
 
 def _share_of_optimum(result: Result, optimal: Result, optima: np.ndarray) -> Record:

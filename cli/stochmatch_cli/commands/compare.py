@@ -18,7 +18,7 @@ from stochmatch_cli.policies import (
     split_names,
 )
 from stochmatch_cli.source import Source, takes_source
-from stochmatch_cli.standing import as_json, common_guarantee
+from stochmatch_cli.standing import as_json, common_guarantee, ranked
 from stochmatch_cli.terminal import (
     LONG_SECONDS,
     amount,
@@ -30,7 +30,16 @@ from stochmatch_cli.terminal import (
     say_table,
     with_margin,
 )
-from stochmatch_env import Adversarial, Guarantee, InputError, Policy, Problem, Result, evaluate
+from stochmatch_env import (
+    Adversarial,
+    Guarantee,
+    InputError,
+    Policy,
+    Problem,
+    Result,
+    Solution,
+    evaluate,
+)
 
 
 @dataclass
@@ -99,7 +108,7 @@ def compare(
     if optimum_is_quick(problems[0]) and not adversary:
         with progress_bar("online optimum"):
             optimum = float(np.mean([online_optimum(problem) for problem in problems]))
-    document = _document(entries, problems, seed, max(s.tol for s in solutions), optimum)
+    document = _document(entries, problems, seed, solutions, optimum)
     if json:
         say(json_text(document))
     else:
@@ -157,14 +166,16 @@ def _document(
     entries: dict[str, _Entry],
     problems: list[Problem],
     seed: int,
-    tol: float,
+    solutions: list[Solution],
     optimum: float | None,
 ) -> dict[str, Any]:
-    best = max(entries, key=lambda name: entries[name].result.ratio)
+    entries = {name: entries[name] for name in ranked({n: e.result for n, e in entries.items()})}
+    best = next(iter(entries))
     return {
         "format": 1,
         "bound": entries[best].result.bound,
-        "tol": tol,
+        "tol": max(solution.tol for solution in solutions),
+        "gap": max(solution.gap for solution in solutions),
         "online_optimum": optimum,
         "arrivals": problems[0].arrivals.name,
         "known": problems[0].known,
@@ -189,8 +200,9 @@ def _document(
 
 def _print(document: dict[str, Any], name_of_bound: str) -> None:
     bound, graphs, optimum = document["bound"], document["graphs"], document["online_optimum"]
+    gap = f"certified gap {document['gap']:.0e}, tolerance {document['tol']:g}"
     mean = f", the mean of {graphs} graphs" if graphs > 1 else ""
-    say(f"{name_of_bound} bound {amount(bound)}{mean} (certified to a gap of {document['tol']:g})")
+    say(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
     if optimum:
         say(f"Online optimum {amount(optimum)}, a ratio of {optimum / bound:.4f} (exact)")
     say()
@@ -203,7 +215,7 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
             amount(row["mean"]),
             f"{row['episodes']:,}",
         )
-        for name, row in sorted(document["policies"].items(), key=lambda item: -item[1]["ratio"])
+        for name, row in document["policies"].items()
     ]
     say_table(("policy", "ratio", "guarantee", "against best", "mean", "episodes"), rows)
     counted = ", counting the variation between graphs" if graphs > 1 else ""

@@ -48,7 +48,7 @@ def cells_of(row: Row) -> tuple[str, ...]:
         _figure(row["ratio"]),
         "1" if row["kind"] == "optimal" else _figure(row.get("share_of_optimum", {})),
         "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
-        f"{row['worst_graph']['value']:.3f}",
+        _figure(row["worst_graph"]),
         "(this one)" if rival.get("policy") == row["policy"] else _figure(rival, "+.3f"),
     )
 

@@ -1,0 +1,113 @@
+"""The shipped agent is blind to labels, units and the future, and it is strong."""
+
+import numpy as np
+import pytest
+import torch
+
+import stochmatch_agents as agents
+import stochmatch_env as sm
+from reference import dense
+from stochmatch_agents.network import SetNetwork
+from stochmatch_baselines import Greedy, KnownGraphThreshold, OptimalOnline
+from support import env_of, play_episode, settings_of, small_graph
+
+GRAPH = small_graph(1, 24, 7)
+
+
+@pytest.fixture(scope="module")
+def agent():
+    return agents.load()
+
+
+def replay(agent, briefing, observations):
+    agent.reset(briefing, np.random.default_rng(0))
+    return [agent.act(observation) for observation in observations[:-1]]
+
+
+@pytest.mark.parametrize("problem", settings_of(GRAPH))
+def test_relabelling_the_offline_vertices_changes_no_choice(agent, problem):
+    old = np.random.default_rng(0).permutation(7)
+    relabelled = sm.Problem(GRAPH.subgraph(range(24), old), problem.arrivals, problem.known)
+    for seed in range(5):
+        observations, actions, _ = play_episode(env_of(problem), agent, seed)
+        moved = [
+            o
+            | {key: o[key][old] for key in ("probability", "weight", "available")}
+            | {"action_mask": o["action_mask"][[*old, 7]]}
+            for o in observations
+        ]
+        assert [[*old, 7][u] for u in replay(agent, relabelled.briefing, moved)] == actions
+
+
+@pytest.mark.parametrize("problem", settings_of(GRAPH))
+@pytest.mark.parametrize("scale", [1e-9, 3.7, 1e9])
+def test_scaling_the_weights_changes_no_choice(agent, problem, scale):
+    graph = sm.StochasticGraph(GRAPH.probabilities, GRAPH.weights * scale, GRAPH.patience)
+    scaled = sm.Problem(graph, problem.arrivals, problem.known)
+    for seed in range(3):
+        assert (
+            play_episode(env_of(scaled), agent, seed)[1]
+            == play_episode(env_of(problem), agent, seed)[1]
+        )
+
+
+@pytest.mark.parametrize("problem", settings_of(GRAPH))
+def test_even_an_untrained_network_never_takes_a_masked_action(agent, problem):
+    torch.manual_seed(0)
+    for policy in (agent, agents.Agent(SetNetwork())):
+        observations, actions, _ = play_episode(env_of(problem), policy, seed=0)
+        assert all(o["action_mask"][u] for o, u in zip(observations, actions, strict=False))
+
+
+@pytest.mark.parametrize("hidden", ["graph", "order"])
+def test_neither_features_nor_choices_depend_on_what_is_hidden(agent, hidden):
+    def first_half(problem):
+        env = agents.FeatureObservations(env_of(problem))
+        observations, actions, _ = play_episode(env, agent, seed=0)
+        return [
+            step
+            for step in zip(observations, actions, strict=False)
+            if step[0]["arrivals_left"] > 12
+        ]
+
+    p, w = dense(GRAPH)
+    p[12:], w[12:] = 1, 1e6
+    if hidden == "graph":
+        one, other = (
+            sm.Problem(g, sm.Adversarial(), False)
+            for g in (GRAPH, sm.StochasticGraph(p, w, GRAPH.patience))
+        )
+    else:
+        one, other = (
+            sm.Problem(GRAPH, sm.Adversarial(order))
+            for order in (None, [*range(12), *range(23, 11, -1)])
+        )
+    np.testing.assert_equal(first_half(one), first_half(other))
+
+
+def test_its_batched_form_equals_its_single_form(agent):
+    for problem in settings_of(GRAPH):
+        env = env_of(problem)
+        looped = [play_episode(env, agent, seed=None if episode else 0)[2] for episode in range(8)]
+        assert sm.evaluate(agent, problem, 8).values.tolist() == looped
+
+
+def test_it_plays_a_graph_with_nothing_to_earn(agent):
+    for problem in settings_of(sm.StochasticGraph(np.zeros((2, 1)))):
+        assert sm.evaluate(agent, problem, 2).mean == 0
+
+
+@pytest.mark.parametrize(
+    "task", ["uniform-iid", "heavy-tail-iid", "triangular-adversarial", "tiny-random"]
+)
+def test_it_reaches_97_percent_of_the_online_optimum(agent, task):
+    results = sm.compare(
+        {"ours": agent, "best": OptimalOnline()}, sm.TASKS[task].problems("test", 4), 500
+    )
+    assert results["ours"].mean > 0.97 * results["best"].mean
+
+
+def test_it_transfers_to_a_larger_graph(agent):
+    policies = {"ours": agent, "paper": KnownGraphThreshold(), "greedy": Greedy()}
+    results = sm.compare(policies, sm.TASKS["large-random"].problem("test"), 20)
+    assert min(results["ours"].minus(results[name]).low for name in ("paper", "greedy")) > 0.1

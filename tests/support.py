@@ -1,0 +1,101 @@
+"""Graphs and loops that many tests share."""
+
+import json
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import strategies as st
+
+import stochmatch_env as sm
+from stochmatch_env.envs.registration import ENVIRONMENTS
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "tests" / "data"
+IDS = list(ENVIRONMENTS)
+
+# Computed by brute force from the paper's definitions, independently of this package.
+KNOWN_ANSWERS = json.loads((DATA / "known_answers.json").read_text())
+each_known_answer = pytest.mark.parametrize("answer", KNOWN_ANSWERS, ids=range(len(KNOWN_ANSWERS)))
+each_id = pytest.mark.parametrize("env_id", IDS)
+
+
+def graph_of(answer):
+    return sm.StochasticGraph(answer["probabilities"], answer["weights"], answer["patience"])
+
+
+def small_graph(seed=0, n_online=8, n_offline=4, **options):
+    return sm.families.heavy_tail(np.random.default_rng(seed), n_online, n_offline, **options)
+
+
+def settings_of(graph):
+    """The four settings."""
+    known = [sm.Problem(graph, model) for model in (sm.Adversarial(), sm.RandomOrder(), sm.IID())]
+    return [*known, sm.Problem(graph, known=False)]
+
+
+def env_of(problem, **options):
+    arrivals = problem.arrivals
+    return sm.MatchingEnv(
+        problem.graph, arrivals=arrivals.name, known=problem.known, **vars(arrivals), **options
+    )
+
+
+def make(env_id, **options):
+    """With a small pool, so that few LPs are solved."""
+    return gym.make(env_id, **{"pool": 4} | options)
+
+
+def play_episode(env, policy, seed=None, rng=None):
+    """The observations, the actions, and the raw value."""
+    observation, info = env.reset(seed=seed)
+    policy.reset(env.unwrapped.briefing, rng or np.random.default_rng(0))
+    observations, actions, done = [observation], [], False
+    while not done:
+        actions.append(policy.act(observation))
+        observation, _, done, _, info = env.step(actions[-1])
+        observations.append(observation)
+    return observations, actions, info["value"]
+
+
+def assert_mean(result, exact):
+    """Within four standard errors."""
+    assert abs(result.mean - exact) <= 4 * result.stderr + 1e-9 * exact, (result, exact)
+
+
+@st.composite
+def graphs(draw, online=4, offline=3, vertex_weights=False):
+    """Small graphs with p of 0 and 1, ties, patience from 0 to full, and extreme weights."""
+    n, m = draw(st.integers(1, online)), draw(st.integers(1, offline))
+    chances = st.sampled_from([0.0, 0.5, 1.0]) | st.floats(0.01, 1)
+    weights = draw(
+        st.sampled_from(
+            [
+                st.sampled_from([0.0, 1.0, 2.0]),
+                st.floats(0.1, 10),
+                st.integers(-9, 9).map(lambda power: 10.0**power),
+                st.floats(1e-9, 1e-8),
+                st.floats(1e8, 1e9),
+            ]
+        )
+    )
+
+    def several(each, count):
+        return np.array(draw(st.lists(each, min_size=count, max_size=count)))
+
+    w = several(weights, m) if vertex_weights else several(weights, n * m).reshape(n, m)
+    return sm.StochasticGraph(
+        several(chances, n * m).reshape(n, m), w, several(st.integers(0, m + 1), n)
+    )
+
+
+@st.composite
+def problems(draw, arrivals=("adversarial", "random", "iid"), **sizes):
+    graph, kind = draw(graphs(**sizes)), draw(st.sampled_from(arrivals))
+    n = graph.n_online
+    if kind == "iid":
+        rates = draw(st.lists(st.integers(0, 4), min_size=n, max_size=n).filter(any))
+        return sm.Problem(graph, sm.IID(rates, draw(st.integers(1, sizes.get("online", 4)))))
+    order = draw(st.permutations(range(n)))
+    return sm.Problem(graph, sm.Adversarial(order) if kind == "adversarial" else sm.RandomOrder())
