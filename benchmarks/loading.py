@@ -1,8 +1,5 @@
 """Time and memory to load a million-edge CSV, and how they grow from a tenth of that."""
 
-import json
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -10,26 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from timing import Row, in_fresh_process
+
 N_EDGES = 1_000_000
 DEGREE = 20
 
-OURS = "from stochmatch_env.files import load_graph as load"
+OURS = "from stochmatch_env import load_graph as load"
 PANDAS = "from pandas import read_csv as load"
-# On Linux, getrusage would report the parent's peak if that were higher.
-PROBE = """
-import json, pathlib, resource, sys, time
-{importing}
-
-def peak():
-    status = pathlib.Path("/proc/self/status")
-    if status.exists():
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-idle, start = peak(), time.perf_counter()
-load(sys.argv[1])
-print(json.dumps([time.perf_counter() - start, peak(), peak() - idle]))
-"""
 
 
 class Cost(NamedTuple):
@@ -38,8 +22,7 @@ class Cost(NamedTuple):
     added_bytes: int  # beyond what the imports took
 
 
-def rows() -> Iterator[tuple[str, str, str]]:
-    """What was measured, the measurement, and its target."""
+def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "edges.csv"
         write_edge_list(path, N_EDGES // 10)
@@ -70,10 +53,5 @@ def write_edge_list(path: Path, n_edges: int) -> None:
 
 def measure(importing: str, path: Path) -> Cost:
     """The faster of two loads, each in a fresh process."""
-    command = [sys.executable, "-c", PROBE.format(importing=importing), str(path)]
-    return min(Cost(*json.loads(subprocess.check_output(command))) for _ in range(2))
-
-
-if __name__ == "__main__":
-    for row in rows():
-        print(*row, sep="\t")
+    elapsed, peak = min(in_fresh_process(importing, f"load({str(path)!r})") for _ in range(2))
+    return Cost(elapsed, peak, peak - in_fresh_process(importing, "")[1])

@@ -52,7 +52,9 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
             axes.plot([0.5, x], [0.88, 0.36], style, color=_COLOURS[status], lw=0.8 + 3 * p)
         elif status == Status.MATCHED:
             detail = f"+{scene.earned[u]:.3g}"
-        ring = _INK if u == scene.probed else "white"
+        ring = "white"
+        if u == scene.probed:  # a failure that ended a turn would otherwise leave no trace
+            ring = _INK if status == Status.MATCHED else _COLOURS[Status.FAILED]
         axes.scatter(x, 0.36, s=330, c=_COLOURS[status], edgecolors=ring, lw=1.8, zorder=3)
         text = f"{scene.label(u, 80 // len(focus))}\n{detail}"
         axes.text(x, 0.26, text, ha="center", va="top", size=8, color=_INK, parse_math=False)

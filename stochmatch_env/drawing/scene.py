@@ -44,12 +44,12 @@ class Scene:
         if action == len(self.labels):
             event = f"{who} passed"
         elif not self.observation["action_mask"][action]:
-            event = f"{who} wasted a probe on {self.label(action)}"
+            event = f"{who} wasted a probe on vertex {self.label(action)}"
         elif observation["available"][action]:
-            event, probed = f"{who} probed {self.label(action)}: no edge", action
+            event, probed = f"{who} probed vertex {self.label(action)}: no edge", action
         else:
             earned[action], probed = self.observation["weight"][action], action
-            event = f"{who} matched {self.label(action)} for {earned[action]:.3g}"
+            event = f"{who} matched vertex {self.label(action)} for {earned[action]:.3g}"
         changes = {"earned": earned, "value": value, "event": event, "probed": probed}
         return replace(self, observation=_copy(observation), **changes)  # type: ignore[arg-type]
 

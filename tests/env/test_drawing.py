@@ -22,7 +22,7 @@ def after_a_match_and_a_failure(mode):
 def test_text_shows_the_arrival_its_budget_failures_and_matches():
     assert after_a_match_and_a_failure("ansi").splitlines() == [
         "arrival 2 of 2, budget 1  |  1 of 4 matched, value 3",
-        r"last: arrival 2 probed $\x$: no edge",
+        r"last: arrival 2 probed vertex $\x$: no edge",
         "#xo.",
         "(# matched, o can be probed, x failed, . free)",
         "  # [red]            matched for 3",

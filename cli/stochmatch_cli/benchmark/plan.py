@@ -29,7 +29,7 @@ class Settings:
     @classmethod
     def of(cls, quick: bool, seed: int) -> "Settings":
         return (
-            cls(seed, 5, 40, 1, (1, 2, 4)) if quick else cls(seed, 30, 1_000, 20, (1, 2, 3, 5, 10))
+            cls(seed, 5, 40, 4, (1, 2, 4)) if quick else cls(seed, 30, 1_000, 30, (1, 2, 3, 5, 10))
         )
 
     def episodes_on(self, problem: Problem, slow: bool) -> int:

@@ -38,8 +38,16 @@ _COLUMNS = (
 def read_results(folder: Path) -> Record:
     """The `results.json` of a benchmark."""
     document = _read_json(folder / RESULTS)
-    if not isinstance(document.get("rows"), list) or not isinstance(document.get("settings"), dict):
-        raise InputError(f"{folder / RESULTS} is damaged: it has no rows or no settings")
+    try:
+        whole = {"complete", "settings", "versions"} <= document.keys() and all(
+            {"task", "patience", "policy", "kind"} <= row.keys()
+            and ("error" in row or {"ratio", "guarantee", "worst_graph"} <= row.keys())
+            for row in document["rows"]
+        )
+    except (KeyError, TypeError, AttributeError):
+        whole = False
+    if not whole:
+        raise InputError(f"{folder / RESULTS} is damaged: some of its fields are missing")
     return document
 
 

@@ -1,0 +1,86 @@
+"""The environments against CartPole, and batched evaluation against a gym loop."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import gymnasium as gym
+import numpy as np
+
+import stochmatch_env as sm
+from stochmatch_baselines import Greedy, KnownIID, UnknownGraph, ValuePrices
+from timing import Row, seconds, side_by_side
+
+IDS = "StochMatch/IID-v0", "CartPole-v1"
+
+
+def rows() -> Iterator[Row]:
+    for what, stepper, steps, target in (
+        (
+            "make_vec, 1,024 environments",
+            partial(vector_steps, count=1_000),
+            1_024_000,
+            "≥ 2×; aim for 4×",
+        ),
+        ("gym.make", partial(single_steps, count=30_000), 30_000, "≥ 1×"),
+    ):
+        ours, peer = side_by_side(*map(stepper, IDS))
+        yield (
+            f"{what}: steps/s against CartPole",
+            f"{peer / ours:.1f}× ({steps / ours:,.0f}/s)",
+            target,
+        )
+
+    problem = sm.get_task("uniform-iid").problem("test")
+    env = gym.make(IDS[0], graph=problem.graph)
+    for policy in (KnownIID(), Greedy(), ValuePrices()):
+        batched, looped = side_by_side(
+            partial(sm.evaluate, policy, problem, 5_000), partial(loop, env, policy, 50), rounds=3
+        )
+        what = f"evaluate of {type(policy).__name__}, 60 × 10, against a gym loop"
+        yield what, f"{100 * looped / batched:.0f}× ({5_000 / batched:,.0f} episodes/s)", "≥ 20×"
+
+    unknown = partial(
+        loop, gym.make("StochMatch/UnknownRandomOrder-v0", graph=problem.graph), UnknownGraph()
+    )
+    unknown(1)
+    yield (
+        "UnknownGraph, 60 × 10, in a gym loop",
+        f"{50 / seconds(lambda: unknown(50)):.0f} episodes/s",
+        "≥ 10",
+    )
+
+
+def vector_steps(env_id: str, count: int) -> Callable[[], None]:
+    envs = gym.make_vec(env_id, 1_024)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(count)]
+
+    def work() -> None:
+        for action in actions:
+            envs.step(action)
+
+    return work
+
+
+def single_steps(env_id: str, count: int) -> Callable[[], None]:
+    env = gym.make(env_id)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    actions = [env.action_space.sample() for _ in range(count)]
+
+    def work() -> None:
+        for action in actions:
+            if any(env.step(action)[2:4]):
+                env.reset()
+
+    return work
+
+
+def loop(env: gym.Env, policy: sm.Policy, episodes: int) -> None:
+    rng = np.random.default_rng(0)
+    for episode in range(episodes):
+        (observation, _), done = env.reset(seed=episode), False
+        policy.reset(env.get_wrapper_attr("briefing"), rng)
+        while not done:
+            observation, _, done, _, _ = env.step(policy.act(observation))

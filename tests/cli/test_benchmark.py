@@ -1,0 +1,181 @@
+"""The benchmark gives the same episodes however it is run, and reports them faithfully."""
+
+import csv
+import json
+import shutil
+import subprocess
+import sys
+import time
+from html.parser import HTMLParser
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import stochmatch_agents
+import stochmatch_env as sm
+from stochmatch_baselines import Greedy, KnownGraphThreshold, online_optimum
+from stochmatch_cli.benchmark.plan import Cell
+from stochmatch_cli.benchmark.summary import summarise
+from support import DATA
+
+TINY = "benchmark --quick --tasks tiny-random"
+COMMAND = [sys.executable, "-m", "stochmatch_cli"]
+
+
+def values_in(folder):
+    cells = (json.loads(path.read_text()) for path in Path(folder, "cells").glob("*.json"))
+    return {cell["policy"]: cell.get("values") for cell in cells}
+
+
+def rows_in(folder):
+    return {
+        row["policy"]: row for row in json.loads(Path(folder, "results.json").read_text())["rows"]
+    }
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 180
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def cluster(stochmatch):
+    """The address of a real scheduler with two worker processes, all on 127.0.0.1."""
+    dask = [sys.executable, "-m", "dask"]
+    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    started = [
+        subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json"])
+    ]
+    try:
+        wait_for(
+            lambda: Path("at.json").exists() and Path("at.json").read_text().strip().endswith("}")
+        )
+        address = json.loads(Path("at.json").read_text())["address"]
+        worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
+        started += [subprocess.Popen(worker) for _ in range(2)]
+        yield address
+    finally:
+        for process in started:
+            process.kill()
+            process.wait()
+
+
+def test_one_job_two_jobs_and_a_cluster_agree_though_workers_are_killed(stochmatch, cluster):
+    command = f"{TINY} --policies mine:kills_one_worker"
+    assert stochmatch(command, "--out", "one", "--jobs", 1).code == 0
+    for folder, flags in (("two", ["--jobs", "2"]), ("cluster", ["--scheduler", cluster])):
+        Path("fuse").touch()
+        subprocess.run([*COMMAND, *command.split(), "--out", folder, *flags], check=True)
+        assert not Path("fuse").exists()
+        assert values_in(folder) == values_in("one")
+    assert len(values_in("one")) == 13
+
+
+def test_a_killed_run_resumes_to_the_same_results(stochmatch):
+    Path("fuse").touch()  # with one job, the worker is the command itself
+    command = f"{TINY} --jobs 1 --policies mine:kills_one_worker,mine:first_legal --out"
+    assert subprocess.run([*COMMAND, *command.split(), "killed"]).returncode == -9
+    assert not json.loads(Path("killed/results.json").read_text())["complete"]
+    assert "12 are in killed already" in stochmatch(command, "killed").err
+    stochmatch(command, "whole")
+    assert values_in("killed") == values_in("whole")
+    assert Path("killed/results.json").read_text() == Path("whole/results.json").read_text()
+
+    Path("mine.py").write_text(Path("mine.py").read_text().replace(".argmax()", ".size - 1"))
+    stochmatch(command, "killed")
+    assert rows_in("killed")["mine:first_legal"]["mean"] == 0  # an edited policy is played again
+    assert "other settings" in stochmatch(command, "killed", "--seed", 1).err
+
+
+class Text(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.texts, self.tags, self.links = [], set(), []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+def test_the_report_has_the_librarys_figures_a_policys_error_and_names_as_text(stochmatch):
+    name = r"=B2 [red] $\x$ <b>|_"
+    stochmatch_agents.save(stochmatch_agents.load(), name)
+    outcome = stochmatch(f"{TINY} --jobs 1 --out out --policies", f"{name},mine:breaks")
+    assert outcome.code == 1
+    assert "mine:breaks failed: RuntimeError: <b>=1+1</b> broke" in outcome.err
+    assert name in outcome.out
+
+    problems, row = sm.get_task("tiny-random").problems("test", 5), rows_in("out")["greedy"]
+    greedy, paper = sm.compare({"a": Greedy(), "b": KnownGraphThreshold()}, problems, 40).values()
+    assert row["ratio"] == {"value": greedy.ratio, "margin": greedy.interval.margin}
+    assert row["against_provable"]["policy"] == "known-graph-threshold"
+    assert row["against_provable"]["value"] == greedy.minus(paper).value
+    assert row["optimum_ratio"] == pytest.approx(
+        np.mean(list(map(online_optimum, problems))) / greedy.bound
+    )
+
+    page = Text(Path("out/report.html").read_text())
+    assert name in page.texts
+    assert f"{greedy.ratio:.3f} ± {greedy.interval.margin:.3f}" in page.texts
+    assert "b" not in page.tags
+    assert all(link.startswith("data:") for link in page.links)
+    table = {
+        row["policy"]: row
+        for row in csv.DictReader(Path("out/results.csv").read_text().splitlines())
+    }
+    assert float(table["greedy"]["ratio"]) == greedy.ratio
+    assert "'" + name in table
+    assert r"=B2 \[red\] \$\\x\$ \<b\>\|\_" in Path("out/table.md").read_text()
+    latex = r"=B2 {[}red{]} \$\textbackslash{}x\$ \textless{}b\textgreater{}\textbar{}\_"
+    assert latex in Path("out/table.tex").read_text()
+    assert Path("out/standings.pdf").read_bytes().startswith(b"%PDF")
+
+
+def record(values, kind="hand-written"):
+    return {"kind": kind, "guarantee": None, "bounds": [1.0] * len(values), "values": values}
+
+
+def test_the_worst_graph_is_not_just_the_unluckiest():
+    rng = np.random.default_rng(0)
+    rows = [
+        summarise({Cell("t", "p"): record(rng.normal(0.7, 0.3, (30, 20)))})[0] for _ in range(200)
+    ]
+    assert np.mean([row["worst_graph"]["value"] for row in rows]) == pytest.approx(0.7, abs=0.02)
+
+
+def test_a_policy_with_a_few_lucky_episodes_is_not_ranked_first():
+    rows = summarise(
+        {Cell("t", "slow"): record([[0.8, 0.8]]), Cell("t", "fast"): record([[0.9, 0.9, 0.1, 0.1]])}
+    )
+    assert [row["policy"] for row in rows] == ["fast", "slow"]
+    assert rows[1]["against_baseline"]["value"] == pytest.approx(-0.1)
+
+
+def test_a_newer_or_damaged_results_file_is_refused(stochmatch):
+    for text, message in (
+        ('{"format": 2}', "has format 2"),
+        ("{", "is damaged"),
+        ('{"format": 1}', "is damaged"),
+        ('{"format": 1, "settings": {}, "rows": [{}]}', "is damaged"),
+    ):
+        Path("results.json").write_text(text)
+        outcome = stochmatch("report .")
+        assert outcome.code == 2
+        assert message in outcome.err
+
+
+def test_stored_results_of_format_1_still_open(stochmatch, monkeypatch):
+    monkeypatch.setattr("stochmatch_cli.policies.__version__", "0.1.0")  # or cells are played again
+    shutil.copytree(DATA / "results-1", "stored")
+    outcome = stochmatch("report stored")
+    for row in json.loads(Path("stored/results.json").read_text())["rows"]:
+        assert row["patience"] or f"{row['ratio']['value']:.3f} ±" in outcome.out
+    assert Path("stored/patience.png").exists()
+    assert "1 are in stored already" in stochmatch(f"{TINY} --jobs 1 --out stored").err

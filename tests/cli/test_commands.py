@@ -1,0 +1,188 @@
+"""`compare`, `bound`, `train`, `generate` and `reproduce`, as a user types them."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import stochmatch_env as sm
+from stochmatch_baselines import Greedy, online_optimum
+from stochmatch_cli import claims
+from support import ROOT
+
+OFFERS = ROOT / "examples" / "offers.csv"
+
+
+def test_compare_prints_the_librarys_figures(stochmatch):
+    problem = sm.Problem(sm.load_graph(OFFERS))
+    result = sm.evaluate(Greedy(), problem, 300, seed=2)
+    document = stochmatch("compare --episodes 300 --seed 2 --json", OFFERS).json
+    assert (document["format"], document["bound"]) == (1, result.bound)
+    assert document["online_optimum"] == online_optimum(problem)
+    for key in ("mean", "stderr", "ratio", "episodes"):
+        assert document["policies"]["greedy"][key] == getattr(result, key)
+
+    text = stochmatch("compare --episodes 300 --seed 2", OFFERS)
+    rows = {line.split()[0]: line for line in text.out.splitlines() if line}
+    assert str(result.interval) in rows["greedy"]
+    assert " 0.632 " in rows["known-graph-threshold"]
+    assert " 0.500 " in rows["known-graph"]
+    assert "5 online × 3 offline vertices, 9 edges" in text.err.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("flags", "papers"),
+    [
+        ("", {"known-graph", "known-graph-threshold"}),
+        ("--arrivals adversarial", {"known-graph"}),
+        ("--arrivals iid", {"known-iid"}),
+        ("--unknown", {"unknown-graph"}),
+    ],
+)
+def test_the_default_policies_are_those_made_for_the_setting(stochmatch, flags, papers):
+    names = set(stochmatch(f"compare {flags} --episodes 2 --json", OFFERS).json["policies"])
+    assert names & {"known-graph", "known-graph-threshold", "known-iid", "unknown-graph"} == papers
+    assert names >= {"greedy", "random", "learned"}
+
+
+def test_a_task_is_played_on_its_test_graphs_by_a_users_policy(stochmatch):
+    document = stochmatch(
+        "compare tiny-random --policies mine:first_legal --episodes 40 --json"
+    ).json
+    problems = sm.get_task("tiny-random").problems("test", 20)
+    result = sm.evaluate(lambda observation: observation["action_mask"].argmax(), problems, 2)
+    assert document["policies"]["mine:first_legal"]["ratio"] == result.ratio
+
+
+def test_one_episode_has_no_interval_and_still_gives_valid_json(stochmatch):
+    assert (
+        stochmatch("compare order-gap --policies greedy --episodes 1 --json").json["policies"][
+            "greedy"
+        ]["stderr"]
+        is None
+    )
+
+
+def test_the_adversary_finds_an_order_worse_than_the_files(stochmatch):
+    Path("g.csv").write_text("online,offline,p,w\n=B2,u,1,9\n[red],u,1,1\n")
+    command = "compare g.csv --arrivals adversarial --policies greedy --episodes 5 --json"
+    assert stochmatch(command).json["policies"]["greedy"]["mean"] == 9
+    worst = stochmatch(command, "--adversary").json["policies"]["greedy"]
+    assert (worst["mean"], worst["orders"]) == (1, [["[red]", "=B2"]])
+
+
+def test_bound_reports_its_certificate(stochmatch):
+    document = stochmatch("bound noncommittal-gap --json").json
+    assert [document[key] for key in ("format", "n_online", "n_offline", "n_edges")] == [1, 1, 3, 3]
+    assert (document["value"], document["upper_bound"]) == pytest.approx((3.36, 3.36))
+    assert "bound 2.4\n" in stochmatch("bound noncommittal-gap --patience 1").out
+    assert "tolerance 1e-07, the default" in stochmatch("bound uniform").out
+    assert stochmatch("bound uniform --tol 0.01 --sample 9x4 --json").json.items() >= {
+        ("tol", 0.01),
+        ("n_online", 9),
+    }
+
+
+def test_the_file_flags_reach_the_reader(stochmatch):
+    Path("g.csv").write_text("who;what, exactly\nann;x\nann;y\n")
+    flags = "--columns", "online=who,offline=what, exactly"
+    document = stochmatch(
+        "bound g.csv --probability 0.25 --transpose --separator ; --json", *flags
+    ).json
+    assert (document["n_online"], document["n_offline"], document["value"]) == (2, 1, 0.5)
+
+
+@pytest.mark.parametrize("name", ["g.csv", "g.npz"])
+def test_generate_writes_the_graph_that_bound_solves(stochmatch, name):
+    assert stochmatch("generate spatial --out", name).code == 0
+    assert stochmatch("bound --json", name).json == stochmatch("bound spatial --json").json
+    assert "exists: use --overwrite" in stochmatch("generate uniform --out", name).err
+
+
+def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
+    whole = stochmatch("compare --patience 1 --policies known-graph,greedy --episodes 4", gmission)
+    assert "LP-new bound 6026.06 " in whole.out
+    assert stochmatch("train --sample 60x10 --steps 256 --out agent", gmission).code == 0
+    sampled = stochmatch(
+        "compare --sample 60x10 --policies default,agent --episodes 40 --json", gmission
+    ).json
+    ratios = {name: row["ratio"] for name, row in sampled["policies"].items()}
+    assert "agent" in ratios
+    assert ratios["learned"] > max(ratios["greedy"], ratios["known-graph-threshold"])
+
+
+def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
+    monkeypatch.setattr(
+        "stochmatch_cli.commands.compare.solve_with_progress", lambda problem: sys.exit(7)
+    )
+    stopped = stochmatch("compare large-random --unknown --policies unknown-graph --episodes 5000")
+    assert stopped.code == 7
+    assert "This will be long: unknown-graph may take about" in stopped.err
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("compare unifrom", "Did you mean 'uniform'"),
+        ("compare missing.csv", "missing.csv"),
+        ("compare uniform --policies gredy", "Did you mean 'greedy'"),
+        ("compare uniform --policies ,", "--policies is empty"),
+        ("compare uniform --policies mine:absent", "cannot load the policy mine:absent"),
+        ("compare uniform --policies .", "is not an agent's folder"),
+        ("compare uniform --unknown --policies known-graph", "needs a known graph"),
+        ("compare uniform --policies optimal-online", "past the limit"),
+        ("compare uniform --arrivals sorted", "Choose from: adversarial, random, iid"),
+        ("compare uniform --adversary", "needs --arrivals adversarial"),
+        ("compare uniform --sample 60", "as in 60x10"),
+        ("compare uniform --sample 99x99", "cannot sample"),
+        ("compare uniform --transpose", "applies to files"),
+        ("compare uniform --episodes 0", "--episodes"),
+        ("compare order-gap --policies greedy --jobs 0", "number of jobs"),
+        ("bound uniform --patience -1", "patience -1 must be"),
+        ("bound uniform --tol 2", "tol must be"),
+        ("bound uniform --n-arrivals 5", "apply to iid arrivals"),
+        ("bound mine.py --columns online", "as in online=customer"),
+        ("train uniform --out . --steps 1", "is not empty"),
+        ("train uniform --out a --steps 1 --minutes 1", "not both"),
+        ("train uniform --out mine.py", "mine.py"),
+        ("train mix --out a --unknown", "takes no flags"),
+        ("generate uniform --out absent/g.csv", "absent/g.csv"),
+        ("generate uniform --out g.csv --size 99999999x99999999", "past the limit"),
+        ("benchmark --tasks tiny", "unknown task"),
+        ("report .", "results.json"),
+    ],
+)
+def test_bad_input_exits_2_with_its_cause(stochmatch, command, message):
+    outcome = stochmatch(command)
+    assert (outcome.code, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_without_the_agents_extra_compare_runs_and_train_says_how_to_install_it(tmp_path):
+    def run(*arguments):
+        code = (
+            "import sys; sys.modules['torch'] = None; from stochmatch_cli.main import main; main()"
+        )
+        return subprocess.run(
+            [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=tmp_path
+        )
+
+    assert "greedy" in run("compare", "order-gap", "--episodes", "2").stdout
+    refused = run("train", "uniform", "--out", "agent")
+    assert refused.returncode == 2
+    assert refused.stderr.splitlines()[-1].endswith('pip install -c constraints.txt ".[agents]"')
+
+
+def test_reproduce_agrees_with_the_paper(stochmatch):
+    outcome = stochmatch("reproduce")
+    assert outcome.code == 0
+    assert outcome.out.endswith("29 of 29 agree.\n")
+
+
+def test_reproduce_fails_on_a_wrong_figure(stochmatch, monkeypatch):
+    monkeypatch.setattr("stochmatch_cli.commands.reproduce.claims", claims._small_examples)
+    monkeypatch.setattr(claims, "order_gap", lambda graph: 0.801)
+    outcome = stochmatch("reproduce")
+    assert outcome.code == 1
+    assert outcome.out.count("DISAGREES") == 1
