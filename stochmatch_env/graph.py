@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-import sys
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
 from typing import Any, TypeVar
@@ -14,6 +13,7 @@ from stochmatch_env import checks
 from stochmatch_env.edges import Edges
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import check_graph_size
+from stochmatch_env.matrices import edge_weights, entries_of
 from stochmatch_env.writing import save_graph
 
 T = TypeVar("T")
@@ -42,9 +42,9 @@ class StochasticGraph:
         online_labels: Labels = None,
         offline_labels: Labels = None,
     ) -> None:
-        shape, online, offline, probability = _entries(probabilities, "probabilities")
+        shape, online, offline, probability = entries_of(probabilities, "probabilities")
         _check_shape(shape, len(online))
-        weight = _edge_weights(weights, shape, online, offline)
+        weight = edge_weights(weights, shape, online, offline)
         self._store_edges(shape, online, offline, probability, weight, patience)
         self._store_vertices(rates, online_labels, offline_labels)
 
@@ -253,46 +253,3 @@ def _indices(values: ArrayLike, count: int, side: str) -> np.ndarray:
     where = checks.place_in(array.shape, "position")
     checks.require(ok, array, f"{side} vertex", where, f"a whole number from 0 to {count - 1}")
     return array.astype(np.int64)
-
-
-def _is_sparse(matrix: Any) -> bool:
-    # A sparse matrix can only exist once its module is loaded, and loading it is slow.
-    sparse = sys.modules.get("scipy.sparse")
-    return sparse is not None and sparse.issparse(matrix)
-
-
-def _entries(matrix: Any, name: str) -> tuple[tuple[int, int], np.ndarray, np.ndarray, np.ndarray]:
-    """The shape of a matrix, and the rows, columns and values of its entries other than 0."""
-    if not _is_sparse(matrix):
-        matrix = checks.numbers(matrix, name)
-    if matrix.ndim != 2:
-        raise InputError(
-            f"{name} has shape {matrix.shape}: give a matrix, online vertices by offline vertices"
-        )
-    if _is_sparse(matrix):
-        entries = matrix.tocoo()
-        return matrix.shape, entries.row, entries.col, checks.numbers(entries.data, name)
-    rows, columns = np.nonzero(matrix)
-    return matrix.shape, rows, columns, matrix[rows, columns]
-
-
-def _edge_weights(
-    weights: Any, shape: tuple[int, int], online: np.ndarray, offline: np.ndarray
-) -> np.ndarray:
-    if not _is_sparse(weights):
-        weights = checks.numbers(weights, "weights")
-    if weights.shape not in ((), shape[1:], shape):
-        raise InputError(
-            f"weights has shape {weights.shape}: give one number, one per offline vertex "
-            f"({shape[1]}), or a matrix of the shape of probabilities, {shape}"
-        )
-    if _is_sparse(weights):
-        _, rows, columns, values = _entries(weights, "weights")
-        checks.check_weights(values, lambda i: f"at row {rows[i]}, column {columns[i]}")
-        return (
-            np.asarray(weights.tocsr()[online, offline], float).ravel()
-            if len(online)
-            else values[:0]
-        )
-    checks.check_weights(weights, checks.place_in(weights.shape, "column"))
-    return np.broadcast_to(weights, shape)[online, offline]

@@ -1,3 +1,19 @@
-from stochmatch_cli.main import main
+"""The `stochmatch` script."""
 
-main()
+import gc
+
+
+def run() -> None:
+    # Importing numba and SciPy makes many objects and no garbage. Scanning them over and over, and
+    # again at exit, would take a fifth of a short command's time.
+    gc.set_threshold(200_000)
+    from stochmatch_cli.main import main
+
+    try:
+        main()
+    finally:
+        gc.freeze()
+
+
+if __name__ == "__main__":
+    run()

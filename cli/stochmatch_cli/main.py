@@ -1,4 +1,4 @@
-"""The entry point. Bad input exits 2 with a short message."""
+"""The subcommands, gathered. Bad input exits 2 with a short message."""
 
 import sys
 from typing import Annotated

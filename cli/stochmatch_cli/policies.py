@@ -3,7 +3,6 @@
 import hashlib
 import importlib
 import sys
-from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
 
@@ -72,7 +71,11 @@ def fingerprint(name: str) -> str:
 
 
 def has_agents_extra() -> bool:
-    return all(map(find_spec, ("torch", "sb3_contrib", "safetensors")))
+    try:
+        importlib.import_module("stochmatch_agents")
+    except ModuleNotFoundError:
+        return False
+    return True
 
 
 def optimum_is_quick(problem: Problem) -> bool:

@@ -12,6 +12,7 @@ import stochmatch_agents as agents
 import stochmatch_env as sm
 from stochmatch_agents.run_folder import read_run
 from stochmatch_agents.training_env import TrainingVecEnv
+from stochmatch_agents.validation import Validator
 from stochmatch_baselines import Greedy, KnownGraphThreshold
 from support import settings_of, small_graph
 
@@ -49,8 +50,6 @@ def test_the_log_has_every_validation_beside_the_baselines(trained):
 
 
 def test_the_stored_agent_is_the_best_one(trained):
-    from stochmatch_agents.validation import Validator
-
     validator = Validator([sm.TASKS["tiny-random"]], 25_000 / 2e6)
     measured = validator.measure([agents.load(trained[0])] * len(validator.problems))
     assert measured.ratio == max(row.ratio for row in trained[1].log)

@@ -1,6 +1,5 @@
 import math
-from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from typer import Option
@@ -9,6 +8,7 @@ from stochmatch_baselines import baselines_for, online_optimum
 from stochmatch_baselines.adversary import search_order
 from stochmatch_cli import workload
 from stochmatch_cli.commands.bound import bound_name, solve_with_progress
+from stochmatch_cli.comparison import Entry, document_of, print_comparison
 from stochmatch_cli.flags import Jobs, Json, Scheduler, Seed
 from stochmatch_cli.policies import (
     LEARNED,
@@ -18,35 +18,22 @@ from stochmatch_cli.policies import (
     split_names,
 )
 from stochmatch_cli.source import Source, takes_source
-from stochmatch_cli.standing import as_json, common_guarantee, ranked
+from stochmatch_cli.standing import common_guarantee
 from stochmatch_cli.terminal import (
     LONG_SECONDS,
-    amount,
     duration,
     json_text,
     note,
     progress_bar,
     say,
-    say_table,
-    with_margin,
 )
 from stochmatch_env import (
     Adversarial,
-    Guarantee,
     InputError,
     Policy,
     Problem,
-    Result,
-    Solution,
     evaluate,
 )
-
-
-@dataclass
-class _Entry:
-    result: Result
-    guarantee: Guarantee | None
-    orders: list[list[str]] | None
 
 
 @takes_source
@@ -102,17 +89,17 @@ def compare(
         orders = (
             [[p.graph.online_labels[v] for v in p.order] for p in played] if adversary else None
         )
-        entries[name] = _Entry(result, common_guarantee(policy, problems), orders)
+        entries[name] = Entry(result, common_guarantee(policy, problems), orders)
 
     optimum = None
     if optimum_is_quick(problems[0]) and not adversary:
         with progress_bar("online optimum"):
             optimum = float(np.mean([online_optimum(problem) for problem in problems]))
-    document = _document(entries, problems, seed, solutions, optimum)
+    document = document_of(entries, problems, seed, solutions, optimum)
     if json:
         say(json_text(document))
     else:
-        _print(document, bound_name(problems[0]))
+        print_comparison(document, bound_name(problems[0]))
 
 
 def _choose(names: list[str], problem: Problem) -> dict[str, Policy]:
@@ -160,63 +147,3 @@ def _worst_orders(
             worst.append(Problem(problem.graph, Adversarial(order), problem.known))
             bar.advance()
     return worst
-
-
-def _document(
-    entries: dict[str, _Entry],
-    problems: list[Problem],
-    seed: int,
-    solutions: list[Solution],
-    optimum: float | None,
-) -> dict[str, Any]:
-    entries = {name: entries[name] for name in ranked({n: e.result for n, e in entries.items()})}
-    best = next(iter(entries))
-    return {
-        "format": 1,
-        "bound": entries[best].result.bound,
-        "tol": max(solution.tol for solution in solutions),
-        "gap": max(solution.gap for solution in solutions),
-        "online_optimum": optimum,
-        "arrivals": problems[0].arrivals.name,
-        "known": problems[0].known,
-        "graphs": len(problems),
-        "seed": seed,
-        "best": best,
-        "policies": {
-            name: {
-                "mean": entry.result.mean,
-                "stderr": entry.result.stderr,
-                "ratio": entry.result.ratio,
-                "margin": entry.result.interval.margin,
-                "episodes": entry.result.episodes,
-                "guarantee": entry.guarantee and entry.guarantee.ratio,
-                "against_best": as_json(entry.result.minus(entries[best].result)),
-                **({"orders": entry.orders} if entry.orders else {}),
-            }
-            for name, entry in entries.items()
-        },
-    }
-
-
-def _print(document: dict[str, Any], name_of_bound: str) -> None:
-    bound, graphs, optimum = document["bound"], document["graphs"], document["online_optimum"]
-    gap = f"certified gap {document['gap']:.0e}, tolerance {document['tol']:g}"
-    mean = f", the mean of {graphs} graphs" if graphs > 1 else ""
-    say(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
-    if optimum:
-        say(f"Online optimum {amount(optimum)}, a ratio of {optimum / bound:.4f} (exact)")
-    say()
-    rows = [
-        (
-            name,
-            with_margin(row["ratio"], row["margin"], ".4f"),
-            "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
-            "" if name == document["best"] else with_margin(**row["against_best"], style="+.4f"),
-            amount(row["mean"]),
-            f"{row['episodes']:,}",
-        )
-        for name, row in document["policies"].items()
-    ]
-    say_table(("policy", "ratio", "guarantee", "against best", "mean", "episodes"), rows)
-    counted = ", counting the variation between graphs" if graphs > 1 else ""
-    say(f"\n± is a 95% interval{counted}. Differences are paired.")
