@@ -15,6 +15,7 @@ from rich.table import Table
 from rich.text import Text
 
 LONG_SECONDS = 120
+_PLAIN = str.maketrans({"±": "+-", "×": "x", "−": "-", "≥": ">=", "→": "->", "ε": "eps"})
 
 
 def printable(text: str) -> str:
@@ -23,12 +24,10 @@ def printable(text: str) -> str:
 
 
 def _write(text: str, file: Any) -> None:
-    encoding = file.encoding or "utf-8"  # a pipe on Windows cannot take every symbol
-    print(
-        printable(text).replace("−", "-").encode(encoding, "replace").decode(encoding),
-        file=file,
-        flush=True,
-    )
+    text, encoding = printable(text), file.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):  # as in a pipe on Windows
+        text = text.translate(_PLAIN).encode(encoding, "backslashreplace").decode(encoding)
+    print(text, file=file, flush=True)
 
 
 def say(text: str = "") -> None:

@@ -1,5 +1,6 @@
 """What a source holds, before options and defaults."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.wording import Notes, columns_option, counted, option
+from stochmatch_env.files.wording import Notes, columns_option, counted, option, shown
 from stochmatch_env.graph import StochasticGraph
 
 
@@ -42,6 +43,8 @@ class Draft:
             notes.append("with arrival rates")
         if options.transpose:
             notes.append("transposed")
+        for labels in self.labels:
+            _note_lookalikes(labels or (), notes)
         v, u = (1, 0) if options.transpose else (0, 1)
         ends = self.online, self.offline
         return StochasticGraph.from_edges(
@@ -71,3 +74,13 @@ class Draft:
             return self.probability
         notes.append(f"probability {given} as given, in place of the file's")
         return np.where(self.probability > 0, given, 0.0)
+
+
+def _note_lookalikes(labels: Sequence[str], notes: Notes) -> None:
+    """Labels are kept as typed, but two that differ so little are more often a slip."""
+    first: dict[str, str] = {}
+    for label in labels:
+        twin = first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if twin != label:
+            notes.append(f"{shown(twin)} and {shown(label)} look alike but are two vertices")
+            return

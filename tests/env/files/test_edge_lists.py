@@ -159,3 +159,12 @@ def test_any_separator_can_be_given(read):
 
 def test_lines_swallowed_by_stray_quotes_are_reported(read):
     assert "line breaks in 1 label" in read('online,offline,p\n"a,x,0.5\nb",y,0.5\n').summary
+
+
+@pytest.mark.parametrize("twin", ["SUITE", "suite.", "ｓｕｉｔｅ"])
+def test_labels_that_look_alike_stay_apart_and_are_pointed_out(tmp_path, twin):
+    path = tmp_path / "offers.csv"
+    path.write_text(f"online,offline,p\nann,suite,0.5\nbob,{twin},0.5\n", "utf-8")
+    graph, summary = read_graph(path)
+    assert graph.offline_labels == ("suite", twin)
+    assert f"'suite' and '{twin}' look alike" in summary
