@@ -6,7 +6,7 @@ import unicodedata
 
 import pytest
 
-from stochmatch_env.files import load_graph
+from stochmatch_env.files import load_graph, read_graph
 
 CLEAN = """\
 online,offline,probability,weight,patience
