@@ -31,6 +31,11 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
+def drafts_in(folder: Path) -> list[Path]:
+    """What `replacing` left behind when its process was killed."""
+    return list(folder.glob(f".*.{'[0-9a-f]' * 8}.tmp"))
+
+
 def write_text(path: str | os.PathLike[str], text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode())

@@ -56,7 +56,7 @@ def evaluate(
         values[index, chunk] = played
         if progress:
             progress(len(chunk))
-    return Result(values, bounds, seed)
+    return Result(values, bounds, seed, tuple(each.arrivals.name for each in problems))
 
 
 def compare(

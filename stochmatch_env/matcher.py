@@ -1,11 +1,13 @@
 """A policy put to work outside the simulator."""
 
+import copy
+
 import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.arrivals import IID
 from stochmatch_env.errors import InputError
-from stochmatch_env.policy import PolicyLike, as_policy
+from stochmatch_env.policy import BatchPolicy, PolicyLike, as_policy
 from stochmatch_env.problem import Problem, as_problem
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.episodes import Episodes, as_actions
@@ -28,6 +30,8 @@ class Matcher:
 
     def __init__(self, policy: PolicyLike, problem: Problem, seed: int = 0) -> None:
         self._policy, self._problem = as_policy(policy), as_problem(problem)
+        if isinstance(self._policy, BatchPolicy):  # so that the caller can go on using theirs
+            self._policy = copy.copy(self._policy)
         self._rows = {label: v for v, label in enumerate(problem.graph.online_labels)}
         self._episodes = Episodes(Pool([problem]), 1)
         self._episodes.seed(0, luck.stream(seed))

@@ -3,7 +3,14 @@
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.policy import BatchPolicy, Policy, PolicyLike, as_policy, has_batched_form
+from stochmatch_env.policy import (
+    BatchPolicy,
+    Policy,
+    PolicyLike,
+    as_policy,
+    has_batched_form,
+    start_batch,
+)
 from stochmatch_env.problem import Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.pool import Pool
@@ -35,7 +42,7 @@ def _play_batch(policy: BatchPolicy, pool: Pool, stream: np.uint64, numbers: ran
     episodes = Episodes(pool, len(numbers))
     episodes.seed(slice(None), stream, np.array(numbers))
     episodes.begin()
-    policy.reset_batch(pool.problems[0].briefing, episodes.keys(luck.POLICY))
+    start_batch(policy, pool.problems[0].briefing, episodes.keys(luck.POLICY))
     shown, playing = episodes.shown.view(), episodes.status["playing"]
     while playing.any():
         episodes.step(as_actions(policy.act_batch(shown), playing.shape))

@@ -43,7 +43,10 @@ class BatchPolicy(ABC):
 
     def act(self, observation: Observation) -> int:
         if (told := self._briefed) is None:
-            raise NoEpisodeError(f"call {type(self).__name__}.reset(briefing, rng) before act")
+            raise NoEpisodeError(
+                f"call {type(self).__name__}.reset(briefing, rng) before act, "
+                "and again after evaluating it"
+            )
         # Kernels do not check their indices.
         shape, vertex, left = (
             observation["weight"].shape,
@@ -56,6 +59,12 @@ class BatchPolicy(ABC):
                 f"× {told.n_offline}, {told.n_arrivals} arrivals): reset it with the current one"
             )
         return int(self.act_batch(Observations.of(observation))[0])
+
+
+def start_batch(policy: BatchPolicy, briefing: Briefing, keys: np.ndarray) -> None:
+    """`reset_batch`, which also ends any single episode that the policy was playing."""
+    policy._briefed = None
+    policy.reset_batch(briefing, keys)
 
 
 class Guarantee(NamedTuple):

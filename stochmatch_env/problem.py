@@ -107,6 +107,8 @@ def _scaled_rates(graph: StochasticGraph, arrivals: IID) -> np.ndarray:
     rates = np.ones(graph.n_online) if given is None else checks.as_rates(given, graph.n_online)
     n_arrivals = arrivals.n_arrivals or round(rates.sum())
     if n_arrivals == 0:
-        raise InputError(f"rates sum to {rates.sum():g}, which is no arrival: give n_arrivals")
+        raise InputError(
+            f"rates sum to {rates.sum():g}, which is no arrival: give n_arrivals (--n-arrivals)"
+        )
     check_limit(n_arrivals, MAX_ARRIVALS, "arrivals", "Give a smaller n_arrivals.")
     return rates if rates.sum() == n_arrivals else rates / rates.sum() * n_arrivals

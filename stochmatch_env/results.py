@@ -35,12 +35,13 @@ class Result:
     Attributes:
         by_problem: (problems, episodes on each).
         bounds: LP-new's certified upper bound on each problem.
-        seed: results with the same seed, on the same problems, met the same luck.
+        seed, arrivals: results that share these and their bounds met the same luck.
     """
 
     by_problem: np.ndarray = field(repr=False)
     bounds: np.ndarray = field(repr=False)
     seed: int = 0
+    arrivals: tuple[str, ...] = ()
 
     @property
     def values(self) -> np.ndarray:
@@ -86,7 +87,8 @@ class Result:
 
     def minus(self, other: "Result") -> Estimate:
         """This ratio less the other, paired on the episodes that both played."""
-        if self.seed != other.seed or not np.array_equal(self.bounds, other.bounds):
+        same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)
+        if not same_luck or not np.array_equal(self.bounds, other.bounds):
             raise InputError("only results on the same problems, with the same seed, can be paired")
         shared = min(self.by_problem.shape[1], other.by_problem.shape[1])
         differences = self.by_problem[:, :shared] - other.by_problem[:, :shared]

@@ -33,12 +33,14 @@ class Run:
     Attributes:
         settings: what a resumed run must have in common with this one.
         steps, minutes: the length of the whole run. One of them is None.
+        effort: the size of a validation, from 0 to 1. It never changes, so scores compare.
         baselines: each baseline's ratio on the validation episodes.
     """
 
     settings: dict[str, Any]
     steps: int | None
     minutes: float | None
+    effort: float
     baselines: dict[str, float] = field(default_factory=dict)
     log: list[Validation] = field(default_factory=list)
 

@@ -18,6 +18,7 @@ from stochmatch_agents.set_policy import SetPolicy
 from stochmatch_agents.training_env import TrainingVecEnv
 from stochmatch_agents.validation import Validator
 from stochmatch_env import InputError, Problem, Task
+from stochmatch_env.atomic import drafts_in
 from stochmatch_env.checks import as_count
 
 DEFAULT_MINUTES = 5.0
@@ -48,18 +49,21 @@ def train(
         progress: called after each update with the share done and the run so far.
     """
     tasks, folder = [task] if isinstance(task, Task) else list(task), Path(folder)
-    run = Run(_settings(tasks, as_count(seed, "seed", 0)), *_length(steps, minutes))
+    length = _length(steps, minutes)
+    run = Run(_settings(tasks, as_count(seed, "seed", 0)), *length, _effort(*length))
     checkpoint = None
     if resume:
         if overwrite:
             raise InputError("give resume or overwrite, not both")
         earlier, checkpoint = run_folder.read_run(folder)
         _check_same(earlier.settings, run.settings, folder)
-        run.log = earlier.log
-        if steps is None and minutes is None:
+        run.log, run.effort = earlier.log, earlier.effort
+        if (steps is None and minutes is None) or run.share_done(*run.log[-1][:2]) == 1:
             run.steps, run.minutes = earlier.steps, earlier.minutes
-    elif not overwrite and folder.exists() and any(folder.iterdir()):
+    elif not overwrite and folder.exists() and set(folder.iterdir()) - set(drafts_in(folder)):
         raise InputError(f"{folder} is not empty: use --resume, --overwrite or another folder")
+    for draft in drafts_in(folder):
+        draft.unlink()
     with one_thread():
         _Trainer(tasks, folder, run, checkpoint).finish(progress or (lambda *_: None))
     return run
@@ -72,12 +76,12 @@ class _Trainer:
         self.folder, self.run = folder, run
         steps, seconds = run.log[-1][:2] if run.log else (0, 0.0)
         self.started = time.monotonic() - seconds
-        # A short run should not spend its time on drawing graphs and on validation.
-        effort = min(1.0, run.steps / 2e6 if run.steps else (run.minutes or 0) / 3)
-        self.validator = Validator(tasks, effort)
+        self.validator = Validator(tasks, run.effort)
         run.baselines = {name: result.ratio for name, result in self.validator.baselines.items()}
 
-        problems = _training_problems(tasks, max(100, int(effort * _GRAPHS)))
+        problems = _training_problems(
+            tasks, max(100, int(_effort(run.steps, run.minutes) * _GRAPHS))
+        )
         self.model = self._new_model(problems, run.settings["seed"] + steps)
         self.model.num_timesteps = steps
         self.policy = cast(SetPolicy, self.model.policy)
@@ -109,7 +113,7 @@ class _Trainer:
     def finish(self, progress: Callable[[float, Run], None]) -> None:
         if not self.run.log:
             self._validate()
-        last, saved = self.share_done, time.monotonic()
+        first, last, saved = self.model.num_timesteps, self.share_done, time.monotonic()
         while self.share_done < 1:
             progress(self.share_done, self.run)
             self.model.ent_coef = _ENTROPY * (1 - self.share_done)
@@ -122,7 +126,8 @@ class _Trainer:
                 last, saved = self.share_done, time.monotonic()
         if self.run.log[-1].steps < self.model.num_timesteps:
             self._validate()
-        run_folder.save_run(self.folder, self.run, self.policy, self.best)
+        elif self.model.num_timesteps == first:  # a kill may have come just after the checkpoint
+            run_folder.save_run(self.folder, self.run, self.policy, self.best)
         progress(1.0, self.run)
 
     def _validate(self) -> None:
@@ -142,6 +147,11 @@ def _training_problems(tasks: list[Task], count: int) -> list[Problem]:
     edges = max(task.problem("train").graph.n_edges for task in tasks)
     each = math.ceil(min(count, _EDGES / max(edges, 1)) / len(tasks))
     return [problem for task in tasks for problem in task.problems("train", each)]
+
+
+def _effort(steps: int | None, minutes: float | None) -> float:
+    """A short run should not spend its time on drawing graphs and on validation."""
+    return min(1.0, steps / 2e6 if steps else (minutes or 0) / 3)
 
 
 def _length(steps: int | None, minutes: float | None) -> tuple[int | None, float | None]:
@@ -170,9 +180,15 @@ def _settings(tasks: list[Task], seed: int) -> dict[str, Any]:
 
 def _check_same(earlier: dict[str, Any], now: dict[str, Any], folder: Path) -> None:
     # The source's name may differ, since a file can be moved.
-    for key in sorted(now.keys() - {"source"}):
-        if earlier.get(key) != now[key]:
+    differences = {
+        "first_graph": "other graphs or another patience",
+        "arrivals": f"{' and '.join(earlier['arrivals'])} arrivals",
+        "n_arrivals": f"{earlier['n_arrivals']} arrivals",
+        "known": "a known graph" if all(earlier["known"]) else "an unknown graph",
+        "seed": f"seed {earlier['seed']}",
+    }
+    for key, what in differences.items():
+        if earlier[key] != now[key]:
             raise InputError(
-                f"cannot resume {folder}, a run on {earlier['source']}: its {key} was "
-                f"{earlier.get(key)}, and is now {now[key]}"
+                f"cannot resume {folder}: that run, on {earlier['source']}, had {what}"
             )

@@ -11,6 +11,7 @@ from stochmatch_cli.commands.compare import compare
 from stochmatch_cli.commands.generate import generate
 from stochmatch_cli.commands.reproduce import reproduce
 from stochmatch_cli.commands.train import train
+from stochmatch_cli.policies import in_command_words
 from stochmatch_cli.terminal import note
 from stochmatch_env import InputError, __version__
 
@@ -42,8 +43,11 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="stochmatch")
-    except (InputError, OSError) as error:
-        note(f"error: {error}")
+    except InputError as error:
+        note(f"error: {in_command_words(error)}")
+        sys.exit(2)
+    except OSError as error:
+        note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         sys.exit(2)
     except ModuleNotFoundError as error:
         if error.name != "stochmatch_agents":

@@ -2,14 +2,16 @@
 
 import hashlib
 import importlib
+import re
 import sys
+import traceback
 from pathlib import Path
 from types import ModuleType
 
 from stochmatch_baselines import BASELINES
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
 from stochmatch_baselines.exact.online import oracle_calls
-from stochmatch_env import InputError, Policy, Problem, __version__
+from stochmatch_env import InputError, Policy, Problem, SettingError, TooLargeError, __version__
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.policy import as_policy
 
@@ -28,7 +30,7 @@ def load_policy(name: str) -> Policy:
     """A baseline, `learned`, a trained agent's folder, or `module:attribute`."""
     if name in BASELINES:
         return BASELINES[name].make()
-    if name == LEARNED or Path(name).is_dir():
+    if kind_of(name) == "learned":
         import stochmatch_agents
 
         return stochmatch_agents.load(None if name == LEARNED else name)
@@ -70,6 +72,25 @@ def fingerprint(name: str) -> str:
     return f"{__version__} {hashlib.sha256(content).hexdigest()[:16]}"
 
 
+def describe_failure(error: BaseException) -> str:
+    """What a policy raised, and where, on one line."""
+    if isinstance(error, InputError):
+        return in_command_words(error)
+    where = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})"
+
+
+def in_command_words(error: Exception) -> str:
+    """A refusal that names policies' classes, with their names on the command line instead."""
+    if not isinstance(error, SettingError | TooLargeError):
+        return str(error)
+    names = {each.make.__name__: name for name, each in BASELINES.items()}
+    names |= {"lp_new": "stochmatch bound", "n_arrivals": "--n-arrivals"}
+    return re.sub(
+        r"(?<![^ ])\w+(?=[ ,]|\.?$)", lambda word: names.get(word[0], word[0]), str(error)
+    )
+
+
 def has_agents_extra() -> bool:
     try:
         importlib.import_module("stochmatch_agents")
@@ -83,6 +104,9 @@ def optimum_is_quick(problem: Problem) -> bool:
 
 
 def _import(module: str) -> ModuleType:
-    if str(Path.cwd()) not in sys.path:  # a console script does not look there by itself
-        sys.path.insert(0, str(Path.cwd()))
-    return importlib.import_module(module.removesuffix(".py"))
+    """A dotted name, or the path of a file."""
+    path = Path(module.removesuffix(".py"))
+    folder = str(path.parent.resolve())
+    if folder not in sys.path:  # a console script does not look in the current folder by itself
+        sys.path.insert(0, folder)
+    return importlib.import_module(path.name)

@@ -73,6 +73,8 @@ class Source:
             summary += f"; {self.sample} samples"
         if self.arrivals is not None or self.n_arrivals is not None:
             name = task.arrivals.name if self.arrivals is None else self.arrivals
+            if self.n_arrivals is not None and name != IID.name:
+                raise InputError("--n-arrivals needs --arrivals iid")
             task = replace(task, arrivals=arrival_model(name, n_arrivals=self.n_arrivals))
         task = replace(task, known=task.known and not self.unknown)
 

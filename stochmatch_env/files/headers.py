@@ -48,7 +48,8 @@ def assign_roles(
     if missing := [role for role in required if role not in found]:
         raise InputError(
             f"no {' or '.join(missing)} column among {present}. Add a header, or say which "
-            f"column is which with {columns_option(missing[0])}"
+            f"column is which with {columns_option(missing[0])}. A table laid out as a matrix "
+            "must be rewritten with one edge a line"
         )
     roles: dict[int, str] = {}
     for role, (position, *rivals) in found.items():

@@ -70,6 +70,18 @@ def test_a_stopped_run_resumes_with_its_weights_and_its_optimiser(tmp_path):
     assert read_run(tmp_path)[1]["optimizer.0.step"] == before["optimizer.0.step"] * 5 / 2
 
 
+def test_a_run_that_is_extended_keeps_its_validation_episodes(tmp_path):
+    def stop(share, run):
+        raise KeyboardInterrupt(run)
+
+    (tmp_path / ".log.csv.0123abcd.tmp").touch()  # as a kill leaves behind
+    first = agents.train(TASK, tmp_path, steps=256)
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        agents.train(TASK, tmp_path, steps=50_000, resume=True, progress=stop)
+    assert stopped.value.args[0].baselines == first.baselines
+    assert not list(tmp_path.glob(".*"))
+
+
 def test_a_run_of_steps_is_repeatable(tmp_path):
     for name in "ab":
         agents.train(TASK, tmp_path / name, steps=256)
@@ -81,7 +93,7 @@ def test_an_existing_run_is_neither_overwritten_nor_resumed_as_something_else(fo
     before = {path: path.read_bytes() for path in folder.iterdir()}
     with pytest.raises(sm.InputError, match="is not empty"):
         agents.train(TASK, folder, steps=1)
-    with pytest.raises(sm.InputError, match="a run on tiny-random: its first_graph was"):
+    with pytest.raises(sm.InputError, match="on tiny-random, had other graphs"):
         agents.train(TASK, folder, resume=True)
     with pytest.raises(sm.InputError, match="nothing to resume"):
         agents.train(TASK, tmp_path / "new", resume=True)

@@ -36,6 +36,15 @@ def test_an_overridden_act_is_not_bypassed_by_the_batched_form():
     assert sm.guarantee_of(Passes(), sm.Problem(sm.examples.order_gap())) is None
 
 
+def test_a_policy_that_was_evaluated_mid_episode_must_be_reset():
+    env, policy = env_of(PROBLEM), ValuePrices()
+    observation, _ = env.reset(seed=0)
+    policy.reset(env.briefing, np.random.default_rng(0))
+    sm.evaluate(policy, PROBLEM, 5)
+    with pytest.raises(sm.NoEpisodeError, match="again after evaluating it"):
+        policy.act(observation)
+
+
 def test_the_figures_follow_from_the_values():
     results = sm.compare({"greedy": Greedy(), "prices": ValuePrices()}, PROBLEM, 400)
     one, other, bound = results["greedy"], results["prices"], sm.lp_new(PROBLEM).upper_bound
@@ -46,6 +55,8 @@ def test_the_figures_follow_from_the_values():
     assert other.minus(one).margin < one.interval.margin
     with pytest.raises(sm.InputError, match="same seed"):
         one.minus(sm.evaluate(Greedy(), PROBLEM, 400, seed=1))
+    with pytest.raises(sm.InputError, match="same problems"):
+        one.minus(sm.evaluate(Greedy(), sm.Problem(PROBLEM.graph, sm.IID()), 400))
 
 
 def test_intervals_cover_an_exact_value_95_times_in_100():

@@ -80,6 +80,15 @@ def test_the_policy_learns_of_a_vertex_that_leaves_at_once():
     assert offers(matcher, "1", [True]) == ["0"]
 
 
+def test_its_policy_can_be_evaluated_or_given_to_another_matcher_meanwhile():
+    policy, problem = ForecastPrices(), sm.Problem(GRAPH)
+    matcher = sm.Matcher(policy, problem)
+    sm.evaluate(policy, sm.Problem(small_graph()), 5)
+    offers(sm.Matcher(policy, problem), "007", [True])
+    alone = sm.Matcher(ForecastPrices(), problem)
+    assert offers(matcher, "ann", [False] * 2) == offers(alone, "ann", [False] * 2) != []
+
+
 def test_iid_types_repeat_until_the_arrivals_run_out():
     matcher = sm.Matcher(Greedy(), sm.Problem(GRAPH, sm.IID(n_arrivals=3)))
     assert [offers(matcher, "ann", [True]) for _ in range(3)] == [["a"], ["b"], ["c"]]

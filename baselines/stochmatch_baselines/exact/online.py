@@ -27,7 +27,7 @@ from stochmatch_env.problem import as_problem
 
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes
-_INSTEAD = "Use lp_new for an upper bound, and evaluate(ForecastPrices(), ...) for a lower one."
+_INSTEAD = "Use lp_new for an upper bound, and ForecastPrices for a strong policy."
 
 
 def online_optimum(problem: Problem) -> float:

@@ -1,12 +1,11 @@
 """Play one cell. This runs in a worker, which builds the graphs and the policy for itself."""
 
-import traceback
 from functools import lru_cache
 from typing import Any
 
 from stochmatch_baselines import online_optimum
 from stochmatch_cli.benchmark.plan import Cell, Settings
-from stochmatch_cli.policies import OPTIMAL, kind_of, load_policy
+from stochmatch_cli.policies import OPTIMAL, describe_failure, kind_of, load_policy
 from stochmatch_cli.standing import common_guarantee
 from stochmatch_env import Problem, SettingError, evaluate
 from stochmatch_env.evaluation import is_slow
@@ -26,11 +25,7 @@ def run_cell(cell: Cell, settings: Settings) -> dict[str, Any]:
     except SettingError as error:
         return {"kind": kind, "refused": str(error)}
     except (Exception, SystemExit) as error:  # a user's policy must cost only its own cells
-        where = traceback.extract_tb(error.__traceback__)[-1]
-        return {
-            "kind": kind,
-            "error": f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})",
-        }
+        return {"kind": kind, "error": describe_failure(error)}
     return {
         "kind": kind,
         "guarantee": guarantee and guarantee.ratio,

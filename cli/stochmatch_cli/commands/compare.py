@@ -1,4 +1,6 @@
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated
 
 import numpy as np
@@ -12,6 +14,8 @@ from stochmatch_cli.comparison import Entry, document_of, print_comparison
 from stochmatch_cli.flags import Jobs, Json, Scheduler, Seed
 from stochmatch_cli.policies import (
     LEARNED,
+    OPTIMAL,
+    describe_failure,
     has_agents_extra,
     load_policy,
     optimum_is_quick,
@@ -68,6 +72,8 @@ def compare(
     chosen = _choose(
         split_names("default" if policies is None else policies, "--policies"), problems[0]
     )
+    if adversary and OPTIMAL in chosen:
+        raise InputError(f"{OPTIMAL} is told the order, so it cannot meet --adversary")
     counts = {
         name: math.ceil(
             (episodes or workload.default_episodes(policy, problems[0])) / len(problems)
@@ -76,16 +82,24 @@ def compare(
     }
     _warn_if_long(chosen, counts, problems, tries * adversary)
     solutions = [solve_with_progress(problem) for problem in problems]
-    for policy in chosen.values():  # a policy that refuses the setting does so before any work
-        policy.reset(problems[0].briefing, np.random.default_rng(0))
+    for name, policy in chosen.items():  # one that refuses the setting does so before any work
+        with _blaming(name):
+            policy.reset(problems[0].briefing, np.random.default_rng(0))
 
     entries = {}
     for name, policy in chosen.items():
-        played = _worst_orders(name, policy, problems, seed, tries) if adversary else problems
-        with progress_bar(name, counts[name] * len(problems)) as bar:
-            result = evaluate(
-                policy, played, counts[name], seed, jobs, scheduler=scheduler, progress=bar.advance
-            )
+        with _blaming(name):
+            played = _worst_orders(name, policy, problems, seed, tries) if adversary else problems
+            with progress_bar(name, counts[name] * len(problems)) as bar:
+                result = evaluate(
+                    policy,
+                    played,
+                    counts[name],
+                    seed,
+                    jobs,
+                    scheduler=scheduler,
+                    progress=bar.advance,
+                )
         orders = (
             [[p.graph.online_labels[v] for v in p.order] for p in played] if adversary else None
         )
@@ -100,6 +114,14 @@ def compare(
         say(json_text(document))
     else:
         print_comparison(document, bound_name(problems[0]))
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"while playing {name}: {describe_failure(error)}") from None
 
 
 def _choose(names: list[str], problem: Problem) -> dict[str, Policy]:
