@@ -5,6 +5,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,6 +41,23 @@ def entry(function: F) -> F:
         return compiled(*arguments)
 
     return cast(F, call)
+
+
+def _prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """In a kernel, start loading `array[index]` into the cache. Any index is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), cgutils.voidptr_t)
+        flags = [cgutils.int32_t(flag) for flag in (0, 3, 1)]  # to read, into all levels, data
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in (address, *flags)])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *flags])
+
+    return numba.void(array, numba.int64), emit
+
+
+prefetch = cast(Callable[[Any, int], None], intrinsic(_prefetch))
 
 
 def _compile(function: F, **options: Any) -> Any:

@@ -115,7 +115,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         if type(action) in (int, np.int64) and abs(action) < 2**62:
             self._action[0] = action
         else:
-            self._action = as_actions(action, ())
+            self._action[:] = as_actions(action, ())
         self._episodes.step(self._action)
 
         status = self._episodes.status.item()  # far quicker than reading fields by name

@@ -156,11 +156,12 @@ def _read_status(
     ended = 0
     for i in range(len(status)):
         episode = status[i]
-        over, bound = not episode.playing, bounds[episode.problem] if len(bounds) else 1.0
-        numbers[0, i] = episode.gained / bound if bound else 0.0
-        numbers[1, i], numbers[2, i] = episode.value, bound * over
-        flags[0, i] = flags[4, i] = over
+        flags[0, i] = flags[4, i] = over = not episode.playing
         flags[1, i] = flags[3, i] = True
         flags[2, i] = episode.invalid
+        numbers[0, i], numbers[1, i], numbers[2, i] = episode.gained, episode.value, 0
+        if len(bounds) and (over or episode.gained):
+            bound = bounds[episode.problem]
+            numbers[0, i], numbers[2, i] = episode.gained / bound if bound else 0, bound * over
         ended += over
     return ended

@@ -95,9 +95,9 @@ class Episodes:
 
 
 def as_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
-    """Whole numbers of the given shape, as a new flat int64 array."""
+    """Whole numbers of the given shape, as a flat int64 array."""
     array = np.asarray(actions)
     if array.dtype.kind not in "iu" or array.shape != shape:
         wanted = f"{shape[0]} integers" if shape else "an integer"
         raise InputError(f"{actions!r} is outside the action space: expected {wanted}")
-    return array.astype(np.int64).reshape(-1)
+    return np.ascontiguousarray(array, np.int64)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.compiling import entry, inlined, kernel
+from stochmatch_env.compiling import entry, inlined, kernel, prefetch
 from stochmatch_env.observation import Observations
-from stochmatch_env.rules.table import DRAWS, RANDOM_ORDER, Table
+from stochmatch_env.rules.table import DRAWS, EQUAL_DRAWS, RANDOM_ORDER, Table
 
 EPISODE = np.dtype(
     [
@@ -140,6 +140,8 @@ def _announce(table: Table, state: State, i: int, v: int) -> None:
     problem = table.problems[episode.problem]
     row = problem.first_row + v
     episode.first_edge, episode.end_edge = table.edges.start[row], table.edges.start[row + 1]
+    prefetch(table.shown, episode.first_edge)
+    prefetch(table.shown, episode.end_edge)
     shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline)
     shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival
     shown.vertex[i, 0] = v if problem.known else episode.arrival
@@ -172,11 +174,13 @@ def _draw_order(table: Table, problem: np.record, key: np.uint64, order: np.ndar
     first = problem.first_row
     if problem.model == RANDOM_ORDER:
         luck.shuffle(key, order[: problem.n_arrivals])
+    elif problem.model == EQUAL_DRAWS:
+        for t in range(problem.n_arrivals):
+            order[t] = int(luck.uniform(key, t) * problem.n_online)
     elif problem.model == DRAWS:
         for t in range(problem.n_arrivals):
             draw = luck.uniform(key, t)
             v = table.guide[first + int(draw * problem.n_online)]
-            v += table.cumulative[first + v] <= draw  # the usual step, taken without a branch
             while table.cumulative[first + v] <= draw:
                 v += 1
             order[t] = v

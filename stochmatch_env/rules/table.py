@@ -11,7 +11,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MIN_TOP_WEIGHT
 from stochmatch_env.problem import Problem
 
-FIXED_ORDER, RANDOM_ORDER, DRAWS = range(3)
+FIXED_ORDER, RANDOM_ORDER, DRAWS, EQUAL_DRAWS = range(4)
 _MODELS = {Adversarial.name: FIXED_ORDER, RandomOrder.name: RANDOM_ORDER, IID.name: DRAWS}
 _PROBLEM = np.dtype(
     [
@@ -52,6 +52,8 @@ class Table(NamedTuple):
                     f"the largest weight, {top:g}, is too small to observe: scale the weights up"
                 )
             model = _MODELS[problem.arrivals.name]
+            if model == DRAWS and (problem.rates == problem.rates[0]).all():
+                model = EQUAL_DRAWS  # which need no look-up
             records.append((first_row, n, m, problem.n_arrivals, model, problem.known))
             first_row += n
             cumulative = np.cumsum(problem.rates)
