@@ -5,7 +5,8 @@ import numpy as np
 from stochmatch_baselines.exact import closed_form
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E, known_problem
 from stochmatch_baselines.vertex_probe import Adaptive, ListPolicy
-from stochmatch_env import Briefing, Guarantee, Observations, Problem, Solution, lp_new, luck
+from stochmatch_env import Briefing, Guarantee, Observations, Problem, Solution, luck
+from stochmatch_env.lp.new import solution_to_follow
 
 
 class _FollowsLP(ListPolicy):
@@ -13,7 +14,9 @@ class _FollowsLP(ListPolicy):
     _instead = "KnownIID"
 
     def solve(self, briefing: Briefing) -> Solution:
-        return lp_new(known_problem(self, briefing, *self._arrivals, instead=self._instead))
+        return solution_to_follow(
+            known_problem(self, briefing, *self._arrivals, instead=self._instead)
+        )
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self.solution = self.solve(briefing)

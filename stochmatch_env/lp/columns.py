@@ -30,13 +30,26 @@ def generate_columns(start: Solution) -> Iterator[Solution]:
             return
 
 
+def concentrated(solution: Solution) -> Solution:
+    """The best mix of the solution's own lists, at a vertex: worth no less, with few lists."""
+    edges, rates = solution.edges, solution.rates
+    master = _Master(edges, rates, len(solution.prices), solver="ipm")  # ends with a crossover
+    if not master.add(solution.lists):
+        return solution
+    lists, _, _ = master.solve()
+    return Solution.of(edges, rates, lists, solution.prices, solution.upper_bound, solution.tol)
+
+
 class _Master:
     """LP-new over the lists met so far. The offline vertices' rows come first."""
 
-    def __init__(self, edges: Edges, rates: np.ndarray, n_offline: int) -> None:
+    def __init__(
+        self, edges: Edges, rates: np.ndarray, n_offline: int, solver: str = "choose"
+    ) -> None:
         self._edges, self._rates, self._n_offline = edges, rates, n_offline
         self._scale = highs.weight_scale(edges, rates)
         self._model = highs.new_model(np.concatenate((np.ones(n_offline), rates)))
+        self._model.setOptionValue("solver", solver)
         self._model.setOptionValue("presolve", "off")
         self._model.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
         self._met: set[tuple[int, ...]] = set()

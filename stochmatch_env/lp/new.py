@@ -15,13 +15,14 @@ from stochmatch_env.checks import frozen
 from stochmatch_env.edges import Edges
 from stochmatch_env.errors import InputError
 from stochmatch_env.graph import StochasticGraph
-from stochmatch_env.lp.columns import generate_columns
+from stochmatch_env.lp.columns import concentrated, generate_columns
 from stochmatch_env.lp.first_order import descend
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.problem import Problem, as_problem
 
 SMALL_GRAPH_EDGES = 5_000
 SMALL_GRAPH_EDGES_AT_UNIT_PATIENCE = 50_000
+MAX_CONCENTRATED_EDGES = 50_000
 _FIRST_ORDER_TOL = 1e-4  # past this, the simplex method is the quicker way down
 _ROUNDING = 1e-9
 
@@ -53,6 +54,18 @@ def lp_new(
         ("LP-new", problem.rates.tobytes(), tol),
         lambda: solve(graph.edges, problem.rates, graph.n_offline, float(tol), progress),
     )
+
+
+def solution_to_follow(problem: Problem) -> Solution:
+    """`lp_new(problem)`, moved to a vertex where that is affordable.
+
+    Among tied optima, the first-order method spreads each row over many lists. Arrivals that
+    follow those collide more often, which would understate what the paper's algorithms can do.
+    """
+    solution, graph = lp_new(problem), problem.graph
+    if solution.tol < _FIRST_ORDER_TOL or graph.n_edges > MAX_CONCENTRATED_EDGES:
+        return solution
+    return graph.remember(("vertex", problem.rates.tobytes()), lambda: concentrated(solution))
 
 
 def solve(

@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 
+import reference
 import stochmatch_env as sm
 from stochmatch_baselines import (
     AdaptiveKnownGraph,
@@ -13,6 +14,7 @@ from stochmatch_baselines import (
     KnownIID,
     UnknownGraph,
 )
+from stochmatch_baselines.exact import closed_form
 from support import KNOWN_ANSWERS, assert_mean, each_known_answer, graph_of, small_graph
 
 
@@ -34,6 +36,16 @@ def test_the_known_graph_algorithms_in_closed_form_and_in_play(answer):
 def test_unknown_graph_in_play(answer):
     problem = sm.Problem(graph_of(answer), known=False)
     assert_mean(sm.evaluate(UnknownGraph(), problem, 1_500), answer["unknown_graph"])
+
+
+def test_on_a_large_tied_graph_they_follow_a_vertex_and_so_collide_less():
+    problem = sm.Problem(sm.families.spatial(np.random.default_rng(0), 200, 150, radius=0.35))
+    spread, followed = sm.lp_new(problem), KnownGraph().solve(problem.briefing)
+    reference.check_certificate(problem, followed)
+    assert followed.value >= spread.value
+    assert len(followed.lists.mass) <= 200 + 150 < len(spread.lists.mass)
+    from_spread = closed_form.in_random_order(spread, thresholds=False)
+    assert KnownGraph().expected_value(problem) > 1.03 * from_spread
 
 
 def test_skipping_taken_vertices_would_fail_these_tests():
