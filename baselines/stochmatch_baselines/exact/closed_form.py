@@ -4,6 +4,7 @@ They do not adapt, so arrival v commits to offline vertex u with the LP's chance
 independently of the other arrivals, and u goes to the first that does.
 """
 
+import math
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -34,7 +35,7 @@ def in_random_order(solution: Solution, thresholds: bool) -> float:
         z, w = solution.matches[edges, None], solution.edges.weight[edges, None]
         opens = np.zeros_like(w)  # the time from which each edge is heavy enough
         if thresholds and (worth := (z * w).sum()) > 0:
-            opens = 1 + np.log(np.maximum(1 - w / worth, 1 / np.e))
+            opens = 1 + np.log(np.maximum(1 - w / worth, 1 / math.e))
         for start, end in pairwise(np.unique(np.append(opens, 1))):
             y = start + (end - start) * (_NODES + 1) / 2
             not_yet = 1 - z * np.maximum(y - opens, 0)
