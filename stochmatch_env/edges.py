@@ -7,6 +7,12 @@ import numpy as np
 from stochmatch_env.checks import frozen
 
 
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """The indices `start, ..., start + length - 1` of each range, end to end."""
+    offsets = np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
+    return np.arange(len(offsets)) + offsets
+
+
 class Edges(NamedTuple):
     """Compressed rows: online vertex v owns edges `start[v]:start[v + 1]`, by rising column."""
 
@@ -54,7 +60,7 @@ class Edges(NamedTuple):
         """The given rows in the given order, with only their edges into the mask `columns`."""
         degrees = self.degrees[rows]
         owner = np.repeat(np.arange(len(rows)), degrees)
-        kept = np.arange(len(owner)) + (self.start[rows] - np.cumsum(degrees) + degrees)[owner]
+        kept = ranges(self.start[rows], degrees)
         if columns is not None:
             inside = columns[self.offline[kept]]
             kept, degrees = kept[inside], np.bincount(owner[inside], minlength=len(rows))

@@ -13,7 +13,7 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.compiling import inlined, kernel
-from stochmatch_env.edges import Edges
+from stochmatch_env.edges import Edges, ranges
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
@@ -85,8 +85,7 @@ def _lists_of(mix: _Mix) -> Lists:
     slots = np.flatnonzero((mix.lists["mass"] > 0) & (mix.lists["length"] > 0))
     lists = mix.lists[slots]
     lengths = lists["length"]
-    offset = np.repeat(lists["start"] - np.cumsum(lengths) + lengths, lengths)
-    edge = mix.entries["edge"][np.arange(len(offset)) + offset]
+    edge = mix.entries["edge"][ranges(lists["start"], lengths)]
     return Lists.of(np.searchsorted(mix.first, slots, "right") - 1, lengths, edge, lists["mass"])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.compiling import kernel
-from stochmatch_env.edges import Edges
+from stochmatch_env.edges import Edges, ranges
 
 
 class Lists(NamedTuple):
@@ -47,8 +47,7 @@ class Lists(NamedTuple):
         kept = np.flatnonzero(self.mass > 0)
         kept = kept[np.argsort(self.online[kept], kind="stable")]
         lengths = self.lengths[kept]
-        offset = np.repeat(self.start[kept] - np.cumsum(lengths) + lengths, lengths)
-        edge = self.edge[np.arange(len(offset)) + offset]
+        edge = self.edge[ranges(self.start[kept], lengths)]
         return Lists.of(self.online[kept], lengths, edge, self.mass[kept])
 
     def made_feasible(self, edges: Edges, rates: np.ndarray) -> "Lists":
