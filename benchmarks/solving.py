@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 import stochmatch_env as sm
-from stochmatch_env.lp.new import solve
+from stochmatch_env.lp.new import solve_edges
 from timing import Row, side_by_side
 
 
@@ -41,7 +41,7 @@ def rows(gmission: Path | None) -> Iterator[Row]:
 
 def lp_new(graph: sm.StochasticGraph, tol: float) -> Callable[[], float]:
     """Past the graph's memory of earlier solutions."""
-    return lambda: solve(graph.edges, np.ones(graph.n_online), graph.n_offline, tol).value
+    return lambda: solve_edges(graph.edges, np.ones(graph.n_online), graph.n_offline, tol).value
 
 
 def written_out(graph: sm.StochasticGraph) -> Callable[[], float]:

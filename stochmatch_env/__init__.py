@@ -3,28 +3,29 @@
 Importing the package registers the `StochMatch/...` ids.
 """
 
-from stochmatch_env import examples, families
-from stochmatch_env.arrivals import IID, Adversarial, RandomOrder
+from stochmatch_env.envs.matcher import Matcher
 from stochmatch_env.envs.per_arrival import PriceActions, ProbeListActions
 from stochmatch_env.envs.registration import register_environments
 from stochmatch_env.envs.single import MatchingEnv
 from stochmatch_env.envs.vector import MatchingVectorEnv
 from stochmatch_env.errors import InputError, NoEpisodeError, SettingError, TooLargeError
-from stochmatch_env.evaluation import compare, evaluate
+from stochmatch_env.evaluation.evaluating import compare, evaluate
+from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, guarantee_of
+from stochmatch_env.evaluation.pricing import best_probes
+from stochmatch_env.evaluation.results import Estimate, Result
 from stochmatch_env.files import from_dataframe, from_networkx, load_graph, read_graph
-from stochmatch_env.graph import StochasticGraph
+from stochmatch_env.instances import examples, families
+from stochmatch_env.instances.sampling import sample_subgraph
+from stochmatch_env.instances.tasks import TASKS, Task, get_task
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.lp.standard import lp_std
 from stochmatch_env.lp.subsets import lp_dp, lp_rel
-from stochmatch_env.matcher import Matcher
-from stochmatch_env.observation import Observation, Observations
-from stochmatch_env.policy import BatchPolicy, Guarantee, Policy, guarantee_of
-from stochmatch_env.pricing import best_probes
-from stochmatch_env.problem import Briefing, Problem
-from stochmatch_env.results import Estimate, Result
-from stochmatch_env.sampling import sample_subgraph
-from stochmatch_env.tasks import TASKS, Task, get_task
+from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder
+from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.observation import Observation, Observations
+from stochmatch_env.model.problem import Briefing, Problem
+from stochmatch_env.moved import keep_paths
 
 __version__ = "0.1.0"
 __all__ = [
@@ -72,3 +73,10 @@ __all__ = [
 ]
 
 register_environments()
+keep_paths(
+    __name__,
+    model="arrivals edges graph observation problem",
+    instances="examples families sampling tasks",
+    evaluation="policy pricing results",
+    envs="matcher",
+)

@@ -13,25 +13,25 @@ from typing import BinaryIO
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """A new binary file that takes the place of `path` only if the block finishes."""
     target = Path(path).resolve()
-    draft = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with temporary.open("xb") as file:
             yield file
             file.flush()
             os.fsync(file.fileno())
         if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
     except OSError as error:
-        if error.filename == str(draft):  # name the user's file, not the draft
+        if error.filename == str(temporary):  # name the user's file, not the temporary one
             raise OSError(error.errno, error.strerror, os.fspath(path)) from None
         raise
     finally:
-        if draft.exists():
-            draft.unlink()
+        if temporary.exists():
+            temporary.unlink()
 
 
-def drafts_in(folder: Path) -> list[Path]:
+def leftovers_in(folder: Path) -> list[Path]:
     """What `replacing` left behind when its process was killed."""
     return list(folder.glob(f".*.{'[0-9a-f]' * 8}.tmp"))
 

@@ -45,8 +45,8 @@ def checksum(task):
 def interface():
     """Each public name with its parameters, and each command with its flags."""
     found = {"policies": list(BASELINES)}
-    for package in ("stochmatch_env", "stochmatch_baselines", "stochmatch_agents"):
-        module = importlib.import_module(package)
+    for part in ("env", "baselines", "agents", "benchmark"):
+        module = importlib.import_module(package := f"stochmatch_{part}")
         for name in module.__all__:
             found |= _described(f"{package}.{name}", getattr(module, name))
     for name, command in typer.main.get_command(app).commands.items():

@@ -8,11 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines.forecast import Demand, Forecast
+from stochmatch_baselines.prices.forecast import Demand, Forecast
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.compiling import inlined, kernel
-from stochmatch_env.lp.oracle import Oracle, choose, offer
-from stochmatch_env.pricing import oracle_for
+from stochmatch_env.toolkit import Oracle, choose, inlined, kernel, offer, oracle_for
 
 VERTEX_FEATURES = (
     "free",
@@ -55,8 +53,10 @@ class Description(NamedTuple):
     vertices: np.ndarray  # (batch, n_offline, VERTEX_FEATURES)
     context: np.ndarray  # (batch, CONTEXT_FEATURES)
     unit: np.ndarray  # (batch,) the typical weight
-    outlook: np.ndarray  # (batch,) the free vertices' prices plus the best list's gain
-    swing: np.ndarray  # (batch, n_offline) what a legal probe gains if it succeeds, over failing
+    potential: np.ndarray  # (batch,) the free vertices' prices plus the best list's gain
+    success_gain: (
+        np.ndarray
+    )  # (batch, n_offline) what a legal probe gains if it succeeds, over failing
 
 
 class Features:
@@ -81,8 +81,8 @@ class Features:
     def describe(self, shown: Observations) -> Description:
         """The arrays are overwritten by the next call."""
         self.forecast.update(shown)
-        heads, demand = self.forecast.ledger.books.heads, self.forecast.demand
-        _describe(shown, heads, demand, oracle_for(shown), self._description)
+        episodes, demand = self.forecast.known_rows.arrays.episodes, self.forecast.demand
+        _describe(shown, episodes, demand, oracle_for(shown), self._description)
         return self._description
 
 
@@ -105,18 +105,18 @@ def _best_gain(
 
 @kernel
 def _describe(
-    shown: Observations, heads: np.ndarray, demand: Demand, oracle: Oracle, out: Description
+    shown: Observations, episodes: np.ndarray, demand: Demand, oracle: Oracle, out: Description
 ) -> None:
-    for i, head in enumerate(heads):
-        out.unit[i] = unit = head.earning / head.chance if head.earning else 1.0
+    for i, episode in enumerate(episodes):
+        out.unit[i] = unit = episode.earning / episode.chance if episode.earning else 1.0
         best = _best_gain(shown, i, demand.price[i], -1, shown.budget[i, 0], oracle)
         free, prices, finds = _describe_demand(shown.available[i], i, demand, out)
         legal = _describe_edges(shown, i, demand.price[i], best, oracle, out)
-        out.outlook[i] = prices + best
+        out.potential[i] = prices + best
 
         left, budget, context = shown.arrivals_left[i, 0], shown.budget[i, 0], out.context[i]
-        context[3], context[4] = left / head.n_arrivals, 1 / max(left, 1)
-        context[5], context[6] = free / head.n_offline, 1 / max(free, 1)
+        context[3], context[4] = left / episode.n_arrivals, 1 / max(left, 1)
+        context[5], context[6] = free / episode.n_offline, 1 / max(free, 1)
         context[7] = np.log1p(min(left / max(free, 1), 50)) / 2
         context[8], context[9] = 1 / max(budget, 1), min(budget / max(legal, 1), 1)
         context[10], context[11] = (
@@ -158,7 +158,7 @@ def _describe_edges(
         p, gain = shown.probability[i, u], shown.weight[i, u] - price[u]
         rest = _best_gain(shown, i, price, u, spare, oracle) if gain > 0 else rest_of_all
         regret = max(best - (p * gain + (1 - p) * rest), 0) / unit
-        out.swing[i, u], row = gain - rest, out.vertices[i, u]
+        out.success_gain[i, u], row = gain - rest, out.vertices[i, u]
         row[6], row[7], row[8] = 1, 2 * p, _squash(shown.weight[i, u] / unit)
         row[9], row[10] = _squash(5 * p * gain / unit), 2 * gain / (abs(gain) + 0.1 * unit)
         row[11], row[12] = _squash(20 * regret), 1 / (1 + 100 * regret)

@@ -10,7 +10,7 @@ from stochmatch_agents import storage
 from stochmatch_agents.curve import draw_curve
 from stochmatch_agents.set_policy import SetPolicy
 from stochmatch_env import InputError
-from stochmatch_env.atomic import write_text
+from stochmatch_env.toolkit import write_text
 
 CHECKPOINT, LOG, CURVE = "checkpoint.safetensors", "log.csv", "curve.png"
 

@@ -23,7 +23,9 @@ class _Outputs(BaseFeaturesExtractor):
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
         vertices = observation["vertex_features"].unflatten(1, (-1, len(VERTEX_FEATURES)))
         logits = self.network.logits(vertices, observation["context"])
-        value = self.network.value(vertices, observation["context"]) * observation.get("stake", 1)
+        value = self.network.value(vertices, observation["context"]) * observation.get(
+            "value_scale", 1
+        )
         return torch.cat((logits, value), dim=1)
 
 

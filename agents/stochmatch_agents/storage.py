@@ -18,8 +18,7 @@ from stochmatch_agents.agent import Agent
 from stochmatch_agents.features import CONTEXT_FEATURES, VERTEX_FEATURES
 from stochmatch_agents.network import SetNetwork
 from stochmatch_env import InputError, __version__
-from stochmatch_env.atomic import replacing, write_text
-from stochmatch_env.checks import check_format
+from stochmatch_env.toolkit import check_format, replacing, write_text
 
 FORMAT = 1
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"

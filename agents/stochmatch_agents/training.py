@@ -18,8 +18,7 @@ from stochmatch_agents.set_policy import SetPolicy
 from stochmatch_agents.training_env import TrainingVecEnv
 from stochmatch_agents.validation import Validator
 from stochmatch_env import InputError, Problem, Task
-from stochmatch_env.atomic import drafts_in
-from stochmatch_env.checks import as_count
+from stochmatch_env.toolkit import as_count, leftovers_in
 
 DEFAULT_MINUTES = 5.0
 _LEARNING_RATE, _ENTROPY = 3e-3, 0.02  # both fall to 0 over the run
@@ -60,10 +59,10 @@ def train(
         run.log, run.effort = earlier.log, earlier.effort
         if (steps is None and minutes is None) or run.share_done(*run.log[-1][:2]) == 1:
             run.steps, run.minutes = earlier.steps, earlier.minutes
-    elif not overwrite and folder.exists() and set(folder.iterdir()) - set(drafts_in(folder)):
+    elif not overwrite and folder.exists() and set(folder.iterdir()) - set(leftovers_in(folder)):
         raise InputError(f"{folder} is not empty: use --resume, --overwrite or another folder")
-    for draft in drafts_in(folder):
-        draft.unlink()
+    for leftover in leftovers_in(folder):
+        leftover.unlink()
     with one_thread():
         _Trainer(tasks, folder, run, checkpoint).finish(progress or (lambda *_: None))
     return run

@@ -17,12 +17,17 @@ from stochmatch_agents.features import Features
 from stochmatch_agents.vec_env import KernelVecEnv
 from stochmatch_agents.wrapper import feature_spaces
 from stochmatch_env import Observation, Problem, luck
-from stochmatch_env.compiling import kernel
-from stochmatch_env.lp.oracle import Oracle, best_list
-from stochmatch_env.rules.episodes import Episodes, as_actions
-from stochmatch_env.rules.kernel import State
-from stochmatch_env.rules.pool import Pool
-from stochmatch_env.rules.table import FIXED_ORDER, Table
+from stochmatch_env.toolkit import (
+    FIXED_ORDER,
+    Episodes,
+    Oracle,
+    Pool,
+    State,
+    Table,
+    as_actions,
+    best_list,
+    kernel,
+)
 
 _PEERS = 32  # the later arrivals that a new one is compared with
 
@@ -30,7 +35,7 @@ _PEERS = 32  # the later arrivals that a new one is compared with
 class TrainingVecEnv(KernelVecEnv):
     """Rewards are in units of each graph's typical weight.
 
-    The observation's `stake` is the features' unit over that one, and is for the critic only.
+    The observation's `value_scale` is the features' unit over that one, and is for the critic only.
     """
 
     def __init__(self, problems: Sequence[Problem], n_envs: int) -> None:
@@ -40,7 +45,9 @@ class TrainingVecEnv(KernelVecEnv):
         self._units = np.array([_typical_weight(problem) for problem in problems])
         self._oracle = Oracle.for_edges(self.episodes.pool.table.edges)
         self._shown = self.episodes.shown.view()
-        spaces = feature_spaces(width) | {"stake": gym.spaces.Box(0, np.inf, (1,), np.float32)}
+        spaces = feature_spaces(width) | {
+            "value_scale": gym.spaces.Box(0, np.inf, (1,), np.float32)
+        }
         super().__init__(n_envs, gym.spaces.Dict(spaces), gym.spaces.Discrete(width + 1))
 
     def action_masks(self) -> np.ndarray:
@@ -56,11 +63,18 @@ class TrainingVecEnv(KernelVecEnv):
         actions = as_actions(self._actions, (self.num_envs,))
         probing = self._shown.action_mask[each, actions] * (actions < episodes.n_offline)
         u = actions * probing
-        chance, swing = self._shown.probability[each, u], self._found.swing[each, u] * probing
-        outlook, arrival = self._found.outlook.copy(), status["arrival"].copy()
+        chance, success_gain = (
+            self._shown.probability[each, u],
+            self._found.success_gain[each, u] * probing,
+        )
+        potential, arrival = self._found.potential.copy(), status["arrival"].copy()
         episodes.step(actions)
 
-        rewards = status["gained"] - (1 - self._shown.available[each, u] - chance) * swing - outlook
+        rewards = (
+            status["gained"]
+            - (1 - self._shown.available[each, u] - chance) * success_gain
+            - potential
+        )
         prices = np.where(self._shown.available, self._features.forecast.demand.price, np.inf)
         arrived = np.flatnonzero(status["playing"] & (status["arrival"] > arrival))
         _remove_arrival_luck(
@@ -68,7 +82,7 @@ class TrainingVecEnv(KernelVecEnv):
         )
         dones, units = ~status["playing"], self._units[status["problem"]]
         observations = self._observe(dones)
-        rewards += self._found.outlook * ~dones
+        rewards += self._found.potential * ~dones
         return observations, (rewards / units).astype(np.float32), dones, [{} for _ in each]
 
     def _observe(self, restart: np.ndarray) -> Observation:
@@ -76,11 +90,11 @@ class TrainingVecEnv(KernelVecEnv):
         for i in np.flatnonzero(restart).tolist():
             self._features.open(i, self.episodes.problem(i).briefing)
         self._found = found = self._features.describe(self._shown)
-        stake = np.minimum(found.unit / self._units[self.episodes.status["problem"]], 10)
+        value_scale = np.minimum(found.unit / self._units[self.episodes.status["problem"]], 10)
         return {
             "vertex_features": found.vertices.reshape(self.num_envs, -1).copy(),
             "context": found.context.copy(),
-            "stake": stake[:, None].astype(np.float32),
+            "value_scale": value_scale[:, None].astype(np.float32),
         }
 
 

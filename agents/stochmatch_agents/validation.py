@@ -7,7 +7,7 @@ import numpy as np
 from stochmatch_baselines import BASELINES
 from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_env import Policy, Result, Task, lp_new, luck
-from stochmatch_env.playing import play
+from stochmatch_env.toolkit import play
 
 _GRAPHS = 16
 _STREAMS = 2**34  # far from those of `evaluate`, so that validation is never a user's test

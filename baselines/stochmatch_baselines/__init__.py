@@ -1,12 +1,11 @@
 """Baseline policies, exact optima and an adversary for `stochmatch_env`."""
 
-from stochmatch_baselines.adversary import WorstOrder, worst_order
+from stochmatch_baselines.adversary.order import WorstOrder, worst_order
 from stochmatch_baselines.catalogue import BASELINES, baselines_for
 from stochmatch_baselines.exact.offline import committal_optimum, noncommittal_optimum
 from stochmatch_baselines.exact.online import OptimalOnline, online_optimum, order_gap
-from stochmatch_baselines.forecast import ForecastPrices, ThresholdGreedy
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
-from stochmatch_baselines.known_graph import (
+from stochmatch_baselines.paper.known_graph import (
     AdaptiveKnownGraph,
     AdaptiveKnownGraphThreshold,
     AdaptiveKnownIID,
@@ -14,10 +13,12 @@ from stochmatch_baselines.known_graph import (
     KnownGraphThreshold,
     KnownIID,
 )
-from stochmatch_baselines.resolving import Resolving
-from stochmatch_baselines.rounding import DependentRounding
-from stochmatch_baselines.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
-from stochmatch_baselines.value_prices import ValuePrices
+from stochmatch_baselines.paper.rounding import DependentRounding
+from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.prices.forecast import ForecastPrices, ThresholdGreedy
+from stochmatch_baselines.prices.resolving import Resolving
+from stochmatch_baselines.prices.value_prices import ValuePrices
+from stochmatch_env.toolkit import keep_paths
 
 __all__ = [
     "BASELINES",
@@ -46,3 +47,9 @@ __all__ = [
     "order_gap",
     "worst_order",
 ]
+
+keep_paths(
+    __name__,
+    paper="known_graph rounding unknown_graph vertex_probe",
+    prices="forecast resolving value_prices",
+)

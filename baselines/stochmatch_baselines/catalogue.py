@@ -4,9 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from stochmatch_baselines.exact.online import OptimalOnline
-from stochmatch_baselines.forecast import ForecastPrices, ThresholdGreedy
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
-from stochmatch_baselines.known_graph import (
+from stochmatch_baselines.paper.known_graph import (
     AdaptiveKnownGraph,
     AdaptiveKnownGraphThreshold,
     AdaptiveKnownIID,
@@ -14,10 +13,11 @@ from stochmatch_baselines.known_graph import (
     KnownGraphThreshold,
     KnownIID,
 )
-from stochmatch_baselines.resolving import Resolving
-from stochmatch_baselines.rounding import DependentRounding
-from stochmatch_baselines.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
-from stochmatch_baselines.value_prices import ValuePrices
+from stochmatch_baselines.paper.rounding import DependentRounding
+from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.prices.forecast import ForecastPrices, ThresholdGreedy
+from stochmatch_baselines.prices.resolving import Resolving
+from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_env import Policy, Problem
 
 _ONCE_EACH = ("adversarial", "random")

@@ -12,7 +12,7 @@ from stochmatch_env import (
     best_probes,
     luck,
 )
-from stochmatch_env.compiling import kernel
+from stochmatch_env.toolkit import kernel
 
 
 class Greedy(BatchPolicy):

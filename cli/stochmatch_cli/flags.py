@@ -4,6 +4,8 @@ from typing import Annotated
 
 from typer import Option
 
+from stochmatch_env import InputError
+
 Seed = Annotated[int, Option(min=0, help="The seed of the episodes.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
 Jobs = Annotated[int, Option(help="Worker processes; -1 is one per core.")]
@@ -11,3 +13,10 @@ Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there already.")]
+
+
+def split_names(names: str, flag: str) -> list[str]:
+    found = list(dict.fromkeys(name.strip() for name in names.split(",") if name.strip()))
+    if not found:
+        raise InputError(f"{flag} is empty")
+    return found

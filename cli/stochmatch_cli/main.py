@@ -5,13 +5,13 @@ from typing import Annotated
 
 import typer
 
+from stochmatch_benchmark.policies import by_names
 from stochmatch_cli.commands.benchmark import benchmark, report
 from stochmatch_cli.commands.bound import bound
 from stochmatch_cli.commands.compare import compare
 from stochmatch_cli.commands.generate import generate
 from stochmatch_cli.commands.reproduce import reproduce
 from stochmatch_cli.commands.train import train
-from stochmatch_cli.policies import in_command_words
 from stochmatch_cli.terminal import note
 from stochmatch_env import InputError, __version__
 
@@ -44,7 +44,7 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         app(arguments, prog_name="stochmatch")
     except InputError as error:
-        note(f"error: {in_command_words(error)}")
+        note(f"error: {by_names(error)}")
         sys.exit(2)
     except OSError as error:
         note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")

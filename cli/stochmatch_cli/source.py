@@ -22,10 +22,7 @@ from stochmatch_env import (
     read_graph,
     sample_subgraph,
 )
-from stochmatch_env.arrivals import arrival_model
-from stochmatch_env.checks import unknown_name
-from stochmatch_env.examples import EXAMPLES
-from stochmatch_env.families import FAMILIES, Family
+from stochmatch_env.toolkit import EXAMPLES, FAMILIES, Family, arrival_model, unknown_name
 
 _FILE_FLAGS = ("columns", "transpose", "probability", "encoding", "separator", "decimal", "sheet")
 _SETTINGS = {"adversarial": "adversarial order", "random": "random order", "iid": "i.i.d. arrivals"}

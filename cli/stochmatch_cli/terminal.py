@@ -1,26 +1,18 @@
 """Results go to standard output, and all else to standard error. No text is ever markup."""
 
-import json
-import math
 import sys
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
-from rich.table import Table
-from rich.text import Text
 
-LONG_SECONDS = 120
+from stochmatch_benchmark.costs import LONG_SECONDS
+from stochmatch_benchmark.text import duration, printable, table_text
+
 _PLAIN = str.maketrans({"±": "+-", "×": "x", "−": "-", "≥": ">=", "→": "->", "ε": "eps"})
-
-
-def printable(text: str) -> str:
-    """Control characters in a user's text would otherwise drive the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
 def _write(text: str, file: Any) -> None:
@@ -38,37 +30,8 @@ def note(text: str) -> None:
     _write(text, sys.stderr)
 
 
-def json_text(document: Any) -> str:
-    """Strict JSON, where a figure that is not defined is null."""
-    return json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None), indent=1)
-
-
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> None:
-    """No cell is ever cut or wrapped, since half a number is a wrong number."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, title in enumerate(header):
-        table.add_column(Text(title), justify="left" if index < text_columns else "right")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=10_000, color_system=None)
-    with console.capture() as captured:
-        console.print(table)
-    say("\n".join(line.rstrip() for line in captured.get().splitlines()))
-
-
-def with_margin(value: float | None, margin: float | None, style: str = ".3f") -> str:
-    if value is None:
-        return ""
-    known = margin is not None and math.isfinite(margin)
-    return f"{value:{style}} ± " + (f"{margin:{style.lstrip('+')}}" if known else "?")
-
-
-def amount(weight: float) -> str:
-    return f"{weight:.2f}" if 1e3 <= weight < 1e12 else f"{weight:.6g}"
-
-
-def duration(seconds: float) -> str:
-    return f"{seconds / 3600:.1f} hours" if seconds > 7200 else f"{seconds / 60:.0f} minutes"
+def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    say(table_text(header, rows))
 
 
 class Bar:

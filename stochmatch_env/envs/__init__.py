@@ -1,1 +1,1 @@
-"""The Gymnasium faces of the rules."""
+"""The rules as Gymnasium environments, their wrappers, and as a matcher for real decisions."""

@@ -8,8 +8,8 @@ import numpy as np
 
 from stochmatch_env.checks import as_count, numbers
 from stochmatch_env.errors import InputError
-from stochmatch_env.observation import Observation, Observations
-from stochmatch_env.pricing import best_probes
+from stochmatch_env.evaluation.pricing import best_probes
+from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.rules.episodes import as_actions
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]

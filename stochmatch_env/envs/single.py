@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env import luck
-from stochmatch_env.arrivals import arrival_model
 from stochmatch_env.checks import unknown_name
-from stochmatch_env.drawing.scene import Scene
-from stochmatch_env.drawing.text import draw_text
+from stochmatch_env.envs.drawing.scene import Scene
+from stochmatch_env.envs.drawing.text import draw_text
 from stochmatch_env.envs.source import GraphSpec, episode_source
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.lp.new import lp_new
-from stochmatch_env.observation import Observation, observation_space
-from stochmatch_env.problem import Briefing, Problem
+from stochmatch_env.model.arrivals import arrival_model
+from stochmatch_env.model.observation import Observation, observation_space
+from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.kernel import EPISODE
 
@@ -139,6 +139,6 @@ class MatchingEnv(gym.Env[Observation, int]):
             raise NoEpisodeError("there is no episode to render: call reset first")
         if self.render_mode == "ansi":
             return draw_text(self._scene)
-        from stochmatch_env.drawing.picture import draw_picture  # matplotlib is slow to import
+        from stochmatch_env.envs.drawing.picture import draw_picture  # matplotlib is slow to import
 
         return draw_picture(self._scene)

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 
-from stochmatch_env.arrivals import Arrivals
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
-from stochmatch_env.families import FAMILIES, Family
 from stochmatch_env.files import load_graph
-from stochmatch_env.graph import StochasticGraph
-from stochmatch_env.problem import Problem
+from stochmatch_env.instances.families import FAMILIES, Family
+from stochmatch_env.instances.tasks import Task
+from stochmatch_env.model.arrivals import Arrivals
+from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Source
 from stochmatch_env.rules.pool import Pool
-from stochmatch_env.tasks import Task
 
 GraphSpec = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str] | Family
 

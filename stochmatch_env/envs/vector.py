@@ -12,8 +12,8 @@ from stochmatch_env.checks import as_count
 from stochmatch_env.compiling import entry
 from stochmatch_env.envs.single import MatchingEnv
 from stochmatch_env.errors import InputError, NoEpisodeError
-from stochmatch_env.observation import Observation
-from stochmatch_env.problem import Briefing
+from stochmatch_env.model.observation import Observation
+from stochmatch_env.model.problem import Briefing
 from stochmatch_env.rules.episodes import Episodes, as_actions
 
 _ALL = slice(None)

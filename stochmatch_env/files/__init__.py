@@ -1,11 +1,20 @@
-"""Read graphs from files, data frames and networks.
+"""Read graphs from files, data frames and networks, and write them to files.
 
-Each format's reader makes a `Draft` of what its file holds, and notes whatever it skipped or
-inferred. `Draft.finish` applies the options and defaults, which are the same for every format.
+Each format's reader makes a `RawGraph` of what its file holds, and notes whatever it skipped or
+inferred. `RawGraph.finish` applies the options and defaults, which are the same for every format.
 """
 
-from stochmatch_env.files.frames import from_dataframe
+from functools import partial
+
+from stochmatch_env.files.formats.dataframe import from_dataframe
+from stochmatch_env.files.formats.delimited import write_delimited
+from stochmatch_env.files.formats.network import from_networkx
+from stochmatch_env.files.formats.npz import write_archive
 from stochmatch_env.files.loading import Reading, load_graph, read_graph
-from stochmatch_env.files.networks import from_networkx
+from stochmatch_env.model.graph import WRITERS
 
 __all__ = ["Reading", "from_dataframe", "from_networkx", "load_graph", "read_graph"]
+
+WRITERS[".npz"] = write_archive
+WRITERS[".csv"] = partial(write_delimited, separator=",")
+WRITERS[".tsv"] = partial(write_delimited, separator="\t")

@@ -10,17 +10,17 @@ from zipfile import BadZipFile, ZipFile
 from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.archive import read_archive
-from stochmatch_env.files.delimited import read_delimited
-from stochmatch_env.files.draft import Draft
-from stochmatch_env.files.matrix_market import is_matrix_market, read_matrix_market
+from stochmatch_env.files.formats.delimited import read_delimited
+from stochmatch_env.files.formats.matrix_market import is_matrix_market, read_matrix_market
+from stochmatch_env.files.formats.npz import read_archive
+from stochmatch_env.files.formats.trace import is_trace, read_trace
+from stochmatch_env.files.formats.xlsx import read_workbook
+from stochmatch_env.files.messages import Notes, counted, shown
 from stochmatch_env.files.options import Columns, Options
+from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.text import decode
-from stochmatch_env.files.trace import is_trace, read_trace
-from stochmatch_env.files.wording import Notes, counted, shown
-from stochmatch_env.files.workbook import read_workbook
-from stochmatch_env.graph import StochasticGraph
 from stochmatch_env.limits import MAX_ARCHIVE_BYTES, MAX_FILE_BYTES, check_limit
+from stochmatch_env.model.graph import StochasticGraph
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as plain .xlsx or CSV",
@@ -94,15 +94,15 @@ def read_graph(
     )
     notes: Notes = []
     try:
-        draft = _read(_contents(Path(path)), options, notes)
-        graph = draft.finish(options, notes)
+        raw = _read(_contents(Path(path)), options, notes)
+        graph = raw.finish(options, notes)
     except InputError as error:
         raise type(error)(f"{os.fspath(path)}: {error}") from None
     sizes = (
         f"{graph.n_online:,} online × {graph.n_offline:,} offline vertices, "
         f"{counted(graph.n_edges, 'edge')}"
     )
-    return Reading(graph, "; ".join([f"Read {os.fspath(path)} as {draft.kind}: {sizes}", *notes]))
+    return Reading(graph, "; ".join([f"Read {os.fspath(path)} as {raw.kind}: {sizes}", *notes]))
 
 
 def _contents(path: Path) -> bytes:
@@ -124,7 +124,7 @@ def _contents(path: Path) -> bytes:
     return contents.getvalue()
 
 
-def _read(data: bytes, options: Options, notes: Notes) -> Draft:
+def _read(data: bytes, options: Options, notes: Notes) -> RawGraph:
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return _read_zip(data, options, notes)
     for signature, description in _FOREIGN.items():
@@ -138,7 +138,7 @@ def _read(data: bytes, options: Options, notes: Notes) -> Draft:
     return read_delimited(text, options, notes)
 
 
-def _read_zip(data: bytes, options: Options, notes: Notes) -> Draft:
+def _read_zip(data: bytes, options: Options, notes: Notes) -> RawGraph:
     try:
         archive = ZipFile(io.BytesIO(data))
     except (BadZipFile, NotImplementedError, ValueError) as error:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.wording import option
+from stochmatch_env.files.messages import option
 
 ROLES = ("online", "offline", "probability", "weight", "patience", "rate")
 Columns = Mapping[str, str | None]

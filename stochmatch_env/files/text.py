@@ -8,7 +8,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.wording import Notes, option, shown
+from stochmatch_env.files.messages import Notes, option, shown
 
 # The UTF-32 marks come first because one of them starts with a UTF-16 mark.
 _MARKS = {

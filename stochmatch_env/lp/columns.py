@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from stochmatch_env.compiling import kernel
-from stochmatch_env.edges import Edges
 from stochmatch_env.lp import highs
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
+from stochmatch_env.model.edges import Edges
 
 
 def generate_columns(start: Solution) -> Iterator[Solution]:

@@ -13,10 +13,10 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.compiling import inlined, kernel
-from stochmatch_env.edges import Edges, ranges
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
+from stochmatch_env.model.edges import Edges, ranges
 
 _STIFFNESS = 0.2  # ρ, as a share of the mean weight at the offline vertex
 _SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
@@ -38,7 +38,7 @@ class _Mix(NamedTuple):
     order: np.ndarray  # (n_online,) the order of this round's visits
 
 
-class _Market(NamedTuple):
+class _Duals(NamedTuple):
     """One number per offline vertex in each field."""
 
     load: np.ndarray
@@ -51,12 +51,12 @@ class _Market(NamedTuple):
 
 def descend(edges: Edges, rates: np.ndarray, n_offline: int, tol: float) -> Iterator[Solution]:
     """Solutions on the way to a gap of `tol`. The last falls short if the method stalls."""
-    mix, market = _empty_mix(edges, rates), _open_market(edges, rates, n_offline)
+    mix, duals = _empty_mix(edges, rates), _first_duals(edges, rates, n_offline)
     oracle, bound = Oracle.for_edges(edges), np.inf
     stride = min(_MAX_ROUNDS, max(20, 20_000_000 // (len(edges.offline) + 1)))
     for done in range(0, _MAX_ROUNDS, stride):
-        bound = _run(edges, rates, mix, market, oracle, done, done + stride, bound, tol)
-        yield Solution.of(edges, rates, _lists_of(mix), market.certificate, bound, tol)
+        bound = _run(edges, rates, mix, duals, oracle, done, done + stride, bound, tol)
+        yield Solution.of(edges, rates, _lists_of(mix), duals.certificate, bound, tol)
 
 
 def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
@@ -72,13 +72,13 @@ def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
     return _Mix(first, used, lists, np.zeros(room.sum(), _ENTRY), used.copy())
 
 
-def _open_market(edges: Edges, rates: np.ndarray, n_offline: int) -> _Market:
-    market = _Market(*np.zeros((len(_Market._fields), n_offline)))
+def _first_duals(edges: Edges, rates: np.ndarray, n_offline: int) -> _Duals:
+    duals = _Duals(*np.zeros((len(_Duals._fields), n_offline)))
     p = edges.probability * edges.usable(rates)
     total = np.bincount(edges.offline, p * edges.weight, n_offline)
     chance = np.bincount(edges.offline, p, n_offline)
-    market.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1)
-    return market
+    duals.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1)
+    return duals
 
 
 def _lists_of(mix: _Mix) -> Lists:
@@ -94,7 +94,7 @@ def _run(
     edges: Edges,
     rates: np.ndarray,
     mix: _Mix,
-    market: _Market,
+    duals: _Duals,
     oracle: Oracle,
     first_round: int,
     last_round: int,
@@ -107,26 +107,26 @@ def _run(
         for sweep in range(_SWEEPS_PER_ROUND):
             for v in mix.order:
                 if sweep == 0:
-                    _admit_best_list(edges, v, mix, market, oracle)
+                    _admit_best_list(edges, v, mix, duals, oracle)
                 if mix.used[v] > 1:
-                    _rebalance(v, mix, market)
-            for u in range(len(market.prices)):
-                market.multiplier[u] += (market.prices[u] - market.multiplier[u]) / 2
-                _reprice(u, market)
+                    _rebalance(v, mix, duals)
+            for u in range(len(duals.prices)):
+                duals.multiplier[u] += (duals.prices[u] - duals.multiplier[u]) / 2
+                _reprice(u, duals)
 
-        new_bound = certified_bound(edges, rates, market.multiplier, oracle)
+        new_bound = certified_bound(edges, rates, duals.multiplier, oracle)
         if new_bound < bound:
             bound = new_bound
-            for u in range(len(market.prices)):
-                market.certificate[u] = market.multiplier[u]
-        if _feasible_value(mix, market) >= (1 - 0.999 * tol) * bound:
+            for u in range(len(duals.prices)):
+                duals.certificate[u] = duals.multiplier[u]
+        if _feasible_value(mix, duals) >= (1 - 0.999 * tol) * bound:
             break
     return bound
 
 
 @inlined
-def _reprice(u: int, market: _Market) -> None:
-    market.prices[u] = max(0.0, market.multiplier[u] + market.stiffness[u] * (market.load[u] - 1))
+def _reprice(u: int, duals: _Duals) -> None:
+    duals.prices[u] = max(0.0, duals.multiplier[u] + duals.stiffness[u] * (duals.load[u] - 1))
 
 
 @inlined
@@ -135,7 +135,7 @@ def _span(j: int, mix: _Mix) -> slice:
 
 
 @inlined
-def _admit_best_list(edges: Edges, v: int, mix: _Mix, market: _Market, oracle: Oracle) -> None:
+def _admit_best_list(edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Oracle) -> None:
     """Drop the row's unused lists, and give the oracle's list a slot with no mass yet."""
     lists, first = mix.lists, mix.first[v]
     end = first + mix.used[v]
@@ -145,7 +145,7 @@ def _admit_best_list(edges: Edges, v: int, mix: _Mix, market: _Market, oracle: O
             _swap(lists[j], lists[end])
     mix.used[v] = end - first
 
-    length, _ = best_list(edges, v, market.prices, oracle)
+    length, _ = best_list(edges, v, duals.prices, oracle)
     if length == 0 or end == mix.first[v + 1]:
         return
     for j in range(first + 1, end):
@@ -174,14 +174,14 @@ def _swap(a: np.record, b: np.record) -> None:
 
 
 @inlined
-def _rebalance(v: int, mix: _Mix, market: _Market) -> None:
+def _rebalance(v: int, mix: _Mix, duals: _Duals) -> None:
     """Move mass from the row's worst list in use to its best, at the current prices."""
     lists, first = mix.lists, mix.first[v]
     best, worst = first, first if lists[first].mass > 0 else -1
     for j in range(first + 1, first + mix.used[v]):
         gain = lists[j].value
         for entry in mix.entries[_span(j, mix)]:
-            gain -= entry.chance * market.prices[entry.offline]
+            gain -= entry.chance * duals.prices[entry.offline]
         lists[j].gain = gain
         if gain > lists[best].gain:
             best = j
@@ -190,31 +190,31 @@ def _rebalance(v: int, mix: _Mix, market: _Market) -> None:
     if worst < 0 or lists[best].gain <= lists[worst].gain:
         return
 
-    change, curvature = market.scratch, 0.0
+    change, curvature = duals.scratch, 0.0
     for j, sign in ((best, 1.0), (worst, -1.0)):
         for entry in mix.entries[_span(j, mix)]:
             change[entry.offline] += sign * entry.chance
     for j in (best, worst):
         for entry in mix.entries[_span(j, mix)]:
-            curvature += market.stiffness[entry.offline] * change[entry.offline] ** 2
+            curvature += duals.stiffness[entry.offline] * change[entry.offline] ** 2
             change[entry.offline] = 0.0
 
     step = min(lists[worst].mass, (lists[best].gain - lists[worst].gain) / curvature)
     for j, moved in ((best, step), (worst, -step)):
         lists[j].mass += moved
         for entry in mix.entries[_span(j, mix)]:
-            market.load[entry.offline] += moved * entry.chance
-            _reprice(entry.offline, market)
+            duals.load[entry.offline] += moved * entry.chance
+            _reprice(entry.offline, duals)
 
 
 @inlined
-def _feasible_value(mix: _Mix, market: _Market) -> float:
+def _feasible_value(mix: _Mix, duals: _Duals) -> float:
     """What the lists are worth once those that overload an offline vertex are scaled down."""
     value = 0.0
     for v in range(len(mix.used)):
         for j in range(mix.first[v] + 1, mix.first[v] + mix.used[v]):
             overload = 1.0
             for entry in mix.entries[_span(j, mix)]:
-                overload = max(overload, market.load[entry.offline])
+                overload = max(overload, duals.load[entry.offline])
             value += mix.lists[j].mass * mix.lists[j].value / overload
     return value

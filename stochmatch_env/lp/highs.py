@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from stochmatch_env.edges import Edges
+from stochmatch_env.model.edges import Edges
 
 
 def new_model(row_limits: np.ndarray) -> Any:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.compiling import kernel
-from stochmatch_env.edges import Edges, ranges
+from stochmatch_env.model.edges import Edges, ranges
 
 
 class Lists(NamedTuple):

@@ -12,13 +12,13 @@ from numbers import Real
 import numpy as np
 
 from stochmatch_env.checks import frozen
-from stochmatch_env.edges import Edges
 from stochmatch_env.errors import InputError
-from stochmatch_env.graph import StochasticGraph
 from stochmatch_env.lp.columns import concentrated, generate_columns
 from stochmatch_env.lp.first_order import descend
 from stochmatch_env.lp.solution import Solution
-from stochmatch_env.problem import Problem, as_problem
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.problem import Problem, as_problem
 
 SMALL_GRAPH_EDGES = 5_000
 SMALL_GRAPH_EDGES_AT_UNIT_PATIENCE = 50_000
@@ -52,7 +52,7 @@ def lp_new(
         raise InputError(f"tol must be at least 0 and below 1, not {tol!r}")
     return graph.remember(
         ("LP-new", problem.rates.tobytes(), tol),
-        lambda: solve(graph.edges, problem.rates, graph.n_offline, float(tol), progress),
+        lambda: solve_edges(graph.edges, problem.rates, graph.n_offline, float(tol), progress),
     )
 
 
@@ -68,7 +68,7 @@ def solution_to_follow(problem: Problem) -> Solution:
     return graph.remember(("vertex", problem.rates.tobytes()), lambda: concentrated(solution))
 
 
-def solve(
+def solve_edges(
     edges: Edges,
     rates: np.ndarray,
     n_offline: int,

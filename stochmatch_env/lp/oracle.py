@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.compiling import inlined, kernel
-from stochmatch_env.edges import Edges
+from stochmatch_env.model.edges import Edges
 
 
 class Oracle(NamedTuple):

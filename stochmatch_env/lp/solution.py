@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from stochmatch_env.edges import Edges
 from stochmatch_env.lp.lists import Lists
+from stochmatch_env.model.edges import Edges
 
 
 @dataclass(frozen=True, eq=False)

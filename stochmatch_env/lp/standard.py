@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochmatch_env.lp import highs
-from stochmatch_env.problem import Problem, as_problem
+from stochmatch_env.model.problem import Problem, as_problem
 
 
 class EdgeSolution(NamedTuple):

@@ -13,7 +13,7 @@ from stochmatch_env.limits import check_limit
 from stochmatch_env.lp import highs
 from stochmatch_env.lp.oracle import Oracle, best_list
 from stochmatch_env.lp.standard import solve_model, standard_model
-from stochmatch_env.problem import Problem, as_problem
+from stochmatch_env.model.problem import Problem, as_problem
 
 MAX_CONSTRAINTS = 100_000
 

@@ -8,8 +8,8 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_BATCH_CELLS, check_limit
-from stochmatch_env.observation import Observations
-from stochmatch_env.problem import Problem
+from stochmatch_env.model.observation import Observations
+from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.pool import Pool
 

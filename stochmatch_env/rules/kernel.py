@@ -9,7 +9,7 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.compiling import entry, inlined, kernel, prefetch
-from stochmatch_env.observation import Observations
+from stochmatch_env.model.observation import Observations
 from stochmatch_env.rules.table import DRAWS, EQUAL_DRAWS, RANDOM_ORDER, Table
 
 EPISODE = np.dtype(

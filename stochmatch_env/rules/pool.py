@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from stochmatch_env.lp.new import lp_new
-from stochmatch_env.problem import Problem
+from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.table import Table
 
 

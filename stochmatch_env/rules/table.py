@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.arrivals import IID, Adversarial, RandomOrder
-from stochmatch_env.edges import Edges
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MIN_TOP_WEIGHT
-from stochmatch_env.problem import Problem
+from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.problem import Problem
 
 FIXED_ORDER, RANDOM_ORDER, DRAWS, EQUAL_DRAWS = range(4)
 _MODELS = {Adversarial.name: FIXED_ORDER, RandomOrder.name: RANDOM_ORDER, IID.name: DRAWS}

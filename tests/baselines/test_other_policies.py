@@ -19,7 +19,7 @@ from stochmatch_baselines import (
     ValuePrices,
     baselines_for,
 )
-from stochmatch_baselines.value_prices import Offers, future_value
+from stochmatch_baselines.prices.value_prices import Offers, future_value
 from stochmatch_env.lp.standard import solve_standard
 from support import (
     KNOWN_ANSWERS,

@@ -14,7 +14,7 @@ from stochmatch_baselines import (
     KnownIID,
     UnknownGraph,
 )
-from stochmatch_baselines.exact import closed_form
+from stochmatch_baselines.paper import closed_form
 from support import KNOWN_ANSWERS, assert_mean, each_known_answer, graph_of, small_graph
 
 

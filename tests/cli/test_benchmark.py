@@ -15,8 +15,8 @@ import pytest
 import stochmatch_agents
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownGraphThreshold, online_optimum
-from stochmatch_cli.benchmark.plan import Cell
-from stochmatch_cli.benchmark.summary import summarise
+from stochmatch_benchmark.plan import Cell
+from stochmatch_benchmark.summary import summarise
 from support import DATA
 
 TINY = "benchmark --quick --tasks tiny-random"
@@ -172,7 +172,9 @@ def test_a_newer_or_damaged_results_file_is_refused(stochmatch):
 
 
 def test_stored_results_of_format_1_still_open(stochmatch, monkeypatch):
-    monkeypatch.setattr("stochmatch_cli.policies.__version__", "0.1.0")  # or cells are played again
+    monkeypatch.setattr(
+        "stochmatch_benchmark.policies.__version__", "0.1.0"
+    )  # or cells are played again
     shutil.copytree(DATA / "results-1", "stored")
     outcome = stochmatch("report stored")
     for row in json.loads(Path("stored/results.json").read_text())["rows"]:

@@ -8,7 +8,7 @@ import pytest
 
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
-from stochmatch_cli import claims
+from stochmatch_baselines.paper import claims
 from support import ROOT
 
 OFFERS = ROOT / "examples" / "offers.csv"

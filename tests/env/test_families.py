@@ -6,7 +6,7 @@ from scipy import stats
 
 import stochmatch_env as sm
 from stochmatch_env import families
-from stochmatch_env.tasks import SPLITS
+from stochmatch_env.instances.tasks import SPLITS
 
 
 def fits(values, distribution):

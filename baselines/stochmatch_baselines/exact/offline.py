@@ -12,8 +12,7 @@ from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 from stochmatch_env import Problem
-from stochmatch_env.limits import check_limit
-from stochmatch_env.problem import as_problem
+from stochmatch_env.toolkit import as_problem, check_limit
 
 MAX_STATES = 2_000_000  # under a minute, and under 1 GB
 MAX_PROBES = 150  # the depth of the search

@@ -19,11 +19,7 @@ from stochmatch_env import (
     StochasticGraph,
     best_probes,
 )
-from stochmatch_env.compiling import kernel
-from stochmatch_env.edges import Edges
-from stochmatch_env.limits import check_limit
-from stochmatch_env.lp.oracle import Oracle, choose, offer
-from stochmatch_env.problem import as_problem
+from stochmatch_env.toolkit import Edges, Oracle, as_problem, check_limit, choose, kernel, offer
 
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes

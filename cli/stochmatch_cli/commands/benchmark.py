@@ -1,18 +1,13 @@
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from stochmatch_cli.benchmark.plan import Settings, plan_cells
-from stochmatch_cli.benchmark.running import run_cell
-from stochmatch_cli.benchmark.store import Store, read_results
-from stochmatch_cli.flags import Jobs, Overwrite, Scheduler, Seed
-from stochmatch_cli.policies import LEARNED, fingerprint, has_agents_extra, load_policy, split_names
-from stochmatch_cli.report.tables import HEADER, by_task, cells_of
-from stochmatch_cli.terminal import note, progress_bar, say, say_table
+import stochmatch_benchmark
+from stochmatch_benchmark.policies import has_agents_extra
+from stochmatch_cli.flags import Jobs, Overwrite, Scheduler, Seed, split_names
+from stochmatch_cli.terminal import note, progress_bar, say
 from stochmatch_env import TASKS
-from stochmatch_env.parallel import run_jobs
 
 
 def benchmark(
@@ -36,31 +31,30 @@ def benchmark(
     overwrite: Overwrite = False,
 ) -> None:
     """Run every policy on every task, and write a report. Run it again to resume."""
-    folder, settings = (
-        out or Path("results", "quick" if quick else "full"),
-        Settings.of(quick, seed),
-    )
-    added = [LEARNED] * has_agents_extra() + (
-        [] if policies is None else split_names(policies, "--policies")
-    )
-    if LEARNED not in added:
+    folder, started = out or Path("results", "quick" if quick else "full"), False
+    if not has_agents_extra():
         note('The shipped agent is left out. It needs: pip install -c constraints.txt ".[agents]"')
-    cells = plan_cells(split_names(tasks, "--tasks"), added, settings)
-    for name in added:
-        load_policy(name)  # a wrong name should stop the run now, and not fail in every cell
-    fingerprints = {name: fingerprint(name) for name in {cell.policy for cell in cells}}
-    store = Store(folder, settings, cells, fingerprints, overwrite)
-    waiting = [cell for cell in cells if cell not in store.records]
-    note(
-        f"{len(cells)} cells of {settings.graphs} test graphs each, seed {seed}; "
-        f"{len(store.records)} are in {folder} already"
-    )
+
+    def show(done: int, total: int) -> None:
+        nonlocal started
+        if not started:
+            note(f"{total} cells, seed {seed}; {done} are in {folder} already")
+        started = True
+        bar.move_to(done / total)
+
     try:
-        with progress_bar("benchmark", len(waiting)) as bar:
-            work = [partial(run_cell, cell, settings) for cell in waiting]
-            for index, record in run_jobs(work, jobs, scheduler):
-                store.add(waiting[index], record)
-                bar.advance()
+        with progress_bar("benchmark", 1) as bar:
+            stochmatch_benchmark.run(
+                [] if policies is None else split_names(policies, "--policies"),
+                split_names(tasks, "--tasks"),
+                quick=quick,
+                seed=seed,
+                out=folder,
+                overwrite=overwrite,
+                n_jobs=jobs,
+                scheduler=scheduler,
+                progress=show,
+            )
     except KeyboardInterrupt:
         note("Stopped. The same command goes on from the finished cells.")
         raise Exit(130) from None
@@ -69,16 +63,10 @@ def benchmark(
 
 def report(folder: Annotated[Path, Argument(help="The --out folder of a benchmark.")]) -> None:
     """Print a benchmark's tables, and write its report again. Exits 1 if a policy failed."""
-    from stochmatch_cli.report.page import write_report  # matplotlib is slow to import
-
-    document = read_results(folder)
-    for task, rows in by_task(document).items():
-        say_table((task, *HEADER[1:]), map(cells_of, rows))
-        say()
-    say("± is a 95% interval over graphs and episodes. Differences are paired.")
-    say(f"The report is {write_report(document, folder)}")
-    failed = {(row["policy"], row["error"]): None for row in document["rows"] if "error" in row}
-    for policy, error in failed:
+    results = stochmatch_benchmark.load(folder)
+    say(str(results))
+    say(f"The report is {results.write_report(folder)}")
+    for policy, error in results.failures:
         note(f"{policy} failed: {error}")
-    if failed:
+    if results.failures:
         raise Exit(1)

@@ -2,9 +2,10 @@ from typing import Annotated
 
 from typer import Option
 
+from stochmatch_benchmark.text import amount, json_text
 from stochmatch_cli.flags import Json
 from stochmatch_cli.source import Source, takes_source
-from stochmatch_cli.terminal import amount, json_text, progress_bar, say
+from stochmatch_cli.terminal import progress_bar, say
 from stochmatch_env import IID, Problem, Solution, lp_new
 
 

@@ -8,8 +8,7 @@ from stochmatch_cli.flags import Overwrite
 from stochmatch_cli.source import parse_size
 from stochmatch_cli.terminal import say
 from stochmatch_env import InputError, Task
-from stochmatch_env.checks import unknown_name
-from stochmatch_env.families import FAMILIES
+from stochmatch_env.toolkit import FAMILIES, unknown_name
 
 
 def generate(

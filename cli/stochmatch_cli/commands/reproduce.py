@@ -1,6 +1,6 @@
 from typer import Exit
 
-from stochmatch_cli.claims import claims
+from stochmatch_baselines.paper.claims import claims
 from stochmatch_cli.terminal import progress_bar, say, say_table
 
 

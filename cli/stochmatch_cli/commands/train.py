@@ -3,9 +3,10 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from stochmatch_benchmark.text import with_margin
 from stochmatch_cli.flags import Overwrite
 from stochmatch_cli.source import Source, takes_source
-from stochmatch_cli.terminal import note, progress_bar, say, say_table, with_margin
+from stochmatch_cli.terminal import note, progress_bar, say, say_table
 from stochmatch_env import InputError
 
 

@@ -7,7 +7,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.files import delimited, read_graph
+from stochmatch_env.files import read_graph
+from stochmatch_env.files.formats import delimited
 
 HEADERS = ["online,offline,p,w", "offline,online,rate,p (%)", "online,offline,p,note"]
 HEADERS += ["online,offline,p,", "online,offline,p,stochmatch_format_1"]

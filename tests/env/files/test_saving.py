@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from stochmatch_env import StochasticGraph
 from stochmatch_env.errors import InputError, TooLargeError
 from stochmatch_env.files import load_graph
-from stochmatch_env.writing import spreadsheet_text
+from stochmatch_env.files.tables.labels import spreadsheet_text
 
 STORED = Path(__file__).parents[2] / "data" / "files"
 ENDINGS = [".npz", ".csv", ".tsv"]

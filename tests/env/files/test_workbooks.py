@@ -7,7 +7,8 @@ import openpyxl
 import pytest
 
 from stochmatch_env.errors import TooLargeError
-from stochmatch_env.files import loading, workbook
+from stochmatch_env.files import loading
+from stochmatch_env.files.formats import xlsx as reader
 
 ROWS = [
     ["online", "offline", "probability", "weight", "patience"],
@@ -81,7 +82,7 @@ def test_a_cell_in_the_far_corner_does_not_allocate_the_sheet(read, offers):
 
 def test_limits(refusal, monkeypatch):
     content = xlsx(May=ROWS)
-    monkeypatch.setattr(workbook, "MAX_SHEET_CELLS", 9)
+    monkeypatch.setattr(reader, "MAX_SHEET_CELLS", 9)
     assert "10 cells is past the limit" in refusal(content, error=TooLargeError)
     monkeypatch.setattr(loading, "MAX_FILE_BYTES", len(content))
     assert "unpacked bytes is past the limit" in refusal(content, error=TooLargeError)

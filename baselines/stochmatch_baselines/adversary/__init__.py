@@ -1,0 +1,1 @@
+"""Searches for the inputs on which a policy does worst."""

@@ -1,0 +1,121 @@
+"""An adversary that searches for the order in which a policy does worst."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from stochmatch_baselines.paper.known_graph import KnownGraph
+from stochmatch_env import Adversarial, Problem, Result, StochasticGraph, evaluate, lp_new, luck
+from stochmatch_env.toolkit import PolicyLike, as_count, is_slow, play
+
+_SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
+
+
+@dataclass(frozen=True)
+class WorstOrder:
+    """The worst order found, and the result there on episodes that the search never saw."""
+
+    order: tuple[int, ...]
+    result: Result
+    exhaustive: bool
+
+
+def worst_order(
+    policy: PolicyLike,
+    graph: StochasticGraph,
+    episodes: int = 10_000,
+    seed: int = 0,
+    *,
+    known: bool = True,
+    tries: int = 720,
+    search_episodes: int | None = None,
+) -> WorstOrder:
+    """Try every order if there are at most `tries` of them, and else search locally.
+
+    A search proves no minimum: the policy may do worse still in another order.
+
+    Args:
+        episodes: fresh episodes, on which the order found is reported.
+        search_episodes: episodes to score each order by, the same for all. By default 500, or 10
+            for a slow policy. A policy with a closed form is scored by that.
+    """
+    order = search_order(policy, graph, seed, known=known, tries=tries, episodes=search_episodes)
+    result = evaluate(policy, Problem(graph, Adversarial(order), known), episodes, seed)
+    return WorstOrder(order, result, _few_orders(graph, tries))
+
+
+def search_order(
+    policy: PolicyLike,
+    graph: StochasticGraph,
+    seed: int = 0,
+    *,
+    known: bool = True,
+    tries: int = 720,
+    episodes: int | None = None,
+) -> tuple[int, ...]:
+    """The search of `worst_order`, without its report."""
+    if episodes is None:
+        episodes = 10 if is_slow(policy) else 500
+    numbers, stream = (
+        range(as_count(episodes, "search_episodes")),
+        luck.stream(seed, _SEARCH_STREAM),
+    )
+
+    def score(order: np.ndarray) -> float:
+        problem = Problem(graph, Adversarial(order), known)
+        if type(policy) is KnownGraph:
+            return policy.expected_value(problem)
+        return float(play(policy, problem, stream, numbers).mean())
+
+    if _few_orders(Problem(graph).graph, as_count(tries, "tries")):
+        worst = min(map(np.array, permutations(range(graph.n_online))), key=score)
+    else:
+        worst = _descend(score, list(_starts(graph)), tries, np.random.default_rng(stream))
+    return tuple(worst.tolist())
+
+
+def _few_orders(graph: StochasticGraph, tries: int) -> bool:
+    return math.factorial(min(graph.n_online, 20)) <= tries
+
+
+def _starts(graph: StochasticGraph) -> Iterator[np.ndarray]:
+    """Row order, then light, flexible or unlikely vertices first; and each of these reversed."""
+    edges, matches = graph.edges, lp_new(Problem(graph)).matches
+
+    def mean_weight(shares: np.ndarray) -> np.ndarray:
+        earned, total = (
+            np.bincount(edges.online, x, graph.n_online) for x in (shares * edges.weight, shares)
+        )
+        return earned / np.where(total > 0, total, 1)
+
+    chance = np.bincount(edges.online, edges.probability, graph.n_online)
+    for key in (
+        np.arange(graph.n_online),
+        mean_weight(edges.probability),
+        mean_weight(matches),
+        -edges.degrees,
+        chance,
+    ):
+        order = np.argsort(key, kind="stable")
+        yield from (order, order[::-1])
+
+
+def _descend(
+    score: Callable[[np.ndarray], float],
+    starts: list[np.ndarray],
+    tries: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """From the worst start, move a few vertices at a time, and keep each move that hurts."""
+    lowest, worst = min(((score(order), order) for order in starts), key=lambda pair: pair[0])
+    for _ in range(tries - len(starts)):
+        length = rng.integers(1, 2 + len(worst) // 20)
+        source, target = rng.choice(len(worst) - length + 1, 2, replace=False)
+        block = slice(source, source + length)
+        order = np.insert(np.delete(worst, block), target, worst[block])
+        if (value := score(order)) < lowest:
+            lowest, worst = value, order
+    return worst

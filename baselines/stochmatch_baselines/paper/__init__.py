@@ -1,0 +1,1 @@
+"""The paper's algorithms, the prior art that it improves on, and its claims recomputed."""

@@ -1,0 +1,66 @@
+"""The paper's algorithm for an unknown graph in random order."""
+
+import math
+
+import numpy as np
+
+from stochmatch_baselines.known_rows import KnownRows
+from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
+from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem
+from stochmatch_env.toolkit import MAX_WEIGHT, solve_edges
+
+_TOL = 1e-4
+_UNAFFORDABLE = 2 * MAX_WEIGHT  # so that no spare patience is spent while only watching
+
+
+class UnknownGraph(ListPolicy):
+    """Pass on arrivals t < alpha·n. Then solve LP-new on all seen so far, and run VertexProbe."""
+
+    slow = True
+
+    def __init__(self, alpha: float = 1 / math.e) -> None:
+        if not 0 <= alpha <= 1:
+            raise InputError(f"alpha must be between 0 and 1, not {alpha!r}")
+        self.alpha = alpha
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        super().reset_batch(briefing, keys)
+        self.seen = KnownRows(len(keys))
+        self.seen.open(slice(None), briefing, use_graph=False)
+
+    def plan(self, shown: Observations, arrived: np.ndarray) -> None:
+        self.seen.record(shown)
+        n = self.briefing.n_arrivals
+        for i in arrived:
+            t = n - shown.arrivals_left[i, 0] + 1
+            if not shown.action_mask[i, :-1].any():
+                continue  # no list could match anything
+            if t < self.alpha * n:
+                self.turns.contribution[i], self.turns.reserve[i] = _UNAFFORDABLE, 1
+                continue
+            # The proof needs a solution that cannot tell which vertex came last. In arrival
+            # order, or from a warm start, ties would all go against the newest.
+            order = np.random.default_rng(self.turns.coins[i]).permutation(t)
+            graph = self.seen.graph_of(i).select(order)
+            solution = solve_edges(graph, np.ones(t), self.briefing.n_offline, _TOL)
+            self.draw_lists(solution, np.array([i]), np.flatnonzero(order == t - 1))
+            self.turns.contribution[i] = solution.contributions
+
+    def guarantee(self, problem: Problem) -> Guarantee | None:
+        """The value at this n, which tends to 1/e.
+
+        From arrival s = ⌈alpha·n⌉ on, arrival t commits to LP-new / n in expectation, and finds
+        its vertex free with chance (s − 1) / (t − 1) or more.
+        """
+        if problem.arrivals.name != "random":
+            return None
+        n = problem.n_arrivals
+        s = max(1, math.ceil(self.alpha * n))
+        ratio = (1 + ((s - 1) / np.arange(s, n)).sum()) / n
+        return Guarantee((1 - _TOL) * float(ratio), f"finite-n form of 1/e, at n = {n}")
+
+
+class AdaptiveUnknownGraph(Adaptive, UnknownGraph):
+    """`UnknownGraph`, skipping taken vertices and using spare patience. Nothing is proved."""
+
+    guarantee = None  # type: ignore[assignment]

@@ -1,0 +1,148 @@
+"""VertexProbe and VertexProbe-S: draw a probe list for the arrival, and walk it."""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_env import BatchPolicy, Briefing, Observations, Solution, luck
+from stochmatch_env.toolkit import Edges, Lists, Oracle, best_probe, inlined, kernel, oracle_for
+
+
+class Turns(NamedTuple):
+    """Each episode's plan for its current arrival."""
+
+    probes: np.ndarray  # (batch, n_offline) the list, of offline vertices
+    length: np.ndarray  # (batch,)
+    coins: np.ndarray  # (batch,) this arrival's key: coin u is for offline vertex u
+    contribution: np.ndarray  # (batch, n_offline) the paper's c_u
+    threshold: np.ndarray  # (batch,) an edge lighter than this share of c_u is not probed
+    reserve: np.ndarray  # (batch,) spare patience is spent at prices of this share of c_u
+
+
+@inlined
+def vertex_probe(shown: Observations, i: int, turns: Turns, simulate: bool) -> int:
+    """The next action on episode i's list, or -1 if the list has run out.
+
+    With a threshold of 0 this is VertexProbe, and otherwise VertexProbe-S. An entry that is taken
+    or too light is not probed. The paper's analysis needs the later entries to be reached no more
+    often for that, so a private coin stands in for the probe, and its success ends the turn.
+    """
+    for u in turns.probes[i, : turns.length[i]]:
+        if (
+            shown.available[i, u]
+            and shown.weight[i, u] >= turns.threshold[i] * turns.contribution[i, u]
+        ):
+            if shown.action_mask[i, u]:  # if not, it was probed already and failed
+                return u
+        elif simulate and luck.uniform(turns.coins[i], u) < shown.probability[i, u]:
+            return shown.available.shape[1]
+    return -1
+
+
+class ListPolicy(BatchPolicy):
+    """Plans a list when a vertex arrives, and plays it by `vertex_probe`."""
+
+    simulates = True
+    """Whether a private coin stands in for an entry that is not probed, or it is just skipped."""
+    uses_spare_patience = False
+
+    @abstractmethod
+    def plan(self, shown: Observations, arrived: np.ndarray) -> None:
+        """Fill `self.turns` for the episodes `arrived`, whose lists start out empty."""
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        wide = len(keys), briefing.n_offline
+        self.briefing, self.keys = briefing, keys
+        self.turns = Turns(
+            probes=np.zeros(wide, np.int32),
+            length=np.zeros(len(keys), np.int64),
+            coins=keys.copy(),
+            contribution=np.zeros(wide),
+            threshold=np.zeros(len(keys)),
+            reserve=np.zeros(len(keys)),
+        )
+        self._left = np.zeros(len(keys), np.int64)
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        arrived = np.empty(len(self.keys), np.int64)
+        n_arrivals = self.briefing.n_arrivals
+        if count := _open_turns(shown, self.keys, n_arrivals, self._left, self.turns, arrived):
+            self.plan(shown, arrived[:count])
+        actions = np.empty(len(self.keys), np.int64)
+        spare = self.uses_spare_patience
+        _walk(shown, self.turns, self.simulates, spare, oracle_for(shown), actions)
+        return actions
+
+    def draw_lists(self, solution: Solution, episodes: np.ndarray, rows: np.ndarray) -> None:
+        """Give each of the episodes a list of its row, with the chances that the LP chose."""
+        _draw_lists(solution.lists, solution.edges, solution.rates, episodes, rows, self.turns)
+
+
+class Adaptive:
+    """Mixed into one of the paper's algorithms: skip what is not probed, and use spare patience.
+
+    Once the LP's list has run out, the best list at prices (1 − e^(t/n − 1))·c_u follows it.
+    """
+
+    simulates = False
+    uses_spare_patience = True
+
+
+@kernel
+def _open_turns(
+    shown: Observations,
+    keys: np.ndarray,
+    n_arrivals: int,
+    left: np.ndarray,
+    turns: Turns,
+    arrived: np.ndarray,
+) -> int:
+    count = 0
+    for i in range(len(keys)):
+        if left[i] != shown.arrivals_left[i, 0] > 0:
+            left[i] = shown.arrivals_left[i, 0]
+            turns.length[i], turns.coins[i] = 0, luck.derive(keys[i], left[i])
+            turns.reserve[i] = -np.expm1((1 - left[i]) / n_arrivals)
+            arrived[count] = i
+            count += 1
+    return count
+
+
+@kernel
+def _draw_lists(
+    lists: Lists,
+    edges: Edges,
+    rates: np.ndarray,
+    episodes: np.ndarray,
+    rows: np.ndarray,
+    turns: Turns,
+) -> None:
+    for index, i in enumerate(episodes):
+        v = rows[index]
+        draw = luck.uniform(turns.coins[i], turns.probes.shape[1]) * rates[v]
+        j = np.searchsorted(lists.online, v)
+        while j < len(lists.online) and lists.online[j] == v and draw >= 0:
+            draw -= lists.mass[j]
+            j += 1
+        if draw < 0:  # what is left of the row's rate is its chance to pass
+            for e in lists.edge[lists.start[j - 1] : lists.start[j]]:
+                turns.probes[i, turns.length[i]] = edges.offline[e]
+                turns.length[i] += 1
+
+
+@kernel
+def _walk(
+    shown: Observations,
+    turns: Turns,
+    simulate: bool,
+    spare: bool,
+    oracle: Oracle,
+    actions: np.ndarray,
+) -> None:
+    for i in range(len(actions)):
+        actions[i] = vertex_probe(shown, i, turns, simulate)
+        if actions[i] < 0 and spare:
+            actions[i] = best_probe(shown, i, turns.contribution[i], turns.reserve[i], oracle)
+        elif actions[i] < 0:
+            actions[i] = shown.available.shape[1]

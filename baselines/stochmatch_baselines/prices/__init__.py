@@ -1,0 +1,1 @@
+"""Policies that price the offline vertices, and probe the best list at those prices."""

@@ -1,0 +1,143 @@
+"""Each free offline vertex's demand still to come, and a price that follows from it. No LP."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_baselines.known_rows import KNOWN_IID, KNOWN_ORDER, UNKNOWN, KnownRows, RowArrays
+from stochmatch_baselines.settings import known_problem
+from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
+from stochmatch_env.toolkit import inlined, kernel
+
+_UPDATES = 64  # per episode, at about the most: on a large graph one arrival changes little
+
+# Chosen on the tasks' validation graphs. A vertex that will be found often can afford to be choosy.
+_MULTIPLE, _MULTIPLE_PER_FIND, _MOST_FINDS = 0.7, 2.0, 3.0
+_PRIOR_ARRIVALS = 100
+
+
+class Demand(NamedTuple):
+    """Expected totals over the arrivals after the current one, (batch, n_offline) each."""
+
+    price: np.ndarray
+    finds: np.ndarray  # how often the vertex is found at its price, with its rivals on offer
+    surplus: np.ndarray  # the weight of those finds above the price
+    finds_alone: np.ndarray  # the same, if it were the only free vertex
+    surplus_alone: np.ndarray
+
+
+class Forecast:
+    """Demand from the rows of a known graph that are still to come, or else from those seen.
+
+    A vertex's price is where it equals a multiple of the surplus above it: the prophet
+    inequality's threshold, with each arrival's probes shared between the vertices it wants.
+    """
+
+    def __init__(self, batch: int, n_offline: int) -> None:
+        self.known_rows = KnownRows(batch)
+        self.demand = Demand(*np.zeros((len(Demand._fields), batch, n_offline)))
+
+    def open(self, which: int | slice, briefing: Briefing, use_graph: bool = True) -> None:
+        self.known_rows.open(which, briefing, use_graph)
+        self.demand.price[which] = 0
+
+    def update(self, shown: Observations) -> np.ndarray:
+        """Take in an observation per episode, and return the episodes with a new arrival."""
+        arrived = self.known_rows.record(shown)
+        _update(self.known_rows.arrays, shown.available, arrived, self.demand)
+        return arrived
+
+
+class ForecastPrices(BatchPolicy):
+    """Probe the best list at the prices of a `Forecast` from the known graph."""
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        known_problem(self, briefing)
+        self._forecast = Forecast(len(keys), briefing.n_offline)
+        self._forecast.open(slice(None), briefing)
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        self._forecast.update(shown)
+        return best_probes(shown, self._forecast.demand.price)
+
+
+class ThresholdGreedy(BatchPolicy):
+    """Greedy above a threshold per offline vertex, which it learns from the arrivals so far.
+
+    A threshold is always below the heaviest weight seen, so the first arrivals would all be taken.
+    It only watches those: a third as many as there are arrivals per offline vertex.
+    """
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        self._forecast = Forecast(len(keys), briefing.n_offline)
+        self._forecast.open(slice(None), briefing, use_graph=False)
+        self._pass = briefing.n_offline
+        self._to_play = briefing.n_arrivals - briefing.n_arrivals // (3 * briefing.n_offline)
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        self._forecast.update(shown)
+        probes = best_probes(shown, self._forecast.demand.price)
+        return np.where(shown.arrivals_left[:, 0] > self._to_play, self._pass, probes)
+
+
+@kernel
+def _update(known: RowArrays, available: np.ndarray, arrived: np.ndarray, demand: Demand) -> None:
+    for i in arrived:
+        episode = known.episodes[i]
+        seen, stride = episode.n_arrivals - episode.left + 1, max(1, episode.n_arrivals // _UPDATES)
+        if min(seen, episode.left) > 2 * stride and seen % stride:
+            continue
+        for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
+            _tally(known, i, available[i], demand)
+            if episode.kind == UNKNOWN:
+                _pool_estimates(i, available[i], seen / (seen + _PRIOR_ARRIVALS), demand)
+            for u in range(episode.n_offline):
+                c = _MULTIPLE + _MULTIPLE_PER_FIND * min(demand.finds[i, u], _MOST_FINDS)
+                excess = c * demand.surplus[i, u] - demand.price[i, u]
+                demand.price[i, u] += excess / (1 + c * demand.finds_alone[i, u])
+
+
+@inlined
+def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand) -> None:
+    episode, price = known.episodes[i], demand.price[i]
+    for u in range(len(price)):
+        demand.finds[i, u] = demand.surplus[i, u] = 0
+        demand.finds_alone[i, u] = demand.surplus_alone[i, u] = 0
+    repeats = (episode.left - 1) / (
+        episode.n_arrivals if episode.kind == KNOWN_IID else episode.rows
+    )
+
+    for row in known.rows[i, : episode.rows]:
+        mass = row.mass * (1.0 if episode.kind == KNOWN_ORDER else repeats)
+        if mass == 0 or row.patience == 0:
+            continue
+        edges, appeal, rivalry = known.edges[i, row.start : row.end], 0.0, 0.0
+        for edge in edges:
+            appeal += (
+                edge.probability * max(edge.weight - price[edge.offline], 0) * free[edge.offline]
+            )
+        if appeal == 0:
+            continue
+        # Probes go to edges in proportion to their appeal, and half the rivals come earlier.
+        per_appeal = row.patience / appeal
+        for edge in edges:
+            gain = max(edge.weight - price[edge.offline], 0) * free[edge.offline]
+            rivalry += edge.probability * min(1.0, per_appeal * edge.probability * gain)
+        for edge in edges:
+            u = edge.offline
+            gain = max(edge.weight - price[u], 0) * free[u]
+            chance = edge.probability * min(1.0, per_appeal * edge.probability * gain)
+            finds = mass * chance / (1 + (rivalry - chance) / 2)
+            demand.finds[i, u] += finds
+            demand.surplus[i, u] += finds * gain
+            demand.finds_alone[i, u] += mass * edge.probability * (gain > 0)
+            demand.surplus_alone[i, u] += mass * edge.probability * gain
+
+
+@inlined
+def _pool_estimates(i: int, free: np.ndarray, trust: float, demand: Demand) -> None:
+    """A few arrivals say little about one vertex, so lean on the mean of the free ones."""
+    for totals in (demand.finds, demand.surplus, demand.finds_alone, demand.surplus_alone):
+        mean = totals[i].sum() / max(1, free.sum())
+        for u in range(len(free)):
+            totals[i, u] = (trust * totals[i, u] + (1 - trust) * mean) * free[u]

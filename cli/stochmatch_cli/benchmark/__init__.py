@@ -1,1 +1,0 @@
-"""Run every policy on every task, cell by cell, and keep the results."""

@@ -1,0 +1,79 @@
+"""A frame as an image. Every frame has the same size, as video needs."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from stochmatch_env.envs.drawing.scene import Scene, Status
+
+_COLOURS = {
+    Status.FREE: "#dde1e6",
+    Status.LEGAL: "#2a78d6",
+    Status.FAILED: "#d9481c",
+    Status.MATCHED: "#1b9e77",
+}
+_NAMES = ("free", "can be probed", "failed probe", "matched")
+_INK = "#22262b"
+_MOST_DRAWN, _MAP_CELLS = 12, 1_200
+
+
+def draw_picture(scene: Scene) -> np.ndarray:
+    """RGB bytes, (368, 640, 3)."""
+    figure = Figure((6.4, 3.68), dpi=100, facecolor="white")
+    canvas = FigureCanvasAgg(figure)
+    figure.text(0.03, 0.93, scene.headline, color=_INK, size=11, weight="bold")
+    figure.text(0.03, 0.87, scene.event, color=_INK, size=9, parse_math=False)
+    keys = [Line2D([], [], marker="o", ls="", color=colour) for colour in _COLOURS.values()]
+    figure.legend(keys, _NAMES, loc="lower center", ncols=4, frameon=False, fontsize=8)
+
+    bottom = 0.08
+    if len(scene.labels) > _MOST_DRAWN:
+        _draw_map(figure.add_axes((0.03, bottom, 0.94, 0.15)), scene)
+        bottom = 0.28
+    _draw_arrival(figure.add_axes((0.03, bottom, 0.94, 0.85 - bottom)), scene)
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _draw_arrival(axes: Axes, scene: Scene) -> None:
+    axes.set(xlim=(0, 1), ylim=(0, 1))
+    axes.set_axis_off()
+    statuses, focus = scene.statuses, scene.in_focus(_MOST_DRAWN)
+    for x, u in zip((np.arange(len(focus)) + 0.5) / max(len(focus), 1), focus, strict=True):
+        p, w = scene.observation["probability"][u], scene.observation["weight"][u]
+        status, detail = statuses[u], f"p {p:.2g}\nw {w:.2g}" if p else ""
+        if status in (Status.LEGAL, Status.FAILED):
+            style = "-" if status == Status.LEGAL else ":"
+            axes.plot([0.5, x], [0.88, 0.36], style, color=_COLOURS[status], lw=0.8 + 3 * p)
+        elif status == Status.MATCHED:
+            detail = f"+{scene.earned[u]:.3g}"
+        ring = "white"
+        if u == scene.probed:  # a failure that ended a turn would otherwise leave no trace
+            ring = _INK if status == Status.MATCHED else _COLOURS[Status.FAILED]
+        axes.scatter(x, 0.36, s=330, c=_COLOURS[status], edgecolors=ring, lw=1.8, zorder=3)
+        text = f"{scene.label(u, 80 // len(focus))}\n{detail}"
+        axes.text(x, 0.26, text, ha="center", va="top", size=8, color=_INK, parse_math=False)
+
+    if scene.arrival <= scene.n_arrivals:
+        axes.scatter(0.5, 0.88, s=520, c=_INK, zorder=3)
+        axes.text(0.5, 0.875, str(scene.arrival), color="white", ha="center", va="center", size=8)
+        budget = "● " * scene.budget if scene.budget <= 8 else scene.budget
+        axes.text(0.55, 0.9, f"probes left: {budget or 0}", color=_INK, va="center", size=8)
+
+
+def _draw_map(axes: Axes, scene: Scene) -> None:
+    """Every offline vertex as a small square."""
+    cells = scene.overview(_MAP_CELLS)
+    columns = min(len(cells), max(40, math.ceil(math.sqrt(len(cells) * 11))))
+    grid = np.pad(cells.astype(float), (0, -len(cells) % columns), constant_values=np.nan)
+    colours = ListedColormap(list(_COLOURS.values()))
+    axes.pcolormesh(grid.reshape(-1, columns), cmap=colours, vmin=0, vmax=3, ec="white", lw=0.3)
+    axes.invert_yaxis()
+    axes.set_axis_off()
+    title = f"all {len(scene.labels):,} offline vertices; the best edges are drawn above"
+    axes.set_title(title, size=8, color=_INK, loc="left", pad=3)

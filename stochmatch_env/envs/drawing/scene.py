@@ -1,0 +1,114 @@
+"""What a frame shows, worked out from the observations and the actions alone."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+
+import numpy as np
+
+from stochmatch_env.model.observation import Observation
+
+
+class Status(IntEnum):
+    """Of an offline vertex, as the arrival sees it."""
+
+    FREE = 0
+    LEGAL = 1
+    FAILED = 2
+    MATCHED = 3
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The observation now, and what the last action did.
+
+    Attributes:
+        earned: the weight of each offline vertex's match, or 0.
+        probed: the offline vertex of the last action, if that was a legal probe.
+    """
+
+    labels: tuple[str, ...]
+    n_arrivals: int
+    observation: Observation
+    earned: np.ndarray
+    value: float = 0.0
+    event: str = "the first vertex arrives"
+    probed: int | None = None
+
+    @classmethod
+    def opening(cls, labels: tuple[str, ...], observation: Observation) -> "Scene":
+        n_arrivals = int(observation["arrivals_left"][0])
+        return cls(labels, n_arrivals, _copy(observation), np.zeros(len(labels)))
+
+    def after(self, action: int, observation: Observation, value: float) -> "Scene":
+        earned, probed, who = self.earned.copy(), None, f"arrival {self.arrival}"
+        if action == len(self.labels):
+            event = f"{who} passed"
+        elif not self.observation["action_mask"][action]:
+            event = f"{who} wasted a probe on vertex {self.label(action)}"
+        elif observation["available"][action]:
+            event, probed = f"{who} probed vertex {self.label(action)}: no edge", action
+        else:
+            earned[action], probed = self.observation["weight"][action], action
+            event = f"{who} matched vertex {self.label(action)} for {earned[action]:.3g}"
+        changes = {"earned": earned, "value": value, "event": event, "probed": probed}
+        return replace(self, observation=_copy(observation), **changes)  # type: ignore[arg-type]
+
+    @property
+    def arrival(self) -> int:
+        """Counted from 1. Past `n_arrivals` once the episode is over."""
+        return self.n_arrivals - int(self.observation["arrivals_left"][0]) + 1
+
+    @property
+    def budget(self) -> int:
+        return int(self.observation["budget"][0])
+
+    @property
+    def statuses(self) -> np.ndarray:
+        shown = self.observation
+        legal, has_edge = shown["action_mask"][:-1] == 1, shown["probability"] > 0
+        return np.select(
+            [shown["available"] == 0, legal, has_edge & (self.budget > 0)],
+            [Status.MATCHED, Status.LEGAL, Status.FAILED],
+            Status.FREE,
+        )
+
+    @property
+    def headline(self) -> str:
+        matched = int((self.statuses == Status.MATCHED).sum())
+        now = f"arrival {self.arrival} of {self.n_arrivals}, budget {self.budget}"
+        return (
+            f"{now if self.arrival <= self.n_arrivals else 'finished'}  |  "
+            f"{matched} of {len(self.labels)} matched, value {self.value:.4g}"
+        )
+
+    def label(self, u: int, width: int = 16) -> str:
+        """A user's label, on one line and cut to fit."""
+        text = "".join(c if c.isprintable() else "?" for c in self.labels[u])
+        return text if len(text) <= width else text[: width - 1] + "…"
+
+    def in_focus(self, most: int) -> np.ndarray:
+        """All offline vertices if they fit; else the failed probes and the best legal edges."""
+        if len(self.labels) <= most:
+            return np.arange(len(self.labels))
+        statuses = self.statuses
+        score = self.observation["probability"] * self.observation["weight"]
+        score[statuses == Status.FAILED] = np.inf
+        open_ = np.flatnonzero(np.isin(statuses, (Status.LEGAL, Status.FAILED)))
+        return np.sort(open_[np.argsort(-score[open_], kind="stable")[:most]])
+
+    def overview(self, most: int) -> np.ndarray:
+        """Statuses in at most `most` cells. A cell of several vertices shows a failed probe if it
+        has one, then a legal one, and else whether most of them are matched."""
+        cells = np.array_split(self.statuses, min(most, len(self.labels)))
+        return np.array([_summary(cell) for cell in cells])
+
+
+def _summary(statuses: np.ndarray) -> Status:
+    for status in (Status.FAILED, Status.LEGAL):
+        if status in statuses:
+            return status
+    return Status.MATCHED if (statuses == Status.MATCHED).mean() > 0.5 else Status.FREE
+
+
+def _copy(observation: Observation) -> Observation:
+    return {key: array.copy() for key, array in observation.items()}

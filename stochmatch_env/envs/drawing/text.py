@@ -1,0 +1,26 @@
+"""A frame as plain text."""
+
+from stochmatch_env.envs.drawing.scene import Scene, Status
+
+_MARKS = {Status.FREE: ".", Status.LEGAL: "o", Status.FAILED: "x", Status.MATCHED: "#"}
+_WIDTH, _MAP_LINES, _ROWS = 76, 8, 12
+
+
+def draw_text(scene: Scene) -> str:
+    marks = "".join(_MARKS[status] for status in scene.overview(_WIDTH * _MAP_LINES))
+    lines = [scene.headline, f"last: {scene.event}"]
+    lines += [marks[i : i + _WIDTH] for i in range(0, len(marks), _WIDTH)]
+    lines.append("(# matched, o can be probed, x failed, . free)")
+
+    statuses, focus = scene.statuses, scene.in_focus(_ROWS)
+    for u in focus:
+        p, w = scene.observation["probability"][u], scene.observation["weight"][u]
+        detail = f"p {p:<6.3g} w {w:<8.3g}" if p else ""
+        if statuses[u] == Status.MATCHED:
+            detail = f"matched for {scene.earned[u]:.3g}"
+        elif statuses[u] == Status.FAILED:
+            detail += " failed"
+        lines.append(f"  {_MARKS[statuses[u]]} {scene.label(u):<16} {detail}".rstrip())
+    if unlisted := (statuses == Status.LEGAL).sum() - (statuses[focus] == Status.LEGAL).sum():
+        lines.append(f"  and {unlisted} more that can be probed")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,114 @@
+"""What a policy is, in its single and its batched form."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+
+from stochmatch_env import luck
+from stochmatch_env.errors import InputError, NoEpisodeError
+from stochmatch_env.model.observation import Observation, Observations
+from stochmatch_env.model.problem import Briefing, Problem
+
+
+@runtime_checkable
+class Policy(Protocol):
+    def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
+        """Get ready for an episode. All of the policy's own randomness should come from `rng`."""
+
+    def act(self, observation: Observation) -> int:
+        """The offline vertex to probe, or `n_offline` to pass."""
+
+
+PolicyLike = Policy | Callable[[Observation], int]
+
+
+class BatchPolicy(ABC):
+    """A policy written once, for many episodes of one problem. `reset` and `act` play one."""
+
+    _briefed: Briefing | None = None
+
+    @abstractmethod
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        """Get ready for one episode per key. Its coins should be `luck` draws from that key."""
+
+    @abstractmethod
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        """One action per episode. Those of episodes that are over are ignored."""
+
+    def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
+        self.reset_batch(briefing, np.array([luck.draw_key(rng)]))
+        self._briefed = briefing
+
+    def act(self, observation: Observation) -> int:
+        if (told := self._briefed) is None:
+            raise NoEpisodeError(
+                f"call {type(self).__name__}.reset(briefing, rng) before act, "
+                "and again after evaluating it"
+            )
+        # Kernels do not check their indices.
+        shape, vertex, left = (
+            observation["weight"].shape,
+            observation["vertex"],
+            observation["arrivals_left"],
+        )
+        if shape != (told.n_offline,) or vertex[0] >= told.n_online or left[0] > told.n_arrivals:
+            raise InputError(
+                f"this observation is not of the problem in the policy's briefing ({told.n_online} "
+                f"× {told.n_offline}, {told.n_arrivals} arrivals): reset it with the current one"
+            )
+        return int(self.act_batch(Observations.of(observation))[0])
+
+
+def start_batch(policy: BatchPolicy, briefing: Briefing, keys: np.ndarray) -> None:
+    """`reset_batch`, which also ends any single episode that the policy was playing."""
+    policy._briefed = None
+    policy.reset_batch(briefing, keys)
+
+
+class Guarantee(NamedTuple):
+    """A proved floor on a policy's expected ratio to LP-new."""
+
+    ratio: float
+    formula: str
+
+
+def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
+    """What the policy's `guarantee` method claims on this problem, if it has one.
+
+    A proof is about one algorithm, so a subclass inherits no claim.
+    """
+    claim = vars(type(policy)).get("guarantee")
+    return claim(policy, problem) if callable(claim) else None
+
+
+def has_batched_form(policy: object) -> bool:
+    """A policy whose `act` or `reset` is overridden must be played through those."""
+    return isinstance(policy, BatchPolicy) and all(
+        getattr(getattr(policy, name), "__func__", None) is getattr(BatchPolicy, name)
+        for name in ("act", "reset")
+    )
+
+
+def as_policy(policy: PolicyLike) -> Policy:
+    if isinstance(policy, type):
+        raise InputError(f"expected a policy, not its class: write {policy.__name__}()")
+    if isinstance(policy, Policy):
+        return policy
+    if callable(policy):
+        return _Function(policy)
+    raise InputError(
+        f"a policy needs the methods reset and act, or must be a function of the observation; "
+        f"{policy!r} is neither"
+    )
+
+
+class _Function(NamedTuple):
+    function: Callable[[Observation], int]
+
+    def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
+        pass
+
+    def act(self, observation: Observation) -> int:
+        return self.function(observation)

@@ -1,0 +1,1 @@
+"""One module per format, with its reader and, if it has one, its writer."""

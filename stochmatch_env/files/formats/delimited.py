@@ -1,0 +1,138 @@
+"""Edge lists as CSV or TSV."""
+
+import csv
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import islice
+from typing import BinaryIO
+
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import Notes, option, shown
+from stochmatch_env.files.options import Options
+from stochmatch_env.files.raw_graph import RawGraph
+from stochmatch_env.files.tables.edge_list import read_edge_list
+from stochmatch_env.files.tables.headers import EDGE_LIST_FORMAT, FORMAT_HEADER
+from stochmatch_env.files.tables.labels import ESCAPE, spreadsheet_text, tidy
+from stochmatch_env.files.tables.plain import read_plain_table
+from stochmatch_env.files.tables.table import Header, Row, Table, find_header, read_table
+from stochmatch_env.files.tables.vertices import Spelling
+from stochmatch_env.files.text import Text
+from stochmatch_env.limits import MAX_CSV_LABEL
+from stochmatch_env.model.graph import StochasticGraph
+
+_SEPARATORS = ",;\t|"
+_SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.IGNORECASE)
+_NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]')
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def read_delimited(text: Text, options: Options, notes: Notes) -> RawGraph:
+    options.refuse("a text file", "sheet")
+    declared = _SEPARATOR_LINE.fullmatch(next(text.lines()))
+    skip = 1 if declared else 0
+    # The right separator is the one that splits some line into the headers we need.
+    separators = options.separator or (declared[1] if declared else _SEPARATORS)
+    headers = {s: find_header(_readable(text, s, skip), options.headers) for s in separators}
+    separator = max(headers, key=lambda s: headers[s].fit)
+    header = headers[separator]
+    if not header.is_complete:
+        _explain_missing_header(_rows(text, separator, skip), header)
+    if separator != ",":
+        notes.append(f"separator {separator!r}")
+
+    def raw_graph_of(table: Table, notes: Notes) -> RawGraph:
+        spelling: Spelling = "saved" if table.is_saved else "typed"
+        expect_point = table.is_saved or separator == ","
+        return read_edge_list(table.columns, options, notes, spelling, expect_point=expect_point)
+
+    if options.decimal != ",":
+        with suppress(ValueError):
+            tentative: Notes = []
+            raw = raw_graph_of(
+                read_plain_table(text, separator, header, options.headers, tentative), tentative
+            )
+            notes += tentative
+            return raw
+    rows = _rows(text, separator, skip)
+    return raw_graph_of(read_table(rows, header, options.headers, notes, "line"), notes)
+
+
+def _rows(text: Text, separator: str, skip: int) -> Iterator[Row]:
+    """Each record, with the line on which it starts."""
+    lines = islice(text.lines(), skip, None)
+    # Unless it is strict, the parser lets an unclosed quote swallow the rest of the file.
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    line = first = skip + 1
+    try:
+        for cells in reader:
+            yield line, cells
+            line = first + reader.line_num
+    except csv.Error as error:
+        start = next(islice(text.lines(), line - 1, None), "").rstrip()
+        raise InputError(
+            f"line {line}: {shown(start)} has a quote that is misplaced or never closed, or an "
+            f"overlong cell ({error})"
+        ) from None
+
+
+def _readable(text: Text, separator: str, skip: int) -> Iterator[Row]:
+    """The records before the first fault, which a wrong separator is bound to meet."""
+    with suppress(InputError):
+        yield from _rows(text, separator, skip)
+
+
+def _explain_missing_header(rows: Iterator[Row], header: Header) -> None:
+    """Raise the faults of syntax that can hide a header. Wrong names are `read_table`'s to tell."""
+    if not header.names:
+        next(rows, None)
+    if len(header.names) == 1:
+        raise InputError(
+            f"line {header.line}: {shown(header.names[0])} is not a header such as "
+            f"online,offline,probability. If it is one, give its {option('separator')}"
+        )
+
+
+def write_delimited(graph: StochasticGraph, file: BinaryIO, separator: str) -> None:
+    file.writelines(map(str.encode, _lines(graph, separator)))
+
+
+def _lines(graph: StochasticGraph, separator: str) -> Iterator[str]:
+    online = [_label_cell(label) for label in graph.online_labels]
+    offline = [_label_cell(label) for label in graph.offline_labels]
+    per_vertex = {"patience": graph.patience.tolist()}
+    if graph.rates is not None:
+        per_vertex["rate"] = graph.rates.tolist()
+    header = ["online", "offline", "probability", "weight", *per_vertex]
+    yield separator.join([*header, f"{FORMAT_HEADER}{EDGE_LIST_FORMAT}\n"])
+    for v, row in enumerate(_listed_edges(graph)):
+        end = separator.join([*(repr(values[v]) for values in per_vertex.values()), "\n"])
+        for u, (p, w) in sorted(row.items()):
+            yield separator.join((online[v], offline[u], repr(p), repr(w), end))
+
+
+def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, tuple[float, float]]]:
+    """For each online vertex, the probability and weight to list for each offline vertex.
+
+    Readers number vertices by first appearance. A vertex that would appear too late, or never,
+    is brought in by a line of probability 0, which is no edge.
+    """
+    edges, listed = graph.edges, 0
+    for v in range(graph.n_online):
+        own = edges.row(v)
+        values = zip(edges.probability[own].tolist(), edges.weight[own].tolist(), strict=True)
+        row = dict(zip(edges.offline[own].tolist(), values, strict=True)) or {0: (0.0, 0.0)}
+        reach = graph.n_offline if v == graph.n_online - 1 else max(row) + 1
+        yield dict.fromkeys(range(listed, reach), (0.0, 0.0)) | row
+        listed = max(listed, reach)
+
+
+def _label_cell(label: str) -> str:
+    if len(label) > MAX_CSV_LABEL or _SURROGATE.search(label):
+        raise InputError(
+            f"the label {label[:40]!r} is over {MAX_CSV_LABEL:,} characters or is not valid "
+            "Unicode, so an edge list cannot hold it. Save the graph as .npz"
+        )
+    # Readers tidy a label unless it is escaped.
+    cell = spreadsheet_text(label) if label and label == tidy(label) else ESCAPE + label
+    return '"' + cell.replace('"', '""') + '"' if _NEEDS_QUOTES.search(cell) else cell

@@ -1,0 +1,118 @@
+"""Build a graph from a NetworkX bipartite graph, without importing NetworkX."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import shown
+from stochmatch_env.files.options import ROLES, Columns, Options
+from stochmatch_env.files.raw_graph import RawGraph
+from stochmatch_env.files.tables.column import Column
+from stochmatch_env.files.tables.headers import assign_roles
+from stochmatch_env.files.tables.numerals import find_notation
+from stochmatch_env.files.tables.quantities import read_quantities
+from stochmatch_env.model.graph import StochasticGraph
+
+
+def from_networkx(
+    graph: Any,
+    patience: ArrayLike | None = None,
+    *,
+    online: Iterable[Hashable] | None = None,
+    columns: Columns | None = None,
+    transpose: bool = False,
+    probability: float | None = None,
+) -> StochasticGraph:
+    """The graph of a bipartite network, with each side in the network's order of nodes.
+
+    The nodes in `online` arrive: by default, those whose `bipartite` attribute is 0. Probability
+    and weight are attributes of edges; patience and rate, of the nodes that arrive. Attributes
+    are named like an edge list's headers, and the other options are `load_graph`'s.
+    """
+    if not (hasattr(graph, "nodes") and hasattr(graph, "is_multigraph")):
+        raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
+    options = Options(patience, columns, transpose, probability)
+    if options.headers.keys() & {"online", "offline"}:
+        raise InputError("a network's sides are chosen with online=, not with columns=")
+    sides = _sides(graph, online)
+    row_of, column_of = ({node: i for i, node in enumerate(side)} for side in sides)
+    edges: dict[tuple[Any, Any], Mapping[Any, Any]] = {}
+    for a, b, attributes in graph.edges(data=True):
+        pair = (a, b) if a in row_of else (b, a)
+        if (a in row_of) == (b in row_of):
+            raise InputError(f"the edge {shown((a, b))} joins two nodes of the same side")
+        if pair in edges:
+            raise InputError(f"the edge {shown(pair)} is given twice")
+        edges[pair] = attributes
+
+    pairs, arriving = list(edges), sides[1 if transpose else 0]
+    values = _attributes(
+        list(edges.values()),
+        lambda i: f"edge {shown(pairs[i])}",
+        ("probability", "weight"),
+        options,
+    ) | _attributes(
+        [graph.nodes[node] for node in arriving],
+        lambda i: f"node {shown(arriving[i])}",
+        ("patience", "rate") if patience is None else ("rate",),
+        options,
+    )
+    if patience is None and "patience" not in values:
+        waiting = sides[0 if transpose else 1]
+        if any("patience" in graph.nodes[node] for node in waiting):
+            raise InputError(
+                "'patience' is an attribute of the side that does not arrive. Check the sides, "
+                "or give patience="
+            )
+    raw = RawGraph(
+        "a network",
+        (len(row_of), len(column_of)),
+        np.array([row_of[v] for v, _ in pairs], np.int64),
+        np.array([column_of[u] for _, u in pairs], np.int64),
+        values.get("probability") if pairs else np.empty(0),
+        values.get("weight"),
+        values.get("patience"),
+        values.get("rate"),
+        (list(map(str, sides[0])), list(map(str, sides[1]))),
+    )
+    return raw.finish(options, [])
+
+
+def _sides(graph: Any, online: Iterable[Hashable] | None) -> tuple[list[Any], list[Any]]:
+    if online is None:
+        marks = dict(graph.nodes(data="bipartite"))
+        for node, mark in marks.items():
+            if mark not in (0, 1):
+                raise InputError(
+                    f"node {shown(node)} has no 'bipartite' attribute of 0 (online) or 1 "
+                    "(offline). Set it, or list the nodes that arrive with online="
+                )
+        online = (node for node, mark in marks.items() if mark == 0)
+    chosen = dict.fromkeys(online)
+    for node in chosen:
+        if node not in graph:
+            raise InputError(f"the online node {shown(node)} is not in the network")
+    return [n for n in graph if n in chosen], [n for n in graph if n not in chosen]
+
+
+def _attributes(
+    records: Sequence[Mapping[Any, Any]],
+    place: Callable[[int], str],
+    roles: Sequence[str],
+    options: Options,
+) -> dict[str, np.ndarray]:
+    """The values of the attributes that play `roles`. One that any record has, all must have."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    named = {role: options.headers.get(role) if role in roles else "" for role in ROLES}
+    header = list(map(str, keys))
+    positions = assign_roles(header, {r: h for r, h in named.items() if h is not None}, (), [])
+    columns = {
+        role: Column(header[i], [record.get(keys[i], "") for record in records], place)
+        for role, i in positions.items()
+    }
+    return read_quantities(
+        columns, find_notation(columns.values(), None, [], expect_point=True), []
+    )

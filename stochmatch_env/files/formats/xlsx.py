@@ -1,0 +1,111 @@
+"""Read an edge list from an xlsx workbook."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import closing
+from typing import Any
+
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import Notes, listed, option, shown
+from stochmatch_env.files.options import Options
+from stochmatch_env.files.raw_graph import RawGraph
+from stochmatch_env.files.tables.edge_list import read_edge_list
+from stochmatch_env.files.tables.table import Header, Row, find_header, read_table
+from stochmatch_env.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_limit
+
+
+class _CellError(Exception):
+    """The value of a cell whose formula failed, which is neither a label nor a number."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def read_workbook(data: bytes, options: Options, notes: Notes) -> RawGraph:
+    # openpyxl streams rows. Faster readers allocate a sheet's whole rectangle, which one stray
+    # cell makes enormous.
+    from openpyxl import load_workbook
+
+    options.refuse("a workbook", "encoding", "separator")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it cannot keep
+        try:
+            book = load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+        except Exception as error:
+            raise _damaged(error) from None
+        with closing(book):
+            sheet, header = _choose_sheet(book.worksheets, options, notes)
+            try:
+                return _read_sheet(sheet, header, options, notes)
+            except InputError as error:
+                raise type(error)(f"sheet {shown(sheet.title)}, {error}") from None
+
+
+def _choose_sheet(sheets: list[Any], options: Options, notes: Notes) -> tuple[Any, Header]:
+    named = {sheet.title: sheet for sheet in sheets}
+    if not named:
+        raise InputError("the workbook has no sheet of cells")
+    if options.sheet is not None and str(options.sheet) not in named:
+        raise unknown_name(options.sheet, "sheet", named)
+    titles = list(named) if options.sheet is None else [str(options.sheet)]
+    headers = {title: find_header(_rows(named[title]), options.headers) for title in titles}
+    complete = [title for title in titles if headers[title].is_complete]
+    if len(complete) > 1:
+        raise InputError(
+            f"the sheets {listed(complete)} each hold an edge list. Choose with {option('sheet')}"
+        )
+    chosen = max(titles, key=lambda title: headers[title].fit)
+    others = [title for title in named if title != chosen]
+    notes.append(f"sheet {shown(chosen)}" + (f", not {listed(others)}" if others else ""))
+    return named[chosen], headers[chosen]
+
+
+def _read_sheet(sheet: Any, header: Header, options: Options, notes: Notes) -> RawGraph:
+    table = read_table(
+        _rectangle(_rows(sheet), len(header.names), notes), header, options.headers, notes, "row"
+    )
+    return read_edge_list(table.columns, options, notes, "saved" if table.is_saved else "typed")
+
+
+def _rectangle(rows: Iterator[Row], width: int, notes: Notes) -> Iterator[Row]:
+    """Rows of the header's width. A sheet's cells cannot shift, so uneven rows are no fault."""
+    remarks = False
+    for number, cells in rows:
+        remarks = remarks or any(cell != "" for cell in cells[width:])
+        yield number, cells[:width] + [""] * (width - len(cells))
+    if remarks:
+        notes.append("ignored cells to the right of the header")
+
+
+def _rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # a wrong declared size would cut rows off
+    n_cells = 0
+    try:
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            n_cells += len(cells)
+            check_limit(number, MAX_SHEET_ROWS, "rows")
+            check_limit(n_cells, MAX_SHEET_CELLS, "cells", "Save the sheet as CSV.")
+            if cells:
+                yield number, [_value(cell) for cell in cells]
+    except InputError:
+        raise
+    except Exception as error:
+        raise _damaged(error) from None
+
+
+def _value(cell: Any) -> object:
+    if cell.value is None:
+        return ""
+    if cell.data_type == "e":
+        return _CellError(cell.value)
+    if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
+        return str(cell.value).zfill(len(cell.number_format))  # 7, shown as 007
+    return cell.value
+
+
+def _damaged(error: Exception) -> InputError:
+    """openpyxl has no error of its own: a damaged part raises whatever its parser met."""
+    return InputError(f"the workbook is damaged ({shown(error)})")

@@ -1,0 +1,86 @@
+"""What a source holds, before options and defaults."""
+
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import Notes, columns_option, counted, option, shown
+from stochmatch_env.files.options import Options
+from stochmatch_env.model.graph import StochasticGraph
+
+
+@dataclass(frozen=True)
+class RawGraph:
+    """Edges as the source has them, with None for what it does not give.
+
+    `patience` and `rates` are those of the side that will arrive, once any transposing is done.
+    """
+
+    kind: str
+    shape: tuple[int, int]
+    online: np.ndarray
+    offline: np.ndarray
+    probability: np.ndarray | None = None
+    weight: np.ndarray | None = None
+    patience: np.ndarray | None = None
+    rates: np.ndarray | None = None
+    labels: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None)
+
+    def finish(self, options: Options, notes: Notes) -> StochasticGraph:
+        probability = self._probability(options.probability, notes)
+        if self.weight is None:
+            notes.append("weight 1 by default")
+        patience = self.patience if options.patience is None else options.patience
+        if patience is None:
+            notes.append("patience 1 by default")
+        elif options.patience is not None:
+            value = f" {patience!s}" if np.isscalar(patience) else ""
+            notes.append(f"patience{value} as given")
+        if self.rates is not None:
+            notes.append("with arrival rates")
+        if options.transpose:
+            notes.append("transposed")
+        for labels in self.labels:
+            _note_lookalikes(labels or (), notes)
+        v, u = (1, 0) if options.transpose else (0, 1)
+        ends = self.online, self.offline
+        return StochasticGraph.from_edges(
+            (self.shape[v], self.shape[u]),
+            ends[v],
+            ends[u],
+            probability,
+            1.0 if self.weight is None else self.weight,
+            1 if patience is None else patience,
+            rates=self.rates,
+            online_labels=self.labels[v],
+            offline_labels=self.labels[u],
+        )
+
+    def _probability(self, given: float | None, notes: Notes) -> np.ndarray | float:
+        if self.probability is None:
+            if given is None:
+                raise InputError(
+                    f"no probability column. Name it with {columns_option('probability')}, or "
+                    f"give every edge the same with {option('probability')}"
+                )
+            notes.append(f"probability {given} as given")
+            return given
+        if absent := int(np.sum(self.probability == 0)):
+            notes.append(f"no edge for {counted(absent, 'pair')} of probability 0")
+        if given is None:
+            return self.probability
+        notes.append(f"probability {given} as given, in place of the file's")
+        return np.where(self.probability > 0, given, 0.0)
+
+
+def _note_lookalikes(labels: Sequence[str], notes: Notes) -> None:
+    """Labels are kept as typed, but two that differ so little are more often a slip."""
+    first: dict[str, str] = {}
+    for label in labels:
+        twin = first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        if twin != label:
+            notes.append(f"{shown(twin)} and {shown(label)} look alike but are two vertices")
+            return

@@ -1,0 +1,37 @@
+"""A column of raw cells that can say where each came from."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import shown
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    cells: list[Any] | np.ndarray  # text or typed values, "" where empty; or parsed numbers
+    place: Callable[[int], str]  # of a cell's index, as in "line 7"
+
+    def error(self, index: int, complaint: str) -> InputError:
+        """The error for one cell. `complaint` continues a sentence that starts with its value."""
+        cell = self.cells[index]
+        fault = f"{shown(cell)} {complaint}"
+        if is_blank(cell):
+            fault = "the cell is empty. Fill it in, or remove the row if it is a total or a remark"
+        return InputError(f"{self.place(index)}, column {shown(self.header)}: {fault}")
+
+    def require(self, ok: np.ndarray, complaint: str) -> None:
+        if not ok.all():
+            raise self.error(int(np.argmin(ok)), complaint)
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def on_lines(numbers: Sequence[int], unit: str = "line") -> Callable[[int], str]:
+    return lambda index: f"{unit} {numbers[index]}"

@@ -1,0 +1,75 @@
+"""Read a column as probabilities, weights, counts or rates, and hold it to their ranges."""
+
+import re
+import sys
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+
+from stochmatch_env.files.messages import Notes, shown
+from stochmatch_env.files.tables.column import Column
+from stochmatch_env.files.tables.numerals import Notation, read_numbers
+from stochmatch_env.limits import MAX_WEIGHT
+
+_PERCENT = re.compile("[%％]|per ?cent|pct", re.IGNORECASE)
+
+
+def read_quantities(
+    columns: Mapping[str, Column], notation: Notation, notes: Notes
+) -> dict[str, np.ndarray]:
+    """Read each column as its role demands."""
+    readers: dict[str, Callable[[Column, Notation, Notes], np.ndarray]] = {
+        "probability": read_probabilities,
+        "weight": partial(read_amounts, name="weight"),
+        "patience": read_counts,
+        "rate": partial(read_amounts, name="rate", most=sys.float_info.max),
+    }
+    return {role: readers[role](column, notation, notes) for role, column in columns.items()}
+
+
+def read_probabilities(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
+    values = read_numbers(column, notation, notes)
+    if _PERCENT.search(column.header):
+        values = _as_percentages(column, values)
+        notes.append(f"{shown(column.header)} read as percentages")
+    ok = (values >= 0) & (values <= 1)
+    complaint = "is not a probability between 0 and 1"
+    if not ok.all():
+        first = int(np.argmin(ok))
+        if 1 < values[first] <= 100 and not _PERCENT.search(
+            f"{column.header} {column.cells[first]}"
+        ):
+            complaint += f". If it is a percentage, write it as {values[first]:g}%"
+    column.require(ok, complaint)
+    return values
+
+
+def read_amounts(
+    column: Column, notation: Notation, notes: Notes, name: str, most: float = MAX_WEIGHT
+) -> np.ndarray:
+    values = read_numbers(column, notation, notes)
+    column.require(~(values < 0), f"is negative, which a {name} cannot be")
+    column.require(values <= most, f"is not a finite {name} of at most {most:g}")
+    return values
+
+
+def read_counts(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
+    values = read_numbers(column, notation, notes)
+    whole = np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+    column.require(whole, "is not a whole number, 0 or more")
+    return values
+
+
+def _as_percentages(column: Column, values: np.ndarray) -> np.ndarray:
+    """Apply a header that says percent to the cells that lack a sign of their own."""
+    bare = np.array([not _PERCENT.search(str(cell)) for cell in column.cells], bool)
+    if values[bare].max(initial=0) <= 1:
+        column.require(
+            ~bare | (values <= 0),
+            "could be a fraction or, as the header says, a percentage. Rename the column, "
+            "or put a % in each cell",
+        )
+    values[bare] = [float(Decimal(repr(value)).scaleb(-2)) for value in values[bare].tolist()]
+    return values

@@ -1,0 +1,90 @@
+"""Tasks: a source of graphs and a setting, with separate graphs to train, validate and test on."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from stochmatch_env.checks import as_count, unknown_name
+from stochmatch_env.errors import InputError
+from stochmatch_env.instances import families
+from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder
+from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.problem import Problem
+
+SPLITS = ("train", "validation", "test")
+
+
+@dataclass(frozen=True)
+class Task:
+    """Problems drawn from `family`, which may also be one fixed graph.
+
+    Graph `index` of a split is drawn by a generator seeded with (split, seed, index), so no two
+    splits share a seed, whatever the tasks.
+    """
+
+    name: str
+    family: families.Family | StochasticGraph
+    arrivals: Arrivals = field(default_factory=RandomOrder)
+    known: bool = True
+    seed: int = 0
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether there is only one graph."""
+        return isinstance(self.family, StochasticGraph)
+
+    def with_patience(self, patience: int) -> "Task":
+        """The same graphs, with one patience for every online vertex."""
+        if isinstance(self.family, StochasticGraph):
+            return replace(self, family=self.family.with_patience(patience))
+        return replace(self, family=partial(_with_patience, self.family, patience))
+
+    def problem(self, split: str, index: int = 0) -> Problem:
+        if split not in SPLITS:
+            raise unknown_name(split, "split", SPLITS)
+        key = SPLITS.index(split), as_count(index, "index", 0)
+        seeds = np.random.SeedSequence(as_count(self.seed, "seed", 0), spawn_key=key)
+        graph = self.family
+        if not isinstance(graph, StochasticGraph):
+            graph = graph(np.random.default_rng(seeds))
+        if not isinstance(graph, StochasticGraph):
+            raise InputError(f"a family must return a StochasticGraph, not {type(graph).__name__}")
+        return Problem(graph, self.arrivals, self.known)
+
+    def problems(self, split: str = "test", count: int = 20) -> list[Problem]:
+        """The first `count` problems of a split, or the only one of a fixed graph."""
+        count = as_count(count, "the number of graphs")
+        return [self.problem(split, index) for index in range(1 if self.is_fixed else count)]
+
+
+def _with_patience(
+    family: families.Family, patience: int, rng: np.random.Generator
+) -> StochasticGraph:
+    return family(rng).with_patience(patience)
+
+
+TASKS = {
+    task.name: task
+    for task in (
+        Task("uniform-iid", families.uniform, IID(), seed=1),
+        Task("heavy-tail-iid", families.heavy_tail, IID(), seed=2),
+        Task("heavy-tail-random", families.heavy_tail, seed=3),
+        Task("spatial-random", families.spatial, seed=4),
+        Task("triangular-adversarial", families.triangular, Adversarial(), seed=5),
+        Task("heavy-tail-unknown", families.heavy_tail, known=False, seed=6),
+        Task("uniform-unknown", families.uniform, known=False, seed=7),
+        Task("tiny-random", partial(families.heavy_tail, n_online=10, n_offline=4), seed=8),
+        Task(
+            "large-random",
+            partial(families.uniform, n_online=300, n_offline=100, density=0.1),
+            seed=9,
+        ),
+    )
+}
+
+
+def get_task(name: str) -> Task:
+    if name not in TASKS:
+        raise unknown_name(name, "task", TASKS)
+    return TASKS[name]

@@ -1,0 +1,265 @@
+"""The stochastic graph."""
+
+import hashlib
+import os
+from collections.abc import Callable, Hashable, Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any, BinaryIO, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochmatch_env import checks
+from stochmatch_env.atomic import replacing
+from stochmatch_env.errors import InputError
+from stochmatch_env.limits import check_graph_size
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.matrices import edge_weights, entries_of
+
+T = TypeVar("T")
+Labels = Iterable[object] | None
+
+WRITERS: dict[str, Callable[["StochasticGraph", BinaryIO], None]] = {}
+"""By a file's ending. `stochmatch_env.files` enters its formats, so that a graph need know none."""
+
+
+class StochasticGraph:
+    """An immutable bipartite graph whose edges each exist with a known probability.
+
+    Args:
+        probabilities: dense or scipy-sparse, (n_online, n_offline). Zero means no edge.
+        weights: a scalar, one value per offline vertex, or a matrix like `probabilities`.
+        patience: the probes that an online vertex allows: a scalar, or one value per row.
+            More than the vertex's degree means full patience.
+        rates: one arrival rate per row, which `IID()` uses unless it is given others.
+        online_labels, offline_labels: distinct names, kept as text. By default, the numbers.
+    """
+
+    def __init__(
+        self,
+        probabilities: Any,
+        weights: Any = 1.0,
+        patience: ArrayLike = 1,
+        *,
+        rates: ArrayLike | None = None,
+        online_labels: Labels = None,
+        offline_labels: Labels = None,
+    ) -> None:
+        shape, online, offline, probability = entries_of(probabilities, "probabilities")
+        _check_shape(shape, len(online))
+        weight = edge_weights(weights, shape, online, offline)
+        self._store_edges(shape, online, offline, probability, weight, patience)
+        self._store_vertices(rates, online_labels, offline_labels)
+
+    @classmethod
+    def from_edges(
+        cls,
+        shape: tuple[int, int],
+        online: ArrayLike,
+        offline: ArrayLike,
+        probability: ArrayLike,
+        weight: ArrayLike = 1.0,
+        patience: ArrayLike = 1,
+        *,
+        rates: ArrayLike | None = None,
+        online_labels: Labels = None,
+        offline_labels: Labels = None,
+    ) -> "StochasticGraph":
+        """Build a graph from one row, column, probability and weight per edge, in any order."""
+        _check_shape(shape, np.size(online))
+        rows, columns = _indices(online, shape[0], "online"), _indices(offline, shape[1], "offline")
+        values = checks.numbers(probability, "probability"), checks.numbers(weight, "weight")
+        if len(rows) != len(columns) or any(v.shape not in ((), rows.shape) for v in values):
+            raise InputError("online, offline, probability and weight need one entry per edge")
+        p, w = (np.broadcast_to(v, rows.shape) for v in values)
+        graph = cls.__new__(cls)
+        graph._store_edges(shape, rows, columns, p, w, patience)
+        graph._store_vertices(rates, online_labels, offline_labels)
+        return graph
+
+    def _store_edges(
+        self,
+        shape: tuple[int, int],
+        online: np.ndarray,
+        offline: np.ndarray,
+        probability: np.ndarray,
+        weight: np.ndarray,
+        patience: ArrayLike,
+    ) -> None:
+        def where(edge: int) -> str:
+            return f"at row {online[edge]}, column {offline[edge]}"
+
+        checks.check_probabilities(probability, where)
+        checks.check_weights(weight, where)
+        cell = online.astype(np.int64) * shape[1] + offline
+        order = np.argsort(cell, kind="stable")
+        repeated = order[1:][np.diff(cell[order]) == 0]
+        if len(repeated):
+            raise InputError(f"the edge {where(repeated[0])} is given twice")
+        kept = order[probability[order] > 0]
+        self._n_offline = int(shape[1])
+        self._edges = Edges.of(
+            np.bincount(online[kept], minlength=shape[0]),
+            offline[kept],
+            probability[kept],
+            weight[kept] + 0.0,  # -0.0 becomes 0.0, so that equal graphs have equal bytes
+            checks.as_patience(patience, shape[0]),
+        )
+        self._memo: dict[Hashable, Any] = {}
+
+    def _store_vertices(self, rates: ArrayLike | None, online: Labels, offline: Labels) -> None:
+        n, m = self.shape
+        self._rates = None if rates is None else checks.as_rates(rates, n)
+        self._online_labels = None if online is None else checks.as_labels(online, n, "online")
+        self._offline_labels = None if offline is None else checks.as_labels(offline, m, "offline")
+
+    @property
+    def edges(self) -> Edges:
+        return self._edges
+
+    @property
+    def n_online(self) -> int:
+        return len(self._edges.patience)
+
+    @property
+    def n_offline(self) -> int:
+        return self._n_offline
+
+    @property
+    def n_edges(self) -> int:
+        return len(self._edges.offline)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_online, self.n_offline
+
+    @property
+    def patience(self) -> np.ndarray:
+        return self._edges.patience
+
+    @property
+    def rates(self) -> np.ndarray | None:
+        return self._rates
+
+    @property
+    def online_labels(self) -> tuple[str, ...]:
+        self._online_labels = self._online_labels or tuple(map(str, range(self.n_online)))
+        return self._online_labels
+
+    @property
+    def offline_labels(self) -> tuple[str, ...]:
+        self._offline_labels = self._offline_labels or tuple(map(str, range(self.n_offline)))
+        return self._offline_labels
+
+    @property
+    def probabilities(self) -> Any:
+        """A `scipy.sparse.csr_array`, (n_online, n_offline)."""
+        return self.matrix(self._edges.probability)
+
+    @property
+    def weights(self) -> Any:
+        """A `scipy.sparse.csr_array`, (n_online, n_offline)."""
+        return self.matrix(self._edges.weight)
+
+    def matrix(self, per_edge: np.ndarray) -> Any:
+        """One value per edge, laid out as a new sparse matrix."""
+        from scipy.sparse import csr_array
+
+        return csr_array((per_edge, self._edges.offline, self._edges.start), self.shape, copy=True)
+
+    @cached_property
+    def has_vertex_weights(self) -> bool:
+        """Whether each edge's weight depends on its offline vertex alone."""
+        per_vertex = np.zeros(self.n_offline)
+        per_vertex[self._edges.offline] = self._edges.weight
+        return bool(np.array_equal(per_vertex[self._edges.offline], self._edges.weight))
+
+    @cached_property
+    def checksum(self) -> str:
+        """A SHA-256 digest of everything that the graph holds."""
+        digest = hashlib.sha256(ascii((self.online_labels, self.offline_labels)).encode())
+        for array in (*self._edges, *(() if self._rates is None else (self._rates,))):
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+    def with_patience(self, patience: ArrayLike) -> "StochasticGraph":
+        return self._rebuilt(np.arange(self.n_online), np.arange(self.n_offline), patience)
+
+    def subgraph(self, online: ArrayLike, offline: ArrayLike) -> "StochasticGraph":
+        """The graph on the given rows and columns, numbered in the order given."""
+        rows = _indices(online, self.n_online, "online")
+        return self._rebuilt(
+            rows, _indices(offline, self.n_offline, "offline"), self.patience[rows]
+        )
+
+    def _rebuilt(
+        self, rows: np.ndarray, columns: np.ndarray, patience: ArrayLike
+    ) -> "StochasticGraph":
+        renumbered = np.full(self.n_offline, -1)
+        renumbered[columns] = np.arange(len(columns))
+        edges = self._edges.select(rows, renumbered >= 0)
+        return StochasticGraph.from_edges(
+            (len(rows), len(columns)),
+            edges.online,
+            renumbered[edges.offline],
+            edges.probability,
+            edges.weight,
+            patience,
+            rates=None if self._rates is None else self._rates[rows],
+            online_labels=[self.online_labels[v] for v in rows],
+            offline_labels=[self.offline_labels[u] for u in columns],
+        )
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the graph as `.npz`, `.csv` or `.tsv`, by the path's ending.
+
+        `load_graph` gives back an equal graph. A save that fails leaves any old file whole.
+        """
+        if (write := WRITERS.get(Path(path).suffix.lower())) is None:
+            *others, last = WRITERS
+            raise InputError(
+                f"{path}: a graph is saved under a name that ends in {', '.join(others)} or {last}"
+            )
+        with replacing(path) as file:
+            write(self, file)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute something about this graph once. It travels with the graph to workers."""
+        if key not in self._memo:
+            self._memo[key] = compute()
+        return self._memo[key]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, StochasticGraph) and self.checksum == other.checksum
+
+    def __hash__(self) -> int:
+        return hash(self.checksum)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "StochasticGraph":
+        return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # Older pickle protocols hand arrays back writeable.
+        self.__dict__.update(state)
+        self._edges = Edges(*map(checks.frozen, self._edges))
+        self._rates = None if self._rates is None else checks.frozen(self._rates)
+
+    def __repr__(self) -> str:
+        return f"StochasticGraph({self.n_online} × {self.n_offline}, {self.n_edges} edges)"
+
+
+def _check_shape(shape: tuple[int, int], n_edges: int) -> None:
+    checks.as_count(shape[0], "the number of online vertices")
+    checks.as_count(shape[1], "the number of offline vertices")
+    check_graph_size(shape[0], shape[1], n_edges)
+
+
+def _indices(values: ArrayLike, count: int, side: str) -> np.ndarray:
+    array = checks.numbers(values, f"{side} vertices")
+    if array.ndim != 1:
+        raise InputError(f"{side} vertices must be a flat list, not of shape {array.shape}")
+    ok = (array >= 0) & (array < count) & (array == np.floor(array))
+    where = checks.place_in(array.shape, "position")
+    checks.require(ok, array, f"{side} vertex", where, f"a whole number from 0 to {count - 1}")
+    return array.astype(np.int64)

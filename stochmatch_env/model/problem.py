@@ -1,0 +1,114 @@
+"""A graph with its arrival model, and the part of that which a policy is told."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from stochmatch_env import checks
+from stochmatch_env.errors import InputError
+from stochmatch_env.limits import MAX_ARRIVALS, check_limit
+from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder
+from stochmatch_env.model.graph import StochasticGraph
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A graph, how its online vertices arrive, and whether the policy knows it beforehand.
+
+    Attributes:
+        n_arrivals: the length of an episode, in arrivals.
+        rates: how often each row arrives in expectation. All 1, unless arrivals are i.i.d.
+    """
+
+    graph: StochasticGraph
+    arrivals: Arrivals = field(default_factory=RandomOrder)
+    known: bool = True
+    n_arrivals: int = field(init=False, compare=False, repr=False)
+    rates: np.ndarray = field(init=False, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        graph, arrivals = self.graph, self.arrivals
+        if not isinstance(graph, StochasticGraph):
+            raise InputError(f"graph must be a StochasticGraph, not {type(graph).__name__}")
+        if not isinstance(arrivals, Arrivals):
+            raise InputError(
+                f"arrivals must be Adversarial(), RandomOrder() or IID(), not {arrivals!r}"
+            )
+        if not isinstance(self.known, bool | np.bool_):
+            raise InputError(f"known must be True or False, not {self.known!r}")
+        if isinstance(arrivals, Adversarial) and len(self.order) != graph.n_online:
+            raise InputError(
+                f"order has {len(self.order)} entries: it must be a permutation of the "
+                f"{graph.n_online} online vertices"
+            )
+        rates = _scaled_rates(graph, arrivals) if isinstance(arrivals, IID) else None
+        rates = np.ones(graph.n_online) if rates is None else rates
+        object.__setattr__(self, "rates", checks.frozen(rates))
+        object.__setattr__(self, "n_arrivals", round(rates.sum()))
+
+    @property
+    def order(self) -> np.ndarray:
+        """The adversary's order if there is one, else row order."""
+        if isinstance(self.arrivals, Adversarial) and self.arrivals.order is not None:
+            return np.array(self.arrivals.order)
+        return np.arange(self.graph.n_online)
+
+    @cached_property
+    def briefing(self) -> "Briefing":
+        public = None
+        if self.known:
+            hides_order = isinstance(self.arrivals, Adversarial)
+            public = Problem(self.graph, Adversarial() if hides_order else self.arrivals)
+        return Briefing(self.arrivals.name, self.n_arrivals, self.graph.n_offline, public)
+
+
+@dataclass(frozen=True, eq=False)
+class Briefing:
+    """What a policy knows before the first arrival, and nothing else.
+
+    Attributes:
+        arrivals: "adversarial", "random" or "iid".
+        problem: the problem without the adversary's order, or None if the graph is unknown.
+    """
+
+    arrivals: str
+    n_arrivals: int
+    n_offline: int
+    problem: Problem | None
+
+    @property
+    def known(self) -> bool:
+        return self.problem is not None
+
+    @property
+    def graph(self) -> StochasticGraph | None:
+        return None if self.problem is None else self.problem.graph
+
+    @property
+    def rates(self) -> np.ndarray | None:
+        return None if self.problem is None else self.problem.rates
+
+    @property
+    def n_online(self) -> int:
+        """The rows of a known graph. Of an unknown one, only the arrivals are counted."""
+        return self.n_arrivals if self.problem is None else self.problem.graph.n_online
+
+
+def as_problem(problem: object) -> Problem:
+    if not isinstance(problem, Problem):
+        hint = ": wrap it, as in Problem(graph)" if isinstance(problem, StochasticGraph) else ""
+        raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
+    return problem
+
+
+def _scaled_rates(graph: StochasticGraph, arrivals: IID) -> np.ndarray:
+    given = graph.rates if arrivals.rates is None else arrivals.rates
+    rates = np.ones(graph.n_online) if given is None else checks.as_rates(given, graph.n_online)
+    n_arrivals = arrivals.n_arrivals or round(rates.sum())
+    if n_arrivals == 0:
+        raise InputError(
+            f"rates sum to {rates.sum():g}, which is no arrival: give n_arrivals (--n-arrivals)"
+        )
+    check_limit(n_arrivals, MAX_ARRIVALS, "arrivals", "Give a smaller n_arrivals.")
+    return rates if rates.sum() == n_arrivals else rates / rates.sum() * n_arrivals

@@ -1,0 +1,39 @@
+"""What the baselines, the agents, the benchmark and the command build on, beyond the public names.
+
+They import from `stochmatch_env` and from here, and from nowhere deeper. These names are for code
+that extends the package, and may change between releases.
+
+| to | use |
+|---|---|
+| write a kernel | `kernel`, `inlined`, and the arrays `Edges` and `Lists` |
+| find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
+| solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
+| play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
+| check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
+| store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `keep_paths` |
+"""
+
+from stochmatch_env.atomic import leftovers_in, replacing, write_text
+from stochmatch_env.checks import as_count, check_format, unknown_name
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.evaluation.evaluating import is_slow
+from stochmatch_env.evaluation.parallel import run_jobs
+from stochmatch_env.evaluation.playing import play
+from stochmatch_env.evaluation.policy import PolicyLike, as_policy
+from stochmatch_env.evaluation.pricing import best_probe, oracle_for
+from stochmatch_env.files.tables.labels import spreadsheet_text
+from stochmatch_env.instances.examples import EXAMPLES
+from stochmatch_env.instances.families import FAMILIES, Family
+from stochmatch_env.limits import MAX_WEIGHT, check_limit
+from stochmatch_env.lp.lists import Lists
+from stochmatch_env.lp.new import solution_to_follow, solve_edges
+from stochmatch_env.lp.oracle import Oracle, best_list, choose, offer
+from stochmatch_env.lp.standard import solve_standard
+from stochmatch_env.model.arrivals import arrival_model
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.problem import as_problem
+from stochmatch_env.moved import keep_paths
+from stochmatch_env.rules.episodes import Episodes, as_actions
+from stochmatch_env.rules.kernel import State
+from stochmatch_env.rules.pool import Pool
+from stochmatch_env.rules.table import FIXED_ORDER, Table

@@ -1,0 +1,45 @@
+"""Rough costs, by which a comparison sizes its defaults and warns of long runs."""
+
+from stochmatch_env import Policy, Problem
+from stochmatch_env.toolkit import is_slow
+
+LONG_SECONDS = 120
+_DEFAULT_SECONDS = 10  # per policy
+_COUNTS = (10_000, 4_000, 2_000, 1_000, 400, 200, 100, 40, 20)
+
+
+def episode_seconds(policy: Policy, problem: Problem) -> float:
+    """The dearest policy of its kind, on one core, to within a few times."""
+    graph = problem.graph
+    if is_slow(policy):
+        return problem.n_arrivals * (5e-4 + 1e-6 * graph.n_edges * (1 + graph.n_edges / 10_000))
+    return problem.n_arrivals * (
+        1e-5 + 2e-6 * graph.n_edges / graph.n_online + 2e-8 * graph.n_offline
+    )
+
+
+def default_episodes(policy: Policy, problem: Problem) -> int:
+    affordable = _DEFAULT_SECONDS / episode_seconds(policy, problem)
+    return next((count for count in _COUNTS if count <= affordable), _COUNTS[-1])
+
+
+def search_episodes(policy: Policy, problem: Problem) -> int:
+    """What an adversary spends on each order."""
+    return max(2, default_episodes(policy, problem) // 50)
+
+
+def too_costly(policies: dict[str, Policy], problem: Problem) -> list[str]:
+    """Those to leave out unless they are asked for.
+
+    Re-solving costs fifty times what any other known-graph policy does. On an unknown graph the
+    paper's own algorithm is slow, and it stays for as long as it can.
+    """
+    costly = [
+        name
+        for name, policy in policies.items()
+        if is_slow(policy)
+        and (problem.known or _COUNTS[-1] * episode_seconds(policy, problem) > 120)
+    ]
+    if problem.graph.n_edges > 100_000 and "dependent-rounding" in policies:
+        costly.append("dependent-rounding")  # LP-std takes the simplex method minutes there
+    return costly

@@ -1,0 +1,76 @@
+"""Which cells a benchmark has. A cell is one policy on the test graphs of one task."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+
+from stochmatch_baselines import BASELINES, baselines_for
+from stochmatch_baselines.catalogue import papers_algorithm
+from stochmatch_benchmark.policies import LEARNED, OPTIMAL, optimum_is_quick
+from stochmatch_env import Problem, get_task, lp_new
+
+SWEEP_TASK = "uniform-iid"
+_SWEPT = ("greedy", "value-prices", "forecast-prices", OPTIMAL, LEARNED)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """What fixes every cell's episodes.
+
+    Attributes:
+        episodes: per graph. A task of over 100 arrivals plays a tenth.
+        slow_episodes: the same, for policies that solve an LP at every arrival.
+        sweep: the patience values at which `SWEEP_TASK` is played again.
+    """
+
+    seed: int
+    graphs: int
+    episodes: int
+    slow_episodes: int
+    sweep: tuple[int, ...]
+
+    @classmethod
+    def of(cls, quick: bool, seed: int) -> "Settings":
+        return (
+            cls(seed, 5, 40, 4, (1, 2, 4)) if quick else cls(seed, 30, 1_000, 30, (1, 2, 3, 5, 10))
+        )
+
+    def episodes_on(self, problem: Problem, slow: bool) -> int:
+        count = self.slow_episodes if slow else self.episodes
+        return max(1, count // 10) if problem.n_arrivals > 100 else count
+
+
+@dataclass(frozen=True)
+class Cell:
+    task: str
+    policy: str
+    patience: int | None = None  # in the sweep only
+
+
+def problems_of(name: str, patience: int | None, count: int) -> list[Problem]:
+    """A cell's problems, with LP-new solved.
+
+    They are made in one place and sent to the workers, since a family's weights can differ in the
+    last bit from one kind of processor to another.
+    """
+    task = get_task(name) if patience is None else get_task(name).with_patience(patience)
+    problems = task.problems("test", count)
+    for problem in problems:
+        lp_new(problem)
+    return problems
+
+
+def plan_cells(
+    tasks: Iterable[str], baselines: Collection[str], added: Collection[str], settings: Settings
+) -> list[Cell]:
+    """Each of the `baselines` where it applies, and the `added` policies everywhere."""
+    cells = []
+    for task in tasks:
+        problem = get_task(task).problem("test")
+        suited = [*baselines_for(problem), *[OPTIMAL] * optimum_is_quick(problem), LEARNED]
+        cells += [Cell(task, name) for name in suited if name in baselines]
+        cells += [Cell(task, name) for name in added]
+        if task == SWEEP_TASK:
+            swept = [name for name in (papers_algorithm(problem), *_SWEPT) if name in baselines]
+            swept += [name for name in added if name not in BASELINES]
+            cells += [Cell(task, name, patience) for patience in settings.sweep for name in swept]
+    return list(dict.fromkeys(cells))

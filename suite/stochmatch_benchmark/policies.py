@@ -1,0 +1,112 @@
+"""Policies by name, and their failures in words."""
+
+import hashlib
+import importlib
+import re
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+from stochmatch_baselines import BASELINES
+from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
+from stochmatch_baselines.exact.online import oracle_calls
+from stochmatch_env import InputError, Policy, Problem, SettingError, TooLargeError, __version__
+from stochmatch_env.toolkit import as_policy, unknown_name
+
+LEARNED, OPTIMAL = "learned", "optimal-online"
+_QUICK_OPTIMUM = 8_000_000  # oracle calls: about a second
+_SB3_ADVICE = """\
+{name} looks like a Stable-Baselines3 model. Loading one unpickles it, which can run any code, so
+that is left to you. If you trust it, put this in my_model.py, with the algorithm that trained it:
+
+    from sb3_contrib import MaskablePPO
+    from stochmatch_agents import from_sb3
+
+    policy = from_sb3(MaskablePPO.load({name!r}))
+
+and give --policies my_model:policy"""
+
+
+def load_policy(name: str) -> Policy:
+    """A baseline, `learned`, a trained agent's folder, or `module:attribute`."""
+    if name in BASELINES:
+        return BASELINES[name].make()
+    if kind_of(name) == "learned":
+        import stochmatch_agents
+
+        return stochmatch_agents.load(None if name == LEARNED else name)
+    if name.lower().endswith(".zip") or Path(f"{name}.zip").is_file():
+        raise InputError(_SB3_ADVICE.format(name=name))
+    if ":" not in name:
+        error = unknown_name(name, "policy", [*BASELINES, LEARNED])
+        raise InputError(f"{error}, a trained agent's folder, or module:attribute")
+    module, _, attribute = name.rpartition(":")
+    try:
+        found = getattr(_import(module), attribute)
+        return as_policy(found() if isinstance(found, type) else found)
+    except Exception as error:
+        raise InputError(
+            f"cannot load the policy {name}: {type(error).__name__}: {error}"
+        ) from None
+
+
+def kind_of(name: str) -> str:
+    if name in PAPERS_ALGORITHMS.values():
+        return "paper"
+    if name in BASELINES:
+        return "optimal" if name == OPTIMAL else "hand-written"
+    return "learned" if name == LEARNED or Path(name).is_dir() else "yours"
+
+
+def fingerprint(name: str) -> str:
+    """Changes when an agent's weights, or the file that defines a user's policy, do."""
+    if name in BASELINES:
+        return __version__
+    if kind_of(name) == "learned":
+        weights = load_policy(name).network.state_dict().values()  # type: ignore[attr-defined]
+        content = b"".join(tensor.numpy().tobytes() for tensor in weights)
+    else:
+        file = getattr(_import(name.rpartition(":")[0]), "__file__", None)
+        content = Path(file).read_bytes() if file else b""
+    return f"{__version__} {hashlib.sha256(content).hexdigest()[:16]}"
+
+
+def describe_failure(error: BaseException) -> str:
+    """What a policy raised, and where, on one line."""
+    if isinstance(error, InputError):
+        return by_names(error)
+    where = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__}: {error} ({where.filename}, line {where.lineno})"
+
+
+def by_names(error: Exception) -> str:
+    """A refusal that names policies' classes, with their catalogue names instead."""
+    if not isinstance(error, SettingError | TooLargeError):
+        return str(error)
+    names = {each.make.__name__: name for name, each in BASELINES.items()}
+    names |= {"lp_new": "stochmatch bound", "n_arrivals": "--n-arrivals"}
+    return re.sub(
+        r"(?<![^ ])\w+(?=[ ,]|\.?$)", lambda word: names.get(word[0], word[0]), str(error)
+    )
+
+
+def has_agents_extra() -> bool:
+    try:
+        importlib.import_module("stochmatch_agents")
+    except ModuleNotFoundError:
+        return False
+    return True
+
+
+def optimum_is_quick(problem: Problem) -> bool:
+    return problem.known and oracle_calls(problem) <= _QUICK_OPTIMUM
+
+
+def _import(module: str) -> ModuleType:
+    """A dotted name, or the path of a file."""
+    path = Path(module.removesuffix(".py"))
+    folder = str(path.parent.resolve())
+    if folder not in sys.path:  # a console script does not look in the current folder by itself
+        sys.path.insert(0, folder)
+    return importlib.import_module(path.name)

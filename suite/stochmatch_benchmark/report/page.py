@@ -1,0 +1,46 @@
+"""Write the report: one self-contained page, and its figures and table as files for papers."""
+
+import base64
+import io
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from stochmatch_benchmark.report import figures, tables
+from stochmatch_env.toolkit import replacing, write_text
+
+
+def write_report(document: dict[str, Any], folder: Path) -> Path:
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / "table.md", tables.markdown(document))
+    write_text(folder / "table.tex", tables.latex(document))
+    drawn = {"standings": figures.standings(document), "patience": figures.patience_sweep(document)}
+    images = {name: _save(figure, folder / name) for name, figure in drawn.items() if figure}
+
+    source = files(__package__).joinpath("page.html").read_text("utf-8")
+    template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    page = template.render(
+        document,
+        images=images,
+        tasks=tables.by_task(document),
+        header=tables.HEADER,
+        cells_of=tables.cells_of,
+    )
+    write_text(folder / "report.html", page)
+    return folder / "report.html"
+
+
+def _save(figure: Figure, stem: Path) -> str:
+    """Write PDF and PNG, and return the PNG in base 64."""
+    # Publishers refuse the default Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(stem.with_suffix(".pdf")) as file:
+        figure.savefig(file, format="pdf")
+    png = io.BytesIO()
+    figure.savefig(png, format="png", dpi=140)
+    with replacing(stem.with_suffix(".png")) as file:
+        file.write(png.getvalue())
+    return base64.b64encode(png.getvalue()).decode()

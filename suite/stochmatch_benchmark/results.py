@@ -1,0 +1,62 @@
+"""A benchmark's results: a table to read, and a report to write."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from stochmatch_benchmark.report import tables
+from stochmatch_benchmark.text import table_text
+
+COLUMNS = (
+    *("task", "patience", "policy", "kind", "episodes", "mean", "bound", "ratio", "ratio_margin"),
+    *("guarantee", "optimum_ratio", "share_of_optimum", "share_of_optimum_margin"),
+    *("worst_graph", "worst_graph_margin", "worst_graph_index"),
+    *("against_provable", "against_provable_margin", "against_provable_policy"),
+    *("against_baseline", "against_baseline_margin", "against_baseline_policy", "error"),
+)
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """Printed, it is a table for each task.
+
+    Attributes:
+        document: what `results.json` holds.
+    """
+
+    document: dict[str, Any]
+
+    @property
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of `results.csv`, as `pandas.DataFrame` takes them. An empty cell is None."""
+        rows = map(_flattened, self.document["rows"])
+        return [{column: row.get(column) for column in COLUMNS} for row in rows]
+
+    @property
+    def failures(self) -> list[tuple[str, str]]:
+        """Each policy that failed, with what it raised."""
+        rows = self.document["rows"]
+        return list(dict.fromkeys((row["policy"], row["error"]) for row in rows if "error" in row))
+
+    def write_report(self, folder: str | os.PathLike[str]) -> Path:
+        """Write `report.html`, with its figures and tables beside it, and return its path."""
+        from stochmatch_benchmark.report.page import write_report  # matplotlib is slow to import
+
+        return write_report(self.document, Path(folder))
+
+    def __repr__(self) -> str:
+        parts = [
+            table_text((task, *tables.HEADER[1:]), map(tables.cells_of, rows))
+            for task, rows in tables.by_task(self.document).items()
+        ]
+        parts.append("± is a 95% interval over graphs and episodes. Differences are paired.")
+        return "\n\n".join(parts)
+
+
+def _flattened(row: dict[str, Any]) -> dict[str, Any]:
+    flat = {}
+    for key, value in row.items():
+        for part, item in value.items() if isinstance(value, dict) else [("value", value)]:
+            flat[key if part == "value" else f"{key}_{part}"] = item
+    return flat

@@ -1,0 +1,141 @@
+"""Run a benchmark, cell by cell."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+from stochmatch_baselines import BASELINES, online_optimum
+from stochmatch_benchmark.plan import Settings, plan_cells, problems_of
+from stochmatch_benchmark.policies import (
+    LEARNED,
+    OPTIMAL,
+    describe_failure,
+    fingerprint,
+    has_agents_extra,
+    kind_of,
+    load_policy,
+)
+from stochmatch_benchmark.ranking import common_guarantee
+from stochmatch_benchmark.results import Results
+from stochmatch_benchmark.store import Store
+from stochmatch_benchmark.summary import Record
+from stochmatch_env import TASKS, InputError, Problem, SettingError, evaluate
+from stochmatch_env.toolkit import PolicyLike, as_count, as_policy, is_slow, run_jobs, unknown_name
+
+
+def run(
+    policies: Mapping[str, PolicyLike] | Iterable[str] = (),
+    tasks: Iterable[str] | None = None,
+    *,
+    baselines: Iterable[str] | None = None,
+    quick: bool = False,
+    graphs: int | None = None,
+    episodes: int | None = None,
+    seed: int = 0,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    n_jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Results:
+    """Play your policies and the baselines on the tasks' test graphs, on the same episodes.
+
+    A policy that raises `SettingError` is left out of that task. Any other error costs that cell
+    alone, and its row says what happened.
+
+    Args:
+        policies: a dict of policies by name, or a list of agents' folders and `module:attribute`.
+        tasks: their names. By default, all.
+        baselines: their names. By default all, with the shipped agent if it is installed. Each
+            plays the tasks that it is made for.
+        quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
+        out: a folder that keeps each finished cell, so that the same call resumes. Nothing shows
+            whether a policy object has changed, so its cells are always played again.
+        n_jobs, scheduler: as for `evaluate`.
+        progress: called with the numbers of finished cells and of all, first before any is played.
+    """
+    settings = _settings(quick, graphs, episodes, seed)
+    objects = _objects(policies) if isinstance(policies, Mapping) else {}
+    added, chosen = _names(policies), _baselines(baselines)
+    cells = plan_cells(TASKS if tasks is None else _names(tasks), chosen, added, settings)
+    if not cells:
+        raise InputError("there is nothing to play: no task, or no policy that is made for one")
+    for name in added:
+        if name not in objects:
+            load_policy(name)  # a wrong name should stop the run now, and not fail in every cell
+    named = {name: fingerprint(name) for name in {cell.policy for cell in cells} - objects.keys()}
+    store = Store(None if out is None else Path(out), settings, cells, named, overwrite)
+
+    progress = progress or (lambda done, total: None)
+    progress(len(store.records), len(cells))
+    waiting, problems = [cell for cell in cells if cell not in store.records], cache(problems_of)
+    jobs = [
+        partial(
+            _play_cell,
+            objects.get(cell.policy, cell.policy),
+            problems(cell.task, cell.patience, settings.graphs),
+            settings,
+        )
+        for cell in waiting
+    ]
+    for index, record in run_jobs(jobs, n_jobs, scheduler):
+        store.add(waiting[index], record)
+        progress(len(store.records), len(cells))
+    return store.results()
+
+
+def _play_cell(given: PolicyLike | str, problems: list[Problem], settings: Settings) -> Record:
+    """The cell's episode values; or, under "refused" or "error", why there are none."""
+    kind = kind_of(given) if isinstance(given, str) else "yours"
+    try:
+        policy = load_policy(given) if isinstance(given, str) else given
+        episodes = settings.episodes_on(problems[0], is_slow(policy))
+        result = evaluate(policy, problems, episodes, settings.seed)
+        guarantee = common_guarantee(policy, problems)
+    except SettingError as error:
+        return {"kind": kind, "refused": str(error)}
+    except (Exception, SystemExit) as error:  # a user's policy must cost only its own cells
+        return {"kind": kind, "error": describe_failure(error)}
+    return {
+        "kind": kind,
+        "guarantee": guarantee and guarantee.ratio,
+        "bounds": result.bounds.tolist(),
+        "optima": list(map(online_optimum, problems)) if given == OPTIMAL else None,
+        "values": result.by_problem.tolist(),
+    }
+
+
+def _settings(quick: bool, graphs: int | None, episodes: int | None, seed: int) -> Settings:
+    settings = Settings.of(quick, as_count(seed, "seed", 0))
+    if graphs is not None:
+        settings = replace(settings, graphs=as_count(graphs, "graphs"))
+    if episodes is not None:
+        count = as_count(episodes, "episodes")
+        slow = min(count, settings.slow_episodes)
+        settings = replace(settings, episodes=count, slow_episodes=slow)
+    return settings
+
+
+def _names(given: Iterable[str]) -> list[str]:
+    names = list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+    for name in names:
+        if not isinstance(name, str):
+            raise InputError(f"expected a name, not {name!r}. Policy objects go in a dict, by name")
+    return names
+
+
+def _objects(policies: Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:
+    if taken := sorted(policies.keys() & {*BASELINES, LEARNED}):
+        raise InputError(f"{taken[0]!r} is the name of a baseline: give your policy another")
+    return {name: as_policy(policy) for name, policy in policies.items()}
+
+
+def _baselines(names: Iterable[str] | None) -> list[str]:
+    if names is None:
+        return [*BASELINES, *[LEARNED] * has_agents_extra()]
+    for name in (chosen := _names(names)):
+        if name not in (*BASELINES, LEARNED):
+            raise unknown_name(name, "baseline", (*BASELINES, LEARNED))
+    return chosen

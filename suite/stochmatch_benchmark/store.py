@@ -1,0 +1,150 @@
+"""A benchmark's folder: a file per finished cell, and the results so far as JSON and CSV."""
+
+import csv
+import hashlib
+import io
+import json
+import os
+import platform
+import re
+from contextlib import suppress
+from dataclasses import asdict
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+import numpy as np
+
+from stochmatch_benchmark.plan import Cell, Settings
+from stochmatch_benchmark.results import COLUMNS, Results
+from stochmatch_benchmark.summary import Record, summarise
+from stochmatch_benchmark.text import json_text
+from stochmatch_env import InputError
+from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
+
+FORMAT = 1
+RESULTS = "results.json"
+_PACKAGES = ("stochmatch-env", "gymnasium", "numpy", "scipy", "numba", "highspy", "torch")
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """The results that a benchmark left in its folder."""
+    path = Path(folder, RESULTS)
+    document = _read_json(path)
+    try:
+        whole = {"complete", "settings", "versions"} <= document.keys() and all(
+            {"task", "patience", "policy", "kind"} <= row.keys()
+            and ("error" in row or {"ratio", "guarantee", "worst_graph"} <= row.keys())
+            for row in document["rows"]
+        )
+    except (KeyError, TypeError, AttributeError):
+        whole = False
+    if not whole:
+        raise InputError(f"{path} is damaged: some of its fields are missing")
+    return Results(document)
+
+
+class Store:
+    """The finished cells, kept in a folder if there is one.
+
+    It opens with the cells of an earlier run that still hold: those with the same settings, and
+    with the same `fingerprints` of their policies. A policy that has none is played again.
+    """
+
+    def __init__(
+        self,
+        folder: Path | None,
+        settings: Settings,
+        cells: list[Cell],
+        fingerprints: dict[str, str],
+        overwrite: bool,
+    ) -> None:
+        self._folder, self._cells, self._fingerprints = folder, cells, fingerprints
+        self._settings = json.loads(json.dumps(asdict(settings)))
+        self.records: dict[Cell, Record] = {}
+        if folder is not None:
+            self._open(folder, overwrite)
+            _write_results(folder, self.results())
+
+    def add(self, cell: Cell, record: Record) -> None:
+        self._keep(cell, record)
+        if self._folder is not None:
+            write_text(_path(self._folder, cell), json.dumps(self._stamp(cell) | record))
+            _write_results(self._folder, self.results())
+
+    def results(self) -> Results:
+        rows = summarise({cell: self.records[cell] for cell in self._cells if cell in self.records})
+        document = {
+            "format": FORMAT,
+            "complete": len(self.records) == len(self._cells),
+            "settings": self._settings,
+            "versions": _versions(),
+            "rows": rows,
+        }
+        return Results(json.loads(json_text(document)))  # exactly what `load` would give
+
+    def _open(self, folder: Path, overwrite: bool) -> None:
+        if not overwrite and (folder / RESULTS).exists():
+            earlier = load(folder).document["settings"]
+            if earlier != self._settings:
+                raise InputError(
+                    f"{folder} holds a run with other settings, {earlier}: "
+                    "use another --out, or --overwrite"
+                )
+        (folder / "cells").mkdir(parents=True, exist_ok=True)
+        for cell in self._cells:
+            path = _path(folder, cell)
+            if overwrite:
+                path.unlink(missing_ok=True)
+            elif path.exists() and cell.policy in self._fingerprints:
+                record = _read_json(path)
+                if "error" not in record and record.items() >= self._stamp(cell).items():
+                    self._keep(cell, record)
+
+    def _keep(self, cell: Cell, record: Record) -> None:
+        self.records[cell] = record | (
+            {"values": np.array(record["values"])} if "values" in record else {}
+        )
+
+    def _stamp(self, cell: Cell) -> Record:
+        return {
+            "format": FORMAT,
+            **asdict(cell),
+            "settings": self._settings,
+            "fingerprint": self._fingerprints.get(cell.policy),
+        }
+
+
+def _path(folder: Path, cell: Cell) -> Path:
+    digest = hashlib.sha256(ascii(cell.policy).encode()).hexdigest()[:8]
+    name = re.sub(r"[^A-Za-z0-9-]+", "_", cell.policy)[-40:]
+    patience = "" if cell.patience is None else f".patience-{cell.patience}"
+    return folder / "cells" / f"{cell.task}{patience}.{name}.{digest}.json"
+
+
+def _write_results(folder: Path, results: Results) -> None:
+    write_text(folder / RESULTS, json_text(results.document) + "\n")
+    table = io.StringIO()
+    writer = csv.writer(table)
+    writer.writerow(COLUMNS)
+    for row in results.table:
+        writer.writerow(spreadsheet_text(x) if isinstance(x, str) else x for x in row.values())
+    write_text(folder / "results.csv", table.getvalue())
+
+
+def _read_json(path: Path) -> Record:
+    try:
+        document = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {error}") from None
+    check_format(document, path, FORMAT)
+    return document
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for name in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions
