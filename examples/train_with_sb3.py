@@ -5,17 +5,11 @@ import sys
 from sb3_contrib import MaskablePPO
 
 import stochmatch_env as sm
-from stochmatch_agents import MatchingVecEnv
+from stochmatch_agents import MatchingVecEnv, from_sb3
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 4_096
 envs = MatchingVecEnv("StochMatch/IID-v0", n_envs=64)
 model = MaskablePPO("MultiInputPolicy", envs, n_steps=64, batch_size=1_024, gamma=1.0, seed=0)
 model.learn(steps)
 
-
-def policy(observation: sm.Observation) -> int:
-    masks = observation["action_mask"]
-    return int(model.predict(observation, action_masks=masks, deterministic=True)[0])
-
-
-print(sm.evaluate(policy, sm.get_task("uniform-iid").problems("test", 5), episodes=4))
+print(sm.evaluate(from_sb3(model), sm.get_task("uniform-iid").problems("test", 5), episodes=200))

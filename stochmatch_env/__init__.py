@@ -3,6 +3,7 @@
 Importing the package registers the `StochMatch/...` ids.
 """
 
+from stochmatch_env.envs.floats import FloatObservations, VectorFloatObservations
 from stochmatch_env.envs.matcher import Matcher
 from stochmatch_env.envs.per_arrival import PriceActions, ProbeListActions
 from stochmatch_env.envs.registration import register_environments
@@ -35,6 +36,7 @@ __all__ = [
     "BatchPolicy",
     "Briefing",
     "Estimate",
+    "FloatObservations",
     "Guarantee",
     "InputError",
     "Matcher",
@@ -54,6 +56,7 @@ __all__ = [
     "StochasticGraph",
     "Task",
     "TooLargeError",
+    "VectorFloatObservations",
     "best_probes",
     "compare",
     "evaluate",

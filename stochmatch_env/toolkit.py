@@ -5,17 +5,20 @@ that extends the package, and may change between releases.
 
 | to | use |
 |---|---|
-| write a kernel | `kernel`, `inlined`, and the arrays `Edges` and `Lists` |
+| write a kernel | `kernel`, `inlined`, `record`, and the arrays `Edges` and `Lists` |
 | find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
 | play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
+| wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, `plain_width` |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `keep_paths` |
 """
 
 from stochmatch_env.atomic import leftovers_in, replacing, write_text
 from stochmatch_env.checks import as_count, check_format, unknown_name
-from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.compiling import inlined, kernel, record
+from stochmatch_env.envs.floats import FloatForm
+from stochmatch_env.envs.per_arrival import first_legal, prices_at
 from stochmatch_env.evaluation.evaluating import is_slow
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import play
@@ -31,6 +34,7 @@ from stochmatch_env.lp.oracle import Oracle, best_list, choose, offer
 from stochmatch_env.lp.standard import solve_standard
 from stochmatch_env.model.arrivals import arrival_model
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import observation_space, plain_width
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.moved import keep_paths
 from stochmatch_env.rules.episodes import Episodes, as_actions

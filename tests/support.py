@@ -6,6 +6,7 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import data_equivalence
 from hypothesis import strategies as st
 
 import stochmatch_env as sm
@@ -57,6 +58,13 @@ def play_episode(env, policy, seed=None, rng=None):
         observation, _, done, _, info = env.step(actions[-1])
         observations.append(observation)
     return observations, actions, info["value"]
+
+
+def assert_same(ours, theirs):
+    """Values, types and dtypes. Final observations are dicts inside arrays, so go one by one."""
+    finals = [step[-1].pop("final_obs", []) for step in (ours, theirs)]
+    assert data_equivalence(ours, theirs, exact=True), (ours, theirs)
+    assert data_equivalence(*map(tuple, finals), exact=True)
 
 
 def assert_mean(result, exact):

@@ -11,6 +11,7 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
+    "benchmark_an_sb3_model": r"(?s)known-iid +0\.6\d+ ±.*maskable-ppo +0\..*report\.html",
     "gym_loop": r"a return of 0\.\d+",
     "write_a_policy": r"choosy +0\.[78]\d+ ±",
     "train_with_sb3": r"Result\(ratio=0\.\d+ ±",
@@ -22,7 +23,8 @@ PRINTS = {
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )
-def test_an_example_prints_what_it_should(path, capsys, monkeypatch):
+def test_an_example_prints_what_it_should(path, capsys, monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(path)])
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(PRINTS[path.stem], capsys.readouterr().out)

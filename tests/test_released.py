@@ -1,13 +1,18 @@
 """Programs and files from a release keep working."""
 
+import importlib
 import json
+import pickle
 import shutil
 
+import gymnasium as gym
 import pytest
+from gymnasium.envs.registration import EnvSpec
 
 import released
 import stochmatch_agents
 import stochmatch_env as sm
+from stochmatch_baselines import KnownGraph
 from support import DATA, IDS
 
 RECORD = json.loads(released.RECORD.read_text())
@@ -27,6 +32,8 @@ def test_public_names_arguments_and_flags_only_grow():
     assert now.keys() == RECORD["interface"].keys()
     for name, words in RECORD["interface"].items():
         before, after = words.split(), now[name].split()
+        if before[-1:] == after[-1:] == ["options"]:  # taken by keyword, and written last
+            before, after = before[:-1], after[:-1]
         positional = name.startswith("stochmatch_")
         assert after[: len(before)] == before if positional else set(after) >= set(before), name
 
@@ -40,3 +47,41 @@ def test_a_stored_agent_of_format_1_plays_as_it_did_and_resumes(tmp_path):
     task = sm.Task("order-gap", sm.examples.order_gap())
     run = stochmatch_agents.train(task, folder, steps=2_304, resume=True)
     assert [row.steps for row in run.log[-2:]] == [2_048, 2_304]
+
+
+def test_a_stored_run_resumes_where_its_graph_differs_by_an_ulp(tmp_path):
+    graph = sm.StochasticGraph([[0.5, 1.0], [0.0, 0.5]], [1, 1 + 2**-52])
+    folder = shutil.copytree(DATA / "agent-1", tmp_path / "agent")
+    run = stochmatch_agents.train(sm.Task("order-gap", graph), folder, steps=2_304, resume=True)
+    assert run.log[-1].steps == 2_304
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *(f"stochmatch_env.{name}" for name in ("luck.derive", "limits.MAX_EDGES", "tasks.TASKS")),
+        *(f"stochmatch_env.{name}" for name in ("families.uniform", "examples.secretary")),
+        *(f"stochmatch_env.{name}" for name in ("files.Reading", "evaluation.evaluate")),
+        "stochmatch_baselines.vertex_probe.ListPolicy",
+        "stochmatch_baselines.settings.known_problem",
+        "stochmatch_baselines.catalogue.BASELINES",
+        "stochmatch_agents.set_policy.SetPolicy",
+    ],
+)
+def test_a_released_import_path_still_works(path):
+    module, _, name = path.rpartition(".")
+    assert hasattr(importlib.import_module(module), name)
+
+
+def test_pickled_objects_of_the_first_release_open():
+    stored = pickle.loads((DATA / "objects-1.pickle").read_bytes())
+    assert stored["problem"] == sm.Problem(sm.examples.order_gap(), sm.Adversarial([1, 0]))
+    assert stored["result"].interval == pytest.approx(stored["interval"])
+    assert sm.evaluate(KnownGraph(), stored["problem"], 8).minus(stored["result"]) == (0, 0, 0)
+    assert stored["task"].problem("test").graph.patience.tolist() == [2] * 10
+
+
+def test_a_stored_spec_makes_its_wrapped_environment():
+    env = gym.make(EnvSpec.from_json((DATA / "spec-1.json").read_text()))
+    assert "context" in env.reset(seed=0)[0]
+    assert env.action_space.max_price == 3

@@ -12,6 +12,7 @@ if _missing := [name for name in ("torch", "sb3_contrib", "safetensors") if not 
 from stochmatch_agents.agent import Agent
 from stochmatch_agents.features import CONTEXT_FEATURES, VERTEX_FEATURES
 from stochmatch_agents.mix import MIX
+from stochmatch_agents.sb3_policy import from_sb3
 from stochmatch_agents.set_policy import SetPolicy
 from stochmatch_agents.storage import load, save
 from stochmatch_agents.training import train
@@ -26,6 +27,7 @@ __all__ = [
     "FeatureObservations",
     "MatchingVecEnv",
     "SetPolicy",
+    "from_sb3",
     "load",
     "save",
     "train",

@@ -9,40 +9,42 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_baselines.prices.forecast import Demand, Forecast
-from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import Oracle, choose, inlined, kernel, offer, oracle_for
+from stochmatch_env import Briefing, Observation, Observations
+from stochmatch_env.toolkit import Oracle, choose, inlined, kernel, offer, oracle_for, record
 
-VERTEX_FEATURES = (
-    "free",
-    "price",  # from `Forecast`, as are the four kinds of demand that follow
-    "finds",
-    "surplus",
-    "finds alone",
-    "surplus alone",
-    "legal",  # this and the rest are 0 unless the vertex can be probed now
-    "probability",
-    "weight",
-    "expected gain",  # p·(w − price)
-    "margin",  # w − price, magnified near 0
-    "regret",  # what probing this vertex first loses against the best list at the prices
-    "no regret",  # 1 for the first probe of that list, and falling fast
-)
-CONTEXT_FEATURES = (
-    "known",
-    "iid",
-    "adversarial",
-    "share of arrivals left",
-    "1 / arrivals left",
-    "share of vertices free",
-    "1 / vertices free",
-    "arrivals per free vertex",
-    "1 / budget",
-    "budget per legal probe",
-    "mean price",
-    "mean finds",
-    "best gain",  # of the best list at the prices, which is the regret of passing
-    "no gain",
-)
+# Each feature's field in the kernels, and its name in a stored agent.
+_VERTEX = {
+    "free": "free",
+    "price": "price",  # from `Forecast`, as are the four kinds of demand that follow
+    "finds": "finds",
+    "surplus": "surplus",
+    "finds_alone": "finds alone",
+    "surplus_alone": "surplus alone",
+    "legal": "legal",  # this and the rest are 0 unless the vertex can be probed now
+    "probability": "probability",
+    "weight": "weight",
+    "expected_gain": "expected gain",  # p·(w − price)
+    "margin": "margin",  # w − price, magnified near 0
+    "regret": "regret",  # what probing this vertex first loses against the best list at the prices
+    "no_regret": "no regret",  # 1 for the first probe of that list, and falling fast
+}
+_CONTEXT = {
+    "known": "known",
+    "iid": "iid",
+    "adversarial": "adversarial",
+    "share_left": "share of arrivals left",
+    "inverse_left": "1 / arrivals left",
+    "share_free": "share of vertices free",
+    "inverse_free": "1 / vertices free",
+    "arrivals_per_free": "arrivals per free vertex",
+    "inverse_budget": "1 / budget",
+    "budget_per_legal": "budget per legal probe",
+    "mean_price": "mean price",
+    "mean_finds": "mean finds",
+    "best_gain": "best gain",  # of the best list at the prices, which is the regret of passing
+    "no_gain": "no gain",
+}
+VERTEX_FEATURES, CONTEXT_FEATURES = tuple(_VERTEX.values()), tuple(_CONTEXT.values())
 FREE, LEGAL = VERTEX_FEATURES.index("free"), VERTEX_FEATURES.index("legal")
 LIMIT = 8.0
 
@@ -50,13 +52,28 @@ LIMIT = 8.0
 class Description(NamedTuple):
     """The features, and three by-products that training uses, in raw weight."""
 
-    vertices: np.ndarray  # (batch, n_offline, VERTEX_FEATURES)
-    context: np.ndarray  # (batch, CONTEXT_FEATURES)
+    vertex_fields: np.ndarray  # (batch, n_offline) a record of features
+    context_fields: np.ndarray  # (batch,) likewise
     unit: np.ndarray  # (batch,) the typical weight
     potential: np.ndarray  # (batch,) the free vertices' prices plus the best list's gain
     success_gain: (
         np.ndarray
     )  # (batch, n_offline) what a legal probe gains if it succeeds, over failing
+
+    @property
+    def vertices(self) -> np.ndarray:
+        """(batch, n_offline, VERTEX_FEATURES), in the records' own memory."""
+        return self.vertex_fields[..., None].view(np.float32)
+
+    @property
+    def context(self) -> np.ndarray:
+        """(batch, CONTEXT_FEATURES), likewise."""
+        return self.context_fields[:, None].view(np.float32)
+
+    def as_entries(self) -> Observation:
+        """A copy of the features, as entries of a batch of observations."""
+        flat = self.vertices.reshape(len(self.unit), -1)
+        return {"vertex_features": flat.copy(), "context": self.context.copy()}
 
 
 class Features:
@@ -65,23 +82,26 @@ class Features:
     def __init__(self, batch: int, n_offline: int) -> None:
         self.forecast = Forecast(batch, n_offline)
         self._description = Description(
-            np.zeros((batch, n_offline, len(VERTEX_FEATURES)), np.float32),
-            np.zeros((batch, len(CONTEXT_FEATURES)), np.float32),
-            np.zeros(batch),
-            np.zeros(batch),
-            np.zeros((batch, n_offline)),
+            vertex_fields=np.zeros((batch, n_offline), record([(name, "f4") for name in _VERTEX])),
+            context_fields=np.zeros(batch, record([(name, "f4") for name in _CONTEXT])),
+            unit=np.zeros(batch),
+            potential=np.zeros(batch),
+            success_gain=np.zeros((batch, n_offline)),
         )
 
     def open(self, which: int | slice, briefing: Briefing) -> None:
         """Start new episodes."""
         self.forecast.open(which, briefing)
-        setting = briefing.known, briefing.arrivals == "iid", briefing.arrivals == "adversarial"
-        self._description.context[which, :3] = setting
+        context = self._description.context_fields
+        context["known"][which] = briefing.known
+        context["iid"][which] = briefing.arrivals == "iid"
+        context["adversarial"][which] = briefing.arrivals == "adversarial"
 
     def describe(self, shown: Observations) -> Description:
         """The arrays are overwritten by the next call."""
         self.forecast.update(shown)
         episodes, demand = self.forecast.known_rows.arrays.episodes, self.forecast.demand
+        self._description.vertices.fill(0)
         _describe(shown, episodes, demand, oracle_for(shown), self._description)
         return self._description
 
@@ -114,16 +134,18 @@ def _describe(
         legal = _describe_edges(shown, i, demand.price[i], best, oracle, out)
         out.potential[i] = prices + best
 
-        left, budget, context = shown.arrivals_left[i, 0], shown.budget[i, 0], out.context[i]
-        context[3], context[4] = left / episode.n_arrivals, 1 / max(left, 1)
-        context[5], context[6] = free / episode.n_offline, 1 / max(free, 1)
-        context[7] = np.log1p(min(left / max(free, 1), 50)) / 2
-        context[8], context[9] = 1 / max(budget, 1), min(budget / max(legal, 1), 1)
-        context[10], context[11] = (
-            _squash(prices / max(free, 1) / unit),
-            _squash(finds / max(free, 1)),
-        )
-        context[12], context[13] = _squash(5 * best / unit), 1 / (1 + 100 * best / unit)
+        left, budget, context = shown.arrivals_left[i, 0], shown.budget[i, 0], out.context_fields[i]
+        context.share_left = left / episode.n_arrivals
+        context.inverse_left = 1 / max(left, 1)
+        context.share_free = free / episode.n_offline
+        context.inverse_free = 1 / max(free, 1)
+        context.arrivals_per_free = np.log1p(min(left / max(free, 1), 50)) / 2
+        context.inverse_budget = 1 / max(budget, 1)
+        context.budget_per_legal = min(budget / max(legal, 1), 1)
+        context.mean_price = _squash(prices / max(free, 1) / unit)
+        context.mean_finds = _squash(finds / max(free, 1))
+        context.best_gain = _squash(5 * best / unit)
+        context.no_gain = 1 / (1 + 100 * best / unit)
 
 
 @inlined
@@ -133,14 +155,14 @@ def _describe_demand(
     """Returns the number of free vertices, and the totals of their prices and finds."""
     unit, free, prices, finds = out.unit[i], 0, 0.0, 0.0
     for u in range(len(available)):
-        row = out.vertices[i, u]
-        for k in range(len(row)):
-            row[k] = 0
         if available[u]:
-            row[0], row[1] = 1, _squash(demand.price[i, u] / unit)
-            row[2], row[3] = _squash(demand.finds[i, u]), _squash(2 * demand.surplus[i, u] / unit)
-            row[4] = _squash(demand.finds_alone[i, u] / 2)
-            row[5] = _squash(demand.surplus_alone[i, u] / unit)
+            vertex = out.vertex_fields[i, u]
+            vertex.free = 1
+            vertex.price = _squash(demand.price[i, u] / unit)
+            vertex.finds = _squash(demand.finds[i, u])
+            vertex.surplus = _squash(2 * demand.surplus[i, u] / unit)
+            vertex.finds_alone = _squash(demand.finds_alone[i, u] / 2)
+            vertex.surplus_alone = _squash(demand.surplus_alone[i, u] / unit)
             free, prices, finds = free + 1, prices + demand.price[i, u], finds + demand.finds[i, u]
     return free, prices, finds
 
@@ -155,12 +177,16 @@ def _describe_edges(
     for u in shown.neighbours[i, : shown.degree[i]]:
         if not shown.action_mask[i, u]:
             continue
-        p, gain = shown.probability[i, u], shown.weight[i, u] - price[u]
+        p, gain = np.float64(shown.probability[i, u]), shown.weight[i, u] - price[u]
         rest = _best_gain(shown, i, price, u, spare, oracle) if gain > 0 else rest_of_all
         regret = max(best - (p * gain + (1 - p) * rest), 0) / unit
-        out.success_gain[i, u], row = gain - rest, out.vertices[i, u]
-        row[6], row[7], row[8] = 1, 2 * p, _squash(shown.weight[i, u] / unit)
-        row[9], row[10] = _squash(5 * p * gain / unit), 2 * gain / (abs(gain) + 0.1 * unit)
-        row[11], row[12] = _squash(20 * regret), 1 / (1 + 100 * regret)
+        out.success_gain[i, u], vertex = gain - rest, out.vertex_fields[i, u]
+        vertex.legal = 1
+        vertex.probability = 2 * p
+        vertex.weight = _squash(shown.weight[i, u] / unit)
+        vertex.expected_gain = _squash(5 * p * gain / unit)
+        vertex.margin = 2 * gain / (abs(gain) + 0.1 * unit)
+        vertex.regret = _squash(20 * regret)
+        vertex.no_regret = 1 / (1 + 100 * regret)
         legal += 1
     return legal

@@ -44,9 +44,10 @@ class SetPolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO(SetPolicy, FeatureObservations(env))`. `Agent(policy.network)` plays it."""
 
     def __init__(self, *spaces_and_schedule: Any, hidden: int = 32, **options: Any) -> None:
+        saved = options.get("features_extractor_kwargs") or {}  # which is where `save` puts it
         options |= {
             "features_extractor_class": _Outputs,
-            "features_extractor_kwargs": {"hidden": hidden},
+            "features_extractor_kwargs": {"hidden": saved.get("hidden", hidden)},
         }
         super().__init__(*spaces_and_schedule, **options)
 

@@ -55,7 +55,7 @@ def train(
         if overwrite:
             raise InputError("give resume or overwrite, not both")
         earlier, checkpoint = run_folder.read_run(folder)
-        _check_same(earlier.settings, run.settings, folder)
+        _check_same(earlier, run.settings, tasks, folder)
         run.log, run.effort = earlier.log, earlier.effort
         if (steps is None and minutes is None) or run.share_done(*run.log[-1][:2]) == 1:
             run.steps, run.minutes = earlier.steps, earlier.minutes
@@ -177,14 +177,19 @@ def _settings(tasks: list[Task], seed: int) -> dict[str, Any]:
     }
 
 
-def _check_same(earlier: dict[str, Any], now: dict[str, Any], folder: Path) -> None:
-    # The source's name may differ, since a file can be moved.
+def _check_same(run: Run, now: dict[str, Any], tasks: list[Task], folder: Path) -> None:
+    # The source's name may differ, since a file can be moved. So may the graph's checksum, since
+    # `exp` differs by an ulp between processors: then the run's own record must play out again.
+    earlier = run.settings
+    if earlier["first_graph"] != now["first_graph"]:
+        same_graphs = Validator(tasks, run.effort).reproduces(run.baselines)
+        now = now | {"first_graph": earlier["first_graph"]} if same_graphs else now
     differences = {
-        "first_graph": "other graphs or another patience",
         "arrivals": f"{' and '.join(earlier['arrivals'])} arrivals",
-        "n_arrivals": f"{earlier['n_arrivals']} arrivals",
         "known": "a known graph" if all(earlier["known"]) else "an unknown graph",
         "seed": f"seed {earlier['seed']}",
+        "first_graph": "other graphs or another patience",
+        "n_arrivals": f"{earlier['n_arrivals']} arrivals",
     }
     for key, what in differences.items():
         if earlier[key] != now[key]:

@@ -91,11 +91,7 @@ class TrainingVecEnv(KernelVecEnv):
             self._features.open(i, self.episodes.problem(i).briefing)
         self._found = found = self._features.describe(self._shown)
         value_scale = np.minimum(found.unit / self._units[self.episodes.status["problem"]], 10)
-        return {
-            "vertex_features": found.vertices.reshape(self.num_envs, -1).copy(),
-            "context": found.context.copy(),
-            "value_scale": value_scale[:, None].astype(np.float32),
-        }
+        return found.as_entries() | {"value_scale": value_scale[:, None].astype(np.float32)}
 
 
 def _typical_weight(problem: Problem) -> float:

@@ -32,8 +32,19 @@ class Validator:
         bounds = np.where(self.bounds > 0, self.bounds, 1)
         return Result(np.array(values) / bounds[:, None], np.ones(len(values)))
 
+    def reproduces(self, ratios: dict[str, float]) -> bool:
+        """Whether the baselines earn these ratios here, as they do only on the same graphs.
+
+        Those that follow the LP are passed over, since rounding can decide among tied optima.
+        """
+        slack = 1e-7 + 2 * max(lp_new(problem).tol for problem in self.problems)
+        return all(
+            abs(result.ratio - ratios.get(name, np.inf)) <= slack
+            for name, result in list(self.baselines.items())[:2]
+        )
+
     def _measure_baselines(self) -> dict[str, Result]:
-        """Those that are quick. In a mix of settings, a line may stand for two policies."""
+        """The quick ones, the two with no LP first. In a mix, a line may stand for two policies."""
         lines = [["greedy"] * len(self.problems)]
         lines.append(["forecast-prices" if p.known else "threshold-greedy" for p in self.problems])
         if all(problem.known for problem in self.problems):

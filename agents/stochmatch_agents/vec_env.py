@@ -1,10 +1,12 @@
 """The rules kernel behind Stable-Baselines3's own vector interface."""
 
 from abc import abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
@@ -50,34 +52,62 @@ class KernelVecEnv(VecEnv):
 
 
 class MatchingVecEnv(KernelVecEnv):
-    """`n_envs` copies of `gym.make(env_id, **options)`, stepped by one call of the kernel."""
+    """`n_envs` copies of `gym.make(env_id, **options)`, stepped by one call of the kernel.
 
-    def __init__(self, env_id: str, n_envs: int, **options: Any) -> None:
-        self._envs: Any = gym.make_vec(env_id, n_envs, autoreset_mode="SameStep", **options)
+    Args:
+        wrapper: a Gymnasium vector wrapper to put round them, such as `VectorFloatObservations`.
+    """
+
+    def __init__(
+        self,
+        env_id: str,
+        n_envs: int,
+        *,
+        wrapper: Callable[[VectorEnv], VectorEnv] | None = None,
+        **options: Any,
+    ) -> None:
+        if options.get("render_mode"):
+            raise InputError("MatchingVecEnv does not render: use Stable-Baselines3's make_vec_env")
+        self._base: Any = gym.make_vec(env_id, n_envs, autoreset_mode="SameStep", **options)
+        self.wrapped: Any = self._base if wrapper is None else wrapper(self._base)
         super().__init__(
-            n_envs, self._envs.single_observation_space, self._envs.single_action_space
+            n_envs, self.wrapped.single_observation_space, self.wrapped.single_action_space
         )
 
     @property
     def briefings(self) -> list[Briefing]:
-        return self._envs.briefings
+        return self._base.briefings
 
     def action_masks(self) -> np.ndarray:
-        return self._envs.action_masks()
+        return self._base.action_masks()
 
     def reset(self) -> Observation:
-        observations, _ = self._envs.reset(seed=self._seeds)
+        given = sorted({key for options in self._options for key in options})
+        self._reset_options()
+        if given:
+            raise InputError(f"reset takes no options, but was given {given}")
+        observations, info = self.wrapped.reset(seed=self._seeds)
         self._reset_seeds()
+        self.reset_infos = self._split(info)
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, dones, _, info = self._envs.step(self._actions)
-        infos: list[dict[str, Any]] = [
-            {"value": value, "invalid": invalid, "TimeLimit.truncated": False}
-            for value, invalid in zip(info["value"].tolist(), info["invalid"].tolist(), strict=True)
-        ]
+        observations, rewards, terminated, truncated, info = self.wrapped.step(self._actions)
+        dones, infos = terminated | truncated, self._split(info)
+        finals = self._split(info.get("final_info", {}))
         for i in np.flatnonzero(dones):
-            final = info["final_info"].items()
-            infos[i] |= {key: values[i].item() for key, values in final if not key.startswith("_")}
-            infos[i]["terminal_observation"] = info["final_obs"][i]
+            self.reset_infos[i] = infos[i]
+            infos[i] = finals[i] | {"terminal_observation": info["final_obs"][i]}
+        for each, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
+            each["TimeLimit.truncated"] = cut_short
         return observations, rewards.astype(np.float32), dones, infos
+
+    def _split(self, info: dict[str, Any]) -> list[dict[str, Any]]:
+        """From arrays over the environments to a dict for each, without the final step's."""
+        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        for key, values in info.items():
+            if not key.startswith(("_", "final_")):
+                each = self._split(values) if isinstance(values, dict) else values.tolist()
+                for i in np.flatnonzero(info.get(f"_{key}", self.num_envs * [True])).tolist():
+                    infos[i][key] = each[i]
+        return infos

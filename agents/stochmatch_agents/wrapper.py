@@ -1,12 +1,13 @@
 """The features as an observation wrapper, for anyone's agent."""
 
-from typing import Any, SupportsFloat
+from typing import Any, SupportsFloat, cast
 
 import gymnasium as gym
 import numpy as np
 
 from stochmatch_agents.features import CONTEXT_FEATURES, LIMIT, VERTEX_FEATURES, Features
-from stochmatch_env import Observation, Observations
+from stochmatch_env import InputError, MatchingEnv, Observation, Observations
+from stochmatch_env.toolkit import plain_width
 
 
 def feature_spaces(n_offline: int) -> dict[str, gym.Space[Any]]:
@@ -20,22 +21,22 @@ class FeatureObservations(
     """Adds `vertex_features` (flat, vertex after vertex) and `context` to each observation.
 
     This is how an agent gets to use a known graph, which the plain observation does not hold.
-    Put it outside `PriceActions` or `ProbeListActions`, or use it alone.
+    It must see every arrival, so put it inside any wrapper that skips steps.
     """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         plain: Any = env.observation_space
-        n_offline = plain["available"].shape[0]
+        n_offline = plain_width(plain, self)
         self.observation_space: Any = gym.spaces.Dict(plain.spaces | feature_spaces(n_offline))
         self._features = Features(1, n_offline)
+        self._episode = self._left = 0
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._features.open(0, self.env.get_wrapper_attr("briefing"))
         return self._extended(observation), info
 
     def step(self, action: Any) -> tuple[Observation, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -43,8 +44,15 @@ class FeatureObservations(
         return self._extended(observation), reward, terminated, truncated, info
 
     def _extended(self, observation: Observation) -> Observation:
-        found = self._features.describe(Observations.of(observation))
-        return observation | {
-            "vertex_features": found.vertices.flatten(),
-            "context": found.context.flatten(),
-        }
+        base, left = cast(MatchingEnv, self.unwrapped), int(observation["arrivals_left"][0])
+        if base.resets != self._episode:  # also when an inner wrapper has reset by itself
+            self._features.open(0, base.briefing)
+            self._episode, self._left = base.resets, base.briefing.n_arrivals + 1
+        if left < self._left - 1:
+            raise InputError(
+                "FeatureObservations has missed an arrival: put it inside any wrapper that skips "
+                "steps"
+            )
+        self._left = left
+        found = self._features.describe(Observations.of(observation)).as_entries()
+        return observation | {key: batch[0] for key, batch in found.items()}

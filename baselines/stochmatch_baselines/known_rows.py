@@ -5,16 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import Edges, kernel
+from stochmatch_env.toolkit import Edges, kernel, record
 
 KNOWN_ORDER, KNOWN_IID, UNKNOWN = range(3)
-_EPISODE = np.dtype(
+_EPISODE = record(
     [(name, "i8") for name in ("kind", "rows", "left", "n_arrivals", "n_offline")]
     + [("chance", "f8"), ("earning", "f8")],  # Σ p and Σ p·w over all the rows, by their mass
-    align=True,
 )
-_ROW = np.dtype([("start", "i8"), ("end", "i8"), ("patience", "i8"), ("mass", "f8")], align=True)
-_EDGE = np.dtype([("offline", "u4"), ("probability", "f4"), ("weight", "f4")], align=True)
+_ROW = record([("start", "i8"), ("end", "i8"), ("patience", "i8"), ("mass", "f8")])
+_EDGE = record([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
 
 
 class RowArrays(NamedTuple):

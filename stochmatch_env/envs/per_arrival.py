@@ -7,9 +7,9 @@ import gymnasium as gym
 import numpy as np
 
 from stochmatch_env.checks import as_count, numbers
-from stochmatch_env.errors import InputError
+from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.evaluation.pricing import best_probes
-from stochmatch_env.model.observation import Observation, Observations
+from stochmatch_env.model.observation import Observation, Observations, plain_width
 from stochmatch_env.rules.episodes import as_actions
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
@@ -18,23 +18,37 @@ Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 class _PerArrival(gym.Wrapper[Observation, Any, Observation, Any]):
     def __init__(self, env: gym.Env[Observation, int]) -> None:
         super().__init__(env)
-        self._pass = int(env.action_space.n) - 1  # type: ignore[attr-defined]
+        self._pass = plain_width(env.observation_space, self)
+        if not isinstance(env.action_space, gym.spaces.Discrete):
+            raise InputError(f"{type(self).__name__} needs an environment with one step per probe")
+        self._last: Observations | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._shown = {key: array.copy() for key, array in observation.items()}
+        self._keep(observation)
         return observation, info
 
-    def _play_arrival(self, choose: Callable[[Observation], int]) -> Step:
-        """Step until the next vertex arrives. Only the last of those steps can earn anything."""
-        left = self._shown["arrivals_left"][0]
+    @property
+    def _shown(self) -> Observations:
+        if self._last is None:
+            raise NoEpisodeError("the episode has not begun: call reset first")
+        return self._last
+
+    def _keep(self, observation: Observation) -> None:
+        self._last = Observations.of({key: array.copy() for key, array in observation.items()})
+
+    def _play_arrival(self, choose: Callable[[Observations], np.ndarray]) -> Step:
+        """Step until the next vertex arrives. An inner wrapper may reward any of those steps."""
+        left, total = self._shown.arrivals_left[0, 0], 0.0
         while True:
-            observation, reward, terminated, truncated, info = self.env.step(choose(self._shown))
-            self._shown = {key: array.copy() for key, array in observation.items()}
-            if observation["arrivals_left"][0] != left or truncated:
-                return observation, float(reward), terminated, truncated, info
+            action = int(choose(self._shown)[0])
+            observation, reward, terminated, truncated, info = self.env.step(action)
+            total += float(reward)
+            self._keep(observation)
+            if observation["arrivals_left"][0] != left or terminated or truncated:
+                return observation, total, terminated, truncated, info
 
 
 class ProbeListActions(_PerArrival, gym.utils.RecordConstructorArgs):
@@ -57,13 +71,11 @@ class ProbeListActions(_PerArrival, gym.utils.RecordConstructorArgs):
             raise InputError(
                 f"{action!r} is outside the action space: entries are 0 to {self._pass}"
             )
-        return self._play_arrival(
-            lambda shown: next((u for u in entries if shown["action_mask"][u]), self._pass)
-        )
+        return self._play_arrival(lambda shown: first_legal(shown, entries[None]))
 
     def action_masks(self) -> np.ndarray:
         """The arrival's mask once for each entry, as MaskablePPO takes it."""
-        return np.tile(self._shown["action_mask"].astype(bool), self._length)
+        return np.tile(self._shown.action_mask[0].astype(bool), self._length)
 
 
 class PriceActions(_PerArrival, gym.utils.RecordConstructorArgs):
@@ -81,6 +93,8 @@ class PriceActions(_PerArrival, gym.utils.RecordConstructorArgs):
             raise InputError(f"max_price must be positive and finite, not {max_price!r}")
         self._max_price = max_price
         self.action_space = gym.spaces.Box(-1, 1, (self._pass,), np.float32)
+        # A saved model keeps its spaces, and so the meaning of its actions.
+        self.action_space.max_price = max_price  # type: ignore[attr-defined]
 
     def step(self, action: np.ndarray) -> Step:
         levels = numbers(action, "prices")
@@ -88,7 +102,17 @@ class PriceActions(_PerArrival, gym.utils.RecordConstructorArgs):
             raise InputError(
                 f"{action!r} is outside the action space: expected {self._pass} numbers in [-1, 1]"
             )
-        prices = (levels + 1) / 2 * (self._max_price or float(self._shown["weight"].max()))
-        return self._play_arrival(
-            lambda shown: int(best_probes(Observations.of(shown), prices[None])[0])
-        )
+        prices = prices_at(self._shown, levels[None], self._max_price)
+        return self._play_arrival(lambda shown: best_probes(shown, prices))
+
+
+def first_legal(shown: Observations, lists: np.ndarray) -> np.ndarray:
+    """For each episode, the first entry of its list that is legal now, or a pass."""
+    lists = np.column_stack((lists, np.full(len(lists), shown.available.shape[1])))
+    legal = np.take_along_axis(shown.action_mask, lists, axis=1)
+    return lists[np.arange(len(lists)), legal.argmax(axis=1)]
+
+
+def prices_at(shown: Observations, levels: np.ndarray, max_price: float | None) -> np.ndarray:
+    """The prices that `PriceActions` means by levels in [-1, 1], (batch, n_offline)."""
+    return (levels.astype(float) + 1) / 2 * (max_price or shown.weight.max(axis=1, keepdims=True))

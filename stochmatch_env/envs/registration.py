@@ -1,8 +1,10 @@
 """The environment ids."""
 
+from typing import Any
+
 import gymnasium as gym
 
-ENVIRONMENTS = {
+ENVIRONMENTS: dict[str, dict[str, Any]] = {
     "StochMatch/Adversarial-v0": {"graph": "triangular", "arrivals": "adversarial"},
     "StochMatch/RandomOrder-v0": {"graph": "heavy-tail", "arrivals": "random"},
     "StochMatch/IID-v0": {"graph": "uniform", "arrivals": "iid"},
@@ -20,5 +22,14 @@ def register_environments() -> None:
             name,
             entry_point="stochmatch_env.envs.single:MatchingEnv",
             vector_entry_point="stochmatch_env.envs.vector:MatchingVectorEnv",
-            kwargs=dict(defaults),  # type: ignore[call-overload]
+            kwargs=dict(defaults),
         )
+
+
+def id_for(arrivals: str, known: bool) -> str:
+    """The id of a setting."""
+    return next(
+        name
+        for name, defaults in ENVIRONMENTS.items()
+        if (defaults["arrivals"], defaults.get("known", True)) == (arrivals, known)
+    )

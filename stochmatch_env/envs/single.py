@@ -11,10 +11,9 @@ from stochmatch_env import luck
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.envs.drawing.scene import Scene
 from stochmatch_env.envs.drawing.text import draw_text
-from stochmatch_env.envs.source import GraphSpec, episode_source
+from stochmatch_env.envs.source import GraphSpec, episode_source, setting_for
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.lp.new import lp_new
-from stochmatch_env.model.arrivals import arrival_model
 from stochmatch_env.model.observation import Observation, observation_space
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
@@ -40,13 +39,19 @@ class MatchingEnv(gym.Env[Observation, int]):
     End: terminated after the last arrival, and never truncated.
 
     Args:
-        graph: a graph, a list of graphs, a path, a family's name, or a function of a generator.
+        graph: a graph, a list of graphs, a path, a function of a generator, or the name of a
+            family or of a task.
         arrivals: "adversarial" (with `order`), "random", or "iid" (with `rates`, `n_arrivals`).
-        known: whether the briefing holds the graph.
+            By default the task's, else random.
+        known: whether the briefing holds the graph. By default the task's, else True.
         normalize: if False, rewards are raw weights and no LP is solved.
         strict: if True, a masked action raises.
         pool: how many graphs of a family to draw from, or None for a new one at each reset.
-        pool_seed: which graphs those are. It is apart from the seed of `reset`.
+        pool_seed: which graphs those are: by default the task's seed, else 0. It is apart from the
+            seed of `reset`.
+
+    Attributes:
+        resets: the episodes begun so far. By it a wrapper sees a reset that an inner one made.
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 3}  # noqa: RUF012
@@ -55,34 +60,36 @@ class MatchingEnv(gym.Env[Observation, int]):
         self,
         graph: GraphSpec = "heavy-tail",
         *,
-        arrivals: str = "random",
+        arrivals: str | None = None,
         order: ArrayLike | None = None,
         rates: ArrayLike | None = None,
         n_arrivals: int | None = None,
-        known: bool = True,
+        known: bool | None = None,
         normalize: bool = True,
         strict: bool = False,
         pool: int | None = 256,
-        pool_seed: int = 0,
+        pool_seed: int | None = None,
         render_mode: str | None = None,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown_name(render_mode, "render_mode", self.metadata["render_modes"])
-        model = arrival_model(arrivals, order, rates, n_arrivals)
+        model, known = setting_for(graph, arrivals, known, order, rates, n_arrivals)
         self.source = episode_source(graph, model, known, pool, pool_seed)
         self.normalize, self.strict, self.render_mode = normalize, strict, render_mode
         self._episodes = Episodes(self.source, 1, strict)
         told = self._episodes.problem(0).briefing
-        self.observation_space = observation_space(told.n_online, told.n_offline, told.n_arrivals)
+        self.observation_space: Any = observation_space(
+            told.n_online, told.n_offline, told.n_arrivals
+        )
         self.action_space = gym.spaces.Discrete(told.n_offline + 1)  # type: ignore[assignment]
         self._action = np.zeros(1, np.int64)
         self._scene: Scene | None = None
-        self._begun = self._playing = False
+        self.resets, self._playing = 0, False
 
     @property
     def problem(self) -> Problem:
         """The current problem, hidden parts and all. It is for the experimenter, not the policy."""
-        if not self._begun:
+        if not self.resets:
             raise NoEpisodeError("there is no episode yet: call reset first")
         return self._episodes.problem(0)
 
@@ -97,11 +104,11 @@ class MatchingEnv(gym.Env[Observation, int]):
         if options:
             raise InputError(f"reset takes no options, but was given {sorted(options)}")
         super().reset(seed=seed)
-        if seed is not None or not self._begun:
+        if seed is not None or not self.resets:
             stream = luck.draw_key(self.np_random) if seed is None else luck.stream(seed)
             self._episodes.seed(0, stream)
         self._episodes.begin()
-        self._begun = self._playing = True
+        self.resets, self._playing = self.resets + 1, True
         self._bound = lp_new(self.problem).upper_bound if self.normalize else 1.0
         observation = self._episodes.shown.as_dict(0)
         if self.render_mode:
@@ -110,7 +117,7 @@ class MatchingEnv(gym.Env[Observation, int]):
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
         if not self._playing:
-            state = "has ended" if self._begun else "has not begun"
+            state = "has ended" if self.resets else "has not begun"
             raise NoEpisodeError(f"the episode {state}: call reset before step")
         if type(action) in (int, np.int64) and abs(action) < 2**62:
             self._action[0] = action

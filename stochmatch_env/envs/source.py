@@ -5,12 +5,15 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
 
+from numpy.typing import ArrayLike
+
 from stochmatch_env.checks import as_count, unknown_name
+from stochmatch_env.envs.registration import id_for
 from stochmatch_env.errors import InputError
 from stochmatch_env.files import load_graph
 from stochmatch_env.instances.families import FAMILIES, Family
-from stochmatch_env.instances.tasks import Task
-from stochmatch_env.model.arrivals import Arrivals
+from stochmatch_env.instances.tasks import TASKS, Task
+from stochmatch_env.model.arrivals import Arrivals, arrival_model
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Source
@@ -19,22 +22,45 @@ from stochmatch_env.rules.pool import Pool
 GraphSpec = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str] | Family
 
 
+def setting_for(
+    graph: GraphSpec,
+    arrivals: str | None,
+    known: bool | None,
+    order: ArrayLike | None,
+    rates: ArrayLike | None,
+    n_arrivals: int | None,
+) -> tuple[Arrivals, bool]:
+    """The arrival model, and whether the graph is known. A task brings its own."""
+    name, is_known = "random", True
+    if isinstance(graph, str) and (task := TASKS.get(graph)):
+        name, is_known = task.arrivals.name, task.known
+        if arrivals not in (None, name) or known not in (None, is_known):
+            raise InputError(
+                f"the task {graph} has {name} arrivals and {'a ' if is_known else 'an un'}known "
+                f"graph: make it with the id {id_for(name, is_known)}"
+            )
+    model = arrival_model(name if arrivals is None else arrivals, order, rates, n_arrivals)
+    return model, is_known if known is None else known
+
+
 def episode_source(
-    graph: GraphSpec, arrivals: Arrivals, known: bool, pool: int | None, pool_seed: int
+    graph: GraphSpec, arrivals: Arrivals, known: bool, pool: int | None, pool_seed: int | None
 ) -> Source:
     """A family's graphs come from the training split, so they are never test graphs."""
     size = None if pool is None else as_count(pool, "pool")
-    if isinstance(graph, str) and graph in FAMILIES:
-        task = Task(graph, FAMILIES[graph], arrivals, known, pool_seed)
+    if isinstance(graph, str) and (graph in FAMILIES or graph in TASKS):
+        named = TASKS.get(graph) or Task(graph, FAMILIES[graph])
+        seed = named.seed if pool_seed is None else pool_seed
+        task = Task(graph, named.family, arrivals, known, seed)
         return partial(task.problem, "train") if size is None else _shared_pool(task, size)
     if callable(graph):
-        task = Task("custom", graph, arrivals, known, pool_seed)
+        task = Task("custom", graph, arrivals, known, 0 if pool_seed is None else pool_seed)
         draw = partial(_draw_like, task.problem("train"), task)
         return draw if size is None else Pool(map(draw, range(size)))
 
     if isinstance(graph, str | os.PathLike):
         if not Path(graph).suffix and not Path(graph).exists():
-            raise unknown_name(os.fspath(graph), "family or file", FAMILIES)
+            raise unknown_name(os.fspath(graph), "family, task or file", [*FAMILIES, *TASKS])
         graph = load_graph(graph)
     graphs = graph if isinstance(graph, Sequence) and graph else [graph]
     problems = [Problem(each, arrivals, known) for each in graphs]  # type: ignore[arg-type]

@@ -1,7 +1,7 @@
 """Many environments stepped by one call of the rules kernel."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -19,19 +19,34 @@ from stochmatch_env.rules.episodes import Episodes, as_actions
 _ALL = slice(None)
 
 
+class _Outcome(NamedTuple):
+    """Of the last step, (num_envs,) each."""
+
+    reward: np.ndarray
+    value: np.ndarray
+    bound: np.ndarray  # 0 until the episode is over
+    terminated: np.ndarray
+    invalid: np.ndarray
+
+
 class MatchingVectorEnv(VectorEnv):
-    """Equal, step for step, to `SyncVectorEnv` over copies of `MatchingEnv(**options)`."""
+    """Equal, step for step, to `SyncVectorEnv` over copies of `MatchingEnv(**options)`.
+
+    With `max_episode_steps`, each copy is as if inside a `TimeLimit`.
+    """
 
     def __init__(
         self,
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         **options: Any,
     ) -> None:
         single = MatchingEnv(**options)
         if single.render_mode:
             raise InputError('to render many environments, use vectorization_mode="sync"')
         self.num_envs = as_count(num_envs, "num_envs")
+        self.source = single.source
         self.episodes = Episodes(single.source, self.num_envs, single.strict)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
@@ -40,7 +55,17 @@ class MatchingVectorEnv(VectorEnv):
         self.observation_space = batch_space(single.observation_space, self.num_envs)
         self.action_space = batch_space(single.action_space, self.num_envs)
         self._normalize = single.normalize
+        unlimited = max_episode_steps in (None, -1)  # as for `gym.make`
+        self._limit = None if unlimited else as_count(max_episode_steps, "max_episode_steps")
+        self._steps = np.zeros(self.num_envs, np.int64)
+        self._everyone = np.ones(self.num_envs, bool)
+        self._last_seeds = [-1] * self.num_envs
         self._begun = False
+
+    @property
+    def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
+        """Each environment's last seed, or -1 if it was never given one."""
+        return tuple(self._last_seeds)
 
     @property
     def briefings(self) -> list[Briefing]:
@@ -62,11 +87,12 @@ class MatchingVectorEnv(VectorEnv):
         for i in np.flatnonzero(which).tolist():
             if (own_seed := seeds[i]) is not None:
                 self.episodes.seed(i, luck.stream(own_seed))
+                self._last_seeds[i] = int(own_seed)
             elif not self._begun:
                 self.episodes.seed(i, luck.draw_key(self.np_random))
-        self.episodes.begin(which)
+        self._begin(which)
         self._begun = True
-        _, self._terminated, info = self._outcome()
+        _, self._ended, info = self._outcome()
         return self.episodes.shown.as_dict(_ALL), _only(which, info)
 
     def step(
@@ -80,42 +106,53 @@ class MatchingVectorEnv(VectorEnv):
                 'with options={"reset_mask": ...}'
             )
         episodes.step(as_actions(actions, (self.num_envs,)))
+        if self._limit:
+            self._steps += 1
         if mode is AutoresetMode.NEXT_STEP:
-            episodes.begin(self._terminated)
+            self._begin(self._ended)
 
         rewards, terminated, info = self._outcome()
-        self._terminated = terminated.copy()
-        if mode is AutoresetMode.SAME_STEP and terminated.any():
-            final = self._final(terminated, info)
-            episodes.begin(terminated)
+        truncated = np.zeros(self.num_envs, bool)
+        if self._limit:
+            truncated = self._steps >= self._limit
+            status["playing"][truncated] = False
+        self._ended = terminated | truncated
+        if mode is AutoresetMode.SAME_STEP and self._ended.any():
+            final = self._final(self._ended, info)
+            self._begin(self._ended)
             info = self._outcome()[2] | final
-        return (
-            episodes.shown.as_dict(_ALL),
-            rewards,
-            terminated,
-            np.zeros(self.num_envs, bool),
-            info,
-        )
+        return episodes.shown.as_dict(_ALL), rewards, terminated, truncated, info
+
+    def _begin(self, which: np.ndarray) -> None:
+        self.episodes.begin(which)
+        if self._limit:
+            self._steps[which] = 0
 
     def _outcome(self) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         """Rewards, terminations and info, each in an array of its own."""
-        numbers, flags = np.empty((3, self.num_envs)), np.empty((5, self.num_envs), bool)
+        n = self.num_envs
+        out = _Outcome(np.empty(n), np.empty(n), np.empty(n), np.empty(n, bool), np.empty(n, bool))
         bounds = self.episodes.pool.bounds if self._normalize else np.zeros(0)
-        ended = _read_status(self.episodes.status, bounds, numbers, flags)
-        info = {"value": numbers[1], "_value": flags[1], "invalid": flags[2], "_invalid": flags[3]}
+        ended = _read_status(self.episodes.status, bounds, out)
+        info = {
+            "value": out.value,
+            "_value": self._everyone.copy(),
+            "invalid": out.invalid,
+            "_invalid": self._everyone.copy(),
+        }
         if ended and self._normalize:
-            info["bound"], info["_bound"] = numbers[2], flags[4]
-        return numbers[0], flags[0], info
+            info["bound"], info["_bound"] = out.bound, out.terminated.copy()
+        return out.reward, out.terminated, info
 
-    def _final(self, terminated: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
+    def _final(self, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         observations = np.full(self.num_envs, None)
-        for i in np.flatnonzero(terminated).tolist():
+        for i in np.flatnonzero(ended).tolist():
             observations[i] = self.episodes.shown.as_dict(i)
         return {
             "final_obs": observations,
-            "_final_obs": terminated.copy(),
-            "final_info": _only(terminated, info),
-            "_final_info": terminated.copy(),
+            "_final_obs": ended.copy(),
+            "final_info": _only(ended, info),
+            "_final_info": ended.copy(),
         }
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
@@ -149,19 +186,16 @@ def _only(which: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
 
 
 @entry
-def _read_status(
-    status: np.ndarray, bounds: np.ndarray, numbers: np.ndarray, flags: np.ndarray
-) -> int:
-    """Fill the rows that `_outcome` names, and count the episodes that are over."""
+def _read_status(status: np.ndarray, bounds: np.ndarray, out: _Outcome) -> int:
+    """Fill `out`, and count the episodes that are over. Without `bounds`, rewards are raw."""
     ended = 0
     for i in range(len(status)):
         episode = status[i]
-        flags[0, i] = flags[4, i] = over = not episode.playing
-        flags[1, i] = flags[3, i] = True
-        flags[2, i] = episode.invalid
-        numbers[0, i], numbers[1, i], numbers[2, i] = episode.gained, episode.value, 0
+        out.terminated[i] = over = not episode.playing
+        out.reward[i], out.value[i], out.bound[i] = episode.gained, episode.value, 0
+        out.invalid[i] = episode.invalid
         if len(bounds) and (over or episode.gained):
             bound = bounds[episode.problem]
-            numbers[0, i], numbers[2, i] = episode.gained / bound if bound else 0, bound * over
+            out.reward[i], out.bound[i] = episode.gained / bound if bound else 0, bound * over
         ended += over
     return ended

@@ -1,16 +1,17 @@
 """Measure policies against LP-new, on common random numbers."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.checks import as_count
-from stochmatch_env.errors import InputError
+from stochmatch_env.errors import InputError, SettingError
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import batch_size, play
-from stochmatch_env.evaluation.policy import PolicyLike, as_policy
+from stochmatch_env.evaluation.policy import BatchPolicy, PolicyLike, as_policy
 from stochmatch_env.evaluation.results import Result
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.problem import Problem, as_problem
@@ -44,6 +45,10 @@ def evaluate(
     streams = [luck.stream(seed, index) for index in range(len(problems))]
     # Solved first, so that the solutions travel to the workers with their graphs.
     bounds = np.array([lp_new(each).upper_bound for each in problems])
+    if isinstance(policy, BatchPolicy):
+        for each in problems:
+            with suppress(SettingError):  # which is for `reset` to raise
+                policy.prepare(each.briefing)
 
     chunks = []
     for index, each in enumerate(problems):

@@ -29,6 +29,12 @@ class BatchPolicy(ABC):
 
     _briefed: Briefing | None = None
 
+    def prepare(self, briefing: Briefing) -> None:  # noqa: B027
+        """Work out what the graph should `remember`, before `evaluate` sends it to any worker.
+
+        Workers then neither repeat the work, nor choose differently among tied optima.
+        """
+
     @abstractmethod
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         """Get ready for one episode per key. Its coins should be `luck` draws from that key."""

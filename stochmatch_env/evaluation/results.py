@@ -88,7 +88,7 @@ class Result:
     def minus(self, other: "Result") -> Estimate:
         """This ratio less the other, paired on the episodes that both played."""
         same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)
-        if not same_luck or not np.array_equal(self.bounds, other.bounds):
+        if not same_luck or not _same_bounds(self.bounds, other.bounds):
             raise InputError("only results on the same problems, with the same seed, can be paired")
         shared = min(self.by_problem.shape[1], other.by_problem.shape[1])
         differences = self.by_problem[:, :shared] - other.by_problem[:, :shared]
@@ -99,6 +99,11 @@ class Result:
             f"Result(ratio={self.interval}, mean={self.mean:.6g}, bound={self.bound:.6g}, "
             f"episodes={self.episodes})"
         )
+
+
+def _same_bounds(one: np.ndarray, other: np.ndarray) -> bool:
+    """Within LP-new's tolerance, since a family's graphs differ by an ulp between processors."""
+    return one.shape == other.shape and np.allclose(one, other, rtol=2e-4, atol=0)
 
 
 def _samples(by_problem: np.ndarray) -> np.ndarray:

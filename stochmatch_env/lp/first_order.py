@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.compiling import inlined, kernel, record
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
@@ -22,10 +22,8 @@ _STIFFNESS = 0.2  # ρ, as a share of the mean weight at the offline vertex
 _SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
 _MAX_ROUNDS = 2_000
 _SLOTS = 12  # the lists that any row has room for
-_LIST = np.dtype(
-    [("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")]
-)
-_ENTRY = np.dtype([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
+_LIST = record([("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")])
+_ENTRY = record([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
 
 
 class _Mix(NamedTuple):

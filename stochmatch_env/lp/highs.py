@@ -13,6 +13,7 @@ def new_model(row_limits: np.ndarray) -> Any:
 
     model: Any = highspy.Highs()
     model.setOptionValue("output_flag", False)
+    model.setOptionValue("threads", 1)  # so that no result depends on the number of cores
     model.setOptionValue("primal_feasibility_tolerance", 1e-10)
     model.setOptionValue("dual_feasibility_tolerance", 1e-10)
     model.setOptionValue("small_matrix_value", 1e-12)
@@ -27,7 +28,11 @@ def optimum(model: Any) -> tuple[np.ndarray, np.ndarray]:
     import highspy
 
     for _ in range(2):
+        # HiGHS keeps the threads of its first solve, and fails any that asks for another number.
+        # So we neither inherit a user's, nor leave ours behind.
+        highspy.Highs.resetGlobalScheduler(True)
         model.run()
+        highspy.Highs.resetGlobalScheduler(True)
         if (status := model.getModelStatus()) == highspy.HighsModelStatus.kOptimal:
             solution = model.getSolution()
             return np.maximum(solution.col_value, 0), np.maximum(solution.row_dual, 0)

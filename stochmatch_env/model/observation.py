@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_WEIGHT
 
 Observation = dict[str, np.ndarray]
@@ -68,7 +69,7 @@ class Observations(NamedTuple):
         }
 
 
-def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Space[Any]:
+def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Dict:
     """The bounds depend on the counts alone, so they reveal nothing of an unknown graph."""
     return spaces.Dict(
         action_mask=spaces.MultiBinary(n_offline + 1),
@@ -79,3 +80,17 @@ def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.
         vertex=spaces.Box(0, n_online, (1,), np.int64),
         weight=spaces.Box(0, np.float32(MAX_WEIGHT), (n_offline,), np.float32),
     )
+
+
+def plain_width(space: spaces.Space[Any], wrapper: object) -> int:
+    """The number of offline vertices, if the space still holds the environment's own entries."""
+    found = space.spaces if isinstance(space, spaces.Dict) else {}
+    if not all(key in found and found[key].dtype == each.dtype for key, each in _PLAIN.items()):
+        raise InputError(
+            f"{type(wrapper).__name__} needs the environment's own observations: put it inside any "
+            "wrapper that changes them"
+        )
+    return spaces.flatdim(found["available"])
+
+
+_PLAIN = observation_space(1, 1, 1)

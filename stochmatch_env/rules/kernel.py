@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.compiling import entry, inlined, kernel, prefetch
+from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record
 from stochmatch_env.model.observation import Observations
 from stochmatch_env.rules.table import DRAWS, EQUAL_DRAWS, RANDOM_ORDER, Table
 
-EPISODE = np.dtype(
+EPISODE = record(
     [
         ("stream", "u8"),  # from the seed
         ("begun", "i8"),  # the episodes of this stream so far
@@ -26,8 +26,7 @@ EPISODE = np.dtype(
         ("legal", "i4"),  # how many probes the mask allows
         ("invalid", "?"),  # whether the last action was masked
         ("playing", "?"),
-    ],
-    align=True,
+    ]
 )
 
 
@@ -82,7 +81,7 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
         episode.gained, episode.invalid = 0.0, False
         if episode.playing:
             state.queue[turns_over] = i
-            draw = luck.uniform(episode.states, episode.arrival * 2**32 + u)
+            draw = luck.uniform(episode.states, np.int64(episode.arrival) * 2**32 + u)
             turns_over += play(table, state, i, u, draw)
     for i in state.queue[:turns_over]:
         episode = state.episodes[i]
@@ -115,7 +114,7 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
         shown.action_mask[i, action] = 0
         episode.legal -= 1
         # The rounded probability is at hand, and settles most failures without a search.
-        if draw < shown.probability[i, action] + 1e-7:
+        if draw < np.float64(shown.probability[i, action]) + 1e-7:
             e = np.int64(episode.first_edge)
             while table.shown[e].offline != action:
                 e += 1
@@ -165,7 +164,7 @@ def _show_edges(table: Table, state: State, i: int) -> None:
         u = neighbours[j] = edges[j].offline
         probability[u], weight[u] = edges[j].probability, edges[j].weight
         mask[u] = allowed = available[u] & patient
-        legal += allowed
+        legal += int(allowed)
     shown.degree[i], episode.legal = len(edges), legal
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_env.compiling import record
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MIN_TOP_WEIGHT
 from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder
@@ -13,13 +14,13 @@ from stochmatch_env.model.problem import Problem
 
 FIXED_ORDER, RANDOM_ORDER, DRAWS, EQUAL_DRAWS = range(4)
 _MODELS = {Adversarial.name: FIXED_ORDER, RandomOrder.name: RANDOM_ORDER, IID.name: DRAWS}
-_PROBLEM = np.dtype(
+_PROBLEM = record(
     [
         (name, "i8")
         for name in ("first_row", "n_online", "n_offline", "n_arrivals", "model", "known")
     ]
 )
-_SHOWN_EDGE = np.dtype([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
+_SHOWN_EDGE = record([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
 
 
 class Table(NamedTuple):

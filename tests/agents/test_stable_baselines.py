@@ -1,15 +1,17 @@
 """Stable-Baselines3 takes the environments as they are."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
+from gymnasium.wrappers import Autoreset
 from sb3_contrib import MaskablePPO
 from sb3_contrib.common.maskable.evaluation import evaluate_policy
 from sb3_contrib.common.maskable.utils import get_action_masks
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.env_checker import check_env
 from stable_baselines3.common.env_util import make_vec_env
-from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
 import stochmatch_env as sm
 from stochmatch_agents import Agent, FeatureObservations, MatchingVecEnv, SetPolicy
@@ -71,17 +73,70 @@ def test_the_set_policy_trains_on_the_wrapper_and_plays_as_an_agent():
 
 
 @each_id
-def test_the_native_vec_env_equals_dummy_vec_env(env_id):
-    graph, rng = small_graph(0, 4, 3), np.random.default_rng(0)
+@pytest.mark.parametrize(("limit", "floats"), [(None, False), (5, False), (None, True)])
+def test_the_native_vec_env_equals_dummy_vec_env(env_id, limit, floats):
+    given, rng = (
+        {"graph": small_graph(0, 4, 3), "max_episode_steps": limit},
+        np.random.default_rng(0),
+    )
+    wrap = sm.FloatObservations if floats else lambda env: env
     ours, theirs = (
-        MatchingVecEnv(env_id, 3, graph=graph),
-        DummyVecEnv([lambda: make(env_id, graph=graph)] * 3),
+        MatchingVecEnv(env_id, 3, wrapper=sm.VectorFloatObservations if floats else None, **given),
+        DummyVecEnv([lambda: wrap(make(env_id, **given))] * 3),
     )
     ours.seed(5), theirs.seed(5)
     np.testing.assert_equal(ours.reset(), dict(theirs.reset()))
     for actions in rng.integers(4, size=(40, 3)):
         np.testing.assert_array_equal(get_action_masks(ours), get_action_masks(theirs))
         np.testing.assert_equal(ours.step(actions), theirs.step(actions))
+        assert ours.reset_infos == theirs.reset_infos
+
+
+def test_the_native_vec_env_uses_up_options_and_says_how_to_render():
+    envs = MatchingVecEnv(IDS[2], 2, pool=1)
+    envs.set_options({"level": 1})
+    with pytest.raises(sm.InputError, match="level"):
+        envs.reset()
+    assert envs.reset()["arrivals_left"].tolist() == [[60], [60]]
+    with pytest.raises(sm.InputError, match="make_vec_env"):
+        MatchingVecEnv(IDS[2], 2, render_mode="ansi")
+
+
+def test_vec_normalize_reaches_the_rollout_buffer_untruncated():
+    envs = VecNormalize(MatchingVecEnv(IDS[2], 2, wrapper=sm.VectorFloatObservations, pool=2))
+    assert_trains(model := MaskablePPO("MultiInputPolicy", envs, seed=0, **SHORT))
+    assert len(np.unique(model.rollout_buffer.observations["arrivals_left"])) > 30
+
+
+def test_a_set_policy_of_any_size_loads_from_its_own_save(tmp_path):
+    model = MaskablePPO(SetPolicy, FeatureObservations(make(IDS[2])), policy_kwargs={"hidden": 8})
+    model.policy.save(tmp_path / "policy")
+    loaded = SetPolicy.load(tmp_path / "policy")
+    np.testing.assert_array_equal(
+        loaded.parameters_to_vector(), model.policy.parameters_to_vector()
+    )
+
+
+@each_id
+@pytest.mark.parametrize("limit", [None, 1, 7])
+def test_features_are_the_same_outside_autoreset_as_inside(env_id, limit):
+    outside = FeatureObservations(Autoreset(make(env_id, max_episode_steps=limit)))
+    inside = Autoreset(FeatureObservations(make(env_id, max_episode_steps=limit)))
+    np.testing.assert_equal(outside.reset(seed=0), inside.reset(seed=0))
+    for action in np.random.default_rng(0).integers(11, size=250):
+        np.testing.assert_equal(outside.step(action), inside.step(action))
+
+
+def test_features_refuse_to_miss_an_arrival():
+    class Twice(gym.Wrapper):
+        def step(self, action):
+            self.env.step(action)
+            return self.env.step(action)
+
+    env = FeatureObservations(Twice(make(IDS[2])))
+    env.reset(seed=0)
+    with pytest.raises(sm.InputError, match="missed an arrival"):
+        env.step(10)
 
 
 def test_maskable_ppo_trains_and_is_evaluated_on_the_native_vec_env():

@@ -82,6 +82,22 @@ def test_a_run_that_is_extended_keeps_its_validation_episodes(tmp_path):
     assert not list(tmp_path.glob(".*"))
 
 
+def test_a_run_resumes_on_weights_an_ulp_away_but_not_on_other_weights(tmp_path):
+    """As `exp` gives them on another kind of processor."""
+
+    def scaled(factors):
+        graph = TASK.family
+        weights = graph.matrix(graph.edges.weight * factors(graph.n_edges))
+        return sm.Task("moved", sm.StochasticGraph(graph.probabilities, weights, graph.patience))
+
+    agents.train(TASK, tmp_path, steps=256)
+    with pytest.raises(sm.InputError, match="had other graphs"):
+        agents.train(scaled(lambda n: np.linspace(1, 1.001, n)), tmp_path, steps=512, resume=True)
+    moved = scaled(lambda n: 1 + np.arange(n) % 2 * 2.0**-52)
+    assert moved.family != TASK.family
+    assert agents.train(moved, tmp_path, steps=512, resume=True).log[-1].steps == 512
+
+
 def test_a_run_of_steps_is_repeatable(tmp_path):
     for name in "ab":
         agents.train(TASK, tmp_path / name, steps=256)

@@ -127,6 +127,7 @@ def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
         ("compare unifrom", "Did you mean 'uniform'"),
         ("compare missing.csv", "missing.csv"),
         ("compare uniform --policies gredy", "Did you mean 'greedy'"),
+        ("compare uniform --policies model.zip", "from_sb3(MaskablePPO.load('model.zip'))"),
         ("compare uniform --policies ,", "--policies is empty"),
         ("compare uniform --policies mine:absent", "cannot load the policy mine:absent"),
         ("compare uniform --policies .", "is not an agent's folder"),

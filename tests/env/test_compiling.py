@@ -1,31 +1,75 @@
-"""Kernels are cached where they can be, and still run where they cannot."""
+"""Kernels are cached where they can be, never go stale, and also run uncompiled."""
 
 import importlib
+import os
+import subprocess
+import sys
 
 import pytest
 from numba.core import caching
 
+from support import ROOT
+
+KERNEL = "from stochmatch_env.compiling import kernel\n"
+PACKAGE = {
+    "__init__": "",
+    "constants": "STEP = 1",
+    "shapes": "import collections\nPair = collections.namedtuple('Pair', 'left right')",
+    "inner": f"{KERNEL}from ours.constants import STEP\n@kernel\ndef grow(x): return x + STEP",
+    "middle": f"{KERNEL}from ours import inner\n@kernel\ndef relay(x): return inner.grow(x)",
+    "outer": f"{KERNEL}from ours.middle import relay\nfrom ours.shapes import Pair\n"
+    "@kernel\ndef twice(pair): return 2 * relay(pair.left)",
+}
+CALL = "from ours.outer import *; print(twice(Pair(left=3, right=0)), len(twice.stats.cache_hits))"
+
+
+def python(code, folder, **environment):
+    command = [sys.executable, "-B", "-W", "error::RuntimeWarning", "-c", code]
+    return subprocess.check_output(command, cwd=folder, env=os.environ | environment, text=True)
+
 
 @pytest.fixture
-def load_kernel(tmp_path, monkeypatch):
-    source = "from stochmatch_env.compiling import kernel\n@kernel\ndef twice(x): return 2 * x"
-    (tmp_path / "doubling.py").write_text(source)
-    monkeypatch.syspath_prepend(tmp_path)
-    return lambda: importlib.reload(importlib.import_module("doubling")).twice
+def package(tmp_path):
+    (tmp_path / "ours").mkdir()
+    for name, source in PACKAGE.items():
+        (tmp_path / "ours" / f"{name}.py").write_text(source)
+    return tmp_path / "ours"
 
 
-def test_a_second_load_comes_from_the_cache(load_kernel):
-    assert load_kernel()(2) == 4
-    again = load_kernel()
-    assert again(3) == 6
-    assert sum(again.stats.cache_hits.values()) == 1
+def test_an_edit_to_anything_compiled_in_takes_effect_with_no_cache_deleted(package):
+    """Each line printed is the result, and whether it came from the cache."""
+    assert [python(CALL, package.parent) for _ in range(2)] == ["8 0\n", "8 1\n"]
+    for name, old, new, printed in (
+        ("inner", "x + STEP", "x - STEP", "4 0\n"),
+        ("constants", "1", "2", "2 0\n"),
+        ("shapes", "left right", "right left", "2 0\n"),
+    ):
+        (package / f"{name}.py").write_text(PACKAGE[name].replace(old, new))
+        assert python(CALL, package.parent) == printed
 
 
-def test_with_no_writable_folder_a_kernel_still_runs(load_kernel, monkeypatch):
+def test_with_no_writable_folder_a_kernel_still_runs(package, monkeypatch):
     def refuse(locator):
         raise PermissionError
 
     monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
-    twice = load_kernel()
-    assert twice(2) == 4
-    assert twice.stats.cache_path is None
+    monkeypatch.syspath_prepend(package.parent)
+    grow = importlib.import_module("ours.inner").grow
+    assert grow(2) == 3
+    assert grow.stats.cache_path is None
+
+
+def test_uncompiled_kernels_give_the_same_results():
+    """The wide graph has more neighbours than a byte can count."""
+    code = """
+import gymnasium as gym, numpy as np, stochmatch_env as sm, stochmatch_baselines as sb
+from support import settings_of, small_graph
+for problem in settings_of(small_graph(0, 4, 3)):
+    print([r.values.round(6) for r in sm.compare(sb.baselines_for(problem), problem, 3).values()])
+wide = sm.StochasticGraph(np.full((2, 300), 0.01), patience=300)
+envs = gym.make_vec("StochMatch/IID-v0", 2, graph=wide, normalize=False)
+envs.reset(seed=0)
+print([envs.step([u, u])[1:3] for u in range(300)])
+"""
+    compiled, plain = (python(code, ROOT / "tests", NUMBA_DISABLE_JIT=flag) for flag in "01")
+    assert plain == compiled

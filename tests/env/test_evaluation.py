@@ -1,14 +1,23 @@
 """`evaluate` plays the environment's episodes, and its intervals mean what they say."""
 
 import os
+import pickle
 import signal
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import stochmatch_env as sm
-from stochmatch_baselines import Greedy, KnownGraph, KnownIID, RandomPolicy, ValuePrices
+from stochmatch_baselines import (
+    DependentRounding,
+    Greedy,
+    KnownGraph,
+    KnownIID,
+    RandomPolicy,
+    ValuePrices,
+)
 from stochmatch_env import luck
 from support import env_of, play_episode, settings_of, small_graph
 
@@ -124,3 +133,20 @@ def test_workers_change_nothing_even_when_one_is_killed(tmp_path):
 def test_bad_arguments_are_refused(arguments, message):
     with pytest.raises(sm.InputError, match=message):
         sm.evaluate(*arguments)
+
+
+def test_results_from_processors_that_round_differently_can_be_paired():
+    result = sm.evaluate(Greedy(), PROBLEM, 10)
+    assert result.minus(replace(result, bounds=np.nextafter(result.bounds, 0))).value == 0
+
+
+def test_workers_are_sent_the_solution_that_a_policy_follows(monkeypatch):
+    """Each could otherwise choose its own among tied optima."""
+
+    def as_a_worker(jobs, *_):
+        sent = pickle.loads(pickle.dumps(jobs))
+        monkeypatch.setattr("stochmatch_env.lp.highs.optimum", pytest.fail)
+        return enumerate(job() for job in sent)
+
+    monkeypatch.setattr("stochmatch_env.evaluation.evaluating.run_jobs", as_a_worker)
+    assert sm.evaluate(DependentRounding(), sm.Problem(small_graph()), 10).mean > 0

@@ -2,6 +2,7 @@
 
 import pickle
 
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -126,3 +127,17 @@ def test_a_bad_tolerance_is_refused(tol):
 def test_a_graph_in_place_of_a_problem_is_explained():
     with pytest.raises(sm.InputError, match=r"Problem\(graph\)"):
         sm.lp_new(small_graph())
+
+
+def test_a_users_own_highs_works_before_and_after_ours():
+    def theirs(threads):
+        model = highspy.Highs()
+        model.setOptionValue("output_flag", False)
+        model.setOptionValue("threads", threads)
+        model.addCol(-1, 0, 2, 0, [], [])
+        model.run()
+        return model.getObjectiveValue()
+
+    for threads in (4, 2):
+        assert sm.lp_std(sm.Problem(sm.examples.order_gap())) == pytest.approx(1.25)
+        assert theirs(threads) == -2

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import check_env
+from gymnasium.wrappers import FlattenObservation, RecordEpisodeStatistics, TransformReward
 
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy
@@ -72,3 +74,28 @@ def test_an_action_outside_the_space_raises(wrapper, action):
     env.reset(seed=0)
     with pytest.raises(sm.InputError, match="outside the action space"):
         env.step(action)
+
+
+@pytest.mark.parametrize("wrapper", [sm.PriceActions, sm.ProbeListActions])
+def test_a_charge_on_every_probe_adds_up(wrapper):
+    charged = TransformReward(make("StochMatch/IID-v0"), lambda reward: reward - 0.03)
+    env, total, done = wrapper(RecordEpisodeStatistics(charged)), 0, False
+    env.reset(seed=0), env.action_space.seed(0)
+    while not done:
+        _, reward, done, _, info = env.step(env.action_space.sample())
+        total += reward
+    assert info["episode"]["l"] > 60
+    assert total == pytest.approx(info["episode"]["r"])
+
+
+@pytest.mark.parametrize("wrapper", [sm.PriceActions, sm.ProbeListActions])
+def test_a_step_before_any_reset_asks_for_one(wrapper):
+    env = wrapper(make("StochMatch/IID-v0"))
+    with pytest.raises(ResetNeeded, match="call reset"):
+        env.step(env.action_space.sample())
+
+
+@pytest.mark.parametrize("inner", [sm.FloatObservations, FlattenObservation, sm.ProbeListActions])
+def test_a_wrong_order_of_wrappers_is_refused(inner):
+    with pytest.raises(sm.InputError, match="PriceActions needs"):
+        sm.PriceActions(inner(make("StochMatch/IID-v0")))

@@ -12,6 +12,7 @@ from gymnasium.envs.registration import EnvSpec
 from gymnasium.utils.env_checker import check_env
 
 import stochmatch_env as sm
+from stochmatch_env.envs.registration import id_for
 from support import each_id, make, small_graph
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -95,6 +96,8 @@ def test_raw_rewards_and_the_bound_at_the_last_step():
         ({"graph": [small_graph(), small_graph(n_offline=5)]}, "all be of one size"),
         ({"order": [0, 1]}, "order applies to adversarial arrivals"),
         ({"rates": [1, 1]}, "apply to iid arrivals"),
+        ({"graph": "uniform-iid"}, "iid arrivals and a known graph: .* StochMatch/IID-v0"),
+        ({"graph": "uniform-unknown", "known": True}, "StochMatch/UnknownRandomOrder-v0"),
         ({"pool": 0}, "pool must be a whole number"),
         ({"known": "no"}, "known must be True or False"),
     ],
@@ -102,3 +105,12 @@ def test_raw_rewards_and_the_bound_at_the_last_step():
 def test_bad_options_are_refused(options, message):
     with pytest.raises((TypeError, sm.InputError), match=message):
         make("StochMatch/RandomOrder-v0", **options)
+
+
+@pytest.mark.parametrize("name", sm.TASKS)
+def test_a_tasks_name_gives_its_setting_and_its_training_graphs(name):
+    task = sm.TASKS[name]
+    named = gym.make(id_for(task.arrivals.name, task.known), graph=name, pool=2, normalize=False)
+    for env in (gym.make(EnvSpec.from_json(named.spec.to_json())), sm.MatchingEnv(name, pool=2)):
+        env.reset(seed=0)
+        assert env.unwrapped.problem in task.problems("train", 2)

@@ -3,22 +3,14 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import stochmatch_env as sm
-from support import IDS
+from support import IDS, assert_same
 
 
 def tiny(rng):
     return sm.families.uniform(rng, 5, 3)
-
-
-def assert_same(ours, theirs):
-    """Values, types and dtypes. Final observations are dicts inside arrays, so go one by one."""
-    finals = [step[-1].pop("final_obs", []) for step in (ours, theirs)]
-    assert data_equivalence(ours, theirs, exact=True), (ours, theirs)
-    assert data_equivalence(*map(tuple, finals), exact=True)
 
 
 @pytest.mark.parametrize("mode", AutoresetMode)
@@ -28,6 +20,8 @@ def assert_same(ours, theirs):
         *((env_id, {"pool": 4}) for env_id in IDS),
         (IDS[2], {"pool": None}),
         (IDS[1], {"pool": 1, "normalize": False}),
+        (IDS[2], {"pool": 4, "max_episode_steps": 3}),
+        (IDS[2], {"pool": None, "max_episode_steps": 6}),
     ],
 )
 def test_equal_to_sync(env_id, options, mode):
@@ -42,11 +36,12 @@ def test_equal_to_sync(env_id, options, mode):
     ours.action_space.seed(0)
     for seed in (0, [7, None, 0, 7], None):
         assert_same(ours.reset(seed=seed), theirs.reset(seed=seed))
+        assert ours.np_random_seed == theirs.np_random_seed
         for _ in range(25):
             actions = ours.action_space.sample()
             assert_same(step := ours.step(actions), theirs.step(actions))
-            if mode is AutoresetMode.DISABLED and step[2].any():
-                mask = {"reset_mask": step[2]}
+            if mode is AutoresetMode.DISABLED and (ended := step[2] | step[3]).any():
+                mask = {"reset_mask": ended}
                 assert_same(ours.reset(options=mask), theirs.reset(options=mask))  # theirs pops it
 
 

@@ -18,6 +18,9 @@ class _FollowsLP(ListPolicy):
             known_problem(self, briefing, *self._arrivals, instead=self._instead)
         )
 
+    def prepare(self, briefing: Briefing) -> None:
+        self.solve(briefing)
+
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self.solution = self.solve(briefing)
         super().reset_batch(briefing, keys)

@@ -14,6 +14,9 @@ class DependentRounding(ListPolicy):
 
     simulates = False
 
+    def prepare(self, briefing: Briefing) -> None:
+        solve_standard(known_problem(self, briefing))
+
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         problem = known_problem(self, briefing)
         super().reset_batch(briefing, keys)

@@ -1,0 +1,182 @@
+"""A Stable-Baselines3 model as a policy."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
+
+from stochmatch_agents.agent import Agent
+from stochmatch_agents.features import Features
+from stochmatch_agents.network import one_thread
+from stochmatch_agents.set_policy import SetPolicy
+from stochmatch_agents.vec_env import MatchingVecEnv
+from stochmatch_agents.wrapper import feature_spaces
+from stochmatch_env import (
+    BatchPolicy,
+    Briefing,
+    InputError,
+    Observation,
+    Observations,
+    SettingError,
+    best_probes,
+)
+from stochmatch_env.toolkit import MAX_WEIGHT, FloatForm, first_legal, observation_space, prices_at
+
+_ADVICE = "Write the policy as a function of the observation instead"
+_FOLLOWED = ("FloatObservations", "FlattenObservation", "FilterObservation")
+
+
+def from_sb3(model: BaseAlgorithm, vec_normalize: VecNormalize | None = None) -> BatchPolicy:
+    """A policy for `evaluate` and `compare` that takes the model's most likely action.
+
+    The model's spaces say which of our wrappers it was trained through, so it is given the same
+    inputs and its actions mean the same. A maskable model is given masks, and a recurrent one its
+    state. It plays graphs of the width that it was trained on, or any if it has a `SetPolicy`.
+
+    Args:
+        vec_normalize: the `VecNormalize` of training, if the model was loaded without it.
+    """
+    if not isinstance(model, BaseAlgorithm):
+        raise InputError(f"expected a Stable-Baselines3 model, not {model!r}: load it first")
+    _refuse_other_wrappers(model.get_env())
+    normalizer = model.get_vec_normalize_env() if vec_normalize is None else vec_normalize
+    if normalizer is None and model._last_original_obs is not None:
+        raise InputError(
+            "this model was trained under VecNormalize, whose statistics are not in its file: give "
+            "from_sb3(model, VecNormalize.load(path, envs))"
+        )
+    if normalizer is not None and not normalizer.norm_obs:
+        normalizer = None
+    if isinstance(model.policy, SetPolicy) and normalizer is None and model.device.type == "cpu":
+        return Agent(model.policy.network)
+    return _ModelPolicy(model, normalizer)
+
+
+class _ModelPolicy(BatchPolicy):
+    def __init__(self, model: BaseAlgorithm, normalizer: VecNormalize | None) -> None:
+        self._policy: Any = model.policy
+        self._actions: Any = (model.get_env() or model).action_space
+        self._normalizer, self._n_offline = normalizer, _width(self._actions)
+        self._uses_features, self._convert = _input_form(model.observation_space, self._n_offline)
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        if briefing.n_offline != self._n_offline:
+            raise SettingError(
+                f"this model plays graphs of {self._n_offline} offline vertices, and this one has "
+                f"{briefing.n_offline}"
+            )
+        if self._uses_features:
+            self._features = Features(len(keys), briefing.n_offline)
+            self._features.open(slice(None), briefing)
+        self._chosen = np.zeros((len(keys), *self._actions.shape), self._actions.dtype)
+        self._left = np.zeros(len(keys), np.int64)
+        self._state: tuple[np.ndarray, ...] | None = None
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        left, per_probe = shown.arrivals_left[:, 0], isinstance(self._actions, spaces.Discrete)
+        choosing = np.flatnonzero((left > 0) & ((left != self._left) | per_probe))
+        self._left = left.copy()
+        if len(choosing):
+            self._chosen[choosing] = self._predict(shown, choosing)
+        if per_probe:
+            return self._chosen.copy()
+        if isinstance(self._actions, spaces.MultiDiscrete):
+            return first_legal(shown, self._chosen)
+        return best_probes(shown, prices_at(shown, self._chosen, self._actions.max_price))
+
+    def _predict(self, shown: Observations, which: np.ndarray) -> np.ndarray:
+        entries = shown.as_dict(slice(None))
+        if self._uses_features:
+            entries |= self._features.describe(shown).as_entries()
+        inputs = self._convert({key: batch[which] for key, batch in entries.items()})
+        if self._normalizer is not None:
+            inputs = self._normalizer.normalize_obs(inputs)
+        options: dict[str, Any] = {"deterministic": True}
+        if isinstance(self._policy, MaskableActorCriticPolicy):
+            masks = shown.action_mask[which].astype(bool)
+            options["action_masks"] = np.tile(masks, self._chosen[0].size)
+        if self._state is not None:
+            options["state"] = tuple(part[:, which] for part in self._state)
+        with one_thread():
+            actions, state = self._policy.predict(inputs, **options)
+        if self._state is None:
+            self._state = state  # every episode chooses at the first step
+        else:
+            for part, new in zip(self._state, state, strict=True):
+                part[:, which] = new
+        return actions
+
+
+def _width(actions: spaces.Space[Any]) -> int:
+    """The number of offline vertices, from the space of probes, of lists or of prices."""
+    if isinstance(actions, spaces.Discrete):
+        return int(actions.n) - 1
+    if isinstance(actions, spaces.MultiDiscrete):
+        return int(actions.nvec[0]) - 1
+    if hasattr(actions, "max_price"):
+        return spaces.flatdim(actions)
+    raise InputError(
+        f"nothing says what the model's actions, {actions}, mean. If it was trained through "
+        "PriceActions, load it with that environment: Model.load(path, env)"
+    )
+
+
+def _input_form(space: Any, n_offline: int) -> tuple[bool, Callable[[Observation], Any]]:
+    """Whether the model takes features, and what turns a batch of observations into its input."""
+    if hasattr(space, "float_form"):
+        form = FloatForm(**space.float_form)
+        return not set(form.keys).isdisjoint(feature_spaces(n_offline)), form.convert
+    plain, features = observation_space(1, n_offline, 1).spaces, feature_spaces(n_offline)
+    if isinstance(space, spaces.Dict):
+        ours = plain | features
+        if all(key in ours and _alike(each, ours[key]) for key, each in space.items()):
+            return not features.keys().isdisjoint(space), partial(_only, tuple(space))
+    for entries in (plain, plain | features):  # as `FlattenObservation` joins them
+        joined = spaces.Dict(entries)
+        if _alike(space, spaces.flatten_space(joined)):
+            return entries is not plain, FloatForm(tuple(joined), True, None, None).convert
+    raise InputError(
+        f"the model's observations are not those of our environments or wrappers. {_ADVICE}"
+    )
+
+
+def _alike(one: Any, other: Any) -> bool:
+    """Equal, but for the upper bounds that count arrivals."""
+    if (type(one), one.shape, one.dtype) != (type(other), other.shape, other.dtype):
+        return False
+    return not isinstance(one, spaces.Box) or (
+        np.array_equal(one.low, other.low)
+        and np.array_equal(one.high > MAX_WEIGHT / 2, other.high > MAX_WEIGHT / 2)
+    )
+
+
+def _only(keys: tuple[str, ...], entries: Observation) -> Observation:
+    return {key: entries[key] for key in keys}
+
+
+def _refuse_other_wrappers(envs: Any) -> None:
+    """Some wrappers change what the model sees or does, and leave the spaces as they were."""
+    layers = []
+    while envs is not None:
+        layers.append(envs)
+        if isinstance(envs, VecEnvWrapper):
+            envs = envs.venv
+        elif isinstance(envs, MatchingVecEnv):
+            envs = envs.wrapped
+        elif isinstance(envs, gym.Wrapper | gym.vector.VectorWrapper):
+            envs = envs.env
+        else:
+            envs = getattr(envs, "envs", [None])[0]
+    changing = (
+        *(gym.ObservationWrapper, gym.vector.VectorObservationWrapper, VecFrameStack),
+        *(gym.ActionWrapper, gym.vector.VectorActionWrapper),
+    )
+    for layer in layers:
+        if isinstance(layer, changing) and (name := type(layer).__name__) not in _FOLLOWED:
+            raise InputError(f"from_sb3 cannot repeat what {name} did in training. {_ADVICE}")

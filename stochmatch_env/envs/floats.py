@@ -1,0 +1,154 @@
+"""Observations and info in the form that general-purpose RL libraries expect."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from gymnasium import spaces
+from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector.utils import batch_space
+
+from stochmatch_env.errors import InputError
+from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.model.observation import Observation, plain_width
+from stochmatch_env.rules.pool import Pool
+
+
+class FloatForm(NamedTuple):
+    """The options of `FloatObservations`, and the entries that it converts."""
+
+    keys: tuple[str, ...]
+    flat: bool
+    mask: str | None
+    max_weight: float | None
+
+    def convert(self, observation: Mapping[str, np.ndarray]) -> Any:
+        """One observation, or a batch."""
+        entries = {key: observation[key].astype(np.float32) for key in self.keys}
+        if self.max_weight is not None:
+            entries["weight"] = np.minimum(entries["weight"], np.float32(self.max_weight))
+        if self.flat:
+            entries = {"obs": np.concatenate(list(entries.values()), axis=-1)}
+        if self.mask is None:
+            return entries["obs"] if self.flat else entries
+        return entries | {self.mask: observation["action_mask"].astype(bool)}
+
+
+class FloatObservations(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+    """Every entry is a float32 `Box` with true bounds, and `info` has the same keys at every step.
+
+    `info["bound"]` is 0 until the last step. Put this outside our other wrappers.
+
+    Args:
+        flat: join the entries into one vector, in the order of their keys.
+        mask: add the action mask as booleans under this key. A flat vector is then under "obs".
+        max_weight: show no weight above this. By default none is cut, and the space is bounded by
+            the pool's largest weight; or by infinity, if the graph is unknown or there is no pool.
+    """
+
+    def __init__(
+        self,
+        env: gym.Env[Observation, Any],
+        flat: bool = False,
+        mask: str | None = None,
+        max_weight: float | None = None,
+    ) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, flat=flat, mask=mask, max_weight=max_weight)
+        super().__init__(env)
+        source = env.get_wrapper_attr("source")
+        self._form, self.observation_space = _float_space(
+            self, env.observation_space, source, flat, mask, max_weight
+        )
+
+    def observation(self, observation: Observation) -> Any:
+        return self._form.convert(observation)
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = super().reset(seed=seed, options=options)
+        return observation, {"bound": 0.0} | info
+
+    def step(self, action: Any) -> tuple[Any, Any, bool, bool, dict[str, Any]]:
+        observation, reward, terminated, truncated, info = super().step(action)
+        return observation, reward, terminated, truncated, {"bound": 0.0} | info
+
+
+class VectorFloatObservations(VectorWrapper):
+    """`FloatObservations` for a vector environment, in any autoreset mode."""
+
+    def __init__(
+        self,
+        env: VectorEnv,
+        flat: bool = False,
+        mask: str | None = None,
+        max_weight: float | None = None,
+    ) -> None:
+        super().__init__(env)
+        base: Any = env.unwrapped
+        source = base.source if hasattr(base, "source") else base.get_attr("source")[0]
+        self._form, self.single_observation_space = _float_space(
+            self, env.single_observation_space, source, flat, mask, max_weight
+        )
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+
+    def reset(
+        self, *, seed: Any = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self._form.convert(observations), self._info(info)
+
+    def step(self, actions: Any) -> tuple[Any, Any, Any, Any, dict[str, Any]]:
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
+        return self._form.convert(observations), rewards, terminated, truncated, self._info(info)
+
+    def _info(self, info: dict[str, Any]) -> dict[str, Any]:
+        if "_value" not in info:  # no environment was reset
+            return info
+        info = {"bound": np.zeros(self.num_envs)} | info | {"_bound": info["_value"].copy()}
+        if "final_obs" in info:
+            finals = [each and self._form.convert(each) for each in info["final_obs"]]
+            info["final_obs"] = np.fromiter(finals, object)
+            info["final_info"] = self._info(info["final_info"])
+        return info
+
+
+def _float_space(
+    wrapper: object,
+    plain: Any,
+    source: object,
+    flat: bool,
+    mask: str | None,
+    max_weight: float | None,
+) -> tuple[FloatForm, spaces.Space[Any]]:
+    n_offline = plain_width(plain, wrapper)
+    if max_weight is not None and not 0 < max_weight <= MAX_WEIGHT:
+        raise InputError(f"max_weight must be above 0 and at most 1e30, not {max_weight!r}")
+    taken = {"obs", *plain.keys()} - {"action_mask"}
+    if mask is not None and (not isinstance(mask, str) or mask in taken):
+        raise InputError(f"mask must be 'action_mask' or a new key such as 'mask', not {mask!r}")
+
+    boxes = {key: spaces.flatten_space(plain[key]) for key in sorted(plain.keys())}
+    boxes["weight"] = spaces.Box(0, np.float32(max_weight or _heaviest(source)), (n_offline,))
+    form = FloatForm(tuple(boxes), bool(flat), mask, max_weight)
+    low, high = (
+        form.convert({key: getattr(box, end) for key, box in boxes.items()})
+        for end in ("low", "high")
+    )
+    space: Any = (
+        spaces.Dict({key: spaces.Box(low[key], high[key], dtype=low[key].dtype) for key in low})
+        if isinstance(low, dict)
+        else spaces.Box(low, high)
+    )
+    space.float_form = (
+        form._asdict()
+    )  # a saved model keeps its spaces, and so the form of its input
+    return form, space
+
+
+def _heaviest(source: object) -> float:
+    """A bound on the weights that gives away nothing of an unknown graph."""
+    if isinstance(source, Pool) and all(problem.known for problem in source.problems):
+        return float(source.table.edges.weight.max(initial=0)) or 1.0
+    return np.inf

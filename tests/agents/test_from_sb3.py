@@ -1,0 +1,118 @@
+"""Through `from_sb3`, a model earns exactly what it does in a loop on its own environment."""
+
+from functools import partial
+
+import pytest
+import torch
+from gymnasium.wrappers import (
+    FilterObservation,
+    FlattenObservation,
+    RescaleObservation,
+    TransformObservation,
+)
+from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib.common.maskable.utils import get_action_masks
+from stable_baselines3 import DQN, PPO, SAC
+from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
+
+import stochmatch_env as sm
+from stochmatch_agents import FeatureObservations, SetPolicy, from_sb3, load
+from support import env_of, small_graph
+
+PROBLEM = sm.Problem(small_graph(1, 12, 4, density=0.8))
+PRICES, FLAT = partial(sm.PriceActions, max_price=1.5), partial(sm.FloatObservations, flat=True)
+
+
+def envs_of(*wrappers):
+    env = env_of(PROBLEM)
+    for wrapper in wrappers:
+        env = wrapper(env)
+    return DummyVecEnv([lambda: env])
+
+
+def model_of(algorithm, envs):
+    """With large random weights, so that every input sways its actions."""
+    policy = ("MultiInput" if envs.observation_space.shape is None else "Mlp") + (
+        "LstmPolicy" if algorithm is RecurrentPPO else "Policy"
+    )
+    options = {"buffer_size": 1} if algorithm in (DQN, SAC) else {}
+    model = algorithm(policy, envs, seed=0, **options)
+    for parameter in model.policy.parameters():
+        torch.nn.init.normal_(parameter, std=0.15)
+    return model
+
+
+def looped(model, envs, episodes):
+    envs.seed(0)
+    observations, state, values = envs.reset(), None, []
+    while len(values) < episodes:
+        masks = {"action_masks": get_action_masks(envs)} if type(model) is MaskablePPO else {}
+        actions, state = model.predict(observations, state, deterministic=True, **masks)
+        observations, _, dones, infos = envs.step(actions)
+        if dones[0]:
+            state = None
+            values.append(infos[0]["value"])
+    assert len(set(values)) > 3
+    return values
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "wrappers"),
+    [
+        (PPO, []),
+        (DQN, []),
+        (MaskablePPO, []),
+        (MaskablePPO, [FeatureObservations, FlattenObservation]),
+        (MaskablePPO, [partial(FilterObservation, filter_keys=["weight", "budget"])]),
+        (MaskablePPO, [sm.ProbeListActions, FeatureObservations]),
+        (MaskablePPO, [partial(FLAT, mask="mask", max_weight=0.5)]),
+        (PPO, [sm.ProbeListActions]),
+        (PPO, [sm.PriceActions]),
+        (SAC, [FeatureObservations, PRICES, FLAT]),
+        (RecurrentPPO, [PRICES]),
+    ],
+)
+def test_a_model_loaded_without_its_environment(algorithm, wrappers, tmp_path):
+    model = model_of(algorithm, envs := envs_of(*wrappers))
+    model.save(tmp_path / "model")
+    policy = from_sb3(algorithm.load(tmp_path / "model"))
+    assert sm.evaluate(policy, PROBLEM, 20).values.tolist() == looped(model, envs, 20)
+
+
+def test_a_model_under_vec_normalize_live_loaded_and_in_workers(tmp_path):
+    envs = VecNormalize(envs_of(sm.FloatObservations))
+    model = MaskablePPO("MultiInputPolicy", envs, n_steps=64, seed=0).learn(64)
+    envs.training = False
+    expected = looped(model, envs, 20)
+    assert sm.evaluate(from_sb3(model), PROBLEM, 20, n_jobs=2).values.tolist() == expected
+
+    model.save(tmp_path / "model"), envs.save(tmp_path / "statistics")
+    loaded = MaskablePPO.load(tmp_path / "model")
+    with pytest.raises(sm.InputError, match="trained under VecNormalize"):
+        from_sb3(loaded)
+    policy = from_sb3(loaded, VecNormalize.load(tmp_path / "statistics", envs.venv))
+    assert sm.evaluate(policy, PROBLEM, 20).values.tolist() == expected
+
+
+def test_only_a_set_policy_plays_another_width():
+    wider = sm.Problem(small_graph(0, 9, 6))
+    model = MaskablePPO(SetPolicy, envs := envs_of(FeatureObservations))
+    model.policy.network.load_state_dict(load().network.state_dict())
+    assert sm.evaluate(from_sb3(model), PROBLEM, 20).values.tolist() == looped(model, envs, 20)
+    assert sm.evaluate(from_sb3(model), wider, 20).mean > 0
+    with pytest.raises(sm.SettingError, match="4 offline vertices, and this one has 6"):
+        sm.evaluate(from_sb3(model_of(PPO, envs_of())), wider, 1)
+
+
+def test_what_it_cannot_repeat_is_refused(tmp_path):
+    def doubling(env):
+        return TransformObservation(env, lambda x: 2 * x, env.observation_space)
+
+    with pytest.raises(sm.InputError, match="cannot repeat what TransformObservation did"):
+        from_sb3(model_of(PPO, envs_of(FLAT, doubling)))
+    rescaled = envs_of(FlattenObservation, partial(RescaleObservation, min_obs=0, max_obs=1))
+    model_of(PPO, rescaled).save(tmp_path / "model")
+    with pytest.raises(sm.InputError, match="not those of our environments"):
+        from_sb3(PPO.load(tmp_path / "model"))
+    with pytest.raises(sm.InputError, match="load it first"):
+        from_sb3("model.zip")
