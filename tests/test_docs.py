@@ -48,3 +48,12 @@ def test_a_pages_python_runs_and_prints_what_its_comments_say(page, tmp_path, mo
 def test_a_pages_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("package", ["stochmatch_env", "baselines/stochmatch_baselines"])
+def test_the_architecture_page_lists_what_is_there(package):
+    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    block = re.search(rf"^{package}/\n((?:  .*\n)+)", page, re.M)[1]
+    listed = {name for line in block.splitlines() for name in line[:37].replace("/", "").split()}
+    there = {path.name for path in (ROOT / package).iterdir() if not path.name.startswith("_")}
+    assert listed == there - {"py.typed"}

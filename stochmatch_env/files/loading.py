@@ -59,17 +59,7 @@ def load_graph(
     Raises:
         InputError: naming the file, line, column and value, and any option that would settle it.
     """
-    reading = read_graph(
-        path,
-        patience,
-        columns=columns,
-        transpose=transpose,
-        probability=probability,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        sheet=sheet,
-    )
+    reading = read_graph(**locals())
     logging.getLogger(__package__).info(reading.summary)
     return reading.graph
 

@@ -49,6 +49,11 @@ class Text(NamedTuple):
             if words := line.split():
                 yield number, words
 
+    def note_if_cut(self, notes: Notes) -> None:
+        """A number cut short at the end of a file is still a number."""
+        if not self.utf8[-1:].isspace():
+            notes.append("the last line has no line end, so check that it is whole")
+
 
 def decode(data: bytes, encoding: str | None, notes: Notes) -> Text:
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)

@@ -16,7 +16,6 @@ from stochmatch_env.files.tables.headers import EDGE_LIST_FORMAT, FORMAT_HEADER
 from stochmatch_env.files.tables.labels import ESCAPE, spreadsheet_text, tidy
 from stochmatch_env.files.tables.plain import read_plain_table
 from stochmatch_env.files.tables.table import Header, Row, Table, find_header, read_table
-from stochmatch_env.files.tables.vertices import Spelling
 from stochmatch_env.files.text import Text
 from stochmatch_env.limits import MAX_CSV_LABEL
 from stochmatch_env.model.graph import StochasticGraph
@@ -42,9 +41,10 @@ def read_delimited(text: Text, options: Options, notes: Notes) -> RawGraph:
         notes.append(f"separator {separator!r}")
 
     def raw_graph_of(table: Table, notes: Notes) -> RawGraph:
-        spelling: Spelling = "saved" if table.is_saved else "typed"
         expect_point = table.is_saved or separator == ","
-        return read_edge_list(table.columns, options, notes, spelling, expect_point=expect_point)
+        return read_edge_list(
+            table.columns, options, notes, table.spelling, expect_point=expect_point
+        )
 
     if options.decimal != ",":
         with suppress(ValueError):

@@ -14,7 +14,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, option, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.raw_graph import RawGraph
-from stochmatch_env.files.tables.column import Column, on_lines
+from stochmatch_env.files.tables.column import Column, columns_of
 from stochmatch_env.files.tables.numerals import Notation, read_numbers
 from stochmatch_env.files.tables.quantities import read_amounts, read_counts, read_probabilities
 from stochmatch_env.files.tables.vertices import refuse_repeats
@@ -56,8 +56,7 @@ def read_matrix_market(text: Text, options: Options, notes: Notes) -> RawGraph:
     names = ["row", "column"] * (not dense) + ["value"] * (field != "pattern")
     columns = _entries(lines, names, n_entries)
     probability, weight = _values(columns.get("value"), options, notes)
-    if not text.utf8[-1:].isspace():
-        notes.append("the last line has no line end, so check that it is whole")
+    text.note_if_cut(notes)
 
     if dense:
         # Values run down each column, from the diagonal if the matrix is symmetric.
@@ -109,8 +108,7 @@ def _entries(lines: Lines, names: list[str], n_entries: int) -> dict[str, Column
             f"{n_entries:,} entries are declared, but {len(numbers):,} follow."
             + (" The file is truncated" if len(numbers) < n_entries else "")
         )
-    place = on_lines(numbers)
-    return {name: Column(name, cells[k :: len(names)], place) for k, name in enumerate(names)}
+    return {column.header: column for column in columns_of(names, cells, numbers)}
 
 
 def _indices(column: Column, count: int) -> np.ndarray:

@@ -16,7 +16,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.raw_graph import RawGraph
-from stochmatch_env.files.tables.column import Column, on_lines
+from stochmatch_env.files.tables.column import Column, columns_of
 from stochmatch_env.files.tables.numerals import Notation, read_numbers
 from stochmatch_env.files.tables.quantities import read_amounts, read_counts, read_probabilities
 from stochmatch_env.files.text import Text
@@ -90,13 +90,9 @@ def _records(text: Text, notes: Notes) -> tuple[dict[str, Column], dict[str, Col
         )
     if not all(found):
         raise InputError(f"line {header_line}: a trace needs at least one worker and one task")
-    if not text.utf8[-1:].isspace():
-        notes.append("the last line has no line end, so check that it is whole")
+    text.note_if_cut(notes)
     tasks, workers = (
-        {
-            name: Column(name, cells[kind][k :: len(fields)], on_lines(numbers[kind]))
-            for k, name in enumerate(fields)
-        }
+        {column.header: column for column in columns_of(fields, cells[kind], numbers[kind])}
         for kind, fields in _FIELDS.items()
     )
     return tasks, workers

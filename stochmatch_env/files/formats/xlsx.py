@@ -67,7 +67,7 @@ def _read_sheet(sheet: Any, header: Header, options: Options, notes: Notes) -> R
     table = read_table(
         _rectangle(_rows(sheet), len(header.names), notes), header, options.headers, notes, "row"
     )
-    return read_edge_list(table.columns, options, notes, "saved" if table.is_saved else "typed")
+    return read_edge_list(table.columns, options, notes, table.spelling)
 
 
 def _rectangle(rows: Iterator[Row], width: int, notes: Notes) -> Iterator[Row]:

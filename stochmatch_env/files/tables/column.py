@@ -33,5 +33,11 @@ def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
-def on_lines(numbers: Sequence[int], unit: str = "line") -> Callable[[int], str]:
-    return lambda index: f"{unit} {numbers[index]}"
+def columns_of(
+    headers: Sequence[str], cells: list[Any], lines: Sequence[int], unit: str = "line"
+) -> list[Column]:
+    """Split the cells of the numbered `lines`, which lie end to end with one for each header."""
+    return [
+        Column(header, cells[k :: len(headers)], lambda index: f"{unit} {lines[index]}")
+        for k, header in enumerate(headers)
+    ]

@@ -6,9 +6,10 @@ from stochmatch_env.files.messages import Notes, columns_option, option, shown
 from stochmatch_env.files.options import ROLES, Options
 from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.tables.column import Column
+from stochmatch_env.files.tables.labels import Spelling
 from stochmatch_env.files.tables.numerals import find_notation
 from stochmatch_env.files.tables.quantities import read_quantities
-from stochmatch_env.files.tables.vertices import Spelling, per_vertex, read_vertices, refuse_repeats
+from stochmatch_env.files.tables.vertices import per_vertex, read_vertices, refuse_repeats
 
 
 def read_edge_list(

@@ -1,6 +1,10 @@
 """Labels in cells: what reading tidies away, and how writing keeps text as text."""
 
 import unicodedata
+from typing import Literal
+
+Spelling = Literal["typed", "saved", "exact"]
+"""Labels that people typed are tidied. So are those that we saved, unless they are escaped."""
 
 ESCAPE = "'"
 _FORMULA_STARTS = ("=", "+", "-", "@", "＝", "＋", "－", "＠")

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, listed, shown
-from stochmatch_env.files.tables.column import Column, is_blank, on_lines
+from stochmatch_env.files.tables.column import Column, columns_of, is_blank
 from stochmatch_env.files.tables.headers import assign_roles, candidates, format_column
-from stochmatch_env.files.tables.labels import tidy
+from stochmatch_env.files.tables.labels import Spelling, tidy
 
 Row = tuple[int, list[Any]]
 """A line number and the cells on that line."""
@@ -38,6 +38,10 @@ class Header(NamedTuple):
 class Table(NamedTuple):
     columns: dict[str, Column]  # by role
     is_saved: bool  # whether `StochasticGraph.save` wrote it
+
+    @property
+    def spelling(self) -> Spelling:
+        return "saved" if self.is_saved else "typed"
 
 
 def find_header(rows: Iterable[Row], named: Mapping[str, str]) -> Header:
@@ -96,12 +100,8 @@ def read_table(
     if any(name and i != marker for i, name in enumerate(header.names) if i >= narrowest):
         notes.append(f"line {first_of_width[narrowest][0]} has fewer cells than the header")
 
-    place = on_lines(lines, unit)
-    columns = {
-        role: Column(header.names[position], picked[k :: len(positions)], place)
-        for k, (role, position) in enumerate(positions.items())
-    }
-    return Table(columns, marker is not None)
+    columns = columns_of([header.names[i] for i in positions.values()], picked, lines, unit)
+    return Table(dict(zip(positions, columns, strict=True)), marker is not None)
 
 
 def _skip_title(

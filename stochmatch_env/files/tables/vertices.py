@@ -2,17 +2,14 @@
 
 import datetime
 from collections.abc import Sequence
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, shown
 from stochmatch_env.files.tables.column import Column
-from stochmatch_env.files.tables.labels import ESCAPE, tidy
-
-Spelling = Literal["typed", "saved", "exact"]
-"""Labels that people typed are tidied. So are those that we saved, unless they are escaped."""
+from stochmatch_env.files.tables.labels import ESCAPE, Spelling, tidy
 
 
 class Vertices(NamedTuple):
