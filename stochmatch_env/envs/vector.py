@@ -1,7 +1,7 @@
 """Many environments stepped by one call of the rules kernel."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
@@ -18,15 +18,9 @@ from stochmatch_env.rules.episodes import Episodes, as_actions
 
 _ALL = slice(None)
 
-
-class _Outcome(NamedTuple):
-    """Of the last step, (num_envs,) each."""
-
-    reward: np.ndarray
-    value: np.ndarray
-    bound: np.ndarray  # 0 until the episode is over
-    terminated: np.ndarray
-    invalid: np.ndarray
+# The rows of a step's outcome. Two arrays reach a kernel sooner than a named tuple of seven.
+_NUMBERS = _REWARD, _VALUE, _BOUND = range(3)
+_FLAGS = _TERMINATED, _INVALID, _HAS_VALUE, _HAS_INVALID, _HAS_BOUND = range(5)
 
 
 class MatchingVectorEnv(VectorEnv):
@@ -58,7 +52,6 @@ class MatchingVectorEnv(VectorEnv):
         unlimited = max_episode_steps in (None, -1)  # as for `gym.make`
         self._limit = None if unlimited else as_count(max_episode_steps, "max_episode_steps")
         self._steps = np.zeros(self.num_envs, np.int64)
-        self._everyone = np.ones(self.num_envs, bool)
         self._last_seeds = [-1] * self.num_envs
         self._begun = False
 
@@ -130,19 +123,15 @@ class MatchingVectorEnv(VectorEnv):
 
     def _outcome(self) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
         """Rewards, terminations and info, each in an array of its own."""
-        n = self.num_envs
-        out = _Outcome(np.empty(n), np.empty(n), np.empty(n), np.empty(n, bool), np.empty(n, bool))
+        numbers = np.empty((len(_NUMBERS), self.num_envs))
+        flags = np.empty((len(_FLAGS), self.num_envs), bool)
         bounds = self.episodes.pool.bounds if self._normalize else np.zeros(0)
-        ended = _read_status(self.episodes.status, bounds, out)
-        info = {
-            "value": out.value,
-            "_value": self._everyone.copy(),
-            "invalid": out.invalid,
-            "_invalid": self._everyone.copy(),
-        }
+        ended = _read_status(self.episodes.status, bounds, numbers, flags)
+        info = {"value": numbers[_VALUE], "_value": flags[_HAS_VALUE]}
+        info["invalid"], info["_invalid"] = flags[_INVALID], flags[_HAS_INVALID]
         if ended and self._normalize:
-            info["bound"], info["_bound"] = out.bound, out.terminated.copy()
-        return out.reward, out.terminated, info
+            info["bound"], info["_bound"] = numbers[_BOUND], flags[_HAS_BOUND]
+        return numbers[_REWARD], flags[_TERMINATED], info
 
     def _final(self, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
         observations = np.full(self.num_envs, None)
@@ -186,16 +175,21 @@ def _only(which: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
 
 
 @entry
-def _read_status(status: np.ndarray, bounds: np.ndarray, out: _Outcome) -> int:
-    """Fill `out`, and count the episodes that are over. Without `bounds`, rewards are raw."""
+def _read_status(
+    status: np.ndarray, bounds: np.ndarray, numbers: np.ndarray, flags: np.ndarray
+) -> int:
+    """Fill the outcome, and count the episodes that are over. Without `bounds`, rewards are raw."""
     ended = 0
     for i in range(len(status)):
         episode = status[i]
-        out.terminated[i] = over = not episode.playing
-        out.reward[i], out.value[i], out.bound[i] = episode.gained, episode.value, 0
-        out.invalid[i] = episode.invalid
+        flags[_TERMINATED, i] = flags[_HAS_BOUND, i] = over = not episode.playing
+        flags[_HAS_VALUE, i] = flags[_HAS_INVALID, i] = True
+        flags[_INVALID, i] = episode.invalid
+        numbers[_REWARD, i], numbers[_VALUE, i] = episode.gained, episode.value
+        numbers[_BOUND, i] = 0
         if len(bounds) and (over or episode.gained):
             bound = bounds[episode.problem]
-            out.reward[i], out.bound[i] = episode.gained / bound if bound else 0, bound * over
+            numbers[_REWARD, i] = episode.gained / bound if bound else 0
+            numbers[_BOUND, i] = bound * over
         ended += over
     return ended
