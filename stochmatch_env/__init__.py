@@ -28,7 +28,7 @@ from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.moved import keep_paths
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "IID",
     "TASKS",

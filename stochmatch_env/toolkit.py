@@ -7,8 +7,10 @@ that extends the package, and may change between releases.
 |---|---|
 | write a kernel | `kernel`, `inlined`, `record`, and the arrays `Edges` and `Lists` |
 | find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
+| price by waiting | `Offers`, `Stopping`, `future_value`, `split_of`, `split_in_order` |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
 | play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
+| score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, `plain_width` |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `keep_paths` |
@@ -19,19 +21,24 @@ from stochmatch_env.checks import as_count, check_format, unknown_name
 from stochmatch_env.compiling import inlined, kernel, record
 from stochmatch_env.envs.floats import FloatForm
 from stochmatch_env.envs.per_arrival import first_legal, prices_at
-from stochmatch_env.evaluation.evaluating import is_slow
+from stochmatch_env.evaluation.controls import adjusted
+from stochmatch_env.evaluation.evaluating import check_room, is_slow
+from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.parallel import run_jobs
-from stochmatch_env.evaluation.playing import play
+from stochmatch_env.evaluation.playing import play, play_measured
 from stochmatch_env.evaluation.policy import PolicyLike, as_policy
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family
-from stochmatch_env.limits import MAX_WEIGHT, check_limit
+from stochmatch_env.limits import MAX_WEIGHT, check_limit, check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.new import solution_to_follow, solve_edges
+from stochmatch_env.lp.offers import Offers, future_value
 from stochmatch_env.lp.oracle import Oracle, best_list, choose, offer
 from stochmatch_env.lp.standard import solve_standard
+from stochmatch_env.lp.stopping import Stopping
+from stochmatch_env.lp.time_indexed import split_in_order, split_of
 from stochmatch_env.model.arrivals import arrival_model
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.observation import observation_space, plain_width

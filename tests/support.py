@@ -67,6 +67,13 @@ def assert_same(ours, theirs):
     assert data_equivalence(*map(tuple, finals), exact=True)
 
 
+class Single:
+    """Hides a policy's batched form."""
+
+    def __init__(self, policy):
+        self.reset, self.act = policy.reset, policy.act
+
+
 def assert_mean(result, exact):
     """Within four standard errors."""
     assert abs(result.mean - exact) <= 4 * result.stderr + 1e-9 * exact, (result, exact)

@@ -1,8 +1,10 @@
 """Programs and files from a release keep working."""
 
 import importlib
+import inspect
 import json
 import pickle
+import pkgutil
 import shutil
 
 import gymnasium as gym
@@ -29,7 +31,9 @@ def test_each_task_has_its_recorded_test_graphs():
 
 def test_public_names_arguments_and_flags_only_grow():
     now = released.interface()
-    assert now.keys() == RECORD["interface"].keys()
+    assert now.keys() <= RECORD["interface"].keys()
+    for name in RECORD["interface"].keys() - now.keys():  # a method that is now inherited
+        now[name] = " ".join(inspect.signature(pkgutil.resolve_name(name)).parameters)
     for name, words in RECORD["interface"].items():
         before, after = words.split(), now[name].split()
         if before[-1:] == after[-1:] == ["options"]:  # taken by keyword, and written last

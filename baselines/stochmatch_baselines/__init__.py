@@ -2,8 +2,10 @@
 
 from stochmatch_baselines.adversary.order import WorstOrder, worst_order
 from stochmatch_baselines.catalogue import BASELINES, baselines_for
+from stochmatch_baselines.exact.bayes import BayesOptimal, bayes_optimum
 from stochmatch_baselines.exact.offline import committal_optimum, noncommittal_optimum
 from stochmatch_baselines.exact.online import OptimalOnline, online_optimum, order_gap
+from stochmatch_baselines.exact.online_bound import online_bound
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
 from stochmatch_baselines.paper.known_graph import (
     AdaptiveKnownGraph,
@@ -15,6 +17,7 @@ from stochmatch_baselines.paper.known_graph import (
 )
 from stochmatch_baselines.paper.rounding import DependentRounding
 from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.prices.dual_prices import DualPrices
 from stochmatch_baselines.prices.forecast import ForecastPrices, ThresholdGreedy
 from stochmatch_baselines.prices.resolving import Resolving
 from stochmatch_baselines.prices.value_prices import ValuePrices
@@ -26,7 +29,9 @@ __all__ = [
     "AdaptiveKnownGraphThreshold",
     "AdaptiveKnownIID",
     "AdaptiveUnknownGraph",
+    "BayesOptimal",
     "DependentRounding",
+    "DualPrices",
     "ForecastPrices",
     "Greedy",
     "KnownGraph",
@@ -41,8 +46,10 @@ __all__ = [
     "ValuePrices",
     "WorstOrder",
     "baselines_for",
+    "bayes_optimum",
     "committal_optimum",
     "noncommittal_optimum",
+    "online_bound",
     "online_optimum",
     "order_gap",
     "worst_order",

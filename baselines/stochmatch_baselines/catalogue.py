@@ -15,6 +15,7 @@ from stochmatch_baselines.paper.known_graph import (
 )
 from stochmatch_baselines.paper.rounding import DependentRounding
 from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.prices.dual_prices import DualPrices
 from stochmatch_baselines.prices.forecast import ForecastPrices, ThresholdGreedy
 from stochmatch_baselines.prices.resolving import Resolving
 from stochmatch_baselines.prices.value_prices import ValuePrices
@@ -43,6 +44,7 @@ BASELINES = {
     "value-prices": Baseline(ValuePrices, _KNOWN),
     "resolving": Baseline(Resolving, _KNOWN),
     "forecast-prices": Baseline(ForecastPrices, _KNOWN),
+    "dual-prices": Baseline(DualPrices, _KNOWN),
     "threshold-greedy": Baseline(ThresholdGreedy, ("unknown",)),
     "greedy": Baseline(Greedy, _ANY),
     "perturbed-greedy": Baseline(PerturbedGreedy, _ANY),

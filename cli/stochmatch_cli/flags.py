@@ -12,6 +12,13 @@ Jobs = Annotated[int, Option(help="Worker processes; -1 is one per core.")]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 ]
+ControlVariates = Annotated[
+    bool,
+    Option(
+        "--control-variates/--no-control-variates",
+        help="Take the luck of probes and arrivals out of the estimates.",
+    ),
+]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there already.")]
 
 

@@ -1,6 +1,8 @@
 """Results go to standard output, and all else to standard error. No text is ever markup."""
 
+import shutil
 import sys
+import textwrap
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,26 +14,41 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.text import duration, printable, table_text
 
-_PLAIN = str.maketrans({"±": "+-", "×": "x", "−": "-", "≥": ">=", "→": "->", "ε": "eps"})
+_PLAIN = str.maketrans(
+    {"±": "+-", "×": "x", "−": "-", "≥": ">=", "→": "->", "ε": "eps", "≤": "<=", "─": "-"}
+)
 
 
-def _write(text: str, file: Any) -> None:
+def _for(file: Any, text: str) -> str:
     text, encoding = printable(text), file.encoding or "utf-8"
     if not encoding.lower().startswith("utf"):  # as in a pipe on Windows
         text = text.translate(_PLAIN).encode(encoding, "backslashreplace").decode(encoding)
-    print(text, file=file, flush=True)
+    return text
 
 
 def say(text: str = "") -> None:
-    _write(text, sys.stdout)
+    print(_for(sys.stdout, text), flush=True)
 
 
 def note(text: str) -> None:
-    _write(text, sys.stderr)
+    print(_for(sys.stderr, text), file=sys.stderr, flush=True)
 
 
-def say_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    say(table_text(header, rows))
+def say_wrapped(text: str) -> None:
+    say(textwrap.fill(text, width()))
+
+
+def say_table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], optional: Sequence[str] = ()
+) -> None:
+    # Symbols are spelled out first, since that can widen them.
+    header, *lines = ([_for(sys.stdout, cell) for cell in row] for row in (header, *rows))
+    say(table_text(header, lines, optional, width()))
+
+
+def width() -> int:
+    """80 columns, or more where the terminal or `COLUMNS` has them."""
+    return max(80, shutil.get_terminal_size().columns)
 
 
 class Bar:

@@ -1,6 +1,7 @@
 """A policy put to work outside the simulator."""
 
 import copy
+import secrets
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from stochmatch_env import luck
 from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.policy import BatchPolicy, PolicyLike, as_policy
 from stochmatch_env.model.arrivals import IID
+from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.episodes import Episodes, as_actions
@@ -26,15 +28,18 @@ class Matcher:
 
     Attributes:
         matches: the (online, offline) labels matched so far.
+        seed: of the policy's coins. By default it is fresh, as a guarantee needs it to be.
     """
 
-    def __init__(self, policy: PolicyLike, problem: Problem, seed: int = 0) -> None:
+    def __init__(self, policy: PolicyLike, problem: Problem, seed: int | None = None) -> None:
         self._policy, self._problem = as_policy(policy), as_problem(problem)
         if isinstance(self._policy, BatchPolicy):  # so that the caller can go on using theirs
             self._policy = copy.copy(self._policy)
+        check_observable(problem)
+        self.seed = secrets.randbits(64) if seed is None else seed
         self._rows = {label: v for v, label in enumerate(problem.graph.online_labels)}
         self._episodes = Episodes(Pool([problem]), 1)
-        self._episodes.seed(0, luck.stream(seed))
+        self._episodes.seed(0, luck.stream(self.seed))
         self._episodes.begin()
         self._policy.reset(problem.briefing, luck.generator(self._episodes.keys(luck.POLICY)[0]))
         self.matches: list[tuple[str, str]] = []

@@ -9,11 +9,15 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError, SettingError
+from stochmatch_env.evaluation.controls import CONTROLS, adjusted
 from stochmatch_env.evaluation.parallel import run_jobs
-from stochmatch_env.evaluation.playing import batch_size, play
+from stochmatch_env.evaluation.playing import batch_size, play_measured
 from stochmatch_env.evaluation.policy import BatchPolicy, PolicyLike, as_policy
+from stochmatch_env.evaluation.reference import reference_for
 from stochmatch_env.evaluation.results import Result
+from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.new import lp_new
+from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
 
 _SLOW_CHUNK = 10
@@ -28,6 +32,7 @@ def evaluate(
     *,
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
+    control_variates: bool = False,
 ) -> Result:
     """Play `episodes` episodes on the problem, or on each of several.
 
@@ -39,9 +44,14 @@ def evaluate(
         n_jobs: worker processes, or -1 for one per core.
         scheduler: the address of a Dask scheduler to use instead.
         progress: called with the number of episodes just finished.
+        control_variates: take the luck of probes and arrivals out of the estimates. The episodes
+            are the same and there is no bias, but the intervals are narrower.
     """
     policy, problems = as_policy(policy), _as_problems(problem)
     numbers = range(as_count(episodes, "episodes"))
+    check_room(len(problems) * episodes, control_variates)
+    for each in problems:
+        check_observable(each)
     streams = [luck.stream(seed, index) for index in range(len(problems))]
     # Solved first, so that the solutions travel to the workers with their graphs.
     bounds = np.array([lp_new(each).upper_bound for each in problems])
@@ -50,18 +60,28 @@ def evaluate(
             with suppress(SettingError):  # which is for `reset` to raise
                 policy.prepare(each.briefing)
 
+    for each in problems if control_variates else ():
+        reference_for(each)
+
     chunks = []
     for index, each in enumerate(problems):
         size = min(batch_size(each), _SLOW_CHUNK if is_slow(policy) else episodes)
         chunks += [(index, numbers[first : first + size]) for first in numbers[::size]]
-    jobs = [partial(play, policy, problems[i], streams[i], chunk) for i, chunk in chunks]
+    jobs = [
+        partial(play_measured, policy, problems[i], streams[i], chunk, control_variates)
+        for i, chunk in chunks
+    ]
     values = np.empty((len(problems), episodes))
-    for job, played in run_jobs(jobs, n_jobs, scheduler):
+    controls = np.empty((len(problems), episodes * control_variates), CONTROLS)
+    for job, (played, measured) in run_jobs(jobs, n_jobs, scheduler):
         index, chunk = chunks[job]
         values[index, chunk] = played
+        if control_variates:
+            controls[index, chunk] = measured
         if progress:
             progress(len(chunk))
-    return Result(values, bounds, seed, tuple(each.arrivals.name for each in problems))
+    quiet = np.array(list(map(adjusted, values, controls))) if control_variates else None
+    return Result(values, bounds, seed, tuple(each.arrivals.name for each in problems), quiet)
 
 
 def compare(
@@ -73,18 +93,34 @@ def compare(
     *,
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
+    control_variates: bool = False,
 ) -> dict[str, Result]:
     """`evaluate` each policy on the same episodes. `Result.minus` gives paired differences."""
     if not isinstance(policies, Mapping):
         raise InputError(f"policies must be a dict from names to policies, not {policies!r}")
     checked = {name: as_policy(policy) for name, policy in policies.items()}
     problems = _as_problems(problem)
+    check_room(len(problems) * as_count(episodes, "episodes"), control_variates, len(checked))
     return {
         name: evaluate(
-            policy, problems, episodes, seed, n_jobs, scheduler=scheduler, progress=progress
+            policy,
+            problems,
+            episodes,
+            seed,
+            n_jobs,
+            scheduler=scheduler,
+            progress=progress,
+            control_variates=control_variates,
         )
         for name, policy in checked.items()
     }
+
+
+def check_room(episodes: int, control_variates: bool, policies: int = 1) -> None:
+    """Refuse at once to play so many episodes for each policy that memory would run out."""
+    kept, working = (16, 260) if control_variates else (8, 24)  # bytes an episode
+    needed = episodes * (policies * kept + working)
+    check_memory(needed, f"{episodes * policies:,} episodes", "Play fewer.")
 
 
 def is_slow(policy: object) -> bool:

@@ -1,8 +1,11 @@
 """Play a policy through given episodes of one problem."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from stochmatch_env import luck
+from stochmatch_env.evaluation.controls import CONTROLS, LuckMeter
 from stochmatch_env.evaluation.policy import (
     BatchPolicy,
     Policy,
@@ -11,6 +14,7 @@ from stochmatch_env.evaluation.policy import (
     has_batched_form,
     start_batch,
 )
+from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.pool import Pool
@@ -28,31 +32,40 @@ def batch_size(problem: Problem) -> int:
 
 def play(policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range) -> np.ndarray:
     """The raw weight that the policy matches in each of the stream's episodes `numbers`."""
+    return play_measured(policy, problem, stream, numbers, False)[0]
+
+
+def play_measured(
+    policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range, measure: bool = True
+) -> tuple[np.ndarray, np.ndarray]:
+    """`play`, and each episode's control variates, which are 0 if they are not measured."""
+    values, controls = np.zeros(len(numbers)), np.zeros(len(numbers), CONTROLS)
     policy, pool = as_policy(policy), Pool([problem])
-    if isinstance(policy, BatchPolicy) and has_batched_form(policy):
-        size = batch_size(problem)
-        batches = (numbers[i : i + size] for i in range(0, len(numbers), size))
-        return np.concatenate([_play_batch(policy, pool, stream, batch) for batch in batches])
-    episodes = Episodes(pool, 1)
-    episodes.seed(0, stream, numbers.start)
-    return np.array([_play_next(policy, episodes) for _ in numbers])
+    check_observable(problem)
+    size = batch_size(problem) if has_batched_form(policy) else 1
+    for first in range(0, len(numbers), size):
+        batch = slice(first, first + size)
+        episodes = Episodes(pool, len(numbers[batch]))
+        episodes.seed(slice(None), stream, np.array(numbers[batch]))
+        episodes.begin()
+        meter = LuckMeter(episodes) if measure else None
+        run(policy, episodes, (meter or episodes).step)
+        values[batch] = episodes.status["value"]
+        if meter:
+            controls[batch] = meter.controls
+    return values, controls
 
 
-def _play_batch(policy: BatchPolicy, pool: Pool, stream: np.uint64, numbers: range) -> np.ndarray:
-    episodes = Episodes(pool, len(numbers))
-    episodes.seed(slice(None), stream, np.array(numbers))
-    episodes.begin()
-    start_batch(policy, pool.problems[0].briefing, episodes.keys(luck.POLICY))
-    shown, playing = episodes.shown.view(), episodes.status["playing"]
-    while playing.any():
-        episodes.step(as_actions(policy.act_batch(shown), playing.shape))
-    return episodes.status["value"].copy()
-
-
-def _play_next(policy: Policy, episodes: Episodes) -> float:
-    episodes.begin()
-    policy.reset(episodes.problem(0).briefing, luck.generator(episodes.keys(luck.POLICY)[0]))
+def run(policy: Policy, episodes: Episodes, step: Callable[[np.ndarray], None]) -> None:
+    """Play new episodes to their end. A policy with no batched form takes a batch of one."""
+    briefing, keys = episodes.problem(0).briefing, episodes.keys(luck.POLICY)
     playing = episodes.status["playing"]
-    while playing[0]:
-        episodes.step(as_actions(policy.act(episodes.shown.as_dict(0)), ()))
-    return episodes.status["value"][0]
+    if isinstance(policy, BatchPolicy) and has_batched_form(policy):
+        start_batch(policy, briefing, keys)
+        shown = episodes.shown.view()
+        while playing.any():
+            step(as_actions(policy.act_batch(shown), playing.shape))
+    else:
+        policy.reset(briefing, luck.generator(keys[0]))
+        while playing[0]:
+            step(as_actions(policy.act(episodes.shown.as_dict(0)), ()))

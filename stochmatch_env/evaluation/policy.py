@@ -9,6 +9,7 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.model.observation import Observation, Observations
+from stochmatch_env.model.precision import misleading_edge
 from stochmatch_env.model.problem import Briefing, Problem
 
 
@@ -83,10 +84,11 @@ class Guarantee(NamedTuple):
 def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
     """What the policy's `guarantee` method claims on this problem, if it has one.
 
-    A proof is about one algorithm, so a subclass inherits no claim.
+    A proof is about one algorithm, so a subclass inherits no claim. Nor does one hold where
+    observations misstate the graph.
     """
     claim = vars(type(policy)).get("guarantee")
-    return claim(policy, problem) if callable(claim) else None
+    return claim(policy, problem) if callable(claim) and misleading_edge(problem) is None else None
 
 
 def has_batched_form(policy: object) -> bool:

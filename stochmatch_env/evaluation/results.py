@@ -1,12 +1,16 @@
 """What a policy earned, and how sure that is."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from stochmatch_env.errors import InputError
+
+# What control variates leave can be rare and large, so that a short run sees none of it. Intervals
+# allow for one more episode with this share of the variance that was taken out.
+_UNSEEN = 0.02
 
 
 class Estimate(NamedTuple):
@@ -36,12 +40,25 @@ class Result:
         by_problem: (problems, episodes on each).
         bounds: LP-new's certified upper bound on each problem.
         seed, arrivals: results that share these and their bounds met the same luck.
+        adjusted: `by_problem` less control variates, if they were asked for. Then every estimate
+            rests on these, and only `values` and `by_problem` are raw.
     """
 
     by_problem: np.ndarray = field(repr=False)
     bounds: np.ndarray = field(repr=False)
     seed: int = 0
     arrivals: tuple[str, ...] = ()
+    adjusted: np.ndarray | None = field(default=None, repr=False)
+
+    @property
+    def samples(self) -> np.ndarray:
+        """What the estimates rest on: `adjusted` if there is that, else `by_problem`."""
+        return self.by_problem if self.adjusted is None else self.adjusted
+
+    @property
+    def raw(self) -> "Result":
+        """The same episodes, without control variates."""
+        return replace(self, adjusted=None)
 
     @property
     def values(self) -> np.ndarray:
@@ -54,12 +71,12 @@ class Result:
 
     @property
     def mean(self) -> float:
-        return float(self.by_problem.mean())
+        return float(self.samples.mean())
 
     @property
     def stderr(self) -> float:
         """The standard error of `mean`. NaN if there is only one episode."""
-        return _stderr(_samples(self.by_problem))
+        return self._stderr(_independent(self.samples))
 
     @property
     def bound(self) -> float:
@@ -74,7 +91,7 @@ class Result:
     @property
     def ratios(self) -> np.ndarray:
         """The ratio on each problem."""
-        return self.by_problem.mean(axis=1) / np.where(self.bounds > 0, self.bounds, 1)
+        return self.samples.mean(axis=1) / np.where(self.bounds > 0, self.bounds, 1)
 
     @property
     def interval(self) -> Estimate:
@@ -83,16 +100,39 @@ class Result:
 
     def share_of(self, ceilings: np.ndarray) -> Estimate:
         """The mean as a share of some other figure per problem, such as the online optimum."""
-        return _ratio_estimate(self.by_problem, np.asarray(ceilings, float).reshape(-1))
+        from scipy.special import stdtrit
+
+        ceilings, samples = np.asarray(ceilings, float).reshape(-1), _independent(self.samples)
+        if not (ceiling := float(ceilings.mean())):
+            return Estimate(0.0, 0.0, 0.0)
+        ratio, margin = self.mean / ceiling, math.inf
+        if len(samples) > 1:  # Student's interval, on the ratio's linearised residuals
+            error = self._stderr(samples - ratio * ceilings) / ceiling
+            rounding = 0 if self.adjusted is None else 1e-12 * abs(ratio)  # may be all that is left
+            margin = max(float(stdtrit(len(samples) - 1, 0.975)) * error, rounding)
+        return Estimate(ratio, ratio - margin, ratio + margin)
 
     def minus(self, other: "Result") -> Estimate:
-        """This ratio less the other, paired on the episodes that both played."""
+        """This ratio less the other, paired on the episodes that both played.
+
+        Control variates count only if both have them, or the luck would not cancel.
+        """
         same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)
         if not same_luck or not _same_bounds(self.bounds, other.bounds):
             raise InputError("only results on the same problems, with the same seed, can be paired")
-        shared = min(self.by_problem.shape[1], other.by_problem.shape[1])
-        differences = self.by_problem[:, :shared] - other.by_problem[:, :shared]
-        return _ratio_estimate(differences, self.bounds)
+        shared = np.s_[:, : min(self.by_problem.shape[1], other.by_problem.shape[1])]
+        raw, adjusted = self.by_problem[shared] - other.by_problem[shared], None
+        if self.adjusted is not None and other.adjusted is not None:
+            adjusted = self.adjusted[shared] - other.adjusted[shared]
+        return Result(raw, self.bounds, adjusted=adjusted).interval
+
+    def _stderr(self, samples: np.ndarray) -> float:
+        if (count := len(samples)) == 1:
+            return math.nan
+        variance = samples.var(ddof=1)
+        if self.adjusted is not None and len(self.adjusted) == 1:
+            variance += _UNSEEN * (self.by_problem - self.adjusted).var() / count
+        return math.sqrt(variance / count)
 
     def __repr__(self) -> str:
         return (
@@ -106,23 +146,5 @@ def _same_bounds(one: np.ndarray, other: np.ndarray) -> bool:
     return one.shape == other.shape and np.allclose(one, other, rtol=2e-4, atol=0)
 
 
-def _samples(by_problem: np.ndarray) -> np.ndarray:
+def _independent(by_problem: np.ndarray) -> np.ndarray:
     return by_problem[0] if len(by_problem) == 1 else by_problem.mean(axis=1)
-
-
-def _stderr(samples: np.ndarray) -> float:
-    return float(samples.std(ddof=1)) / math.sqrt(len(samples)) if len(samples) > 1 else math.nan
-
-
-def _ratio_estimate(by_problem: np.ndarray, ceilings: np.ndarray) -> Estimate:
-    """A ratio of means, with Student's interval on its linearised residuals."""
-    from scipy.special import stdtrit
-
-    samples, ceiling = _samples(by_problem), float(ceilings.mean())
-    if not ceiling:
-        return Estimate(0.0, 0.0, 0.0)
-    ratio, margin = float(by_problem.mean()) / ceiling, math.inf
-    if len(samples) > 1:
-        error = _stderr(samples - ratio * ceilings) / ceiling
-        margin = float(stdtrit(len(samples) - 1, 0.975)) * error
-    return Estimate(ratio, ratio - margin, ratio + margin)

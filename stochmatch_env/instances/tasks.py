@@ -34,6 +34,14 @@ class Task:
         """Whether there is only one graph."""
         return isinstance(self.family, StochasticGraph)
 
+    @property
+    def base_family(self) -> families.Family | StochasticGraph:
+        """`family`, as it was before any `with_patience`."""
+        family = self.family
+        while isinstance(family, partial) and family.func is _with_patience:
+            family = family.args[0]
+        return family
+
     def with_patience(self, patience: int) -> "Task":
         """The same graphs, with one patience for every online vertex."""
         if isinstance(self.family, StochasticGraph):

@@ -24,7 +24,7 @@ def generate_columns(start: Solution) -> Iterator[Solution]:
         lists, new_prices, row_prices = master.solve()
         if (new_bound := certified_bound(edges, rates, new_prices, oracle)) < bound:
             prices, bound = new_prices, new_bound
-        yield Solution.of(edges, rates, lists, prices, bound, start.tol)
+        yield Solution.of(edges, rates, lists, prices, bound, start.tol, is_vertex=True)
         # The dual constraint holds the row's price alone: its rate is in the dual objective.
         if not master.add(_lists_gaining_over(row_prices, edges, new_prices, oracle)):
             return
@@ -37,7 +37,8 @@ def concentrated(solution: Solution) -> Solution:
     if not master.add(solution.lists):
         return solution
     lists, _, _ = master.solve()
-    return Solution.of(edges, rates, lists, solution.prices, solution.upper_bound, solution.tol)
+    certificate = solution.prices, solution.upper_bound, solution.tol
+    return Solution.of(edges, rates, lists, *certificate, is_vertex=True)
 
 
 class _Master:

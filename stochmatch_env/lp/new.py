@@ -63,7 +63,7 @@ def solution_to_follow(problem: Problem) -> Solution:
     follow those collide more often, which would understate what the paper's algorithms can do.
     """
     solution, graph = lp_new(problem), problem.graph
-    if solution.tol < _FIRST_ORDER_TOL or graph.n_edges > MAX_CONCENTRATED_EDGES:
+    if solution.is_vertex or graph.n_edges > MAX_CONCENTRATED_EDGES:
         return solution
     return graph.remember(("vertex", problem.rates.tobytes()), lambda: concentrated(solution))
 

@@ -46,7 +46,7 @@ def offer(oracle: Oracle, count: int, item: int, probability: float, gain: float
 
 
 @inlined
-def _sort_by_falling_gain(oracle: Oracle, count: int) -> None:
+def sort_by_falling_gain(oracle: Oracle, count: int) -> None:
     """Shell sort: in place, and as quick as insertion sort on the usual handful of edges."""
     item, probability, gain = oracle.item, oracle.probability, oracle.gain
     gap = 1
@@ -82,7 +82,7 @@ def choose(oracle: Oracle, count: int, budget: int) -> tuple[int, float]:
         item[0] = item[top]
         return 1, probability[top] * gain[top]
 
-    _sort_by_falling_gain(oracle, count)
+    sort_by_falling_gain(oracle, count)
     for k in range(budget + 1):
         best[k] = 0.0
     for i in range(count - 1, -1, -1):

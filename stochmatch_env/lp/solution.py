@@ -20,6 +20,7 @@ class Solution:
             at these prices.
         matches: how often each edge is found, in expectation, in the order of `graph.edges`.
         tol: the relative gap that was asked for.
+        is_vertex: whether the simplex method chose the mix, which then has few lists.
     """
 
     value: float
@@ -30,6 +31,7 @@ class Solution:
     lists: Lists = field(repr=False)
     edges: Edges = field(repr=False)
     rates: np.ndarray = field(repr=False)
+    is_vertex: bool = field(default=False, repr=False)
 
     @classmethod
     def of(
@@ -40,6 +42,7 @@ class Solution:
         prices: np.ndarray,
         upper_bound: float,
         tol: float,
+        is_vertex: bool = False,
     ) -> "Solution":
         """Repair nearly feasible `lists`, and value them."""
         lists = lists.used().made_feasible(edges, rates)
@@ -48,7 +51,7 @@ class Solution:
             array.flags.writeable = False  # one solution is shared by all who ask for it
         # Rounding can put an optimal value an ulp above its own bound.
         value = min(float((matches * edges.weight).sum()), upper_bound)
-        return cls(value, upper_bound, tol, prices, matches, lists, edges, rates)
+        return cls(value, upper_bound, tol, prices, matches, lists, edges, rates, is_vertex)
 
     @property
     def gap(self) -> float:

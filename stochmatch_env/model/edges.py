@@ -1,5 +1,6 @@
 """The sparse arrays of a graph, in the form that compiled kernels take."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,12 @@ class Edges(NamedTuple):
             frozen(weight, np.float64),
             frozen(patience, np.int64),
         )
+
+    @classmethod
+    def joined(cls, graphs: Sequence["Edges"]) -> "Edges":
+        """The rows of each graph in turn."""
+        parts = [(g.degrees, g.offline, g.probability, g.weight, g.patience) for g in graphs]
+        return cls.of(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
     def degrees(self) -> np.ndarray:

@@ -225,7 +225,10 @@ class StochasticGraph:
             write(self, file)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute something about this graph once. It travels with the graph to workers."""
+        """Compute something about this graph once. It travels with the graph to workers.
+
+        Policies are handed the graph, so nothing that is hidden from them may be kept here.
+        """
         if key not in self._memo:
             self._memo[key] = compute()
         return self._memo[key]

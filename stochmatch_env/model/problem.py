@@ -1,7 +1,9 @@
 """A graph with its arrival model, and the part of that which a policy is told."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +12,8 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_ARRIVALS, check_limit
 from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder
 from stochmatch_env.model.graph import StochasticGraph
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,16 @@ class Problem:
         if isinstance(self.arrivals, Adversarial) and self.arrivals.order is not None:
             return np.array(self.arrivals.order)
         return np.arange(self.graph.n_online)
+
+    def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """Compute something about this problem once.
+
+        Whatever depends on an adversary's order belongs here: the graph goes to the policy.
+        """
+        memo = self.__dict__.setdefault("_memo", {})
+        if key not in memo:
+            memo[key] = compute()
+        return memo[key]
 
     @cached_property
     def briefing(self) -> "Briefing":

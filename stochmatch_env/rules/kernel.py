@@ -83,6 +83,23 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
             state.queue[turns_over] = i
             draw = luck.uniform(episode.states, np.int64(episode.arrival) * 2**32 + u)
             turns_over += play(table, state, i, u, draw)
+    _next_arrivals(table, state, turns_over)
+    return -1
+
+
+@entry
+def step_with(table: Table, state: State, actions: np.ndarray, found: np.ndarray) -> None:
+    """`step`, with each probe's outcome given. The actions must lie in the space."""
+    turns_over = 0
+    for i in range(len(actions)):
+        if state.episodes[i].playing:
+            state.queue[turns_over] = i
+            turns_over += play(table, state, i, actions[i], 0.0 if found[i] else 1.0)
+    _next_arrivals(table, state, turns_over)
+
+
+@inlined
+def _next_arrivals(table: Table, state: State, turns_over: int) -> None:
     for i in state.queue[:turns_over]:
         episode = state.episodes[i]
         episode.arrival += 1
@@ -95,7 +112,6 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
             state.shown.arrivals_left[i, 0] = 0
     for i in state.queue[:turns_over]:
         _show_edges(table, state, i)
-    return -1
 
 
 @inlined

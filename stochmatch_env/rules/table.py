@@ -10,6 +10,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MIN_TOP_WEIGHT
 from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.precision import TINY
 from stochmatch_env.model.problem import Problem
 
 FIXED_ORDER, RANDOM_ORDER, DRAWS, EQUAL_DRAWS = range(4)
@@ -35,15 +36,10 @@ class Table(NamedTuple):
 
     @classmethod
     def of(cls, problems: Sequence[Problem]) -> "Table":
-        graphs = [problem.graph.edges for problem in problems]
-        edges = Edges.of(
-            np.concatenate([graph.degrees for graph in graphs]),
-            *(np.concatenate([graph[field] for graph in graphs]) for field in range(1, 5)),
-        )
+        edges = Edges.joined([problem.graph.edges for problem in problems])
         shown = np.zeros(len(edges.offline), _SHOWN_EDGE)
         shown["offline"], shown["weight"] = edges.offline, edges.weight
-        # An edge stays visible, however unlikely it is.
-        shown["probability"] = np.maximum(edges.probability, np.finfo(np.float32).tiny)
+        shown["probability"] = np.maximum(edges.probability, TINY)
 
         records, first_row, per_row = [], 0, []
         for problem in problems:

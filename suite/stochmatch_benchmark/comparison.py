@@ -7,19 +7,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines import baselines_for, online_optimum
+from stochmatch_baselines import baselines_for
 from stochmatch_baselines.adversary.order import search_order
 from stochmatch_benchmark import costs
+from stochmatch_benchmark.ceilings import OPTIMUM, Ceiling, ceiling_of
 from stochmatch_benchmark.policies import (
     LEARNED,
     OPTIMAL,
     describe_failure,
     has_agents_extra,
     load_policy,
-    optimum_is_quick,
 )
-from stochmatch_benchmark.ranking import as_json, common_guarantee, ranked
-from stochmatch_env import Adversarial, InputError, Policy, Problem, Result, evaluate, lp_new
+from stochmatch_benchmark.ranking import as_json, common_guarantee, comparable
+from stochmatch_env import Adversarial, InputError, Policy, Problem, Result, Task, evaluate, lp_new
+from stochmatch_env.toolkit import check_memory, check_room, unknown_name
+
+AGAINST = ("lp-new", "online")
 
 
 class _Played(NamedTuple):
@@ -28,43 +31,67 @@ class _Played(NamedTuple):
 
 
 class Comparison:
-    """Plan with the constructor, `play`, and read the `document`.
+    """Plan with the constructor, `play`, and read the `document`, even after an interruption.
 
     Args:
         names: of policies, where "default" stands for those made for the setting.
-        episodes: for each policy, over all the problems. By default, by size.
+        graphs: how many of the task's test graphs to play on.
+        episodes: for each policy, over all the graphs. By default, by size.
         tries: the orders that an adversary tries against each policy, or 0 for no adversary.
+        against: what ratios are to: "lp-new", or "online" for the ceiling.
 
     Attributes:
         left_out: default policies that would take too long.
+        played: the policies that have finished.
     """
 
     def __init__(
         self,
         names: list[str],
-        problems: list[Problem],
+        task: Task,
+        *,
+        graphs: int = 20,
         episodes: int | None = None,
         seed: int = 0,
         tries: int = 0,
+        against: str = "lp-new",
+        control_variates: bool = True,
     ) -> None:
-        self.problems, self.seed, self._tries = problems, seed, tries
+        if against not in AGAINST:
+            raise unknown_name(against, "yardstick", AGAINST)
+        self._task, self._seed, self._tries = task, seed, tries
+        self._against, self._control_variates = against, control_variates
+        self._first = first = task.problem("test")
         self.left_out: list[str] = []
         self.policies: dict[str, Policy] = {}
         for name in names:
             self.policies |= self._defaults() if name == "default" else {name: load_policy(name)}
-        if tries and not isinstance(problems[0].arrivals, Adversarial):
+        self.left_out = [name for name in self.left_out if name not in self.policies]
+        if tries and not isinstance(first.arrivals, Adversarial):
             raise InputError("--adversary chooses the order, so it needs --arrivals adversarial")
         if tries and OPTIMAL in self.policies:
             raise InputError(f"{OPTIMAL} is told the order, so it cannot meet --adversary")
+
+        if tries and against == "online":
+            raise InputError(
+                "--adversary gives each policy other orders, and so there is no one ceiling: "
+                "compare them --against lp-new"
+            )
+
+        count = 1 if task.is_fixed else min(graphs, episodes or graphs)
+        check_room(episodes or 0, control_variates, len(self.policies))
+        check_memory(count * costs.problem_bytes(first), f"{count:,} graphs", "Use fewer.")
+        self.problems = task.problems("test", count)
         self._episodes = {
-            name: math.ceil((episodes or costs.default_episodes(each, problems[0])) / len(problems))
-            for name, each in self.policies.items()
+            name: math.ceil((episodes or costs.default_episodes(policy, first)) / count)
+            for name, policy in self.policies.items()
         }
-        self._played: dict[str, _Played] = {}
+        self.played: dict[str, _Played] = {}
+        self._ceiling: Ceiling | None = None
 
     def seconds(self, name: str) -> float:
         """Roughly how long the policy will take, on one core."""
-        policy, first = self.policies[name], self.problems[0]
+        policy, first = self.policies[name], self._first
         episodes = self._episodes[name] + self._tries * costs.search_episodes(policy, first)
         return len(self.problems) * episodes * costs.episode_seconds(policy, first)
 
@@ -75,14 +102,22 @@ class Comparison:
         progress: Callable[[str, float], None] = lambda name, share: None,
     ) -> None:
         """`progress` is told who is playing, and the share of all the work that is done."""
+        for problem in self.problems:
+            lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
         for name, policy in self.policies.items():  # a refusal should come before any work
             with _naming(name):
                 policy.reset(self.problems[0].briefing, np.random.default_rng(0))
+        progress("the ceiling", 0)
+        if not self._tries:
+            episodes = max(self._episodes.values())
+            self._ceiling = ceiling_of(
+                self._task, self.problems, episodes, self._seed, self._control_variates
+            )
         done, total = 0.0, sum(map(self.seconds, self.policies))
 
         def advance(episodes: int) -> None:
             nonlocal done
-            done += episodes * costs.episode_seconds(policy, self.problems[0])
+            done += episodes * costs.episode_seconds(policy, self._first)
             progress(name, done / total)
 
         for name, policy in self.policies.items():
@@ -93,53 +128,63 @@ class Comparison:
                     policy,
                     problems,
                     self._episodes[name],
-                    self.seed,
+                    self._seed,
                     n_jobs,
                     scheduler=scheduler,
                     progress=advance,
+                    control_variates=self._control_variates,
                 )
-            self._played[name] = _Played(result, problems)
+            self.played[name] = _Played(result, problems)
 
     def document(self) -> dict[str, Any]:
         """The figures so far, the best policy first, as JSON takes them."""
-        first, solutions = self.problems[0], list(map(lp_new, self.problems))
-        order = ranked({name: played.result for name, played in self._played.items()})
-        best, optimum = self._played[order[0]].result, None
-        if optimum_is_quick(first) and not self._tries:
-            optimum = float(np.mean([online_optimum(problem) for problem in self.problems]))
+        solutions = list(map(lp_new, self.problems))
+        estimates = comparable({name: played.result for name, played in self.played.items()})
+        best = next(iter(estimates))
+        result, ceiling = estimates[best], self._ceiling
+        exact = ceiling.values if ceiling and ceiling.name == OPTIMUM else None
         return {
             "format": 1,
-            "bound": best.bound,
+            "complete": len(self.played) == len(self.policies),
+            "bound": result.bound,
             "tol": max(solution.tol for solution in solutions),
             "gap": max(solution.gap for solution in solutions),
-            "online_optimum": optimum,
-            "arrivals": first.arrivals.name,
-            "known": first.known,
+            "online_optimum": exact and float(np.mean(exact)),
+            "ceiling": ceiling and ceiling.as_json(result.bound),
+            "against": self._against,
+            "control_variates": self._control_variates,
+            "arrivals": self._first.arrivals.name,
+            "known": self._first.known,
             "graphs": len(self.problems),
-            "seed": self.seed,
-            "best": order[0],
-            "policies": {name: self._row(name, best) for name in order},
+            "seed": self._seed,
+            "best": best,
+            "policies": {name: self._row(name, each, best) for name, each in estimates.items()},
         }
 
-    def _row(self, name: str, best: Result) -> dict[str, Any]:
-        result, problems = self._played[name]
+    def _row(self, name: str, estimate: Result, best: str) -> dict[str, Any]:
+        (result, problems), rival = self.played[name], self.played[best].result
+        ratio, lead = as_json(estimate.interval), result.minus(rival)
+        if self._against == "online" and self._ceiling:
+            ratio, lead = self._ceiling.share(estimate), self._ceiling.lead(result, rival)
         guarantee = common_guarantee(self.policies[name], self.problems)
         row: dict[str, Any] = {
-            "mean": result.mean,
-            "stderr": result.stderr,
-            "ratio": result.ratio,
-            "margin": result.interval.margin,
+            "mean": estimate.mean,
+            "stderr": estimate.stderr,
+            "raw_mean": result.raw.mean,
+            "raw_stderr": result.raw.stderr,
+            "ratio": ratio["value"],
+            "margin": ratio["margin"],
             "episodes": result.episodes,
             "guarantee": guarantee and guarantee.ratio,
-            "against_best": as_json(result.minus(best)),
+            "against_best": as_json(lead),
         }
         if self._tries:
             row["orders"] = [[p.graph.online_labels[v] for v in p.order] for p in problems]
         return row
 
     def _defaults(self) -> dict[str, Policy]:
-        suited = baselines_for(self.problems[0])
-        self.left_out = costs.too_costly(suited, self.problems[0])
+        suited = baselines_for(self._first)
+        self.left_out = costs.too_costly(suited, self._first)
         chosen = {name: policy for name, policy in suited.items() if name not in self.left_out}
         return chosen | ({LEARNED: load_policy(LEARNED)} if has_agents_extra() else {})
 
@@ -150,7 +195,7 @@ class Comparison:
                 graph, known = problem.graph, problem.known
                 episodes = costs.search_episodes(policy, problem)
                 order = search_order(
-                    policy, graph, self.seed, known=known, tries=self._tries, episodes=episodes
+                    policy, graph, self._seed, known=known, tries=self._tries, episodes=episodes
                 )
                 problem = Problem(graph, Adversarial(order), known)
                 advance(self._tries * episodes)

@@ -23,6 +23,11 @@ def default_episodes(policy: Policy, problem: Problem) -> int:
     return next((count for count in _COUNTS if count <= affordable), _COUNTS[-1])
 
 
+def problem_bytes(problem: Problem) -> float:
+    """The graph, with the solutions and prices that it remembers."""
+    return 20_000 + 150 * problem.graph.n_edges + min(1_500 * problem.graph.n_edges, 8e6)
+
+
 def search_episodes(policy: Policy, problem: Problem) -> int:
     """What an adversary spends on each order."""
     return max(2, default_episodes(policy, problem) // 50)

@@ -1,14 +1,15 @@
 """Which cells a benchmark has. A cell is one policy on the test graphs of one task."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from stochmatch_baselines import BASELINES, baselines_for
 from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_benchmark.policies import LEARNED, OPTIMAL, optimum_is_quick
-from stochmatch_env import Problem, get_task, lp_new
+from stochmatch_env import Problem, Task, get_task, lp_new
 
 SWEEP_TASK = "uniform-iid"
+CEILING = "(ceiling)"  # stands for a policy's name in the cell that finds a task's ceiling
 _SWEPT = ("greedy", "value-prices", "forecast-prices", OPTIMAL, LEARNED)
 
 
@@ -45,15 +46,19 @@ class Cell:
     policy: str
     patience: int | None = None  # in the sweep only
 
+    @property
+    def source(self) -> Task:
+        task = get_task(self.task)
+        return task if self.patience is None else task.with_patience(self.patience)
 
-def problems_of(name: str, patience: int | None, count: int) -> list[Problem]:
+
+def problems_of(cell: Cell, count: int) -> list[Problem]:
     """A cell's problems, with LP-new solved.
 
     They are made in one place and sent to the workers, since a family's weights can differ in the
     last bit from one kind of processor to another.
     """
-    task = get_task(name) if patience is None else get_task(name).with_patience(patience)
-    problems = task.problems("test", count)
+    problems = cell.source.problems("test", count)
     for problem in problems:
         lp_new(problem)
     return problems
@@ -62,7 +67,7 @@ def problems_of(name: str, patience: int | None, count: int) -> list[Problem]:
 def plan_cells(
     tasks: Iterable[str], baselines: Collection[str], added: Collection[str], settings: Settings
 ) -> list[Cell]:
-    """Each of the `baselines` where it applies, and the `added` policies everywhere."""
+    """A ceiling, each of the `baselines` where it applies, and the `added` policies everywhere."""
     cells = []
     for task in tasks:
         problem = get_task(task).problem("test")
@@ -73,4 +78,5 @@ def plan_cells(
             swept = [name for name in (papers_algorithm(problem), *_SWEPT) if name in baselines]
             swept += [name for name in added if name not in BASELINES]
             cells += [Cell(task, name, patience) for patience in settings.sweep for name in swept]
+    cells = [each for cell in cells for each in (replace(cell, policy=CEILING), cell)]
     return list(dict.fromkeys(cells))

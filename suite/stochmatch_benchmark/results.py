@@ -1,6 +1,7 @@
 """A benchmark's results: a table to read, and a report to write."""
 
 import os
+import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ COLUMNS = (
     *("worst_graph", "worst_graph_margin", "worst_graph_index"),
     *("against_provable", "against_provable_margin", "against_provable_policy"),
     *("against_baseline", "against_baseline_margin", "against_baseline_policy", "error"),
+    *("raw_mean", "ceiling", "ceiling_margin", "ceiling_name"),
+    *("share_of_ceiling", "share_of_ceiling_margin"),
 )
 
 
@@ -45,13 +48,16 @@ class Results:
 
         return write_report(self.document, Path(folder))
 
-    def __repr__(self) -> str:
+    def as_text(self, width: int = 80) -> str:
+        """A table for each task, without the columns for which there is no room."""
         parts = [
-            table_text((task, *tables.HEADER[1:]), map(tables.cells_of, rows))
+            table_text((task, *tables.HEADER[1:]), tables.lines_of(rows), tables.OPTIONAL, width)
             for task, rows in tables.by_task(self.document).items()
         ]
-        parts.append("± is a 95% interval over graphs and episodes. Differences are paired.")
-        return "\n\n".join(parts)
+        return "\n\n".join([*parts, textwrap.fill(tables.method_of(self.document), width)])
+
+    def __repr__(self) -> str:
+        return self.as_text()
 
 
 def _flattened(row: dict[str, Any]) -> dict[str, Any]:

@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from stochmatch_baselines import BASELINES, online_optimum
-from stochmatch_benchmark.plan import Settings, plan_cells, problems_of
+from stochmatch_baselines import BASELINES
+from stochmatch_benchmark.ceilings import ceiling_of
+from stochmatch_benchmark.costs import problem_bytes
+from stochmatch_benchmark.plan import CEILING, Cell, Settings, plan_cells, problems_of
 from stochmatch_benchmark.policies import (
     LEARNED,
-    OPTIMAL,
     describe_failure,
     fingerprint,
     has_agents_extra,
@@ -21,8 +22,16 @@ from stochmatch_benchmark.ranking import common_guarantee
 from stochmatch_benchmark.results import Results
 from stochmatch_benchmark.store import Store
 from stochmatch_benchmark.summary import Record
-from stochmatch_env import TASKS, InputError, Problem, SettingError, evaluate
-from stochmatch_env.toolkit import PolicyLike, as_count, as_policy, is_slow, run_jobs, unknown_name
+from stochmatch_env import TASKS, InputError, Problem, SettingError, __version__, evaluate
+from stochmatch_env.toolkit import (
+    PolicyLike,
+    as_count,
+    as_policy,
+    check_memory,
+    is_slow,
+    run_jobs,
+    unknown_name,
+)
 
 
 def run(
@@ -34,6 +43,7 @@ def run(
     graphs: int | None = None,
     episodes: int | None = None,
     seed: int = 0,
+    control_variates: bool = True,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     n_jobs: int = 1,
@@ -53,7 +63,7 @@ def run(
         quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
         out: a folder that keeps each finished cell, so that the same call resumes. Nothing shows
             whether a policy object has changed, so its cells are always played again.
-        n_jobs, scheduler: as for `evaluate`.
+        control_variates, n_jobs, scheduler: as for `evaluate`.
         progress: called with the numbers of finished cells and of all, first before any is played.
     """
     settings = _settings(quick, graphs, episodes, seed)
@@ -65,18 +75,23 @@ def run(
     for name in added:
         if name not in objects:
             load_policy(name)  # a wrong name should stop the run now, and not fail in every cell
-    named = {name: fingerprint(name) for name in {cell.policy for cell in cells} - objects.keys()}
-    store = Store(None if out is None else Path(out), settings, cells, named, overwrite)
+    _check_room(cells, settings)
+    names = {cell.policy for cell in cells} - objects.keys()
+    stamps = {name: __version__ if name == CEILING else fingerprint(name) for name in names}
+    folder = None if out is None else Path(out)
+    store = Store(folder, settings, cells, stamps, overwrite, control_variates)
 
     progress = progress or (lambda done, total: None)
     progress(len(store.records), len(cells))
     waiting, problems = [cell for cell in cells if cell not in store.records], cache(problems_of)
     jobs = [
         partial(
-            _play_cell,
-            objects.get(cell.policy, cell.policy),
-            problems(cell.task, cell.patience, settings.graphs),
+            partial(_find_ceiling, cell)
+            if cell.policy == CEILING
+            else partial(_play, objects.get(cell.policy, cell.policy)),
+            problems(replace(cell, policy=CEILING), settings.graphs),
             settings,
+            control_variates,
         )
         for cell in waiting
     ]
@@ -86,13 +101,17 @@ def run(
     return store.results()
 
 
-def _play_cell(given: PolicyLike | str, problems: list[Problem], settings: Settings) -> Record:
+def _play(
+    given: PolicyLike | str, problems: list[Problem], settings: Settings, control_variates: bool
+) -> Record:
     """The cell's episode values; or, under "refused" or "error", why there are none."""
     kind = kind_of(given) if isinstance(given, str) else "yours"
     try:
         policy = load_policy(given) if isinstance(given, str) else given
         episodes = settings.episodes_on(problems[0], is_slow(policy))
-        result = evaluate(policy, problems, episodes, settings.seed)
+        result = evaluate(
+            policy, problems, episodes, settings.seed, control_variates=control_variates
+        )
         guarantee = common_guarantee(policy, problems)
     except SettingError as error:
         return {"kind": kind, "refused": str(error)}
@@ -102,9 +121,23 @@ def _play_cell(given: PolicyLike | str, problems: list[Problem], settings: Setti
         "kind": kind,
         "guarantee": guarantee and guarantee.ratio,
         "bounds": result.bounds.tolist(),
-        "optima": list(map(online_optimum, problems)) if given == OPTIMAL else None,
         "values": result.by_problem.tolist(),
+        "adjusted": result.samples.tolist() if control_variates else None,
     }
+
+
+def _find_ceiling(
+    cell: Cell, problems: list[Problem], settings: Settings, control_variates: bool
+) -> Record:
+    episodes = settings.episodes_on(problems[0], slow=False)
+    ceiling = ceiling_of(cell.source, problems, episodes, settings.seed, control_variates)
+    return {"kind": "ceiling", "ceiling": ceiling._asdict(), "control_variates": control_variates}
+
+
+def _check_room(cells: list[Cell], settings: Settings) -> None:
+    firsts = [cell.source.problem("test") for cell in cells if cell.policy == CEILING]
+    per_graph = sum(map(problem_bytes, firsts)) + settings.episodes * (16 * len(cells) + 400)
+    check_memory(settings.graphs * per_graph, "this benchmark", "Use fewer graphs or episodes.")
 
 
 def _settings(quick: bool, graphs: int | None, episodes: int | None, seed: int) -> Settings:
@@ -127,7 +160,7 @@ def _names(given: Iterable[str]) -> list[str]:
 
 
 def _objects(policies: Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:
-    if taken := sorted(policies.keys() & {*BASELINES, LEARNED}):
+    if taken := sorted(policies.keys() & {*BASELINES, LEARNED, CEILING}):
         raise InputError(f"{taken[0]!r} is the name of a baseline: give your policy another")
     return {name: as_policy(policy) for name, policy in policies.items()}
 

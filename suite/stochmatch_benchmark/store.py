@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from stochmatch_benchmark.ceilings import OPTIMUM
 from stochmatch_benchmark.plan import Cell, Settings
 from stochmatch_benchmark.results import COLUMNS, Results
 from stochmatch_benchmark.summary import Record, summarise
@@ -41,6 +42,10 @@ def load(folder: str | os.PathLike[str]) -> Results:
         whole = False
     if not whole:
         raise InputError(f"{path} is damaged: some of its fields are missing")
+    for row in document["rows"]:  # the first release knew no ceiling but the exact optimum
+        if "optimum_ratio" in row and "ceiling" not in row:
+            row["ceiling"] = {"name": OPTIMUM, "value": row["optimum_ratio"], "margin": 0.0}
+            row["share_of_ceiling"] = row.get("share_of_optimum", {})
     return Results(document)
 
 
@@ -58,7 +63,9 @@ class Store:
         cells: list[Cell],
         fingerprints: dict[str, str],
         overwrite: bool,
+        control_variates: bool,
     ) -> None:
+        self._control_variates = control_variates
         self._folder, self._cells, self._fingerprints = folder, cells, fingerprints
         self._settings = json.loads(json.dumps(asdict(settings)))
         self.records: dict[Cell, Record] = {}
@@ -78,6 +85,7 @@ class Store:
             "format": FORMAT,
             "complete": len(self.records) == len(self._cells),
             "settings": self._settings,
+            "control_variates": self._control_variates,
             "versions": _versions(),
             "rows": rows,
         }
@@ -98,13 +106,22 @@ class Store:
                 path.unlink(missing_ok=True)
             elif path.exists() and cell.policy in self._fingerprints:
                 record = _read_json(path)
-                if "error" not in record and record.items() >= self._stamp(cell).items():
+                if self._serves(record) and record.items() >= self._stamp(cell).items():
                     self._keep(cell, record)
 
+    def _serves(self, record: Record) -> bool:
+        """A cell with control variates has the raw values too."""
+        if "values" in record:
+            return not self._control_variates or bool(record.get("adjusted"))
+        if "ceiling" in record:
+            return record["control_variates"] == self._control_variates
+        return "error" not in record
+
     def _keep(self, cell: Cell, record: Record) -> None:
-        self.records[cell] = record | (
-            {"values": np.array(record["values"])} if "values" in record else {}
-        )
+        self.records[cell] = kept = dict(record)
+        if "values" in record:
+            kept["values"] = np.array(record["values"])
+            kept["adjusted"] = np.array(record["adjusted"]) if self._control_variates else None
 
     def _stamp(self, cell: Cell) -> Record:
         return {

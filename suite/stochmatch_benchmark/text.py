@@ -2,13 +2,11 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+from rich.cells import cell_len, chop_cells, set_cell_size
 
 
 def printable(text: str) -> str:
@@ -21,17 +19,42 @@ def json_text(document: Any) -> str:
     return json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None), indent=1)
 
 
-def table_text(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """No cell is ever cut or wrapped, since half a number is a wrong number."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, title in enumerate(header):
-        table.add_column(Text(title), justify="right" if index else "left")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=10_000, color_system=None, force_jupyter=False)
-    with console.capture() as captured:
-        console.print(table)
-    return "\n".join(line.rstrip() for line in captured.get().splitlines())
+def table_text(
+    header: Sequence[str],
+    rows: Iterable[Sequence[str]],
+    optional: Sequence[str] = (),
+    width: int = 80,
+) -> str:
+    """A table within `width`. No figure is ever cut, since half a number is a wrong number.
+
+    Empty columns go, and so do as few of the `optional` ones as need to, the last first. If that is
+    not enough, the first column wraps.
+    """
+    lines = [list(header), *([printable(cell).replace("\n", " ") for cell in row] for row in rows)]
+    names, *others = zip(*lines, strict=True)
+    filled = [column for column in others if any(column[1:])]
+    kept = [column for column in filled if column[0] not in optional]
+    for title in optional:
+        wider = [column for column in filled if column in kept or column[0] == title]
+        if _width(names) + sum(_width(column) + 2 for column in wider) - 1 <= width:
+            kept = wider
+    room = min(_width(names), max(16, width + 1 - sum(_width(column) + 2 for column in kept)))
+
+    text = []
+    for i, name in enumerate(names):
+        figures = "  ".join(column[i].rjust(_width(column)) for column in kept)
+        parts = [name] if cell_len(name) <= room else textwrap.wrap(name, room)
+        *above, last = (piece for part in parts or [""] for piece in chop_cells(part, room) or [""])
+        text += [*above, f"{set_cell_size(last, room)} {figures}".rstrip()]
+        if i == 0:
+            text.append("─" * (room + 1 + len(figures)))
+    if dropped := [column[0] for column in filled if column not in kept]:
+        text.append(f"(no room for: {', '.join(dropped)})")
+    return "\n".join(text)
+
+
+def _width(column: Sequence[str]) -> int:
+    return max(map(cell_len, column))
 
 
 def with_margin(value: float | None, margin: float | None, style: str = ".3f") -> str:

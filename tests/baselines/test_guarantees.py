@@ -1,4 +1,4 @@
-"""Every guarantee that is printed holds in exact evaluation, and is printed only where it holds."""
+"""Every guarantee holds, exactly and in play, and is printed only where it holds."""
 
 import math
 from functools import cache
@@ -34,12 +34,41 @@ from support import (
 
 E = round(1 - 1 / math.e, 3)
 ONCE_EACH = ("adversarial", "random")
+FUNNEL = sm.StochasticGraph([[1, 1], [1, 0]], [1.01, 1])
+CROWD = sm.examples.secretary(10)
 
 
-def assert_guarantee(policy, problem, value):
-    assert value >= sm.guarantee_of(policy, problem).ratio * sm.lp_new(problem).upper_bound * (
-        1 - 2e-7
-    )
+def heaviest_first(observation):
+    return observation["weight"].argmax()
+
+
+def assert_guarantee(policy, problem, value, episodes=1_000):
+    """In the exact evaluation that gave `value`, and in play."""
+    floor = sm.guarantee_of(policy, problem).ratio * sm.lp_new(problem).upper_bound * (1 - 2e-7)
+    assert value >= floor
+    played = sm.evaluate(policy, problem, episodes, control_variates=True)
+    assert played.mean + 5 * played.stderr >= floor, played
+
+
+@pytest.mark.parametrize(
+    ("policy", "problem", "wrong"),
+    [
+        (KnownGraph(), sm.Problem(FUNNEL, sm.Adversarial()), Greedy()),
+        (KnownGraphThreshold(), sm.Problem(FUNNEL, sm.Adversarial()), Greedy()),
+        (AdaptiveKnownGraph(), sm.Problem(FUNNEL, sm.Adversarial()), Greedy()),
+        (AdaptiveKnownGraphThreshold(), sm.Problem(FUNNEL, sm.Adversarial()), Greedy()),
+        (KnownGraph(), sm.Problem(CROWD), Greedy()),
+        (KnownGraphThreshold(), sm.Problem(sm.examples.two_arrivals(0.05)), KnownGraph()),
+        (KnownIID(), sm.Problem(CROWD, sm.IID()), Greedy()),
+        (ValuePrices(), sm.Problem(CROWD, sm.IID()), Greedy()),
+        (UnknownGraph(), sm.Problem(CROWD, known=False), UnknownGraph(alpha=0)),
+        (Greedy(), sm.Problem(sm.StochasticGraph([[0.01, 1]], [2, 1])), heaviest_first),
+    ],
+)
+def test_in_play_a_policy_keeps_its_guarantee_where_a_near_one_does_not(policy, problem, wrong):
+    floor = sm.guarantee_of(policy, problem).ratio
+    right, other = sm.compare({1: policy, 2: wrong}, problem, 1_000, control_variates=True).values()
+    assert other.interval.high < floor < right.ratio + 2 * right.interval.margin
 
 
 @pytest.mark.parametrize(
@@ -167,11 +196,14 @@ def unknown_graph_value(graph):
 @each_known_answer
 def test_that_exact_evaluation_of_unknown_graph(answer):
     assert unknown_graph_value(graph_of(answer)) == pytest.approx(answer["unknown_graph"], abs=1e-6)
+    problem = sm.Problem(graph_of(answer), known=False)
+    assert_guarantee(UnknownGraph(), problem, answer["unknown_graph"], episodes=200)
 
 
 @given(graphs(online=4))
 def test_unknown_graph_at_its_finite_n_value(graph):
-    assert_guarantee(UnknownGraph(), sm.Problem(graph, known=False), unknown_graph_value(graph))
+    problem = sm.Problem(graph, known=False)
+    assert_guarantee(UnknownGraph(), problem, unknown_graph_value(graph), episodes=100)
 
 
 def test_the_finite_n_value_is_tight_and_tends_to_1_over_e():
@@ -180,3 +212,23 @@ def test_the_finite_n_value_is_tight_and_tends_to_1_over_e():
         unknown_graph_value(small.graph), rel=2e-4
     )
     assert UnknownGraph().guarantee(large).ratio == pytest.approx(1 / math.e, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        sm.StochasticGraph([[1e-60, 1]], [1e30, 1e-9]),
+        sm.StochasticGraph([[1, 0], [0, 1]], [1e-50, 1], [1, 0]),
+    ],
+)
+def test_a_graph_that_float32_misstates_has_no_guarantee_and_is_not_played(graph):
+    problem = sm.Problem(graph)
+    assert sm.guarantee_of(Greedy(), problem) is None
+    for use in (sm.evaluate, sm.Matcher):
+        with pytest.raises(sm.InputError, match=r"row 0, column 0, .* float32"):
+            use(Greedy(), problem)
+
+
+def test_numbers_too_small_for_float32_do_no_harm_where_they_do_not_count():
+    problem = sm.Problem(sm.StochasticGraph([[1e-60, 1, 1]], [1, 1e-50, 1e-9]))
+    assert sm.evaluate(Greedy(), problem, 2).ratio == pytest.approx(1)

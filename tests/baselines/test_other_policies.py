@@ -9,6 +9,7 @@ import stochmatch_env as sm
 from stochmatch_baselines import (
     BASELINES,
     DependentRounding,
+    DualPrices,
     ForecastPrices,
     Greedy,
     OptimalOnline,
@@ -18,11 +19,13 @@ from stochmatch_baselines import (
     ThresholdGreedy,
     ValuePrices,
     baselines_for,
+    online_optimum,
 )
-from stochmatch_baselines.prices.value_prices import Offers, future_value
+from stochmatch_env.lp.offers import Offers, future_value
 from stochmatch_env.lp.standard import solve_standard
 from support import (
     KNOWN_ANSWERS,
+    Single,
     assert_mean,
     env_of,
     graph_of,
@@ -31,13 +34,6 @@ from support import (
     settings_of,
     small_graph,
 )
-
-
-class Single:
-    """Hides a policy's batched form."""
-
-    def __init__(self, policy):
-        self.reset, self.act = policy.reset, policy.act
 
 
 @pytest.mark.parametrize("name", BASELINES)
@@ -98,11 +94,12 @@ def test_greedy_and_value_prices_earn_their_exact_values(answer):
 @given(problems(online=12))
 def test_value_prices_in_stretches_equal_the_recursion(problem):
     solution, is_iid = sm.lp_new(problem), problem.arrivals.name == "iid"
+    offers = Offers.of_lp(solution, problem.n_arrivals)
     for later in range(problem.n_arrivals):
         to_come = (np.arange(problem.graph.n_online) < later) | is_iid
         n = problem.n_arrivals if is_iid else later
         found = [
-            future_value(Offers.of(solution), u, to_come, n, later)
+            future_value(offers, u, to_come, n, later, offers.stopping())
             for u in range(problem.graph.n_offline)
         ]
         expected = reference.value_prices(problem, solution)(np.flatnonzero(to_come), later)
@@ -185,3 +182,23 @@ def test_acting_unbriefed_or_on_another_graph_is_refused():
         policy.reset(sm.Problem(other).briefing, np.random.default_rng(0))
         with pytest.raises(sm.InputError, match="not of the problem in the policy's briefing"):
             policy.act(observation)
+
+
+@pytest.mark.parametrize("task", ["uniform-iid", "heavy-tail-iid"])
+def test_dual_prices_come_within_half_a_percent_of_the_optimum(task):
+    graphs = sm.TASKS[task].problems("validation", 20)
+    result = sm.evaluate(DualPrices(), graphs, 300, control_variates=True)
+    assert result.share_of(list(map(online_optimum, graphs))).value > 0.995
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        sm.Problem(sm.StochasticGraph([[0.01], [1]], [[1000], [0.7]]), sm.IID([0.1, 29.9], 30)),
+        sm.Problem(sm.StochasticGraph([[0.01]] + [[1]] * 9, [[100]] + [[0.72]] * 9)),
+    ],
+)
+def test_dual_prices_wait_for_a_rare_prize(problem):
+    policies = {"dual": DualPrices(), "forecast": ForecastPrices()}
+    dual, forecast = sm.compare(policies, problem, 3_000, control_variates=True).values()
+    assert forecast.mean < 0.6 * online_optimum(problem) < 0.61 * dual.mean

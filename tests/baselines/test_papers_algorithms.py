@@ -117,3 +117,11 @@ def test_the_adaptive_form_skips_and_uses_spare_patience():
 def test_a_wrong_setting_is_refused(policy, problem, message):
     with pytest.raises(sm.SettingError, match=message):
         sm.evaluate(policy, problem, 1)
+
+
+def test_on_a_small_tied_graph_they_follow_a_vertex_too():
+    """The first-order method is exact here, so the simplex method is never called on."""
+    p = [[0.5, 1, 0.5, 0.5], [1, 0, 0.5, 0], [0.5, 0, 1, 1], [0, 0.5, 0.5, 0.5]]
+    problem = sm.Problem(sm.StochasticGraph(p))
+    assert closed_form.in_random_order(sm.lp_new(problem), thresholds=False) < 3.3
+    assert KnownGraph().expected_value(problem) == pytest.approx(3.5)

@@ -15,6 +15,9 @@ def first_legal(observation):
 def breaks(observation):
     raise RuntimeError("<b>=1+1</b> broke")
 
+def interrupted(observation):
+    raise KeyboardInterrupt
+
 def kills_one_worker(observation):
     if (fuse := pathlib.Path("fuse")).exists():
         fuse.rename("blown")

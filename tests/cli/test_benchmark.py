@@ -15,8 +15,6 @@ import pytest
 import stochmatch_agents
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownGraphThreshold, online_optimum
-from stochmatch_benchmark.plan import Cell
-from stochmatch_benchmark.summary import summarise
 from support import DATA
 
 TINY = "benchmark --quick --tasks tiny-random"
@@ -71,7 +69,7 @@ def test_one_job_two_jobs_and_a_cluster_agree_though_workers_are_killed(stochmat
         subprocess.run([*COMMAND, *command.split(), "--out", folder, *flags], check=True)
         assert not Path("fuse").exists()
         assert values_in(folder) == values_in("one")
-    assert len(values_in("one")) == 13
+    assert len(values_in("one")) == 15
 
 
 def test_a_killed_run_resumes_to_the_same_results(stochmatch):
@@ -79,7 +77,7 @@ def test_a_killed_run_resumes_to_the_same_results(stochmatch):
     command = f"{TINY} --jobs 1 --policies mine:kills_one_worker,mine:first_legal --out"
     assert subprocess.run([*COMMAND, *command.split(), "killed"]).returncode == -9
     assert not json.loads(Path("killed/results.json").read_text())["complete"]
-    assert "12 are in killed already" in stochmatch(command, "killed").err
+    assert "14 are in killed already" in stochmatch(command, "killed").err
     stochmatch(command, "whole")
     assert values_in("killed") == values_in("whole")
     assert Path("killed/results.json").read_text() == Path("whole/results.json").read_text()
@@ -111,9 +109,12 @@ def test_the_report_has_the_librarys_figures_a_policys_error_and_names_as_text(s
     assert outcome.code == 1
     assert "mine:breaks failed: RuntimeError: <b>=1+1</b> broke" in outcome.err
     assert name in outcome.out
+    assert "ceiling: online optimum" in outcome.out
 
     problems, row = sm.get_task("tiny-random").problems("test", 5), rows_in("out")["greedy"]
-    greedy, paper = sm.compare({"a": Greedy(), "b": KnownGraphThreshold()}, problems, 40).values()
+    greedy, paper = sm.compare(
+        {"a": Greedy(), "b": KnownGraphThreshold()}, problems, 40, control_variates=True
+    ).values()
     assert row["ratio"] == {"value": greedy.ratio, "margin": greedy.interval.margin}
     assert row["against_provable"]["policy"] == "known-graph-threshold"
     assert row["against_provable"]["value"] == greedy.minus(paper).value
@@ -138,26 +139,6 @@ def test_the_report_has_the_librarys_figures_a_policys_error_and_names_as_text(s
     assert Path("out/standings.pdf").read_bytes().startswith(b"%PDF")
 
 
-def record(values, kind="hand-written"):
-    return {"kind": kind, "guarantee": None, "bounds": [1.0] * len(values), "values": values}
-
-
-def test_the_worst_graph_is_not_just_the_unluckiest():
-    rng = np.random.default_rng(0)
-    rows = [
-        summarise({Cell("t", "p"): record(rng.normal(0.7, 0.3, (30, 20)))})[0] for _ in range(200)
-    ]
-    assert np.mean([row["worst_graph"]["value"] for row in rows]) == pytest.approx(0.7, abs=0.02)
-
-
-def test_a_policy_with_a_few_lucky_episodes_is_not_ranked_first():
-    rows = summarise(
-        {Cell("t", "slow"): record([[0.8, 0.8]]), Cell("t", "fast"): record([[0.9, 0.9, 0.1, 0.1]])}
-    )
-    assert [row["policy"] for row in rows] == ["fast", "slow"]
-    assert rows[1]["against_baseline"]["value"] == pytest.approx(-0.1)
-
-
 def test_a_newer_or_damaged_results_file_is_refused(stochmatch):
     for text, message in (
         ('{"format": 2}', "has format 2"),
@@ -180,4 +161,7 @@ def test_stored_results_of_format_1_still_open(stochmatch, monkeypatch):
     for row in json.loads(Path("stored/results.json").read_text())["rows"]:
         assert row["patience"] or f"{row['ratio']['value']:.3f} ±" in outcome.out
     assert Path("stored/patience.png").exists()
-    assert "1 are in stored already" in stochmatch(f"{TINY} --jobs 1 --out stored").err
+    assert (
+        "1 are in stored already"
+        in stochmatch(f"{TINY} --jobs 1 --no-control-variates --out stored").err
+    )

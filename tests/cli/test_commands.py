@@ -6,9 +6,10 @@ from pathlib import Path
 
 import pytest
 
+import faults
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
-from stochmatch_baselines.paper import claims
+from stochmatch_baselines.paper.claims import computed
 from support import ROOT
 
 OFFERS = ROOT / "examples" / "offers.csv"
@@ -16,7 +17,7 @@ OFFERS = ROOT / "examples" / "offers.csv"
 
 def test_compare_prints_the_librarys_figures(stochmatch):
     problem = sm.Problem(sm.load_graph(OFFERS))
-    result = sm.evaluate(Greedy(), problem, 300, seed=2)
+    result = sm.evaluate(Greedy(), problem, 300, seed=2, control_variates=True)
     document = stochmatch("compare --episodes 300 --seed 2 --json", OFFERS).json
     assert (document["format"], document["bound"]) == (1, result.bound)
     assert document["online_optimum"] == online_optimum(problem)
@@ -51,7 +52,9 @@ def test_a_task_is_played_on_its_test_graphs_by_a_users_policy(stochmatch):
         "compare tiny-random --policies mine:first_legal --episodes 40 --json"
     ).json
     problems = sm.get_task("tiny-random").problems("test", 20)
-    result = sm.evaluate(lambda observation: observation["action_mask"].argmax(), problems, 2)
+    result = sm.evaluate(
+        lambda observation: observation["action_mask"].argmax(), problems, 2, control_variates=True
+    )
     assert document["policies"]["mine:first_legal"]["ratio"] == result.ratio
 
 
@@ -113,9 +116,7 @@ def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
 
 
 def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
-    monkeypatch.setattr(
-        "stochmatch_cli.commands.compare.solve_with_progress", lambda problem: sys.exit(7)
-    )
+    monkeypatch.setattr("stochmatch_benchmark.comparison.Comparison.play", lambda *_: sys.exit(7))
     stopped = stochmatch("compare large-random --unknown --policies unknown-graph --episodes 5000")
     assert stopped.code == 7
     assert "This will be long: unknown-graph may take about" in stopped.err
@@ -144,6 +145,9 @@ def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
         ("compare uniform --sample 60", "as in 60x10"),
         ("compare uniform --sample 99x99", "cannot sample"),
         ("compare uniform --transpose", "applies to files"),
+        ("compare uniform --episodes 10000000000000", "GB of memory"),
+        ("compare uniform --graphs 10000000000", "10,000,000,000 graphs would need"),
+        ("compare uniform --against onlin", "Did you mean 'online'"),
         ("compare uniform --episodes 0", "--episodes"),
         ("compare order-gap --policies greedy --jobs 0", "number of jobs"),
         ("bound uniform --patience -1", "patience -1 must be"),
@@ -184,12 +188,60 @@ def test_without_the_agents_extra_compare_runs_and_train_says_how_to_install_it(
 def test_reproduce_agrees_with_the_paper(stochmatch):
     outcome = stochmatch("reproduce")
     assert outcome.code == 0
-    assert outcome.out.endswith("29 of 29 agree.\n")
+    assert outcome.out.endswith("49 of 49 agree.\n")
+    assert max(map(len, outcome.out.splitlines())) <= 80
+
+
+def test_reproduce_notices_a_missing_threshold():
+    assert faults.is_caught("the threshold, on two-arrivals")
 
 
 def test_reproduce_fails_on_a_wrong_figure(stochmatch, monkeypatch):
-    monkeypatch.setattr("stochmatch_cli.commands.reproduce.claims", claims._small_examples)
-    monkeypatch.setattr(claims, "order_gap", lambda graph: 0.801)
+    monkeypatch.setattr("stochmatch_cli.commands.reproduce.claims", computed._small_examples)
+    monkeypatch.setattr(computed, "order_gap", lambda graph: 0.801)
     outcome = stochmatch("reproduce")
     assert outcome.code == 1
     assert outcome.out.count("DISAGREES") == 1
+
+
+def test_without_control_variates_the_figures_are_the_raw_ones(stochmatch):
+    command = "compare order-gap --policies greedy --episodes 50 --json"
+    quiet, raw = (stochmatch(command, *flag).json for flag in ([], ["--no-control-variates"]))
+    expected = sm.evaluate(Greedy(), sm.Problem(sm.examples.order_gap()), 50)
+    assert raw["policies"]["greedy"]["mean"] == quiet["policies"]["greedy"]["raw_mean"]
+    assert raw["policies"]["greedy"]["stderr"] == expected.stderr
+
+
+@pytest.mark.parametrize(
+    ("source", "name"),
+    [
+        ("tiny-random", "Online optimum"),
+        ("heavy-tail-random", "Online bound"),
+        ("heavy-tail-unknown", "Bayes optimum"),
+        ("heavy-tail-unknown --graphs 1", "Online bound"),
+    ],
+)
+def test_compare_names_its_ceiling_and_can_divide_by_it(stochmatch, source, name):
+    command = f"compare --graphs 3 {source} --policies greedy,random --episodes 60"
+    assert f"\n{name} " in stochmatch(command).out
+    plain, online = (
+        stochmatch(command, "--json", "--against", to).json for to in ("lp-new", "online")
+    )
+    ceiling, greedy = plain["ceiling"]["value"], plain["policies"]["greedy"]["ratio"]
+    assert greedy < ceiling < 1
+    assert online["policies"]["greedy"]["ratio"] == pytest.approx(greedy / ceiling)
+
+
+def test_a_table_fits_80_columns_whatever_the_names_and_shows_its_episodes(stochmatch, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    Path(long := "a" * 90 + ".py").write_text(Path("mine.py").read_text())
+    out = stochmatch(f"compare --episodes 7 --policies default,{long}:first_legal", OFFERS).out
+    assert max(map(len, out.splitlines())) <= 80
+    assert "Each policy played 7 episodes" in out
+
+
+def test_ctrl_c_keeps_the_finished_rows(stochmatch):
+    outcome = stochmatch("compare order-gap --episodes 9 --policies greedy,mine:interrupted,random")
+    assert outcome.code == 130
+    assert "\ngreedy " in outcome.out
+    assert "Stopped before these had finished: mine:interrupted, random" in outcome.err

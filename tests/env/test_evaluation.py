@@ -125,6 +125,7 @@ def test_workers_change_nothing_even_when_one_is_killed(tmp_path):
         ((Greedy(), []), "sequence is empty"),
         ((Greedy(), PROBLEM.graph), r"Problem\(graph\)"),
         ((Greedy(), PROBLEM, 0), "episodes must be"),
+        ((Greedy(), PROBLEM, 10**13), "GB of memory"),
         ((Greedy(), PROBLEM, 1, -1), "seed must be"),
         ((Greedy(), PROBLEM, 1, 0, 0), "number of jobs"),
         ((lambda _: 0.5, PROBLEM), "expected an integer"),

@@ -3,7 +3,7 @@
 import pytest
 
 import stochmatch_env as sm
-from stochmatch_baselines import ForecastPrices, Greedy, ThresholdGreedy
+from stochmatch_baselines import ForecastPrices, Greedy, RandomPolicy, ThresholdGreedy
 from support import env_of, play_episode, small_graph
 
 GRAPH = sm.StochasticGraph(
@@ -94,3 +94,14 @@ def test_iid_types_repeat_until_the_arrivals_run_out():
     assert [offers(matcher, "ann", [True]) for _ in range(3)] == [["a"], ["b"], ["c"]]
     with pytest.raises(sm.InputError, match="all 3 arrivals"):
         matcher.arrive("ann")
+
+
+def test_with_no_seed_each_matcher_has_its_own_coins():
+    def first_offer(seed=None):
+        matcher = sm.Matcher(RandomPolicy(), sm.Problem(GRAPH), seed)
+        matcher.arrive("ann")
+        return matcher.propose(), matcher.seed
+
+    days = [first_offer() for _ in range(60)]
+    assert len({offer for offer, _ in days}) > 2
+    assert [first_offer(seed) for _, seed in days] == days

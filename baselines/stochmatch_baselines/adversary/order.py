@@ -7,9 +7,9 @@ from itertools import permutations
 
 import numpy as np
 
-from stochmatch_baselines.paper.known_graph import KnownGraph
+from stochmatch_baselines.adversary.scoring import OrderScores
 from stochmatch_env import Adversarial, Problem, Result, StochasticGraph, evaluate, lp_new, luck
-from stochmatch_env.toolkit import PolicyLike, as_count, is_slow, play
+from stochmatch_env.toolkit import PolicyLike, as_count, is_slow
 
 _SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
 
@@ -38,12 +38,13 @@ def worst_order(
     A search proves no minimum: the policy may do worse still in another order.
 
     Args:
-        episodes: fresh episodes, on which the order found is reported.
+        episodes: fresh episodes, on which the order found is reported, with control variates.
         search_episodes: episodes to score each order by, the same for all. By default 500, or 10
-            for a slow policy. A policy with a closed form is scored by that.
+            for a slow policy. Where it costs little more, an order is scored exactly.
     """
     order = search_order(policy, graph, seed, known=known, tries=tries, episodes=search_episodes)
-    result = evaluate(policy, Problem(graph, Adversarial(order), known), episodes, seed)
+    problem = Problem(graph, Adversarial(order), known)
+    result = evaluate(policy, problem, episodes, seed, control_variates=True)
     return WorstOrder(order, result, _few_orders(graph, tries))
 
 
@@ -59,18 +60,9 @@ def search_order(
     """The search of `worst_order`, without its report."""
     if episodes is None:
         episodes = 10 if is_slow(policy) else 500
-    numbers, stream = (
-        range(as_count(episodes, "search_episodes")),
-        luck.stream(seed, _SEARCH_STREAM),
-    )
-
-    def score(order: np.ndarray) -> float:
-        problem = Problem(graph, Adversarial(order), known)
-        if type(policy) is KnownGraph:
-            return policy.expected_value(problem)
-        return float(play(policy, problem, stream, numbers).mean())
-
-    if _few_orders(Problem(graph).graph, as_count(tries, "tries")):
+    stream, graph = luck.stream(seed, _SEARCH_STREAM), Problem(graph).graph
+    score = OrderScores(policy, graph, known, stream, as_count(episodes, "search_episodes"))
+    if _few_orders(graph, as_count(tries, "tries")):
         worst = min(map(np.array, permutations(range(graph.n_online))), key=score)
     else:
         worst = _descend(score, list(_starts(graph)), tries, np.random.default_rng(stream))

@@ -1,1 +1,1 @@
-"""Expected values computed exactly, with no sampling."""
+"""What the best policies earn: exact optima, and ceilings where those are out of reach."""

@@ -32,8 +32,7 @@ def online_optimum(problem: Problem) -> float:
     That policy knows the graph, and an adversary's order too. Where the problem hides either,
     this is a ceiling that may be out of reach.
     """
-    key = online_optimum, as_problem(problem).arrivals
-    return problem.graph.remember(key, lambda: float(_values(problem)[-1, -1]))
+    return as_problem(problem).remember("online optimum", lambda: float(_values(problem)[-1, -1]))
 
 
 def oracle_calls(problem: Problem) -> int:

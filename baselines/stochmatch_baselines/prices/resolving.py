@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from stochmatch_baselines.prices.value_prices import Offers, future_value
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
-from stochmatch_env.toolkit import solve_edges
+from stochmatch_env.toolkit import Offers, future_value, solve_edges
 
 _TOL = 1e-3
 
@@ -42,8 +41,9 @@ class Resolving(BatchPolicy):
         graph, later = self._problem.graph, np.flatnonzero(self._to_come[i])
         edges = graph.edges.select(np.append(shown.vertex[i], later), shown.available[i] == 1)
         solution = solve_edges(edges, np.append(1, self._to_come[i, later]), graph.n_offline, _TOL)
-        offers, is_later = Offers.of(solution), np.arange(len(later) + 1) > 0
-        steps = shown.arrivals_left[i, 0] - 1
+        steps, is_later = shown.arrivals_left[i, 0] - 1, np.arange(len(later) + 1) > 0
+        offers = Offers.of_lp(solution, steps)
+        stopping = offers.stopping()
         for u in np.flatnonzero(shown.action_mask[i, :-1]).tolist():
-            value = future_value(offers, u, is_later, steps, steps)
+            value = future_value(offers, u, is_later, steps, steps, stopping)
             self.prices[i, u] = max(value, solution.prices[u])

@@ -5,8 +5,8 @@ from typer import Argument, Exit, Option
 
 import stochmatch_benchmark
 from stochmatch_benchmark.policies import has_agents_extra
-from stochmatch_cli.flags import Jobs, Overwrite, Scheduler, Seed, split_names
-from stochmatch_cli.terminal import note, progress_bar, say
+from stochmatch_cli.flags import ControlVariates, Jobs, Overwrite, Scheduler, Seed, split_names
+from stochmatch_cli.terminal import note, progress_bar, say, width
 from stochmatch_env import TASKS
 
 
@@ -25,6 +25,7 @@ def benchmark(
     tasks: Annotated[
         str, Option(help="Tasks, with commas between.", show_default="all")
     ] = ",".join(TASKS),
+    control_variates: ControlVariates = True,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
@@ -49,6 +50,7 @@ def benchmark(
                 split_names(tasks, "--tasks"),
                 quick=quick,
                 seed=seed,
+                control_variates=control_variates,
                 out=folder,
                 overwrite=overwrite,
                 n_jobs=jobs,
@@ -64,7 +66,7 @@ def benchmark(
 def report(folder: Annotated[Path, Argument(help="The --out folder of a benchmark.")]) -> None:
     """Print a benchmark's tables, and write its report again. Exits 1 if a policy failed."""
     results = stochmatch_benchmark.load(folder)
-    say(str(results))
+    say(results.as_text(width()))
     say(f"The report is {results.write_report(folder)}")
     for policy, error in results.failures:
         note(f"{policy} failed: {error}")

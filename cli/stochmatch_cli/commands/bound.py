@@ -6,7 +6,7 @@ from stochmatch_benchmark.text import amount, json_text
 from stochmatch_cli.flags import Json
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import progress_bar, say
-from stochmatch_env import IID, Problem, Solution, lp_new
+from stochmatch_env import IID, Problem, lp_new
 
 
 @takes_source
@@ -21,7 +21,9 @@ def bound(
     """Solve LP-new, which no policy can beat. Of many graphs, the first test graph is taken."""
     task = source.task()
     problem = task.problem("test")
-    graph, solution = problem.graph, solve_with_progress(problem, tol)
+    with progress_bar("solving LP-new") as bar:
+        solution = lp_new(problem, tol, progress=lambda gap: bar.describe(f"LP-new, gap {gap:.1e}"))
+    graph = problem.graph
     if json:
         sizes = {"n_online": graph.n_online, "n_offline": graph.n_offline, "n_edges": graph.n_edges}
         figures = {key: getattr(solution, key) for key in ("value", "upper_bound", "gap", "tol")}
@@ -36,8 +38,3 @@ def bound(
 
 def bound_name(problem: Problem) -> str:
     return "LP-new-iid" if isinstance(problem.arrivals, IID) else "LP-new"
-
-
-def solve_with_progress(problem: Problem, tol: float | None = None) -> Solution:
-    with progress_bar("solving LP-new") as bar:
-        return lp_new(problem, tol, progress=lambda gap: bar.describe(f"LP-new, gap {gap:.1e}"))

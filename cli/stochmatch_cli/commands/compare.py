@@ -1,14 +1,16 @@
+from contextlib import suppress
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Exit, Option
 
 from stochmatch_benchmark.comparison import Comparison
 from stochmatch_benchmark.costs import LONG_SECONDS
+from stochmatch_benchmark.report.tables import ceiling_text, how_known, method_text
 from stochmatch_benchmark.text import amount, duration, json_text, with_margin
-from stochmatch_cli.commands.bound import bound_name, solve_with_progress
-from stochmatch_cli.flags import Jobs, Json, Scheduler, Seed, split_names
+from stochmatch_cli.commands.bound import bound_name
+from stochmatch_cli.flags import ControlVariates, Jobs, Json, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_source
-from stochmatch_cli.terminal import note, progress_bar, say, say_table
+from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
 from stochmatch_env import Adversarial
 
 
@@ -30,32 +32,43 @@ def compare(
         bool, Option("--adversary", help="Search for each policy's worst order of arrivals.")
     ] = False,
     tries: Annotated[int, Option(min=1, help="The orders that the adversary tries.")] = 120,
+    against: Annotated[
+        str, Option(help="What ratios are to: lp-new, or online for the ceiling.")
+    ] = "lp-new",
+    control_variates: ControlVariates = True,
     seed: Seed = 0,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
     """Play policies on the same episodes, and print each one's ratio to LP-new."""
-    problems = source.task().problems("test", min(graphs, episodes or graphs))
-    names = split_names("default" if policies is None else policies, "--policies")
-    comparison = Comparison(names, problems, episodes, seed, tries * adversary)
-    if isinstance(problems[0].arrivals, Adversarial) and not adversary:
+    comparison = Comparison(
+        split_names("default" if policies is None else policies, "--policies"),
+        task := source.task(),
+        graphs=graphs,
+        episodes=episodes,
+        seed=seed,
+        tries=tries * adversary,
+        against=against,
+        control_variates=control_variates,
+    )
+    if isinstance(task.arrivals, Adversarial) and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
     _announce(comparison)
-    for problem in problems:
-        solve_with_progress(problem)
-    with progress_bar("starting", 1) as bar:
 
-        def show(name: str, share: float) -> None:
-            bar.describe(name)
-            bar.move_to(share)
+    def show(doing: str, share: float) -> None:
+        bar.describe(doing)
+        bar.move_to(share)
 
+    with suppress(KeyboardInterrupt), progress_bar("starting", 1) as bar:
         comparison.play(jobs, scheduler, show)
-        document = comparison.document()
-    if json:
-        say(json_text(document))
-    else:
-        _print(document, bound_name(problems[0]))
+    if comparison.played and json:
+        say(json_text(comparison.document()))
+    elif comparison.played:
+        _print(comparison.document(), bound_name(comparison.problems[0]))
+    if unfinished := [name for name in comparison.policies if name not in comparison.played]:
+        note(f"Stopped before these had finished: {', '.join(unfinished)}")
+        raise Exit(130)
 
 
 def _announce(comparison: Comparison) -> None:
@@ -70,12 +83,16 @@ def _announce(comparison: Comparison) -> None:
 
 
 def _print(document: dict[str, Any], name_of_bound: str) -> None:
-    bound, graphs, optimum = document["bound"], document["graphs"], document["online_optimum"]
-    gap = f"certified gap {document['gap']:.0e}, tolerance {document['tol']:g}"
+    bound, graphs, ceiling = document["bound"], document["graphs"], document["ceiling"]
+    gap = f"certified gap {document['gap']:.0e}"
     mean = f", the mean of {graphs} graphs" if graphs > 1 else ""
-    say(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
-    if optimum:
-        say(f"Online optimum {amount(optimum)}, a ratio of {optimum / bound:.4f} (exact)")
+    say_wrapped(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
+    if ceiling:
+        name, value = ceiling["name"], ceiling["value"]
+        say_wrapped(
+            f"{name[0].upper()}{name[1:]} {amount(value * bound)}, a ratio of "
+            f"{ceiling_text(ceiling, '.4f')} ({how_known(ceiling)})"
+        )
     say()
     rows = [
         (
@@ -88,6 +105,14 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
         )
         for name, row in document["policies"].items()
     ]
-    say_table(("policy", "ratio", "guarantee", "against best", "mean", "episodes"), rows)
-    counted = ", counting the variation between graphs" if graphs > 1 else ""
-    say(f"\n± is a 95% interval{counted}. Differences are paired.")
+    ratio = "of ceiling" if document["against"] == "online" else "ratio"
+    header = "policy", ratio, "guarantee", "against best", "mean", "episodes"
+    counts = {row[-1] for row in rows}
+    if uneven := len(counts) > 1:
+        say_table(header, rows, optional=("against best", "mean"))
+    else:  # on one graph, the mean is in the user's own units
+        optional = ("against best", "mean") if graphs > 1 else ("mean", "against best")
+        say_table(header[:-1], [row[:-1] for row in rows], optional)
+    played = "" if uneven else f"Each policy played {counts.pop()} episodes. "
+    say()
+    say_wrapped(played + method_text(graphs, document["control_variates"], uneven))

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from stochmatch_benchmark.report.tables import Row, by_task, cells_of
+from stochmatch_benchmark.report.tables import Row, by_task, ceiling_in, cells_of
 
 # Colours that stay apart for colour-blind readers, with shapes for print.
 _KINDS = {
@@ -21,7 +21,7 @@ _OPTIMUM, _OUT_OF_REACH = "#00875f", "#e3f1ec"
 
 
 def standings(document: dict[str, Any]) -> Figure:
-    """A panel per task: each policy between its guarantee, the online optimum and the bound."""
+    """A panel per task: each policy between its guarantee, the ceiling and LP-new."""
     tasks = {
         task: played
         for task, rows in by_task(document).items()
@@ -48,7 +48,7 @@ def standings(document: dict[str, Any]) -> Figure:
     ]
     keys += [
         Line2D([], [], color="black", marker="|", ms=9, ls="", label="guarantee"),
-        Line2D([], [], color=_OPTIMUM, label="online optimum, where computable"),
+        Line2D([], [], color=_OPTIMUM, label="ceiling"),
         Line2D([], [], color="black", ls="--", lw=1, label="LP-new bound"),
     ]
     figure.legend(
@@ -64,9 +64,10 @@ def standings(document: dict[str, Any]) -> Figure:
 
 def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
     axes.axvline(1, color="black", ls="--", lw=1)
-    if optimum := rows[0].get("optimum_ratio"):
-        axes.axvspan(optimum, 1, color=_OUT_OF_REACH, lw=0)
-        axes.axvline(optimum, color=_OPTIMUM, lw=1.4)
+    if ceiling := ceiling_in(rows):
+        axes.axvspan(ceiling["value"], 1, color=_OUT_OF_REACH, lw=0)
+        axes.axvline(ceiling["value"], color=_OPTIMUM, lw=1.4)
+        axes.set_title(ceiling["name"], loc="right", fontsize=8, color=_OPTIMUM)
     axes.set_yticks(range(len(rows)), map(_short_name, rows), fontsize=8, parse_math=False)
     for y, (row, label) in enumerate(zip(rows, axes.get_yticklabels(), strict=True)):
         colour, shape, _ = _KINDS[row["kind"]]
@@ -100,7 +101,7 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
     for rows in curves.values():
         patience = [row["patience"] for row in rows]
         if rows[0]["kind"] == "optimal":
-            exact = [row["optimum_ratio"] for row in rows]
+            exact = [row.get("optimum_ratio", row["ratio"]["value"]) for row in rows]
             drawn += axes.plot(patience, exact, color=_OPTIMUM, lw=5, alpha=0.35)
             names.append("online optimum")
             continue

@@ -29,6 +29,8 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
         tasks=tables.by_task(document),
         header=tables.HEADER,
         cells_of=tables.cells_of,
+        lines_of=tables.lines_of,
+        method=tables.method_of(document),
     )
     write_text(folder / "report.html", page)
     return folder / "report.html"

@@ -3,18 +3,21 @@
 import re
 from typing import Any
 
+from stochmatch_benchmark.ceilings import BAYES, OPTIMUM
 from stochmatch_benchmark.text import printable, with_margin
 
 Row = dict[str, Any]
 
 HEADER = (
     "policy",
-    "ratio to LP-new",
-    "share of optimum",
+    "of LP-new",
+    "of ceiling",
     "guarantee",
     "worst graph",
     "against best provable",
+    "episodes",
 )
+OPTIONAL = ("against best provable", "worst graph")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -38,25 +41,72 @@ def by_task(document: dict[str, Any]) -> dict[str, list[Row]]:
     return tasks
 
 
+def ceiling_in(rows: list[Row]) -> Row | None:
+    return next((row["ceiling"] for row in rows if "ceiling" in row), None)
+
+
+def lines_of(rows: list[Row]) -> list[tuple[str, ...]]:
+    """A task's table: its ceiling, and then each policy."""
+    lines = list(map(cells_of, rows))
+    if ceiling := ceiling_in(rows):
+        blanks = [""] * (len(HEADER) - 2)
+        lines.insert(0, (f"ceiling: {ceiling['name']}", ceiling_text(ceiling), *blanks))
+    return lines
+
+
 def cells_of(row: Row) -> tuple[str, ...]:
     name = printable(row["policy"]).replace("\n", " ")
     if "error" in row:
-        return name, "failed", "", "", "", ""
-    rival = row.get("against_provable", {})
+        return name, "failed", *[""] * (len(HEADER) - 2)
+    rival, worst = row.get("against_provable", {}), row["worst_graph"]
+    stands_out = worst.get("margin") is not None and (
+        worst["value"] + worst["margin"] < row["ratio"]["value"]
+    )
     return (
         name,
         _figure(row["ratio"]),
-        "1" if row["kind"] == "optimal" else _figure(row.get("share_of_optimum", {})),
+        "1" if row["kind"] == "optimal" else _figure(row.get("share_of_ceiling", {})),
         "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
-        _figure(row["worst_graph"]),
+        _figure(worst) if stands_out else "",
         "(this one)" if rival.get("policy") == row["policy"] else _figure(rival, "+.3f"),
+        f"{row.get('episodes', 0):,}",
     )
+
+
+def ceiling_text(ceiling: Row, style: str = ".3f") -> str:
+    return f"{ceiling['value']:{style}}" if ceiling["margin"] == 0 else _figure(ceiling, style)
+
+
+def how_known(ceiling: Row) -> str:
+    if ceiling["name"] == OPTIMUM:
+        return "exact"
+    if ceiling["name"] == BAYES:
+        return "the best policy for this family, played on the same episodes"
+    return "certified" if ceiling["margin"] == 0 else "over sampled orders"
+
+
+def method_text(graphs: int, control_variates: bool | None, uneven: bool) -> str:
+    """What a reader must know of a table. Results of the first release have None for the flag."""
+    text = "± is a 95% interval" + ", counting the variation between graphs" * (graphs > 1)
+    text += ". Differences are paired." + " Control variates are on." * bool(control_variates)
+    if uneven and control_variates is None:
+        return f"{text} Compare a policy that played fewer episodes by its differences only."
+    return text + uneven * (
+        " A policy that played fewer episodes is given the best one's figure, plus their "
+        "difference on the episodes that both played."
+    )
+
+
+def method_of(document: dict[str, Any]) -> str:
+    counts = [{row.get("episodes") for row in rows} - {None} for rows in by_task(document).values()]
+    uneven = any(len(each) > 1 for each in counts)
+    return method_text(document["settings"]["graphs"], document.get("control_variates"), uneven)
 
 
 def markdown(document: dict[str, Any]) -> str:
     lines = [("task", *HEADER), (":--", ":--", *["--:"] * (len(HEADER) - 1))]
     for task, rows in by_task(document).items():
-        for name, *figures in map(cells_of, rows):
+        for name, *figures in lines_of(rows):
             lines.append((task, re.sub(r"([\\`*_{}\[\]<>|$&~!#@:])", r"\\\1", name), *figures))
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
@@ -66,11 +116,15 @@ def latex(document: dict[str, Any]) -> str:
         escaped = ("".join(_LATEX.get(c, c) for c in cell) for cell in cells)
         return " & ".join(re.sub(r"^-(?=\d)", "$-$", cell) for cell in escaped) + r" \\"
 
-    lines = [r"% Needs \usepackage{booktabs,longtable}.", r"\begin{longtable}{lrrrrr}", r"\toprule"]
+    lines = [
+        r"% Needs \usepackage{booktabs,longtable}.",
+        r"\begin{longtable}{lrrrrrr}",
+        r"\toprule",
+    ]
     lines += [line(HEADER), r"\endhead"]
     for task, rows in by_task(document).items():
         lines += [r"\midrule", rf"\multicolumn{{{len(HEADER)}}}{{l}}{{\textbf{{{task}}}}} \\*"]
-        lines += [line(cells_of(row)) for row in rows]
+        lines += map(line, lines_of(rows))
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", ""])
 
 

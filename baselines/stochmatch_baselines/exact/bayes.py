@@ -1,0 +1,95 @@
+"""The best policy for an unknown graph, if it is known which family the graph comes from.
+
+In `uniform` and `heavy-tail` the rows are independent and the columns alike. So what has been seen
+says nothing of what is to come, and the value of the future depends only on how many arrivals and
+free vertices are left. Backward induction finds it, with a large sample of rows for their law.
+"""
+
+from functools import lru_cache, partial
+
+import numpy as np
+
+from stochmatch_env import (
+    IID,
+    BatchPolicy,
+    Briefing,
+    Estimate,
+    InputError,
+    Observations,
+    Result,
+    SettingError,
+    Task,
+    best_probes,
+    families,
+)
+from stochmatch_env.toolkit import Edges, Oracle, check_limit, choose, kernel, offer
+
+MAX_STATES = 3_000  # arrivals × offline vertices, which take a few seconds
+_ROWS, _SAMPLES = 20_000, 16
+
+
+def has_bayes_optimum(task: Task) -> bool:
+    """Whether the task hides its graph, draws it from such a family, and shows each row once."""
+    family = task.base_family
+    while isinstance(family, partial):
+        family = family.func
+    alike = family is families.uniform or family is families.heavy_tail
+    return alike and not task.known and not isinstance(task.arrivals, IID)
+
+
+def bayes_optimum(task: Task) -> Estimate:
+    """The most that any policy earns on average over the task's family, in raw weight.
+
+    The 95% interval is over independent samples of rows.
+    """
+    values = [_values(task, sample)[-1, -1] for sample in range(_SAMPLES)]
+    return Result(np.array([values]), np.ones(1)).interval
+
+
+class BayesOptimal(BatchPolicy):
+    """The policy that earns `bayes_optimum(task)`. On any one graph, another may do better."""
+
+    def __init__(self, task: Task) -> None:
+        self._prices = np.diff(_values(task, 0), prepend=0)
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        if (briefing.n_arrivals + 1, briefing.n_offline + 1) != self._prices.shape:
+            raise SettingError("BayesOptimal was built for graphs of another size")
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        price = self._prices[shown.arrivals_left[:, 0] - 1, shown.available.sum(axis=1)]
+        return best_probes(shown, np.broadcast_to(price[:, None], shown.weight.shape))
+
+
+@lru_cache(maxsize=64)
+def _values(task: Task, sample: int) -> np.ndarray:
+    """V[arrivals left, free vertices], by one sample of training graphs."""
+    if not has_bayes_optimum(task):
+        raise InputError(
+            f"the Bayes optimum needs unknown graphs of the family uniform or heavy-tail, and "
+            f"{task.name} has others. Use online_bound"
+        )
+    n, m = task.problem("train").graph.shape
+    check_limit(n * m, MAX_STATES, "states for the Bayes optimum", "Use online_bound.")
+    count = -(-_ROWS // n)
+    rows = Edges.joined(
+        [task.problem("train", sample * count + i).graph.edges for i in range(count)]
+    )
+    values = np.zeros((n + 1, m + 1))
+    _induct(rows, values, Oracle.for_edges(rows))
+    return values
+
+
+@kernel
+def _induct(rows: Edges, values: np.ndarray, oracle: Oracle) -> None:
+    for left in range(1, len(values)):
+        after = values[left - 1]
+        for free in range(1, len(after)):
+            price, total = after[free] - after[free - 1], 0.0
+            for v in range(len(rows.patience)):
+                count = 0
+                for e in range(rows.start[v], rows.start[v + 1]):
+                    gain = (rows.weight[e] - price) * (rows.offline[e] < free)  # any will do
+                    count = offer(oracle, count, e, rows.probability[e], gain)
+                total += choose(oracle, count, rows.patience[v])[1]
+            values[left, free] = after[free] + total / len(rows.patience)

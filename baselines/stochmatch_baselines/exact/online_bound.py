@@ -1,0 +1,42 @@
+"""A ceiling on every online policy, for problems too large for the online optimum."""
+
+import math
+from itertools import permutations
+
+import numpy as np
+
+from stochmatch_env import Estimate, Problem, RandomOrder, Result, lp_new
+from stochmatch_env.toolkit import as_count, as_problem, split_in_order, split_of
+
+_ALL_ORDERS_UP_TO = 5  # rows
+_WORK, _FEWEST_ORDERS = 20_000_000, 8  # edges × iterations, over all the orders
+_ITERATIONS = 150
+
+
+def online_bound(problem: Problem, orders: int = 256) -> Estimate:
+    """More than any online policy earns in expectation, and no more than LP-new, in raw weight.
+
+    It is certified, with `low == high`, for i.i.d. arrivals and for a fixed order. In random order
+    it is the mean bound of a policy that is told the order, with a 95% interval over up to `orders`
+    sampled orders; up to five rows, all orders are taken and it is certified too. It holds all the
+    more where the graph or the order is hidden.
+    """
+    if not isinstance(as_problem(problem).arrivals, RandomOrder):
+        return Estimate(*[split_of(problem).bound] * 3)
+    count = as_count(orders, "orders", 2)
+    return problem.remember(("online bound", count), lambda: _over_orders(problem, count))
+
+
+def _over_orders(problem: Problem, most: int) -> Estimate:
+    n, edges, rng = problem.n_arrivals, problem.graph.n_edges + 1, np.random.default_rng(0)
+    if n <= _ALL_ORDERS_UP_TO:
+        count, orders = math.factorial(n), map(np.array, permutations(range(n)))
+    else:
+        count = min(most, max(_FEWEST_ORDERS, _WORK // (_ITERATIONS * edges)))
+        orders = map(rng.permutation, [n] * count)
+    work = min(_ITERATIONS * edges, _WORK // count)
+    bounds = np.array([[split_in_order(problem, order, work).bound for order in orders]])
+    mean, top = Result(bounds, np.ones(1)).interval, lp_new(problem).upper_bound
+    if n <= _ALL_ORDERS_UP_TO:
+        return Estimate(*[min(mean.value, top)] * 3)
+    return Estimate(*(min(each, top) for each in mean))

@@ -1,0 +1,91 @@
+"""The offers that each offline vertex can expect, and what it would earn from those to come."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_env.compiling import kernel
+from stochmatch_env.lp.oracle import offer
+from stochmatch_env.lp.solution import Solution
+from stochmatch_env.lp.stopping import Stopping, wait
+from stochmatch_env.lp.time_indexed import split_iid
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.problem import Problem
+
+_PERIODS = 4  # shares are averaged over so many, since each costs time at every arrival
+
+
+class Offers(NamedTuple):
+    """Offline vertex u has `start[k, u]:start[k, u + 1]` in period k, the heaviest first."""
+
+    steps: np.ndarray  # (periods,) the arrivals in each
+    start: np.ndarray  # (periods, n_offline + 1)
+    online: np.ndarray
+    weight: np.ndarray
+    frequency: np.ndarray  # how often it is made in an episode
+
+    @classmethod
+    def of(
+        cls,
+        edges: Edges,
+        n_offline: int,
+        steps: np.ndarray,
+        weight: np.ndarray,
+        frequency: np.ndarray,
+    ) -> "Offers":
+        """From a weight per period and edge, and a frequency per edge."""
+        period, e = np.nonzero((weight > 0) & (frequency > 0))
+        group = period * n_offline + edges.offline[e]
+        order = np.lexsort((-weight[period, e], group))
+        period, e = period[order], e[order]
+        firsts = np.arange(len(steps))[:, None] * n_offline + np.arange(n_offline + 1)
+        start = np.searchsorted(group[order], firsts)
+        return cls(steps, start, edges.online[e], weight[period, e], frequency[e])
+
+    @classmethod
+    def of_lp(cls, solution: Solution, n_arrivals: int) -> "Offers":
+        """Each edge, as often as the LP finds it."""
+        edges, steps = solution.edges, np.array([n_arrivals])
+        return cls.of(edges, len(solution.prices), steps, edges.weight[None], solution.matches)
+
+    @classmethod
+    def of_shares(cls, problem: Problem) -> "Offers":
+        """Each edge, as often as it comes and exists, for its share in `split_iid`."""
+
+        def gather() -> Offers:
+            split, edges = split_iid(problem), problem.graph.edges
+            frequency = (
+                problem.rates[edges.online] * edges.probability * edges.usable(problem.rates)
+            )
+            first = np.arange(0, len(split.steps), -(-len(split.steps) // _PERIODS))
+            steps = np.add.reduceat(split.steps, first)
+            share = np.add.reduceat(split.share * split.steps[:, None], first) / steps[:, None]
+            return cls.of(edges, problem.graph.n_offline, steps, share, frequency)
+
+        return problem.graph.remember(("shares", problem.rates.tobytes()), gather)
+
+    def stopping(self) -> Stopping:
+        return Stopping.sized(int(np.diff(self.start).max(initial=0)))
+
+
+@kernel
+def future_value(
+    offers: Offers, u: int, to_come: np.ndarray, draws: int, steps: int, stopping: Stopping
+) -> float:
+    """What u earns in the last `steps` arrivals, from the offers of the rows `to_come`.
+
+    An offer's frequency is spread over `draws` arrivals.
+    """
+    value = 0.0
+    for k in range(len(offers.steps) - 1, -1, -1):
+        if steps <= 0:
+            break
+        count = 0
+        for j in range(offers.start[k, u], offers.start[k, u + 1]):
+            if offers.weight[j] <= value:
+                break
+            gain = (offers.weight[j] - value) * to_come[offers.online[j]]
+            count = offer(stopping.offers, count, j, offers.frequency[j] / draws, gain)
+        value += wait(stopping, count, min(steps, offers.steps[k]))[0]
+        steps -= offers.steps[k]
+    return value
