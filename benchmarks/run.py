@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import commands
+import estimates
 import loading
 import scaling
 import solving
@@ -15,12 +16,13 @@ import stepping
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help="stepping, solving, scaling, loading, commands")
+    parser.add_argument("parts", nargs="*", help="stepping, solving, estimates, ...")
     parser.add_argument("--gmission", type=Path, default=os.environ.get("STOCHMATCH_GMISSION"))
     options = parser.parse_args()
     parts = {
         "stepping": stepping.rows,
         "solving": partial(solving.rows, options.gmission),
+        "estimates": partial(estimates.rows, options.gmission),
         "scaling": scaling.rows,
         "loading": loading.rows,
         "commands": partial(commands.rows, options.gmission),

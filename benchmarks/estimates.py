@@ -1,0 +1,47 @@
+"""What control variates gain and cost, and how close and how quick `online_bound` is."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import stochmatch_env as sm
+from stochmatch_baselines import ForecastPrices, online_bound, online_optimum
+from timing import Row, seconds
+
+KNOWN = [name for name, task in sm.TASKS.items() if task.known][:7]
+
+
+def rows(gmission: Path | None) -> Iterator[Row]:
+    sm.evaluate(ForecastPrices(), sm.Problem(sm.examples.order_gap()), 2, control_variates=True)
+    for name in KNOWN:
+        gains, costs = np.array(list(map(gain_and_cost, sm.TASKS[name].problems("test", 10)))).T
+        measured = (
+            f"{gains.min():.1f} to {gains.max():.1f}× smaller, in {np.median(costs):.1f}× the time"
+        )
+        yield f"control variates: standard error of forecast-prices, {name}", measured, ""
+
+    for name in ("uniform-iid", "heavy-tail-iid", "triangular-adversarial", "tiny-random"):
+        problems = sm.TASKS[name].problems("test", 30)
+        bounds, optima = np.array([(online_bound(p).value, online_optimum(p)) for p in problems]).T
+        mean, most = bounds.sum() / optima.sum() - 1, (bounds / optima).max() - 1
+        yield f"online_bound above the optimum, {name}", f"{mean:.1%}, and at most {most:.1%}", ""
+    if gmission:
+        problem = sm.Problem(sm.load_graph(gmission, 3))
+        lp, bound = seconds(partial(sm.lp_new, problem)), seconds(partial(online_bound, problem))
+        measured = f"{bound / lp:.1f}× ({bound:.1f} s)"
+        yield "online_bound, gMission, patience 3: time against LP-new's", measured, ""
+
+
+def gain_and_cost(problem: sm.Problem) -> tuple[float, float]:
+    """The time counts finding the reference prices."""
+    episodes, results = 400 if problem.n_arrivals > 100 else 2_000, []
+
+    def play(control_variates: bool) -> None:
+        policy = ForecastPrices()
+        results.append(sm.evaluate(policy, problem, episodes, control_variates=control_variates))
+
+    sm.lp_new(problem)
+    plain, quiet = seconds(partial(play, False)), seconds(partial(play, True))
+    return results[0].stderr / results[1].stderr, quiet / plain
