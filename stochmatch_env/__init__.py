@@ -16,6 +16,7 @@ from stochmatch_env.evaluation.pricing import best_probes
 from stochmatch_env.evaluation.results import Estimate, Result
 from stochmatch_env.files import from_dataframe, from_networkx, load_graph, read_graph
 from stochmatch_env.instances import examples, families
+from stochmatch_env.instances.gallery import hard_graphs
 from stochmatch_env.instances.sampling import sample_subgraph
 from stochmatch_env.instances.tasks import TASKS, Task, get_task
 from stochmatch_env.lp.new import lp_new
@@ -66,6 +67,7 @@ __all__ = [
     "from_networkx",
     "get_task",
     "guarantee_of",
+    "hard_graphs",
     "load_graph",
     "lp_dp",
     "lp_new",

@@ -10,6 +10,7 @@ that extends the package, and may change between releases.
 | price by waiting | `Offers`, `Stopping`, `future_value`, `split_of`, `split_in_order` |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
 | play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
+| wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, `plain_width` |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
@@ -26,7 +27,13 @@ from stochmatch_env.evaluation.evaluating import check_room, is_slow
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import play, play_measured
-from stochmatch_env.evaluation.policy import PolicyLike, as_policy
+from stochmatch_env.evaluation.policy import (
+    Counting,
+    PolicyLike,
+    as_policy,
+    has_batched_form,
+    start_batch,
+)
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES

@@ -5,6 +5,10 @@ import numpy as np
 from stochmatch_env import IID, TASKS, Adversarial, RandomOrder, StochasticGraph, Task, families
 
 _WIDEST = 24
+_TASKS = (  # the others test transfer
+    *("uniform-iid", "heavy-tail-iid", "heavy-tail-random", "spatial-random"),
+    *("triangular-adversarial", "heavy-tail-unknown", "uniform-unknown", "tiny-random"),
+)
 
 
 def varied(rng: np.random.Generator) -> StochasticGraph:
@@ -53,5 +57,5 @@ MIX = (
         Task("mix", varied, RandomOrder(), known, seed)
         for known, seed in ((True, 103), (True, 104), (False, 105), (False, 106))
     ),
-    *(task for task in TASKS.values() if task.name != "large-random"),  # that one tests transfer
+    *(TASKS[name] for name in _TASKS),
 )

@@ -1,5 +1,6 @@
 """Baseline policies, exact optima and an adversary for `stochmatch_env`."""
 
+from stochmatch_baselines.adversary.graph import WorstGraph, worst_graph
 from stochmatch_baselines.adversary.order import WorstOrder, worst_order
 from stochmatch_baselines.catalogue import BASELINES, baselines_for
 from stochmatch_baselines.exact.bayes import BayesOptimal, bayes_optimum
@@ -7,6 +8,8 @@ from stochmatch_baselines.exact.offline import committal_optimum, noncommittal_o
 from stochmatch_baselines.exact.online import OptimalOnline, online_optimum, order_gap
 from stochmatch_baselines.exact.online_bound import online_bound
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
+from stochmatch_baselines.guard.policy import Guarded
+from stochmatch_baselines.guard.wrapper import GuardedActions
 from stochmatch_baselines.paper.known_graph import (
     AdaptiveKnownGraph,
     AdaptiveKnownGraphThreshold,
@@ -18,8 +21,14 @@ from stochmatch_baselines.paper.known_graph import (
 from stochmatch_baselines.paper.rounding import DependentRounding
 from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
 from stochmatch_baselines.prices.dual_prices import DualPrices
-from stochmatch_baselines.prices.forecast import ForecastPrices, ThresholdGreedy
+from stochmatch_baselines.prices.forecast import ForecastPrices
 from stochmatch_baselines.prices.resolving import Resolving
+from stochmatch_baselines.prices.thresholds import (
+    PopularityGreedy,
+    ThresholdGreedy,
+    UnpooledThresholdGreedy,
+)
+from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_env.toolkit import keep_paths
 
@@ -34,16 +43,22 @@ __all__ = [
     "DualPrices",
     "ForecastPrices",
     "Greedy",
+    "Guarded",
+    "GuardedActions",
     "KnownGraph",
     "KnownGraphThreshold",
     "KnownIID",
     "OptimalOnline",
     "PerturbedGreedy",
+    "PopularityGreedy",
     "RandomPolicy",
     "Resolving",
     "ThresholdGreedy",
+    "TrendGreedy",
     "UnknownGraph",
+    "UnpooledThresholdGreedy",
     "ValuePrices",
+    "WorstGraph",
     "WorstOrder",
     "baselines_for",
     "bayes_optimum",
@@ -52,6 +67,7 @@ __all__ = [
     "online_bound",
     "online_optimum",
     "order_gap",
+    "worst_graph",
     "worst_order",
 ]
 

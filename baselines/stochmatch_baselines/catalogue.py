@@ -16,8 +16,14 @@ from stochmatch_baselines.paper.known_graph import (
 from stochmatch_baselines.paper.rounding import DependentRounding
 from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
 from stochmatch_baselines.prices.dual_prices import DualPrices
-from stochmatch_baselines.prices.forecast import ForecastPrices, ThresholdGreedy
+from stochmatch_baselines.prices.forecast import ForecastPrices
 from stochmatch_baselines.prices.resolving import Resolving
+from stochmatch_baselines.prices.thresholds import (
+    PopularityGreedy,
+    ThresholdGreedy,
+    UnpooledThresholdGreedy,
+)
+from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_env import Policy, Problem
 
@@ -46,6 +52,9 @@ BASELINES = {
     "forecast-prices": Baseline(ForecastPrices, _KNOWN),
     "dual-prices": Baseline(DualPrices, _KNOWN),
     "threshold-greedy": Baseline(ThresholdGreedy, ("unknown",)),
+    "threshold-greedy-unpooled": Baseline(UnpooledThresholdGreedy, ("unknown",)),
+    "popularity-greedy": Baseline(PopularityGreedy, ("unknown",)),
+    "trend-greedy": Baseline(TrendGreedy, ("unknown",)),
     "greedy": Baseline(Greedy, _ANY),
     "perturbed-greedy": Baseline(PerturbedGreedy, _ANY),
     "random": Baseline(RandomPolicy, _ANY),

@@ -19,6 +19,7 @@ from stochmatch_env import (
     Problem,
     StochasticGraph,
     Task,
+    hard_graphs,
     read_graph,
     sample_subgraph,
 )
@@ -34,9 +35,7 @@ class Source:
 
     source: Annotated[
         str,
-        Argument(
-            metavar="SOURCE", help="A file, a family, a task, or one of the paper's examples."
-        ),
+        Argument(metavar="SOURCE", help="A file, a family, a task, or a hard graph's name."),
     ]
     arrivals: Annotated[
         str | None, Option(help="adversarial, random or iid. Default: random, or the task's.")
@@ -72,11 +71,13 @@ class Source:
             name = task.arrivals.name if self.arrivals is None else self.arrivals
             if self.n_arrivals is not None and name != IID.name:
                 raise InputError("--n-arrivals needs --arrivals iid")
-            task = replace(task, arrivals=arrival_model(name, n_arrivals=self.n_arrivals))
+            model = arrival_model(name, n_arrivals=self.n_arrivals)
+            task = replace(task, arrivals=model, searched=task.searched and model == task.arrivals)
         task = replace(task, known=task.known and not self.unknown)
 
         first = task.problem("test")
-        by_default = " (the default)" if self.arrivals is None and self.source not in TASKS else ""
+        has_setting = self.source in TASKS or self.source in hard_graphs().keys() - EXAMPLES.keys()
+        by_default = " (the default)" if self.arrivals is None and not has_setting else ""
         summary += f"; {describe_setting(first)}{by_default}"
         if first.graph.rates is not None and not isinstance(task.arrivals, IID):
             summary += "; its rates are used only with --arrivals iid"
@@ -91,6 +92,8 @@ class Source:
             task, kind = Task(name, FAMILIES[name]), "family"
         elif name in EXAMPLES:
             task, kind = Task(name, EXAMPLES[name]()), "example"
+        elif problem := hard_graphs().get(name):
+            task, kind = Task(name, problem.graph, problem.arrivals, problem.known), "hard graph"
         else:
             return None
         for flag in _FILE_FLAGS:

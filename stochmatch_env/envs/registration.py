@@ -27,9 +27,6 @@ def register_environments() -> None:
 
 
 def id_for(arrivals: str, known: bool) -> str:
-    """The id of a setting."""
-    return next(
-        name
-        for name, defaults in ENVIRONMENTS.items()
-        if (defaults["arrivals"], defaults.get("known", True)) == (arrivals, known)
-    )
+    """The id for these arrivals that says the same of the graph, or else says nothing of it."""
+    ids = {(each["arrivals"], each.get("known")): name for name, each in ENVIRONMENTS.items()}
+    return ids.get((arrivals, known)) or ids[arrivals, None]

@@ -98,6 +98,11 @@ class MatchingEnv(gym.Env[Observation, int]):
         """What the policy may know of the current problem."""
         return self.problem.briefing
 
+    @property
+    def policy_key(self) -> np.uint64:
+        """What `evaluate` would give a policy to draw this episode's coins from."""
+        return self._episodes.keys(luck.POLICY)[0]
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:

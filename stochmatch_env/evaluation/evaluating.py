@@ -1,5 +1,6 @@
 """Measure policies against LP-new, on common random numbers."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -12,7 +13,7 @@ from stochmatch_env.errors import InputError, SettingError
 from stochmatch_env.evaluation.controls import CONTROLS, adjusted
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import batch_size, play_measured
-from stochmatch_env.evaluation.policy import BatchPolicy, PolicyLike, as_policy
+from stochmatch_env.evaluation.policy import BatchPolicy, Counting, PolicyLike, as_policy
 from stochmatch_env.evaluation.reference import reference_for
 from stochmatch_env.evaluation.results import Result
 from stochmatch_env.limits import check_memory
@@ -68,20 +69,23 @@ def evaluate(
         size = min(batch_size(each), _SLOW_CHUNK if is_slow(policy) else episodes)
         chunks += [(index, numbers[first : first + size]) for first in numbers[::size]]
     jobs = [
-        partial(play_measured, policy, problems[i], streams[i], chunk, control_variates)
+        partial(_play, policy, problems[i], streams[i], chunk, control_variates)
         for i, chunk in chunks
     ]
     values = np.empty((len(problems), episodes))
     controls = np.empty((len(problems), episodes * control_variates), CONTROLS)
-    for job, (played, measured) in run_jobs(jobs, n_jobs, scheduler):
+    counts: Counter[str] = Counter()
+    for job, (played, measured, counted) in run_jobs(jobs, n_jobs, scheduler):
         index, chunk = chunks[job]
         values[index, chunk] = played
         if control_variates:
             controls[index, chunk] = measured
+        counts.update(counted)
         if progress:
             progress(len(chunk))
     quiet = np.array(list(map(adjusted, values, controls))) if control_variates else None
-    return Result(values, bounds, seed, tuple(each.arrivals.name for each in problems), quiet)
+    arrivals = tuple(each.arrivals.name for each in problems)
+    return Result(values, bounds, seed, arrivals, quiet, dict(counts) or None)
 
 
 def compare(
@@ -126,6 +130,15 @@ def check_room(episodes: int, control_variates: bool, policies: int = 1) -> None
 def is_slow(policy: object) -> bool:
     """Whether the policy says that it does heavy work, such as an LP, at every arrival."""
     return bool(getattr(policy, "slow", False))
+
+
+def _play(
+    policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range, measure: bool
+) -> tuple[np.ndarray, np.ndarray, Counter[str]]:
+    """`play_measured`, and what it added to the policy's `counts`, if it keeps any."""
+    counts = policy.counts if isinstance(policy, Counting) else Counter()
+    before = counts.copy()
+    return *play_measured(policy, problem, stream, numbers, measure), counts - before
 
 
 def _as_problems(problem: Problem | Iterable[Problem]) -> list[Problem]:

@@ -1,5 +1,6 @@
 """Run independent jobs here, in worker processes, or on a Dask cluster."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
@@ -35,6 +36,8 @@ def _in_processes(jobs: Sequence[Callable[[], T]], n_jobs: int) -> Iterator[tupl
     from joblib import Parallel, delayed
     from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+    # loky replaces a worker that has grown, as one does by importing torch, and loses no job by it.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
     waiting, restarts = dict(enumerate(jobs)), 0
     while waiting:
         # No memory maps: kernels would be compiled again for read-only arrays.

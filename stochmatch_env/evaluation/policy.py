@@ -1,6 +1,7 @@
 """What a policy is, in its single and its batched form."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, runtime_checkable
 
@@ -28,6 +29,8 @@ PolicyLike = Policy | Callable[[Observation], int]
 class BatchPolicy(ABC):
     """A policy written once, for many episodes of one problem. `reset` and `act` play one."""
 
+    batched = True
+    """False if it can play only batches of one, as when it wraps a policy that has no batches."""
     _briefed: Briefing | None = None
 
     def prepare(self, briefing: Briefing) -> None:  # noqa: B027
@@ -68,6 +71,12 @@ class BatchPolicy(ABC):
         return int(self.act_batch(Observations.of(observation))[0])
 
 
+class Counting:
+    """Mixed into a policy that counts events. `evaluate` gathers them, from workers too."""
+
+    counts: Counter[str]
+
+
 def start_batch(policy: BatchPolicy, briefing: Briefing, keys: np.ndarray) -> None:
     """`reset_batch`, which also ends any single episode that the policy was playing."""
     policy._briefed = None
@@ -93,9 +102,13 @@ def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
 
 def has_batched_form(policy: object) -> bool:
     """A policy whose `act` or `reset` is overridden must be played through those."""
-    return isinstance(policy, BatchPolicy) and all(
-        getattr(getattr(policy, name), "__func__", None) is getattr(BatchPolicy, name)
-        for name in ("act", "reset")
+    return (
+        isinstance(policy, BatchPolicy)
+        and policy.batched
+        and all(
+            getattr(getattr(policy, name), "__func__", None) is getattr(BatchPolicy, name)
+            for name in ("act", "reset")
+        )
     )
 
 

@@ -42,6 +42,7 @@ class Result:
         seed, arrivals: results that share these and their bounds met the same luck.
         adjusted: `by_problem` less control variates, if they were asked for. Then every estimate
             rests on these, and only `values` and `by_problem` are raw.
+        counts: of events that the policy counted, such as a guard's overrides.
     """
 
     by_problem: np.ndarray = field(repr=False)
@@ -49,6 +50,7 @@ class Result:
     seed: int = 0
     arrivals: tuple[str, ...] = ()
     adjusted: np.ndarray | None = field(default=None, repr=False)
+    counts: dict[str, int] | None = None
 
     @property
     def samples(self) -> np.ndarray:
@@ -59,6 +61,11 @@ class Result:
     def raw(self) -> "Result":
         """The same episodes, without control variates."""
         return replace(self, adjusted=None)
+
+    @property
+    def override_rate(self) -> float | None:
+        """For a guarded policy, the share of steps at which it was overridden."""
+        return self.counts.get("overrides", 0) / self.counts["steps"] if self.counts else None
 
     @property
     def values(self) -> np.ndarray:

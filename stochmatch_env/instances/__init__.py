@@ -1,1 +1,1 @@
-"""Graphs to play on: random families, the paper's examples, samples and tasks."""
+"""Graphs to play on: random families, the paper's examples, hard graphs, samples and tasks."""

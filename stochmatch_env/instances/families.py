@@ -17,6 +17,8 @@ Family = Callable[[np.random.Generator], StochasticGraph]
 Range = tuple[float, float]
 Patience = int | tuple[int, int]
 
+TREND_SLOPES = (-2.5, 0.0, 2.5)
+
 
 def uniform(
     rng: np.random.Generator,
@@ -104,11 +106,116 @@ def spatial(
     )
 
 
+def trend(
+    rng: np.random.Generator,
+    n_online: int = 60,
+    n_offline: int = 10,
+    *,
+    slopes: tuple[float, ...] = TREND_SLOPES,
+    row_sigma: float = 0.5,
+    edge_sigma: float = 0.3,
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """As `heavy_tail`, but log-weights move by one of `slopes` from the first row to the last.
+
+    Their mean square is the same at every slope, which makes each worth about the same.
+    """
+    graph = heavy_tail(
+        rng, n_online, n_offline, row_sigma=row_sigma, edge_sigma=edge_sigma, patience=patience
+    )
+    factors = np.exp(rng.choice(slopes) * np.arange(n_online) / n_online)
+    factors /= np.sqrt(np.mean(factors**2))
+    edges = graph.edges
+    weights = edges.weight * factors[edges.online]
+    return StochasticGraph.from_edges(
+        graph.shape, edges.online, edges.offline, edges.probability, weights, graph.patience
+    )
+
+
+def slope_of(graph: StochasticGraph) -> float:
+    """Which of `TREND_SLOPES` a whole graph has. At the default size there is no doubt."""
+    edges = graph.edges
+    fitted = np.polyfit(edges.online / graph.n_online, np.log(edges.weight), 1)[0]
+    return min(TREND_SLOPES, key=lambda slope: abs(slope - fitted))
+
+
+def popularity(
+    rng: np.random.Generator,
+    n_online: int = 60,
+    n_offline: int = 10,
+    *,
+    density: Range = (0.06, 0.9),
+    probability: Range = (0.3, 0.9),
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """Offline vertices differ in how often they are wanted, and in what they earn."""
+    shape = _dense_shape(n_online, n_offline)
+    present = rng.random(shape) < rng.permutation(np.geomspace(*density, n_offline))
+    by_column, by_row = rng.normal(0, 0.7, n_offline), rng.normal(0, 0.5, (n_online, 1))
+    return StochasticGraph(
+        present * rng.uniform(*probability, shape),
+        np.exp(by_column + by_row + rng.normal(0, 0.2, shape)),
+        _patience(rng, n_online, patience),
+    )
+
+
+def rare_prize(
+    rng: np.random.Generator,
+    n_online: int = 60,
+    n_offline: int = 10,
+    *,
+    prize_share: float = 0.15,
+    density: float = 0.4,
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """Most rows make sure, small offers. A few make unlikely ones, worth as much on average."""
+    shape = _dense_shape(n_online, n_offline)
+    prize = rng.permutation(n_online)[:, None] < prize_share * n_online
+    p = np.where(prize, 10 ** rng.uniform(-2, -1, shape), rng.uniform(0.9, 1, shape))
+    earning = np.where(prize, rng.uniform(0.1, 1, shape), rng.uniform(0.5, 1, shape))
+    present = rng.random(shape) < density
+    return StochasticGraph(present * p, earning / p, _patience(rng, n_online, patience))
+
+
+def clustered(
+    rng: np.random.Generator,
+    n_online: int = 300,
+    n_offline: int = 250,
+    *,
+    clusters: int = 6,
+    spread: float = 0.07,
+    radius: float = 0.06,
+    reliability: Range = (0.3, 0.95),
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """As `spatial`, with both sides gathered round a few centres, and log-normal payoffs.
+
+    Each side has its own shares of the centres, so supply is short in some and idle in others.
+    """
+    shape = _dense_shape(n_online, n_offline)
+    centres = rng.random((2, as_count(clusters, "clusters")))
+    tasks, workers = (
+        centres[:, rng.choice(clusters, count, p=rng.dirichlet([5] * clusters))]
+        + rng.normal(0, spread, (2, count))
+        for count in shape
+    )
+    near = np.hypot(*(tasks[:, :, None] - workers[:, None])) <= radius
+    return StochasticGraph(
+        near * rng.uniform(*reliability, n_offline),
+        np.broadcast_to(rng.lognormal(0, 0.6, (n_online, 1)), shape),
+        _patience(rng, n_online, patience),
+    )
+
+
 FAMILIES: dict[str, Callable[..., StochasticGraph]] = {
     "uniform": uniform,
     "heavy-tail": heavy_tail,
     "triangular": triangular,
     "spatial": spatial,
+    "trend": trend,
+    "popularity": popularity,
+    "rare-prize": rare_prize,
+    "clustered": clustered,
 }
 
 

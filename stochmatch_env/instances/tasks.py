@@ -20,7 +20,8 @@ class Task:
     """Problems drawn from `family`, which may also be one fixed graph.
 
     Graph `index` of a split is drawn by a generator seeded with (split, seed, index), so no two
-    splits share a seed, whatever the tasks.
+    splits share a seed, whatever the tasks. If `searched`, then in comparisons and the benchmark
+    each policy meets the worst order that a search finds for it.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Task:
     arrivals: Arrivals = field(default_factory=RandomOrder)
     known: bool = True
     seed: int = 0
+    searched: bool = False
 
     @property
     def is_fixed(self) -> bool:
@@ -72,6 +74,13 @@ def _with_patience(
     return family(rng).with_patience(patience)
 
 
+def _lightest_first(rng: np.random.Generator) -> StochasticGraph:
+    """A small heavy-tailed graph. Row order is a hard one already, which keeps its ceiling low."""
+    graph = families.heavy_tail(rng, 16, 5, probability=(0.2, 0.9))
+    heaviest = graph.weights.toarray().max(axis=1)
+    return graph.subgraph(np.argsort(heaviest, kind="stable"), range(graph.n_offline))
+
+
 TASKS = {
     task.name: task
     for task in (
@@ -88,6 +97,11 @@ TASKS = {
             partial(families.uniform, n_online=300, n_offline=100, density=0.1),
             seed=9,
         ),
+        Task("trend-unknown", families.trend, Adversarial(), known=False, seed=10),
+        Task("popularity-unknown", families.popularity, known=False, seed=11),
+        Task("rare-prize-iid", families.rare_prize, IID(), seed=12),
+        Task("clustered-random", families.clustered, seed=13),
+        Task("searched-adversarial", _lightest_first, Adversarial(), seed=14, searched=True),
     )
 }
 

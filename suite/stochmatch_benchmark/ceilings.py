@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochmatch_baselines import BayesOptimal, online_bound, online_optimum
-from stochmatch_baselines.exact.bayes import MAX_STATES, has_bayes_optimum
-from stochmatch_benchmark.policies import optimum_is_quick
-from stochmatch_env import Estimate, Problem, Result, Task, evaluate
+from stochmatch_baselines.exact.bayes import MAX_STATES, has_bayes_optimum, has_hidden_slope
+from stochmatch_baselines.exact.online import optimum_is_quick
+from stochmatch_env import Estimate, Problem, Result, Task, families, luck
+from stochmatch_env.toolkit import adjusted, play_measured
 
-OPTIMUM, BOUND, BAYES = "online optimum", "online bound", "Bayes optimum"
+OPTIMUM, BOUND, BAYES, TOLD = "online optimum", "online bound", "Bayes optimum", "told the slope"
 _ORDERS, _FEWEST_ORDERS = 512, 16  # over all the problems, and on each
 
 
@@ -47,18 +48,38 @@ class Ceiling(NamedTuple):
 def ceiling_of(
     task: Task, problems: list[Problem], episodes: int, seed: int, control_variates: bool
 ) -> Ceiling:
-    """The last three arguments are for the Bayes optimum, which is played as the policies are."""
+    """The last three arguments are for a ceiling that is played, as the policies are."""
     first, count = problems[0], len(problems)
     if optimum_is_quick(first):
         return Ceiling(OPTIMUM, list(map(online_optimum, problems)), 0.0)
-    # It is a ceiling on average over the family, and not on any one graph.
+    # These two are ceilings on average over the family, and not on any one graph.
     if count > 1 and has_bayes_optimum(task) and math.prod(first.graph.shape) <= MAX_STATES:
-        policy = BayesOptimal(task)
-        played = evaluate(policy, problems, episodes, seed, control_variates=control_variates)
-        values = played.samples.mean(axis=1)
-        noise = played.samples - values[:, None]
-        margin = Result(noise.reshape(1, -1), np.ones(1)).interval.margin
-        return Ceiling(BAYES, values.tolist(), margin if episodes > 1 else math.inf)
+        policies = [BayesOptimal(task)] * count
+        return _played(BAYES, policies, problems, episodes, seed, control_variates)
+    if count > 1 and has_hidden_slope(task):
+        policies = [BayesOptimal(task, families.slope_of(each.graph)) for each in problems]
+        return _played(TOLD, policies, problems, episodes, seed, control_variates)
     bounds = [online_bound(each, max(_FEWEST_ORDERS, _ORDERS // count)) for each in problems]
-    margin = math.hypot(*(bound.margin for bound in bounds)) / count
-    return Ceiling(BOUND, [bound.value for bound in bounds], margin)
+    return _over_problems(BOUND, bounds)
+
+
+def _played(
+    name: str,
+    policies: list[BayesOptimal],
+    problems: list[Problem],
+    episodes: int,
+    seed: int,
+    control_variates: bool,
+) -> Ceiling:
+    """Each policy on its problem, with the luck that `evaluate` gives that problem."""
+    results = []
+    for index, (policy, problem) in enumerate(zip(policies, problems, strict=True)):
+        stream = luck.stream(seed, index)
+        values, controls = play_measured(policy, problem, stream, range(episodes), control_variates)
+        results.append(Result(adjusted(values, controls)[None], np.ones(1)).interval)
+    return _over_problems(name, results)
+
+
+def _over_problems(name: str, each: list[Estimate]) -> Ceiling:
+    margin = math.hypot(*(estimate.margin for estimate in each)) / len(each)
+    return Ceiling(name, [estimate.value for estimate in each], margin)

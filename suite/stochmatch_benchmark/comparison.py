@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochmatch_baselines import baselines_for
-from stochmatch_baselines.adversary.order import search_order
+from stochmatch_baselines.adversary.order import in_worst_order
 from stochmatch_benchmark import costs
-from stochmatch_benchmark.ceilings import OPTIMUM, Ceiling, ceiling_of
+from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.policies import (
     LEARNED,
     OPTIMAL,
@@ -72,12 +72,6 @@ class Comparison:
         if tries and OPTIMAL in self.policies:
             raise InputError(f"{OPTIMAL} is told the order, so it cannot meet --adversary")
 
-        if tries and against == "online":
-            raise InputError(
-                "--adversary gives each policy other orders, and so there is no one ceiling: "
-                "compare them --against lp-new"
-            )
-
         count = 1 if task.is_fixed else min(graphs, episodes or graphs)
         check_room(episodes or 0, control_variates, len(self.policies))
         check_memory(count * costs.problem_bytes(first), f"{count:,} graphs", "Use fewer.")
@@ -87,7 +81,6 @@ class Comparison:
             for name, policy in self.policies.items()
         }
         self.played: dict[str, _Played] = {}
-        self._ceiling: Ceiling | None = None
 
     def seconds(self, name: str) -> float:
         """Roughly how long the policy will take, on one core."""
@@ -108,11 +101,11 @@ class Comparison:
             with _naming(name):
                 policy.reset(self.problems[0].briefing, np.random.default_rng(0))
         progress("the ceiling", 0)
-        if not self._tries:
-            episodes = max(self._episodes.values())
-            self._ceiling = ceiling_of(
-                self._task, self.problems, episodes, self._seed, self._control_variates
-            )
+        # An adversary always tries the problems' own order, so its ceiling holds for them too.
+        episodes = max(self._episodes.values())
+        self._ceiling = ceiling_of(
+            self._task, self.problems, episodes, self._seed, self._control_variates
+        )
         done, total = 0.0, sum(map(self.seconds, self.policies))
 
         def advance(episodes: int) -> None:
@@ -142,7 +135,7 @@ class Comparison:
         estimates = comparable({name: played.result for name, played in self.played.items()})
         best = next(iter(estimates))
         result, ceiling = estimates[best], self._ceiling
-        exact = ceiling.values if ceiling and ceiling.name == OPTIMUM else None
+        exact = ceiling.values if ceiling.name == OPTIMUM and not self._tries else None
         return {
             "format": 1,
             "complete": len(self.played) == len(self.policies),
@@ -150,7 +143,7 @@ class Comparison:
             "tol": max(solution.tol for solution in solutions),
             "gap": max(solution.gap for solution in solutions),
             "online_optimum": exact and float(np.mean(exact)),
-            "ceiling": ceiling and ceiling.as_json(result.bound),
+            "ceiling": ceiling.as_json(result.bound),
             "against": self._against,
             "control_variates": self._control_variates,
             "arrivals": self._first.arrivals.name,
@@ -164,7 +157,7 @@ class Comparison:
     def _row(self, name: str, estimate: Result, best: str) -> dict[str, Any]:
         (result, problems), rival = self.played[name], self.played[best].result
         ratio, lead = as_json(estimate.interval), result.minus(rival)
-        if self._against == "online" and self._ceiling:
+        if self._against == "online":
             ratio, lead = self._ceiling.share(estimate), self._ceiling.lead(result, rival)
         guarantee = common_guarantee(self.policies[name], self.problems)
         row: dict[str, Any] = {
@@ -177,6 +170,7 @@ class Comparison:
             "episodes": result.episodes,
             "guarantee": guarantee and guarantee.ratio,
             "against_best": as_json(lead),
+            "override_rate": result.override_rate,
         }
         if self._tries:
             row["orders"] = [[p.graph.online_labels[v] for v in p.order] for p in problems]
@@ -192,12 +186,8 @@ class Comparison:
         """The problems, in the adversary's orders if there is one."""
         for problem in self.problems:
             if self._tries:
-                graph, known = problem.graph, problem.known
                 episodes = costs.search_episodes(policy, problem)
-                order = search_order(
-                    policy, graph, self._seed, known=known, tries=self._tries, episodes=episodes
-                )
-                problem = Problem(graph, Adversarial(order), known)
+                problem = in_worst_order(policy, problem, self._seed, self._tries, episodes)
                 advance(self._tries * episodes)
             yield problem
 

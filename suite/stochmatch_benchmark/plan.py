@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 
 from stochmatch_baselines import BASELINES, baselines_for
 from stochmatch_baselines.catalogue import papers_algorithm
-from stochmatch_benchmark.policies import LEARNED, OPTIMAL, optimum_is_quick
+from stochmatch_baselines.exact.online import optimum_is_quick
+from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
 from stochmatch_env import Problem, Task, get_task, lp_new
 
 SWEEP_TASK = "uniform-iid"
 CEILING = "(ceiling)"  # stands for a policy's name in the cell that finds a task's ceiling
+GUARDED_BASELINES = tuple(
+    GUARDED + name for name in ("dual-prices", "forecast-prices", "greedy", LEARNED)
+)
 _SWEPT = ("greedy", "value-prices", "forecast-prices", OPTIMAL, LEARNED)
 
 

@@ -8,14 +8,12 @@ import traceback
 from pathlib import Path
 from types import ModuleType
 
-from stochmatch_baselines import BASELINES
+from stochmatch_baselines import BASELINES, Guarded
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
-from stochmatch_baselines.exact.online import oracle_calls
-from stochmatch_env import InputError, Policy, Problem, SettingError, TooLargeError, __version__
+from stochmatch_env import InputError, Policy, SettingError, TooLargeError, __version__
 from stochmatch_env.toolkit import as_policy, unknown_name
 
-LEARNED, OPTIMAL = "learned", "optimal-online"
-_QUICK_OPTIMUM = 8_000_000  # oracle calls: about a second
+LEARNED, OPTIMAL, GUARDED = "learned", "optimal-online", "guarded:"
 _SB3_ADVICE = """\
 {name} looks like a Stable-Baselines3 model. Loading one unpickles it, which can run any code, so
 that is left to you. If you trust it, put this in my_model.py, with the algorithm that trained it:
@@ -29,7 +27,9 @@ and give --policies my_model:policy"""
 
 
 def load_policy(name: str) -> Policy:
-    """A baseline, `learned`, a trained agent's folder, or `module:attribute`."""
+    """A baseline, `learned`, a trained agent's folder, `module:attribute`, or `guarded:` any."""
+    if name.startswith(GUARDED):
+        return Guarded(load_policy(name.removeprefix(GUARDED)))
     if name in BASELINES:
         return BASELINES[name].make()
     if kind_of(name) == "learned":
@@ -40,7 +40,7 @@ def load_policy(name: str) -> Policy:
         raise InputError(_SB3_ADVICE.format(name=name))
     if ":" not in name:
         error = unknown_name(name, "policy", [*BASELINES, LEARNED])
-        raise InputError(f"{error}, a trained agent's folder, or module:attribute")
+        raise InputError(f"{error}, a trained agent's folder, module:attribute, or guarded:NAME")
     module, _, attribute = name.rpartition(":")
     try:
         found = getattr(_import(module), attribute)
@@ -51,7 +51,14 @@ def load_policy(name: str) -> Policy:
         ) from None
 
 
+def is_ours(name: str) -> bool:
+    """Whether the name is that of a baseline or the shipped agent, guarded or not."""
+    return name.removeprefix(GUARDED) in (*BASELINES, LEARNED)
+
+
 def kind_of(name: str) -> str:
+    if name.startswith(GUARDED):
+        return "guarded"
     if name in PAPERS_ALGORITHMS.values():
         return "paper"
     if name in BASELINES:
@@ -61,6 +68,8 @@ def kind_of(name: str) -> str:
 
 def fingerprint(name: str) -> str:
     """Changes when an agent's weights, or the file that defines a user's policy, do."""
+    if name.startswith(GUARDED):
+        return fingerprint(name.removeprefix(GUARDED))
     if name in BASELINES:
         return __version__
     if kind_of(name) == "learned":
@@ -97,10 +106,6 @@ def has_agents_extra() -> bool:
     except ModuleNotFoundError:
         return False
     return True
-
-
-def optimum_is_quick(problem: Problem) -> bool:
-    return problem.known and oracle_calls(problem) <= _QUICK_OPTIMUM
 
 
 def _import(module: str) -> ModuleType:

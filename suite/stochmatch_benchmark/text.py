@@ -64,6 +64,10 @@ def with_margin(value: float | None, margin: float | None, style: str = ".3f") -
     return f"{value:{style}} ± " + (f"{margin:{style.lstrip('+')}}" if known else "?")
 
 
+def percent(share: float | None) -> str:
+    return "" if share is None else f"{share:.1%}"
+
+
 def amount(weight: float) -> str:
     return f"{weight:.2f}" if 1e3 <= weight < 1e12 else f"{weight:.6g}"
 

@@ -7,11 +7,11 @@ from itertools import permutations
 
 import numpy as np
 
-from stochmatch_baselines.adversary.scoring import OrderScores
+from stochmatch_baselines.adversary.scoring import SEARCH_STREAM, Scores
 from stochmatch_env import Adversarial, Problem, Result, StochasticGraph, evaluate, lp_new, luck
 from stochmatch_env.toolkit import PolicyLike, as_count, is_slow
 
-_SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
+_OUTCOMES_PER_EPISODE = 4  # an exact score may take this much longer than an estimate
 
 
 @dataclass(frozen=True)
@@ -60,13 +60,32 @@ def search_order(
     """The search of `worst_order`, without its report."""
     if episodes is None:
         episodes = 10 if is_slow(policy) else 500
-    stream, graph = luck.stream(seed, _SEARCH_STREAM), Problem(graph).graph
-    score = OrderScores(policy, graph, known, stream, as_count(episodes, "search_episodes"))
+    stream, graph = luck.stream(seed, SEARCH_STREAM), Problem(graph).graph
+    rng, count = np.random.default_rng(stream), as_count(episodes, "search_episodes")
+    trials = (Problem(graph, Adversarial(rng.permutation(graph.n_online)), known) for _ in range(4))
+    scores = Scores(policy, trials, stream, count, _OUTCOMES_PER_EPISODE * count)
+
+    def score(order: np.ndarray) -> float:
+        problem = Problem(graph, Adversarial(order), known)
+        if (value := scores.exact(problem)) is not None:
+            return value
+        scores.outcomes = 0  # the other orders will hardly have fewer
+        return scores.estimate(problem)
+
     if _few_orders(graph, as_count(tries, "tries")):
         worst = min(map(np.array, permutations(range(graph.n_online))), key=score)
     else:
-        worst = _descend(score, list(_starts(graph)), tries, np.random.default_rng(stream))
+        worst = _descend(score, list(_starts(graph)), tries, rng)
     return tuple(worst.tolist())
+
+
+def in_worst_order(
+    policy: PolicyLike, problem: Problem, seed: int, tries: int, episodes: int
+) -> Problem:
+    """The problem in the order that `search_order` finds, which always tries row order too."""
+    graph, known = problem.graph, problem.known
+    order = search_order(policy, graph, seed, known=known, tries=tries, episodes=episodes)
+    return Problem(graph, Adversarial(order), known)
 
 
 def _few_orders(graph: StochasticGraph, tries: int) -> bool:

@@ -1,9 +1,11 @@
 """A policy's value on one problem after another, as nearly as a search can afford."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
-from stochmatch_baselines.paper.known_graph import KnownGraph
-from stochmatch_env import Adversarial, Problem, StochasticGraph
+from stochmatch_baselines.paper.known_graph import KnownGraph, KnownGraphThreshold, KnownIID
+from stochmatch_env import Problem
 from stochmatch_env.toolkit import (
     PolicyLike,
     adjusted,
@@ -13,38 +15,47 @@ from stochmatch_env.toolkit import (
     tosses_coins,
 )
 
-_OUTCOMES_PER_EPISODE = 4  # an exact score may take this much longer than an estimate
+SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
+_CLOSED_FORMS = {
+    KnownGraph: ("adversarial", "random"),
+    KnownGraphThreshold: ("random",),
+    KnownIID: ("iid",),
+}
 
 
-class OrderScores:
-    """In closed form; else over every outcome, if the policy tosses no coins and there are few;
-    else with control variates, on the same episodes for every order."""
+class Scores:
+    """In closed form; else, in a fixed order, over every outcome, if the policy tosses no coins and
+    there are few; else with control variates, on the same episodes for every problem.
+
+    Args:
+        trials: problems of one setting, on which to see whether the policy tosses coins.
+        outcomes: the most to list.
+    """
 
     def __init__(
         self,
         policy: PolicyLike,
-        graph: StochasticGraph,
-        known: bool,
+        trials: Iterable[Problem],
         stream: np.uint64,
         episodes: int,
+        outcomes: int,
     ) -> None:
         self._policy, self._stream, self._episodes = as_policy(policy), stream, episodes
-        self._graph, self._known = graph, known
-        rng = np.random.default_rng(stream)
-        trials = (self._problem(rng.permutation(graph.n_online)) for _ in range(8))
-        self._enumerable = not any(tosses_coins(self._policy, each, episodes) for each in trials)
+        listable = all(
+            each.arrivals.name == "adversarial" and not tosses_coins(self._policy, each, episodes)
+            for each in trials
+        )
+        self.outcomes = outcomes * listable
 
-    def __call__(self, order: np.ndarray) -> float:
-        policy, problem = self._policy, self._problem(order)
-        if type(policy) is KnownGraph:
-            return policy.expected_value(problem)
-        if self._enumerable:
-            value = exact_value(policy, problem, _OUTCOMES_PER_EPISODE * self._episodes)
-            if value is not None:
-                return value
-            self._enumerable = False
-        played = play_measured(policy, problem, self._stream, range(self._episodes))
+    def __call__(self, problem: Problem) -> float:
+        value = self.exact(problem)
+        return self.estimate(problem) if value is None else value
+
+    def exact(self, problem: Problem) -> float | None:
+        if problem.arrivals.name in _CLOSED_FORMS.get(type(self._policy), ()):
+            return self._policy.expected_value(problem)  # type: ignore[attr-defined]
+        return exact_value(self._policy, problem, self.outcomes) if self.outcomes else None
+
+    def estimate(self, problem: Problem) -> float:
+        played = play_measured(self._policy, problem, self._stream, range(self._episodes))
         return float(adjusted(*played).mean())
-
-    def _problem(self, order: np.ndarray) -> Problem:
-        return Problem(self._graph, Adversarial(order), self._known)

@@ -3,14 +3,17 @@
 In `uniform` and `heavy-tail` the rows are independent and the columns alike. So what has been seen
 says nothing of what is to come, and the value of the future depends only on how many arrivals and
 free vertices are left. Backward induction finds it, with a large sample of rows for their law.
+The same holds in `trend` for a policy that is told the slope, with a law for each time.
 """
 
+from collections import defaultdict
 from functools import lru_cache, partial
 
 import numpy as np
 
 from stochmatch_env import (
     IID,
+    Adversarial,
     BatchPolicy,
     Briefing,
     Estimate,
@@ -18,6 +21,7 @@ from stochmatch_env import (
     Observations,
     Result,
     SettingError,
+    StochasticGraph,
     Task,
     best_probes,
     families,
@@ -26,6 +30,7 @@ from stochmatch_env.toolkit import Edges, Oracle, check_limit, choose, kernel, o
 
 MAX_STATES = 3_000  # arrivals × offline vertices, which take a few seconds
 _ROWS, _SAMPLES = 20_000, 16
+_TREND_GRAPHS = 1_500  # each gives one row for each time, at one slope
 
 
 def has_bayes_optimum(task: Task) -> bool:
@@ -35,6 +40,12 @@ def has_bayes_optimum(task: Task) -> bool:
         family = family.func
     alike = family is families.uniform or family is families.heavy_tail
     return alike and not task.known and not isinstance(task.arrivals, IID)
+
+
+def has_hidden_slope(task: Task) -> bool:
+    """Whether the task hides graphs of the family `trend`, whose rows come in row order."""
+    in_order = task.arrivals == Adversarial()
+    return task.base_family is families.trend and in_order and not task.known
 
 
 def bayes_optimum(task: Task) -> Estimate:
@@ -47,10 +58,15 @@ def bayes_optimum(task: Task) -> Estimate:
 
 
 class BayesOptimal(BatchPolicy):
-    """The policy that earns `bayes_optimum(task)`. On any one graph, another may do better."""
+    """The policy that earns `bayes_optimum(task)`. On any one graph, another may do better.
 
-    def __init__(self, task: Task) -> None:
-        self._prices = np.diff(_values(task, 0), prepend=0)
+    Args:
+        slope: on a task with a hidden trend, the slope that it is told.
+    """
+
+    def __init__(self, task: Task, slope: float | None = None) -> None:
+        told = slope in families.TREND_SLOPES and has_hidden_slope(task)
+        self._prices = np.diff(_by_slope(task)[slope] if told else _values(task, 0), prepend=0)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         if (briefing.n_arrivals + 1, briefing.n_offline + 1) != self._prices.shape:
@@ -72,24 +88,35 @@ def _values(task: Task, sample: int) -> np.ndarray:
     n, m = task.problem("train").graph.shape
     check_limit(n * m, MAX_STATES, "states for the Bayes optimum", "Use online_bound.")
     count = -(-_ROWS // n)
-    rows = Edges.joined(
-        [task.problem("train", sample * count + i).graph.edges for i in range(count)]
-    )
+    return _solve([task.problem("train", sample * count + i).graph for i in range(count)], False)
+
+
+@lru_cache(maxsize=8)
+def _by_slope(task: Task) -> dict[float | None, np.ndarray]:
+    samples = defaultdict(list)
+    for problem in task.problems("train", _TREND_GRAPHS):
+        samples[families.slope_of(problem.graph)].append(problem.graph)
+    return {slope: _solve(graphs, True) for slope, graphs in samples.items()}
+
+
+def _solve(graphs: list[StochasticGraph], by_time: bool) -> np.ndarray:
+    rows, (n, m) = Edges.joined([graph.edges for graph in graphs]), graphs[0].shape
     values = np.zeros((n + 1, m + 1))
-    _induct(rows, values, Oracle.for_edges(rows))
+    _induct(rows, n if by_time else 1, values, Oracle.for_edges(rows))
     return values
 
 
 @kernel
-def _induct(rows: Edges, values: np.ndarray, oracle: Oracle) -> None:
+def _induct(rows: Edges, stride: int, values: np.ndarray, oracle: Oracle) -> None:
+    """The arrival at time t is any of the rows t, t + `stride`, and so on."""
     for left in range(1, len(values)):
-        after = values[left - 1]
+        after, first = values[left - 1], (len(values) - 1 - left) % stride
         for free in range(1, len(after)):
             price, total = after[free] - after[free - 1], 0.0
-            for v in range(len(rows.patience)):
+            for v in range(first, len(rows.patience), stride):
                 count = 0
                 for e in range(rows.start[v], rows.start[v + 1]):
                     gain = (rows.weight[e] - price) * (rows.offline[e] < free)  # any will do
                     count = offer(oracle, count, e, rows.probability[e], gain)
                 total += choose(oracle, count, rows.patience[v])[1]
-            values[left, free] = after[free] + total / len(rows.patience)
+            values[left, free] = after[free] + total * stride / len(rows.patience)

@@ -23,7 +23,8 @@ from stochmatch_env.toolkit import Edges, Oracle, as_problem, check_limit, choos
 
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes
-_INSTEAD = "Use lp_new for an upper bound, and ForecastPrices for a strong policy."
+_QUICK_ORACLE_CALLS = 8_000_000  # about a second
+_INSTEAD = "Use lp_new for an upper bound, and DualPrices for a strong policy."
 
 
 def online_optimum(problem: Problem) -> float:
@@ -40,6 +41,10 @@ def oracle_calls(problem: Problem) -> int:
     n, m = problem.graph.shape
     per_state = {"adversarial": 1, "random": (n + 1) // 2, "iid": n}[problem.arrivals.name]
     return _stages(problem) * 2 ** min(m, 64) * per_state
+
+
+def optimum_is_quick(problem: Problem) -> bool:
+    return problem.known and oracle_calls(problem) <= _QUICK_ORACLE_CALLS
 
 
 def order_gap(graph: StochasticGraph) -> float:

@@ -13,7 +13,7 @@ _UPDATES = 64  # per episode, at about the most: on a large graph one arrival ch
 
 # Chosen on the tasks' validation graphs. A vertex that will be found often can afford to be choosy.
 _MULTIPLE, _MULTIPLE_PER_FIND, _MOST_FINDS = 0.7, 2.0, 3.0
-_PRIOR_ARRIVALS = 100
+PRIOR_ARRIVALS = 100
 
 
 class Demand(NamedTuple):
@@ -30,10 +30,12 @@ class Forecast:
     """Demand from the rows of a known graph that are still to come, or else from those seen.
 
     A vertex's price is where it equals a multiple of the surplus above it: the prophet
-    inequality's threshold, with each arrival's probes shared between the vertices it wants.
+    inequality's threshold, with each arrival's probes shared between the vertices it wants. On an
+    unknown graph, a vertex's own record counts for half after `prior_arrivals`.
     """
 
-    def __init__(self, batch: int, n_offline: int) -> None:
+    def __init__(self, batch: int, n_offline: int, prior_arrivals: float = PRIOR_ARRIVALS) -> None:
+        self._prior = float(prior_arrivals)
         self.known_rows = KnownRows(batch)
         self.demand = Demand(*np.zeros((len(Demand._fields), batch, n_offline)))
 
@@ -44,8 +46,11 @@ class Forecast:
     def update(self, shown: Observations) -> np.ndarray:
         """Take in an observation per episode, and return the episodes with a new arrival."""
         arrived = self.known_rows.record(shown)
-        _update(self.known_rows.arrays, shown.available, arrived, self.demand)
+        self.reprice(shown, arrived)
         return arrived
+
+    def reprice(self, shown: Observations, arrived: np.ndarray) -> None:
+        _update(self.known_rows.arrays, shown.available, arrived, self._prior, self.demand)
 
 
 class ForecastPrices(BatchPolicy):
@@ -61,27 +66,10 @@ class ForecastPrices(BatchPolicy):
         return best_probes(shown, self._forecast.demand.price)
 
 
-class ThresholdGreedy(BatchPolicy):
-    """Greedy above a threshold per offline vertex, which it learns from the arrivals so far.
-
-    A threshold is always below the heaviest weight seen, so the first arrivals would all be taken.
-    It only watches those: a third as many as there are arrivals per offline vertex.
-    """
-
-    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        self._forecast = Forecast(len(keys), briefing.n_offline)
-        self._forecast.open(slice(None), briefing, use_graph=False)
-        self._pass = briefing.n_offline
-        self._to_play = briefing.n_arrivals - briefing.n_arrivals // (3 * briefing.n_offline)
-
-    def act_batch(self, shown: Observations) -> np.ndarray:
-        self._forecast.update(shown)
-        probes = best_probes(shown, self._forecast.demand.price)
-        return np.where(shown.arrivals_left[:, 0] > self._to_play, self._pass, probes)
-
-
 @kernel
-def _update(known: RowArrays, available: np.ndarray, arrived: np.ndarray, demand: Demand) -> None:
+def _update(
+    known: RowArrays, available: np.ndarray, arrived: np.ndarray, prior: float, demand: Demand
+) -> None:
     for i in arrived:
         episode = known.episodes[i]
         seen, stride = episode.n_arrivals - episode.left + 1, max(1, episode.n_arrivals // _UPDATES)
@@ -90,7 +78,7 @@ def _update(known: RowArrays, available: np.ndarray, arrived: np.ndarray, demand
         for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
             _tally(known, i, available[i], demand)
             if episode.kind == UNKNOWN:
-                _pool_estimates(i, available[i], seen / (seen + _PRIOR_ARRIVALS), demand)
+                _pool_estimates(i, available[i], seen / (seen + prior), demand)
             for u in range(episode.n_offline):
                 c = _MULTIPLE + _MULTIPLE_PER_FIND * min(demand.finds[i, u], _MOST_FINDS)
                 excess = c * demand.surplus[i, u] - demand.price[i, u]

@@ -6,7 +6,7 @@ from typer import Exit, Option
 from stochmatch_benchmark.comparison import Comparison
 from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.report.tables import ceiling_text, how_known, method_text
-from stochmatch_benchmark.text import amount, duration, json_text, with_margin
+from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
 from stochmatch_cli.commands.bound import bound_name
 from stochmatch_cli.flags import ControlVariates, Jobs, Json, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_source
@@ -20,7 +20,7 @@ def compare(
     policies: Annotated[
         str | None,
         Option(
-            help="Names, agents' folders or module:attribute, with commas between. "
+            help="Names, agents' folders, module:attribute or guarded:NAME, with commas between. "
             "'default' stands for those made for the setting."
         ),
     ] = None,
@@ -42,9 +42,11 @@ def compare(
     json: Json = False,
 ) -> None:
     """Play policies on the same episodes, and print each one's ratio to LP-new."""
+    task = source.task()
+    adversary = adversary or task.searched
     comparison = Comparison(
         split_names("default" if policies is None else policies, "--policies"),
-        task := source.task(),
+        task,
         graphs=graphs,
         episodes=episodes,
         seed=seed,
@@ -87,12 +89,11 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     gap = f"certified gap {document['gap']:.0e}"
     mean = f", the mean of {graphs} graphs" if graphs > 1 else ""
     say_wrapped(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
-    if ceiling:
-        name, value = ceiling["name"], ceiling["value"]
-        say_wrapped(
-            f"{name[0].upper()}{name[1:]} {amount(value * bound)}, a ratio of "
-            f"{ceiling_text(ceiling, '.4f')} ({how_known(ceiling)})"
-        )
+    name, value = ceiling["name"], ceiling["value"]
+    say_wrapped(
+        f"{name[0].upper()}{name[1:]} {amount(value * bound)}, a ratio of "
+        f"{ceiling_text(ceiling, '.4f')} ({how_known(ceiling)})"
+    )
     say()
     rows = [
         (
@@ -101,18 +102,19 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
             "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
             "" if name == document["best"] else with_margin(**row["against_best"], style="+.4f"),
             amount(row["mean"]),
+            percent(row["override_rate"]),
             f"{row['episodes']:,}",
         )
         for name, row in document["policies"].items()
     ]
     ratio = "of ceiling" if document["against"] == "online" else "ratio"
-    header = "policy", ratio, "guarantee", "against best", "mean", "episodes"
+    header = "policy", ratio, "guarantee", "against best", "mean", "overridden", "episodes"
     counts = {row[-1] for row in rows}
     if uneven := len(counts) > 1:
-        say_table(header, rows, optional=("against best", "mean"))
+        say_table(header, rows, optional=("overridden", "against best", "mean"))
     else:  # on one graph, the mean is in the user's own units
         optional = ("against best", "mean") if graphs > 1 else ("mean", "against best")
-        say_table(header[:-1], [row[:-1] for row in rows], optional)
+        say_table(header[:-1], [row[:-1] for row in rows], ("overridden", *optional))
     played = "" if uneven else f"Each policy played {counts.pop()} episodes. "
     say()
     say_wrapped(played + method_text(graphs, document["control_variates"], uneven))

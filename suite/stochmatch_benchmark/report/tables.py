@@ -3,8 +3,8 @@
 import re
 from typing import Any
 
-from stochmatch_benchmark.ceilings import BAYES, OPTIMUM
-from stochmatch_benchmark.text import printable, with_margin
+from stochmatch_benchmark.ceilings import BAYES, OPTIMUM, TOLD
+from stochmatch_benchmark.text import percent, printable, with_margin
 
 Row = dict[str, Any]
 
@@ -15,9 +15,10 @@ HEADER = (
     "guarantee",
     "worst graph",
     "against best provable",
+    "overridden",
     "episodes",
 )
-OPTIONAL = ("against best provable", "worst graph")
+OPTIONAL = ("against best provable", "worst graph", "overridden")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -69,6 +70,7 @@ def cells_of(row: Row) -> tuple[str, ...]:
         "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
         _figure(worst) if stands_out else "",
         "(this one)" if rival.get("policy") == row["policy"] else _figure(rival, "+.3f"),
+        percent(row.get("override_rate")),
         f"{row.get('episodes', 0):,}",
     )
 
@@ -80,7 +82,7 @@ def ceiling_text(ceiling: Row, style: str = ".3f") -> str:
 def how_known(ceiling: Row) -> str:
     if ceiling["name"] == OPTIMUM:
         return "exact"
-    if ceiling["name"] == BAYES:
+    if ceiling["name"] in (BAYES, TOLD):
         return "the best policy for this family, played on the same episodes"
     return "certified" if ceiling["margin"] == 0 else "over sampled orders"
 
@@ -118,7 +120,7 @@ def latex(document: dict[str, Any]) -> str:
 
     lines = [
         r"% Needs \usepackage{booktabs,longtable}.",
-        r"\begin{longtable}{lrrrrrr}",
+        r"\begin{longtable}{lrrrrrrr}",
         r"\toprule",
     ]
     lines += [line(HEADER), r"\endhead"]

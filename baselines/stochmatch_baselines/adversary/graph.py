@@ -1,0 +1,153 @@
+"""An adversary that searches for a small graph on which a policy does worst."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from stochmatch_baselines.adversary.scoring import SEARCH_STREAM, Scores
+from stochmatch_baselines.adversary.space import Space
+from stochmatch_baselines.exact.online import online_optimum, optimum_is_quick
+from stochmatch_env import (
+    IID,
+    Adversarial,
+    InputError,
+    Problem,
+    RandomOrder,
+    Result,
+    evaluate,
+    lp_new,
+    luck,
+)
+from stochmatch_env.toolkit import (
+    PolicyLike,
+    arrival_model,
+    as_count,
+    as_policy,
+    check_limit,
+    has_batched_form,
+    is_slow,
+    run_jobs,
+)
+
+MAX_PAIRS = 10_000
+_POPULATION = 20
+
+
+@dataclass(frozen=True)
+class WorstGraph:
+    """The worst problem found, and the result there on episodes that the search never saw.
+
+    Its ratio is an upper bound on the policy's competitive ratio, and nothing more.
+
+    Attributes:
+        exact: the policy's exact expected weight, where that can be found.
+        optimum: the online optimum of a policy that knows the graph and any fixed order, if quick.
+    """
+
+    problem: Problem
+    result: Result
+    exact: float | None
+    optimum: float | None
+
+
+def worst_graph(
+    policy: PolicyLike,
+    arrivals: Adversarial | RandomOrder | IID | str = "random",
+    shape: tuple[int, int] = (10, 3),
+    seed: int = 0,
+    *,
+    known: bool = True,
+    tries: int | None = None,
+    episodes: int | None = None,
+    n_jobs: int = 1,
+    progress: Callable[[float], None] | None = None,
+) -> WorstGraph:
+    """Search probabilities, weights, patience, and rates or order, for the lowest ratio to LP-new.
+
+    Differential evolution runs on graphs of a few kinds of row, from the simplest up. The result
+    depends on the seed, and not on `n_jobs`.
+
+    Args:
+        arrivals: a model or its name. `IID()` means twice as many arrivals as rows.
+        shape: online × offline vertices.
+        tries: the graphs to score. By default 6,000; 1,000 for a policy with no batched form, and
+            600 for a slow one.
+        episodes: fresh episodes for the report. By default 20,000, or 2,000 for those two kinds.
+        progress: called with the share of the search that is done.
+    """
+    policy, spaces = as_policy(policy), _spaces(arrivals, known, shape)
+    default_tries, each, default_episodes = _effort(policy)
+    tries = as_count(default_tries if tries is None else tries, "tries")
+    episodes = as_count(default_episodes if episodes is None else episodes, "episodes")
+    rng = np.random.default_rng(stream := luck.stream(seed, SEARCH_STREAM))
+    trials = [spaces[0].problem(rng.random(spaces[0].dimension)) for _ in range(8)]
+    scores = Scores(policy, trials, stream, each, each)
+
+    shares = np.sqrt([space.dimension for space in spaces])
+    shares /= shares.sum()
+    jobs = [
+        partial(_evolve, scores, space, round(share * tries), child)
+        for space, share, child in zip(spaces, shares, rng.spawn(len(spaces)), strict=True)
+    ]
+    found: dict[int, list[Problem]] = {}
+    for index, finalists in run_jobs(jobs, n_jobs):
+        found[index] = finalists
+        if progress:
+            progress(float(shares[list(found)].sum()))
+
+    # The search has fitted the luck of its episodes, so its best few are scored again on others.
+    again = Scores(policy, trials, luck.stream(seed, SEARCH_STREAM + 1), 10 * each, episodes)
+    problem = min((each for i in sorted(found) for each in found[i]), key=partial(_ratio, again))
+    result = evaluate(policy, problem, episodes, seed, control_variates=True)
+    told = Problem(problem.graph, problem.arrivals)
+    optimum = online_optimum(told) if optimum_is_quick(told) else None
+    return WorstGraph(problem, result, again.exact(problem), optimum)
+
+
+def _spaces(
+    arrivals: Adversarial | RandomOrder | IID | str, known: bool, shape: tuple[int, int]
+) -> list[Space]:
+    """The largest first, so that workers finish together."""
+    model = arrival_model(arrivals) if isinstance(arrivals, str) else arrivals
+    if getattr(model, "order", None) is not None or getattr(model, "rates", None) is not None:
+        raise InputError("the search chooses the order and the rates: give arrivals without them")
+    if np.shape(shape) != (2,):
+        raise InputError(f"shape must be (online vertices, offline vertices), not {shape!r}")
+    n, m = as_count(shape[0], "the online vertices"), as_count(shape[1], "the offline vertices")
+    check_limit(n * m, MAX_PAIRS, "pairs of vertices for a search", "Small graphs make good traps.")
+    sizes = (min(m, 4) + 1, min(m, 4)), (3, 2), (2, 2), (3, 1), (2, 1), (2, 1)
+    return [Space(model, known, (n, m), min(kinds, n), min(columns, m)) for kinds, columns in sizes]
+
+
+def _effort(policy: PolicyLike) -> tuple[int, int, int]:
+    """The graphs to try, the episodes to score each by, and those to report on."""
+    if is_slow(policy):
+        return 600, 20, 2_000
+    return (6_000, 200, 20_000) if has_batched_form(policy) else (1_000, 50, 2_000)
+
+
+def _evolve(scores: Scores, space: Space, tries: int, rng: np.random.Generator) -> list[Problem]:
+    """The three lowest of the last generation."""
+    from scipy.optimize import differential_evolution
+
+    size = int(np.clip(tries // 4, 5, _POPULATION))
+    found = differential_evolution(
+        lambda point: _ratio(scores, space.problem(point)),
+        [(0, 1)] * space.dimension,
+        init=rng.random((size, space.dimension)),
+        maxiter=max(tries // size - 1, 0),
+        tol=0,
+        atol=-1,  # go on even if all score the same, as they do until a trap is found
+        recombination=0.9,
+        polish=False,
+        rng=rng,
+    )
+    lowest = np.argsort(found.population_energies, kind="stable")[:3]
+    return [space.problem(point) for point in found.population[lowest]]
+
+
+def _ratio(scores: Scores, problem: Problem) -> float:
+    bound = lp_new(problem).upper_bound
+    return scores(problem) / bound if bound else 2.0  # a graph with no edge is no trap

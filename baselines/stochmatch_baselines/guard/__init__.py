@@ -1,0 +1,1 @@
+"""A proved floor for any policy. docs/guard.md has the argument."""

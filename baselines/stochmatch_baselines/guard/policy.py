@@ -1,0 +1,79 @@
+"""The guard as a policy round another."""
+
+import copy
+from collections import Counter
+
+import numpy as np
+
+from stochmatch_baselines.guard.bank import Bank, guardable
+from stochmatch_baselines.guard.potential import plan_for
+from stochmatch_env import BatchPolicy, Briefing, Guarantee, Observations, Problem, luck
+from stochmatch_env.toolkit import (
+    Counting,
+    PolicyLike,
+    as_actions,
+    as_policy,
+    has_batched_form,
+    is_slow,
+    start_batch,
+)
+
+
+class Guarded(BatchPolicy, Counting):
+    """Plays `policy`, and overrides an action only where it would put a proved floor at risk.
+
+    The floor is what the paper's algorithm earns on that very graph; with edge weights in
+    adversarial order, it is half of LP-new. The graph must be known.
+
+    Args:
+        narrow: show the policy only the actions that are allowed, as `GuardedActions` does.
+
+    Attributes:
+        counts: of "steps" and "overrides" in this process. `Result.counts` has an evaluation's.
+    """
+
+    def __init__(self, policy: PolicyLike, narrow: bool = False) -> None:
+        self.policy, self.narrow = as_policy(policy), narrow
+        self.batched, self.slow = has_batched_form(self.policy), is_slow(policy)
+        self.counts = Counter()
+
+    @property
+    def override_rate(self) -> float:
+        """The share of steps at which the policy was overridden."""
+        return self.counts["overrides"] / max(self.counts["steps"], 1)
+
+    def guarantee(self, problem: Problem) -> Guarantee | None:
+        return plan_for(problem).guarantee if problem.known else None
+
+    def prepare(self, briefing: Briefing) -> None:
+        plan_for(guardable(briefing))
+        if isinstance(self.policy, BatchPolicy):
+            self.policy.prepare(briefing)
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        self._bank = Bank(briefing, keys)
+        if self.batched and isinstance(self.policy, BatchPolicy):
+            start_batch(self.policy, briefing, keys)
+        else:
+            (key,) = keys
+            self.policy.reset(briefing, luck.generator(key))
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        seen, playing = shown, shown.arrivals_left[:, 0] > 0
+        if self.narrow:
+            seen = shown._replace(action_mask=self._bank.allowed(shown)).view()
+        if self.batched and isinstance(self.policy, BatchPolicy):
+            wanted = as_actions(self.policy.act_batch(seen), playing.shape)
+        else:
+            wanted = as_actions(self.policy.act(seen.as_dict(0)), ())
+        actions = self._bank.settle(shown, wanted)
+        self.counts.update(steps=int(playing.sum()), overrides=int((actions != wanted).sum()))
+        return actions
+
+    def __copy__(self) -> "Guarded":
+        """A matcher plays a copy, which must not share a batched policy's state."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        if isinstance(self.policy, BatchPolicy):
+            twin.policy = copy.copy(self.policy)
+        return twin

@@ -1,0 +1,133 @@
+"""The potential φ(u): what a policy that follows the LP would still earn from a free vertex u."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_baselines.paper import closed_form
+from stochmatch_baselines.settings import HALF
+from stochmatch_env import Guarantee, Problem
+from stochmatch_env.toolkit import (
+    Edges,
+    Offers,
+    Stopping,
+    future_value,
+    inlined,
+    kernel,
+    solution_to_follow,
+)
+
+IID, RANDOM_ORDER, VERTEX_WEIGHTS, EDGE_WEIGHTS = range(4)  # the last two are in any order
+
+# The integrand is a product of factors 1 − z·y whose z sum to 1 at most: this errs by under 1e-12.
+_NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
+
+
+class Potential(NamedTuple):
+    """The LP's solution, as φ needs it. z is the LP's chance of matching an edge."""
+
+    setting: int
+    edges: Edges
+    offers: Offers
+    z: np.ndarray  # per edge, for one arrival of its row
+    contribution: np.ndarray  # per offline vertex: c_u
+
+
+class Plan(NamedTuple):
+    potential: Potential
+    floor: float  # in raw weight
+    opening_balance: float
+    guarantee: Guarantee
+
+
+def plan_for(problem: Problem) -> Plan:
+    """For a known graph. Nothing in it depends on an adversary's order."""
+    key = "guard", problem.arrivals.name, problem.rates.tobytes()
+    return problem.graph.remember(key, lambda: _plan(problem))
+
+
+def _plan(problem: Problem) -> Plan:
+    solution, graph, n = solution_to_follow(problem), problem.graph, problem.n_arrivals
+    if problem.arrivals.name == "iid":
+        setting, floor = IID, closed_form.under_iid(solution, n)
+    elif problem.arrivals.name == "random":
+        setting, floor = RANDOM_ORDER, closed_form.in_random_order(solution, thresholds=True)
+    elif graph.has_vertex_weights:
+        setting, floor = VERTEX_WEIGHTS, closed_form.in_fixed_order(solution, np.arange(n))
+    else:
+        setting, floor = EDGE_WEIGHTS, solution.upper_bound / 2
+
+    offers, rates = Offers.of_lp(solution, n), problem.rates[graph.edges.online]
+    z = solution.matches / np.where(rates > 0, rates, 1)
+    potential = Potential(setting, graph.edges, offers, z, solution.contributions)
+    everyone, stopping = np.ones(graph.n_online, bool), offers.stopping()
+    total = sum(price(potential, u, everyone, n, 1.0, stopping) for u in range(graph.n_offline))
+    ratio = floor / solution.upper_bound if solution.upper_bound else 1.0
+    claim = Guarantee(ratio, "the paper's algorithm's own value on this graph")
+    return Plan(
+        potential, floor, max(total - floor, 0.0), HALF if setting == EDGE_WEIGHTS else claim
+    )
+
+
+@kernel
+def price(
+    potential: Potential, u: int, to_come: np.ndarray, later: int, time: float, stopping: Stopping
+) -> float:
+    """φ(u), with `later` arrivals and the share `time` of the clock still to come."""
+    offers = potential.offers
+    if potential.setting == IID:
+        return future_value(offers, u, to_come, offers.steps[0], later, stopping)
+    if potential.setting == RANDOM_ORDER:
+        return _by_thresholds(offers, u, to_come, potential.contribution[u], time, stopping)
+
+    value, chance = 0.0, 0.0
+    for j in range(offers.start[0, u], offers.start[0, u + 1]):
+        z, w = offers.frequency[j] * to_come[offers.online[j]], offers.weight[j]
+        if potential.setting == VERTEX_WEIGHTS:  # w·(1 − Π(1 − z))
+            value += z * (w - value)
+        elif w > value:  # x = Σ z·max(w − x, 0), solved from the heaviest offer down
+            chance += z
+            value += z * (w - value) / (1 + chance)
+    return value
+
+
+@inlined
+def opening_time(weight: float, contribution: float) -> float:
+    """The share of the clock that is left when the threshold falls to this weight."""
+    if weight >= (1 - 1 / math.e) * contribution:
+        return 1.0
+    return -np.log1p(-weight / contribution)
+
+
+@inlined
+def _by_thresholds(
+    offers: Offers,
+    u: int,
+    to_come: np.ndarray,
+    contribution: float,
+    time: float,
+    stopping: Stopping,
+) -> float:
+    """What `KnownGraphThreshold` earns from u, if each row to come does so at a uniform time."""
+    z, weight, opens = stopping.offers.probability, stopping.offers.gain, stopping.exposure
+    count = 0
+    for j in range(offers.start[0, u], offers.start[0, u + 1]):
+        if to_come[offers.online[j]]:
+            z[count], weight[count] = offers.frequency[j], offers.weight[j]
+            opens[count] = min(opening_time(offers.weight[j], contribution) / time, 1.0)
+            count += 1
+    opens[count] = 0.0
+
+    # Integrate over s, the share of `time` that is left, between one opening and the next.
+    value = 0.0
+    for last in range(count):
+        length = opens[last] - opens[last + 1]
+        for node in range(len(_NODES) if length > 0 else 0):
+            s = opens[last + 1] + length * (_NODES[node] + 1) / 2
+            earned, free = 0.0, 1.0
+            for j in range(last + 1):
+                not_yet = 1 - z[j] * (opens[j] - s)
+                earned, free = earned * not_yet + free * z[j] * weight[j], free * not_yet
+            value += length / 2 * _NODE_WEIGHTS[node] * earned
+    return value

@@ -1,0 +1,45 @@
+"""Search again for each baseline's hard graphs, which takes a while: python docs/make_gallery.py
+
+Name policies to search for those alone.
+"""
+
+import json
+import sys
+from functools import partial
+from pathlib import Path
+
+from stochmatch_baselines import BASELINES, worst_graph
+from stochmatch_benchmark.plan import GUARDED_BASELINES
+from stochmatch_benchmark.policies import LEARNED, load_policy
+from stochmatch_env.instances import gallery
+from stochmatch_env.toolkit import is_slow, run_jobs
+
+KNOWN = ("adversarial", "random", "iid")
+SETTINGS = {name: baseline.settings for name, baseline in BASELINES.items()}
+SETTINGS |= {LEARNED: (*KNOWN, "unknown")} | dict.fromkeys(GUARDED_BASELINES, KNOWN)
+
+
+def search(name, setting):
+    policy, known = load_policy(name), setting != "unknown"
+    effort = {"tries": 400 if is_slow(policy) else 2_000, "episodes": 500}
+    problem = worst_graph(policy, setting if known else "random", known=known, **effort).problem
+    graph = problem.graph
+    arguments = {
+        "probabilities": graph.probabilities.toarray().tolist(),
+        "weights": graph.weights.toarray().tolist(),
+        "patience": graph.patience.tolist(),
+        "rates": None if graph.rates is None else graph.rates.tolist(),
+    }
+    entry = {"arrivals": problem.arrivals.name, "known": known, "graph": arguments}
+    return f"against-{name.replace(':', '-')}-{setting}", entry
+
+
+if __name__ == "__main__":
+    path = Path(gallery.__file__).with_name(gallery.FOUND)
+    found, names = json.loads(path.read_text()), sys.argv[1:] or SETTINGS
+    jobs = [partial(search, name, setting) for name in names for setting in SETTINGS[name]]
+    for _, (name, entry) in run_jobs(jobs, n_jobs=-1):
+        found[name] = entry
+        lines = (f'"{key}": {json.dumps(found[key])}' for key in sorted(found))
+        path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
+        print(name, flush=True)
