@@ -7,14 +7,15 @@ that extends the package, and may change between releases.
 |---|---|
 | write a kernel | `kernel`, `inlined`, `record`, and the arrays `Edges` and `Lists` |
 | find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
-| price by waiting | `Offers`, `Stopping`, `future_value`, `split_of`, `split_in_order` |
+| price by waiting | `Offers`, `Stopping`, `future_value`, the `split_...` functions |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
 | play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, `plain_width` |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
-| store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `keep_paths` |
+| store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
+| move a module | `keep_paths` |
 """
 
 from stochmatch_env.atomic import leftovers_in, replacing, write_text
@@ -45,9 +46,10 @@ from stochmatch_env.lp.offers import Offers, future_value
 from stochmatch_env.lp.oracle import Oracle, best_list, choose, offer
 from stochmatch_env.lp.standard import solve_standard
 from stochmatch_env.lp.stopping import Stopping
-from stochmatch_env.lp.time_indexed import split_in_order, split_of
+from stochmatch_env.lp.time_indexed import split_iid, split_in_order, split_of
 from stochmatch_env.model.arrivals import arrival_model
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.graph import writer_for
 from stochmatch_env.model.observation import observation_space, plain_width
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.moved import keep_paths

@@ -1,10 +1,12 @@
 """Flags that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
 from stochmatch_env import InputError
+from stochmatch_env.toolkit import writer_for
 
 Seed = Annotated[int, Option(min=0, help="The seed of the episodes.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
@@ -27,3 +29,12 @@ def split_names(names: str, flag: str) -> list[str]:
     if not found:
         raise InputError(f"{flag} is empty")
     return found
+
+
+def check_new_graph_file(path: Path, overwrite: bool) -> None:
+    """Before the work, so that none is lost."""
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists: use --overwrite or another name")
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}")
+    writer_for(path)

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stochmatch_benchmark.policies import by_names
+from stochmatch_cli.commands.attack import attack
 from stochmatch_cli.commands.benchmark import benchmark, report
 from stochmatch_cli.commands.bound import bound
 from stochmatch_cli.commands.compare import compare
@@ -21,7 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (compare, bound, train, benchmark, report, reproduce, generate):
+for command in (compare, attack, bound, train, benchmark, report, reproduce, generate):
     app.command()(command)
 
 

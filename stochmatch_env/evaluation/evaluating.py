@@ -136,7 +136,7 @@ def _play(
     policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range, measure: bool
 ) -> tuple[np.ndarray, np.ndarray, Counter[str]]:
     """`play_measured`, and what it added to the policy's `counts`, if it keeps any."""
-    counts = policy.counts if isinstance(policy, Counting) else Counter()
+    counts: Counter[str] = policy.counts if isinstance(policy, Counting) else Counter()
     before = counts.copy()
     return *play_measured(policy, problem, stream, numbers, measure), counts - before
 

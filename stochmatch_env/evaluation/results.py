@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
 
@@ -105,16 +106,16 @@ class Result:
         """`ratio`, with its 95% interval."""
         return self.share_of(self.bounds)
 
-    def share_of(self, ceilings: np.ndarray) -> Estimate:
+    def share_of(self, ceilings: ArrayLike) -> Estimate:
         """The mean as a share of some other figure per problem, such as the online optimum."""
         from scipy.special import stdtrit
 
-        ceilings, samples = np.asarray(ceilings, float).reshape(-1), _independent(self.samples)
-        if not (ceiling := float(ceilings.mean())):
+        heights, samples = np.asarray(ceilings, float).reshape(-1), _independent(self.samples)
+        if not (ceiling := float(heights.mean())):
             return Estimate(0.0, 0.0, 0.0)
         ratio, margin = self.mean / ceiling, math.inf
         if len(samples) > 1:  # Student's interval, on the ratio's linearised residuals
-            error = self._stderr(samples - ratio * ceilings) / ceiling
+            error = self._stderr(samples - ratio * heights) / ceiling
             rounding = 0 if self.adjusted is None else 1e-12 * abs(ratio)  # may be all that is left
             margin = max(float(stdtrit(len(samples) - 1, 0.975)) * error, rounding)
         return Estimate(ratio, ratio - margin, ratio + margin)

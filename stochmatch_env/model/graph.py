@@ -216,11 +216,7 @@ class StochasticGraph:
 
         `load_graph` gives back an equal graph. A save that fails leaves any old file whole.
         """
-        if (write := WRITERS.get(Path(path).suffix.lower())) is None:
-            *others, last = WRITERS
-            raise InputError(
-                f"{path}: a graph is saved under a name that ends in {', '.join(others)} or {last}"
-            )
+        write = writer_for(path)
         with replacing(path) as file:
             write(self, file)
 
@@ -250,6 +246,15 @@ class StochasticGraph:
 
     def __repr__(self) -> str:
         return f"StochasticGraph({self.n_online} × {self.n_offline}, {self.n_edges} edges)"
+
+
+def writer_for(path: str | os.PathLike[str]) -> Callable[[StochasticGraph, BinaryIO], None]:
+    if (ending := Path(path).suffix.lower()) not in WRITERS:
+        *others, last = WRITERS
+        raise InputError(
+            f"{path}: a graph is saved under a name that ends in {', '.join(others)} or {last}"
+        )
+    return WRITERS[ending]
 
 
 def _check_shape(shape: tuple[int, int], n_edges: int) -> None:

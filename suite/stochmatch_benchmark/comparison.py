@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,9 +13,9 @@ from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.policies import (
     LEARNED,
     OPTIMAL,
-    describe_failure,
     has_agents_extra,
     load_policy,
+    naming,
 )
 from stochmatch_benchmark.ranking import as_json, common_guarantee, comparable
 from stochmatch_env import Adversarial, InputError, Policy, Problem, Result, Task, evaluate, lp_new
@@ -98,7 +97,7 @@ class Comparison:
         for problem in self.problems:
             lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
         for name, policy in self.policies.items():  # a refusal should come before any work
-            with _naming(name):
+            with naming(name):
                 policy.reset(self.problems[0].briefing, np.random.default_rng(0))
         progress("the ceiling", 0)
         # An adversary always tries the problems' own order, so its ceiling holds for them too.
@@ -115,7 +114,7 @@ class Comparison:
 
         for name, policy in self.policies.items():
             advance(0)
-            with _naming(name):
+            with naming(name):
                 problems = list(self._ordered_against(policy, advance))
                 result = evaluate(
                     policy,
@@ -190,11 +189,3 @@ class Comparison:
                 problem = in_worst_order(policy, problem, self._seed, self._tries, episodes)
                 advance(self._tries * episodes)
             yield problem
-
-
-@contextmanager
-def _naming(name: str) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        raise InputError(f"while playing {name}: {describe_failure(error)}") from None

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 
 from stochmatch_baselines import BASELINES, baselines_for
-from stochmatch_baselines.catalogue import papers_algorithm
+from stochmatch_baselines.catalogue import papers_algorithm, setting_of
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
 from stochmatch_env import Problem, Task, get_task, lp_new
@@ -39,6 +39,12 @@ class Settings:
             cls(seed, 5, 40, 4, (1, 2, 4)) if quick else cls(seed, 30, 1_000, 30, (1, 2, 3, 5, 10))
         )
 
+    def search_effort(self, slow: bool) -> tuple[int, int]:
+        """The orders that an adversary tries on a graph, and the episodes that score each."""
+        if slow:  # only the sorted orders that it starts from
+            return 1, max(2, self.slow_episodes // 3)
+        return max(1, self.episodes // 8), min(self.episodes, 100)
+
     def episodes_on(self, problem: Problem, slow: bool) -> int:
         count = self.slow_episodes if slow else self.episodes
         return max(1, count // 10) if problem.n_arrivals > 100 else count
@@ -49,6 +55,7 @@ class Cell:
     task: str
     policy: str
     patience: int | None = None  # in the sweep only
+    worst_case: bool = False  # whether it plays the hard graphs of the task's setting instead
 
     @property
     def source(self) -> Task:
@@ -68,6 +75,16 @@ def problems_of(cell: Cell, count: int) -> list[Problem]:
     return problems
 
 
+def worst_case_cells(cells: list[Cell]) -> list[Cell]:
+    """One for each policy in each setting, under the first task that it plays there."""
+    played = [cell for cell in cells if cell.policy not in (CEILING, OPTIMAL)]
+    settings = {
+        task: setting_of(get_task(task).problem("test")) for task in {c.task for c in played}
+    }
+    firsts = {(settings[cell.task], cell.policy): cell for cell in reversed(played)}
+    return [Cell(cell.task, cell.policy, worst_case=True) for cell in reversed(firsts.values())]
+
+
 def plan_cells(
     tasks: Iterable[str], baselines: Collection[str], added: Collection[str], settings: Settings
 ) -> list[Cell]:
@@ -75,7 +92,8 @@ def plan_cells(
     cells = []
     for task in tasks:
         problem = get_task(task).problem("test")
-        suited = [*baselines_for(problem), *[OPTIMAL] * optimum_is_quick(problem), LEARNED]
+        suited = [*baselines_for(problem), LEARNED, *GUARDED_BASELINES * problem.known]
+        suited += [OPTIMAL] * (optimum_is_quick(problem) and not get_task(task).searched)
         cells += [Cell(task, name) for name in suited if name in baselines]
         cells += [Cell(task, name) for name in added]
         if task == SWEEP_TASK:

@@ -5,6 +5,8 @@ import importlib
 import re
 import sys
 import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
@@ -79,6 +81,22 @@ def fingerprint(name: str) -> str:
         file = getattr(_import(name.rpartition(":")[0]), "__file__", None)
         content = Path(file).read_bytes() if file else b""
     return f"{__version__} {hashlib.sha256(content).hexdigest()[:16]}"
+
+
+def usual_setting(name: str) -> str:
+    """Random order, unless this is a baseline that is made for other settings only."""
+    baseline = BASELINES.get(name.removeprefix(GUARDED))
+    settings = baseline.settings if baseline else ()
+    return settings[0] if settings and "random" not in settings else "random"
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say whose fault it is if a policy raises."""
+    try:
+        yield
+    except Exception as error:
+        raise InputError(f"while playing {name}: {describe_failure(error)}") from None
 
 
 def describe_failure(error: BaseException) -> str:

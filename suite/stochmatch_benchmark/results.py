@@ -16,7 +16,7 @@ COLUMNS = (
     *("against_provable", "against_provable_margin", "against_provable_policy"),
     *("against_baseline", "against_baseline_margin", "against_baseline_policy", "error"),
     *("raw_mean", "ceiling", "ceiling_margin", "ceiling_name"),
-    *("share_of_ceiling", "share_of_ceiling_margin"),
+    *("share_of_ceiling", "share_of_ceiling_margin", "override_rate"),
 )
 
 
@@ -37,9 +37,14 @@ class Results:
         return [{column: row.get(column) for column in COLUMNS} for row in rows]
 
     @property
+    def worst_cases(self) -> list[dict[str, Any]]:
+        """Each policy's lowest ratio in each setting, and the hard graph that gave it."""
+        return list(map(_flattened, self.document["worst_cases"]))
+
+    @property
     def failures(self) -> list[tuple[str, str]]:
         """Each policy that failed, with what it raised."""
-        rows = self.document["rows"]
+        rows = self.document["rows"] + self.document["worst_cases"]
         return list(dict.fromkeys((row["policy"], row["error"]) for row in rows if "error" in row))
 
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
@@ -54,6 +59,8 @@ class Results:
             table_text((task, *tables.HEADER[1:]), tables.lines_of(rows), tables.OPTIONAL, width)
             for task, rows in tables.by_task(self.document).items()
         ]
+        if lines := tables.worst_case_lines(self.document):
+            parts.append(table_text(tables.WORST_HEADER, lines, width=width))
         return "\n\n".join([*parts, textwrap.fill(tables.method_of(self.document), width)])
 
     def __repr__(self) -> str:

@@ -6,15 +6,26 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
-from stochmatch_baselines import BASELINES
+from stochmatch_baselines import BASELINES, Guarded
+from stochmatch_baselines.adversary.order import in_worst_order
+from stochmatch_baselines.catalogue import setting_of
 from stochmatch_benchmark.ceilings import ceiling_of
 from stochmatch_benchmark.costs import problem_bytes
-from stochmatch_benchmark.plan import CEILING, Cell, Settings, plan_cells, problems_of
+from stochmatch_benchmark.plan import (
+    CEILING,
+    GUARDED_BASELINES,
+    Cell,
+    Settings,
+    plan_cells,
+    problems_of,
+    worst_case_cells,
+)
 from stochmatch_benchmark.policies import (
     LEARNED,
     describe_failure,
     fingerprint,
     has_agents_extra,
+    is_ours,
     kind_of,
     load_policy,
 )
@@ -22,7 +33,8 @@ from stochmatch_benchmark.ranking import common_guarantee
 from stochmatch_benchmark.results import Results
 from stochmatch_benchmark.store import Store
 from stochmatch_benchmark.summary import Record
-from stochmatch_env import TASKS, InputError, Problem, SettingError, __version__, evaluate
+from stochmatch_benchmark.worst_cases import worst_case
+from stochmatch_env import TASKS, InputError, Policy, Problem, SettingError, __version__, evaluate
 from stochmatch_env.toolkit import (
     PolicyLike,
     as_count,
@@ -44,6 +56,7 @@ def run(
     episodes: int | None = None,
     seed: int = 0,
     control_variates: bool = True,
+    worst_cases: bool = True,
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
     n_jobs: int = 1,
@@ -61,6 +74,7 @@ def run(
         baselines: their names. By default all, with the shipped agent if it is installed. Each
             plays the tasks that it is made for.
         quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
+        worst_cases: also find each policy's lowest ratio on hard graphs, by search if it is yours.
         out: a folder that keeps each finished cell, so that the same call resumes. Nothing shows
             whether a policy object has changed, so its cells are always played again.
         control_variates, n_jobs, scheduler: as for `evaluate`.
@@ -72,6 +86,7 @@ def run(
     cells = plan_cells(TASKS if tasks is None else _names(tasks), chosen, added, settings)
     if not cells:
         raise InputError("there is nothing to play: no task, or no policy that is made for one")
+    cells += worst_case_cells(cells) * worst_cases
     for name in added:
         if name not in objects:
             load_policy(name)  # a wrong name should stop the run now, and not fail in every cell
@@ -88,8 +103,8 @@ def run(
         partial(
             partial(_find_ceiling, cell)
             if cell.policy == CEILING
-            else partial(_play, objects.get(cell.policy, cell.policy)),
-            problems(replace(cell, policy=CEILING), settings.graphs),
+            else partial(_play, cell, objects.get(cell.policy)),
+            problems(Cell(cell.task, CEILING, cell.patience), settings.graphs),
             settings,
             control_variates,
         )
@@ -102,24 +117,41 @@ def run(
 
 
 def _play(
-    given: PolicyLike | str, problems: list[Problem], settings: Settings, control_variates: bool
+    cell: Cell,
+    given: Policy | None,
+    problems: list[Problem],
+    settings: Settings,
+    control_variates: bool,
 ) -> Record:
-    """The cell's episode values; or, under "refused" or "error", why there are none."""
-    kind = kind_of(given) if isinstance(given, str) else "yours"
+    """The cell's figures; or, under "refused" or "error", why there are none."""
+    kind = kind_of(cell.policy)
+    if given is not None:
+        kind = "guarded" if isinstance(given, Guarded) else "yours"
     try:
-        policy = load_policy(given) if isinstance(given, str) else given
-        episodes = settings.episodes_on(problems[0], is_slow(policy))
-        result = evaluate(
-            policy, problems, episodes, settings.seed, control_variates=control_variates
-        )
-        guarantee = common_guarantee(policy, problems)
+        policy = load_policy(cell.policy) if given is None else given
+        if cell.worst_case:
+            found = worst_case(policy, problems[0], settings, search=not is_ours(cell.policy))
+            return {"kind": kind, "setting": setting_of(problems[0]), **found}
+        return {"kind": kind, **_episodes(cell, policy, problems, settings, control_variates)}
     except SettingError as error:
         return {"kind": kind, "refused": str(error)}
     except (Exception, SystemExit) as error:  # a user's policy must cost only its own cells
         return {"kind": kind, "error": describe_failure(error)}
+
+
+def _episodes(
+    cell: Cell, policy: Policy, problems: list[Problem], settings: Settings, control_variates: bool
+) -> Record:
+    seed, slow = settings.seed, is_slow(policy)
+    if cell.source.searched:
+        effort = settings.search_effort(slow)
+        problems = [in_worst_order(policy, problem, seed, *effort) for problem in problems]
+    episodes = settings.episodes_on(problems[0], slow)
+    result = evaluate(policy, problems, episodes, seed, control_variates=control_variates)
+    guarantee = common_guarantee(policy, problems)
     return {
-        "kind": kind,
         "guarantee": guarantee and guarantee.ratio,
+        "override_rate": result.override_rate,
         "bounds": result.bounds.tolist(),
         "values": result.by_problem.tolist(),
         "adjusted": result.samples.tolist() if control_variates else None,
@@ -159,16 +191,17 @@ def _names(given: Iterable[str]) -> list[str]:
     return names
 
 
-def _objects(policies: Mapping[str, PolicyLike]) -> dict[str, PolicyLike]:
-    if taken := sorted(policies.keys() & {*BASELINES, LEARNED, CEILING}):
+def _objects(policies: Mapping[str, PolicyLike]) -> dict[str, Policy]:
+    if taken := [name for name in _names(policies) if is_ours(name) or name == CEILING]:
         raise InputError(f"{taken[0]!r} is the name of a baseline: give your policy another")
     return {name: as_policy(policy) for name, policy in policies.items()}
 
 
 def _baselines(names: Iterable[str] | None) -> list[str]:
     if names is None:
-        return [*BASELINES, *[LEARNED] * has_agents_extra()]
+        ours = [*BASELINES, LEARNED, *GUARDED_BASELINES]
+        return [name for name in ours if has_agents_extra() or not name.endswith(LEARNED)]
     for name in (chosen := _names(names)):
-        if name not in (*BASELINES, LEARNED):
-            raise unknown_name(name, "baseline", (*BASELINES, LEARNED))
+        if name not in (*BASELINES, LEARNED, *GUARDED_BASELINES):
+            raise unknown_name(name, "baseline", (*BASELINES, LEARNED, *GUARDED_BASELINES))
     return chosen

@@ -18,7 +18,7 @@ import numpy as np
 from stochmatch_benchmark.ceilings import OPTIMUM
 from stochmatch_benchmark.plan import Cell, Settings
 from stochmatch_benchmark.results import COLUMNS, Results
-from stochmatch_benchmark.summary import Record, summarise
+from stochmatch_benchmark.summary import Record, summarise, worst_cases
 from stochmatch_benchmark.text import json_text
 from stochmatch_env import InputError
 from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
@@ -46,6 +46,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
         if "optimum_ratio" in row and "ceiling" not in row:
             row["ceiling"] = {"name": OPTIMUM, "value": row["optimum_ratio"], "margin": 0.0}
             row["share_of_ceiling"] = row.get("share_of_optimum", {})
+    document.setdefault("worst_cases", [])
     return Results(document)
 
 
@@ -80,14 +81,15 @@ class Store:
             _write_results(self._folder, self.results())
 
     def results(self) -> Results:
-        rows = summarise({cell: self.records[cell] for cell in self._cells if cell in self.records})
+        done = {cell: self.records[cell] for cell in self._cells if cell in self.records}
         document = {
             "format": FORMAT,
             "complete": len(self.records) == len(self._cells),
             "settings": self._settings,
             "control_variates": self._control_variates,
             "versions": _versions(),
-            "rows": rows,
+            "rows": summarise(done),
+            "worst_cases": worst_cases(done),
         }
         return Results(json.loads(json_text(document)))  # exactly what `load` would give
 
@@ -99,9 +101,9 @@ class Store:
                     f"{folder} holds a run with other settings, {earlier}: "
                     "use another --out, or --overwrite"
                 )
-        (folder / "cells").mkdir(parents=True, exist_ok=True)
         for cell in self._cells:
             path = _path(folder, cell)
+            path.parent.mkdir(parents=True, exist_ok=True)
             if overwrite:
                 path.unlink(missing_ok=True)
             elif path.exists() and cell.policy in self._fingerprints:
@@ -126,7 +128,9 @@ class Store:
     def _stamp(self, cell: Cell) -> Record:
         return {
             "format": FORMAT,
-            **asdict(cell),
+            "task": cell.task,
+            "policy": cell.policy,
+            "patience": cell.patience,
             "settings": self._settings,
             "fingerprint": self._fingerprints.get(cell.policy),
         }
@@ -136,7 +140,8 @@ def _path(folder: Path, cell: Cell) -> Path:
     digest = hashlib.sha256(ascii(cell.policy).encode()).hexdigest()[:8]
     name = re.sub(r"[^A-Za-z0-9-]+", "_", cell.policy)[-40:]
     patience = "" if cell.patience is None else f".patience-{cell.patience}"
-    return folder / "cells" / f"{cell.task}{patience}.{name}.{digest}.json"
+    part = "worst-cases" if cell.worst_case else "cells"
+    return folder / part / f"{cell.task}{patience}.{name}.{digest}.json"
 
 
 def _write_results(folder: Path, results: Results) -> None:

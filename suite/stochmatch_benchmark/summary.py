@@ -20,12 +20,22 @@ def summarise(records: Mapping[Cell, Record]) -> list[Record]:
     """One row per cell that was played or failed, task by task, the best first."""
     groups: dict[tuple[str, int | None], dict[str, Record]] = {}
     for cell, record in records.items():
-        if "refused" not in record:
+        if "refused" not in record and not cell.worst_case:
             groups.setdefault((cell.task, cell.patience), {})[cell.policy] = record
     return [
         {"task": task, "patience": patience, **row}
         for (task, patience), group in groups.items()
         for row in _rows(group)
+    ]
+
+
+def worst_cases(records: Mapping[Cell, Record]) -> list[Record]:
+    """A row for each policy and setting in which its lowest ratio was sought."""
+    fields = "kind", "setting", "graph", "graphs", "ratio", "episodes", "guarantee", "error"
+    return [
+        {"policy": cell.policy} | {key: record[key] for key in fields if key in record}
+        for cell, record in records.items()
+        if cell.worst_case and "refused" not in record
     ]
 
 
@@ -58,6 +68,7 @@ def _rows(records: dict[str, Record]) -> list[Record]:
             "bound": result.bound,
             "ratio": as_json(estimate.interval),
             "guarantee": record["guarantee"],
+            "override_rate": record.get("override_rate"),
             "worst_graph": _worst_graph(estimate),
             "ratios": estimate.ratios.tolist(),
         }

@@ -121,3 +121,13 @@ def test_the_bayes_policy_earns_the_bayes_optimum_and_more_than_a_policy_that_mu
 def test_there_is_no_bayes_optimum_where_the_past_tells_of_the_future(task):
     with pytest.raises(sm.InputError, match="Use online_bound"):
         bayes_optimum(task)
+
+
+def test_a_whole_graph_shows_its_slope_and_being_told_it_pays():
+    task, rng = sm.TASKS["trend-unknown"], np.random.default_rng(0)
+    for slope in sm.families.TREND_SLOPES:
+        graphs = [sm.families.trend(rng, slopes=(slope,)) for _ in range(30)]
+        assert set(map(sm.families.slope_of, graphs)) == {slope}
+        told = {each: BayesOptimal(task, each) for each in sm.families.TREND_SLOPES}
+        results = sm.compare(told, [sm.Problem(g, task.arrivals, False) for g in graphs], 20)
+        assert max(results, key=lambda each: results[each].mean) == slope

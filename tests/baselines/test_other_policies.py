@@ -202,3 +202,26 @@ def test_dual_prices_wait_for_a_rare_prize(problem):
     policies = {"dual": DualPrices(), "forecast": ForecastPrices()}
     dual, forecast = sm.compare(policies, problem, 3_000, control_variates=True).values()
     assert forecast.mean < 0.6 * online_optimum(problem) < 0.61 * dual.mean
+
+
+@pytest.mark.parametrize(
+    ("task", "name", "lead"),
+    [
+        ("trend-unknown", "trend-greedy", 0.08),
+        ("popularity-unknown", "popularity-greedy", 0.05),
+        ("popularity-unknown", "threshold-greedy-unpooled", 0),
+    ],
+)
+def test_a_baseline_made_for_a_task_beats_threshold_greedy_there(task, name, lead):
+    policies = {name: BASELINES[name].make(), "plain": ThresholdGreedy()}
+    made, plain = sm.compare(policies, sm.TASKS[task].problems("validation", 90), 20).values()
+    assert made.minus(plain).low > lead
+
+
+def test_a_vertex_costs_more_once_its_substitute_is_taken():
+    problem, policy = sm.Problem(small_graph(0, 20, 2, density=1), sm.IID()), DualPrices()
+    shown = sm.Observations.zeros(2, 2)
+    shown.arrivals_left[:], shown.available[:] = 10, [[1, 1], [1, 0]]
+    policy.reset_batch(problem.briefing, np.zeros(2, np.uint64))
+    policy.prices[:] = 9
+    assert policy.final_prices(shown)[0, 0] < 9 < policy.final_prices(shown)[1, 0]

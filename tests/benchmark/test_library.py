@@ -5,9 +5,11 @@ import pytest
 
 import stochmatch_benchmark as benchmark
 import stochmatch_env as sm
-from stochmatch_baselines import Greedy
+from stochmatch_baselines import Greedy, Guarded
+from stochmatch_benchmark.report.tradeoff import GROUPS, points_of
 
 SMALL = {"tasks": ["tiny-random"], "baselines": ["greedy", "known-iid"], "graphs": 3, "episodes": 9}
+SMALL["worst_cases"] = False
 
 
 def first_legal(observation):
@@ -60,8 +62,8 @@ def test_bad_arguments_are_refused(arguments, message):
 
 
 def test_every_task_has_a_ceiling_and_no_row_lies_above_it():
-    baselines = ["dual-prices", "threshold-greedy"]
-    rows = benchmark.run(baselines=baselines, graphs=3, episodes=40).table
+    baselines = ["dual-prices", "trend-greedy"]
+    rows = benchmark.run(baselines=baselines, graphs=3, episodes=40, worst_cases=False).table
     assert {row["task"] for row in rows} == set(sm.TASKS)
     for row in rows:
         assert 0.5 < row["share_of_ceiling"] <= 1 + row["share_of_ceiling_margin"], row
@@ -73,3 +75,32 @@ def test_a_stored_run_serves_without_control_variates_too(tmp_path):
     raw = benchmark.run(out=tmp_path, control_variates=False, **SMALL)
     assert raw == benchmark.run(control_variates=False, **SMALL)
     assert raw.table[0]["mean"] == raw.table[0]["raw_mean"]
+
+
+def test_the_lead_figure_has_each_policys_average_and_worst_case(tmp_path):
+    class FourWide(sm.BatchPolicy):
+        """As a stock network is."""
+
+        def reset_batch(self, briefing, keys):
+            if briefing.n_offline != 4:
+                raise sm.SettingError("another width")
+
+        def act_batch(self, shown):
+            return shown.action_mask.argmax(axis=1)
+
+    policies = {"$mine$": FourWide(), "guarded:$mine$": Guarded(FourWide())}
+    names = ["greedy", "known-iid", "known-graph", "known-graph-threshold"]
+    tasks = ["tiny-random", "heavy-tail-iid"]
+    results = benchmark.run(policies, tasks, baselines=names, graphs=2, episodes=20)
+    points = points_of(results.document, GROUPS["tradeoff"])
+    assert points.keys() == {*policies, "greedy", "the paper's algorithm"}
+    assert points["$mine$"].label == "$mine$ (1 of 2 tasks)"
+    assert points["$mine$"].lowest < 0.3 < 0.6 < points["guarded:$mine$"].lowest
+    assert [name for name, point in points.items() if not point.proved] == ["$mine$", "greedy"]
+    shares = [row["share_of_ceiling"] for row in results.table if row["policy"] == "greedy"]
+    assert points["greedy"].average == pytest.approx(sum(shares) / 2)
+    assert points["greedy"].lowest == min(
+        row["ratio"] for row in results.worst_cases if row["policy"] == "greedy"
+    )
+    results.write_report(tmp_path)
+    assert [path.name for path in tmp_path.glob("tradeoff*.png")] == ["tradeoff.png"]

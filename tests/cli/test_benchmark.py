@@ -17,7 +17,7 @@ import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownGraphThreshold, online_optimum
 from support import DATA
 
-TINY = "benchmark --quick --tasks tiny-random"
+TINY = "benchmark --quick --no-worst-cases --tasks tiny-random"
 COMMAND = [sys.executable, "-m", "stochmatch_cli"]
 
 
@@ -69,7 +69,7 @@ def test_one_job_two_jobs_and_a_cluster_agree_though_workers_are_killed(stochmat
         subprocess.run([*COMMAND, *command.split(), "--out", folder, *flags], check=True)
         assert not Path("fuse").exists()
         assert values_in(folder) == values_in("one")
-    assert len(values_in("one")) == 15
+    assert len(values_in("one")) == 19
 
 
 def test_a_killed_run_resumes_to_the_same_results(stochmatch):
@@ -77,7 +77,7 @@ def test_a_killed_run_resumes_to_the_same_results(stochmatch):
     command = f"{TINY} --jobs 1 --policies mine:kills_one_worker,mine:first_legal --out"
     assert subprocess.run([*COMMAND, *command.split(), "killed"]).returncode == -9
     assert not json.loads(Path("killed/results.json").read_text())["complete"]
-    assert "14 are in killed already" in stochmatch(command, "killed").err
+    assert "18 are in killed already" in stochmatch(command, "killed").err
     stochmatch(command, "whole")
     assert values_in("killed") == values_in("whole")
     assert Path("killed/results.json").read_text() == Path("whole/results.json").read_text()

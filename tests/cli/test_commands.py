@@ -150,6 +150,11 @@ def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
         ("compare uniform --against onlin", "Did you mean 'online'"),
         ("compare uniform --episodes 0", "--episodes"),
         ("compare order-gap --policies greedy --jobs 0", "number of jobs"),
+        ("compare uniform --unknown --policies guarded:greedy", "the guard needs a known graph"),
+        ("attack gredy", "Did you mean 'greedy'"),
+        ("attack known-iid --arrivals random --jobs 1", "known-iid needs iid arrivals"),
+        ("attack greedy --out g.txt", "ends in .npz, .csv or .tsv"),
+        ("attack greedy --out absent/g.csv", "there is no folder absent"),
         ("bound uniform --patience -1", "patience -1 must be"),
         ("bound uniform --tol 2", "tol must be"),
         ("bound uniform --n-arrivals 5", "needs --arrivals iid"),
@@ -245,3 +250,35 @@ def test_ctrl_c_keeps_the_finished_rows(stochmatch):
     assert outcome.code == 130
     assert "\ngreedy " in outcome.out
     assert "Stopped before these had finished: mine:interrupted, random" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("policy", "setting"), [("greedy", "random"), ("known-iid", "iid"), ("trend-greedy", "unknown")]
+)
+def test_attack_saves_a_graph_on_which_compare_gives_the_same_figure(stochmatch, policy, setting):
+    found = stochmatch(f"attack {policy} --size 4x2 --tries 30 --jobs 1 --out g.csv --json")
+    flags = found.err.split("stochmatch compare ")[-1]
+    played = stochmatch(f"compare {flags} --policies {policy} --episodes 20000 --json").json
+    assert (played["arrivals"] if played["known"] else "unknown") == setting
+    assert played["policies"][policy]["ratio"] == pytest.approx(found.json["ratio"], rel=1e-9)
+
+
+def test_attack_says_what_a_search_shows(stochmatch):
+    out = stochmatch("attack guarded:greedy --size 3x1 --tries 30 --jobs 1").out
+    assert "upper bound on the competitive ratio" in " ".join(out.split())
+    assert all(words in out for words in ("of LP-new", "of the online optimum", "guarantee"))
+
+
+def test_any_policy_can_be_guarded_by_name_and_a_hard_graph_played_by_its_own(stochmatch):
+    command = "compare rare-arrival --policies guarded:mine:first_legal --episodes 200"
+    document = stochmatch(command, "--json").json
+    row = document["policies"]["guarded:mine:first_legal"]
+    assert document["arrivals"] == "iid"
+    assert row["ratio"] + row["margin"] > row["guarantee"] == pytest.approx(0.638, abs=1e-3)
+    assert f"{row['override_rate']:.1%}" in stochmatch(command).out
+
+
+def test_on_the_searched_task_each_policy_meets_its_own_order(stochmatch):
+    command = "compare searched-adversarial --graphs 1 --tries 20 --episodes 50 --json --policies"
+    rows = stochmatch(command, "greedy,dual-prices").json["policies"]
+    assert rows["greedy"]["orders"] != rows["dual-prices"]["orders"]

@@ -79,3 +79,35 @@ def test_an_environments_pool_holds_training_graphs():
 def test_a_misspelt_task_gets_a_suggestion():
     with pytest.raises(sm.InputError, match="Did you mean 'uniform-iid'"):
         sm.get_task("unifrom-iid")
+
+
+def test_trend_has_each_slope_equally_often_and_about_equally_worth():
+    rng, slopes = np.random.default_rng(0), []
+    for _ in range(300):
+        graph = families.trend(rng)
+        fit = stats.linregress(graph.edges.online / 60, np.log(graph.edges.weight))
+        slopes.append((fit.slope, sm.lp_new(sm.Problem(graph), 1e-3).value))
+    fitted, worth = np.transpose(slopes)
+    for slope in (-2.5, 0, 2.5):
+        near = np.abs(fitted - slope) < 1
+        assert near.mean() == pytest.approx(1 / 3, abs=0.08)
+        assert worth[near].mean() == pytest.approx(worth.mean(), rel=0.08)
+
+
+def test_popularity_falls_geometrically_over_shuffled_columns():
+    chances = (families.popularity(np.random.default_rng(0), 20_000).probabilities > 0).mean(axis=0)
+    assert np.sort(chances) == pytest.approx(np.geomspace(0.06, 0.9, 10), abs=0.012)
+    assert (np.diff(chances) < 0).any()
+
+
+def test_rare_prizes_are_worth_as_much_as_sure_offers_but_only_on_average():
+    edges = families.rare_prize(np.random.default_rng(0), 2_000).edges
+    rare = edges.probability < 0.9
+    assert rare.mean() == pytest.approx(0.15, abs=0.01)
+    assert fits(np.log10(edges.probability[rare]), stats.uniform(-2, 1))
+    assert fits((edges.probability * edges.weight)[rare], stats.uniform(0.1, 0.9))
+
+
+def test_clusters_give_far_more_edges_than_an_even_spread():
+    graph = families.clustered(np.random.default_rng(0))
+    assert graph.n_edges > 2 * 300 * 250 * np.pi * 0.06**2

@@ -16,7 +16,7 @@ from stochmatch_env.toolkit import (
 )
 
 SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
-_CLOSED_FORMS = {
+_CLOSED_FORMS: dict[type, tuple[str, ...]] = {
     KnownGraph: ("adversarial", "random"),
     KnownGraphThreshold: ("random",),
     KnownIID: ("iid",),

@@ -1,7 +1,11 @@
 """The prices that prove the bound on online policies."""
 
+import numpy as np
+
 from stochmatch_baselines.prices.offer_prices import OfferPrices
-from stochmatch_env import Problem
+from stochmatch_baselines.prices.substitutes import MAX_OFFLINE, Substitutes
+from stochmatch_baselines.settings import known_problem
+from stochmatch_env import Briefing, Observations, Problem
 from stochmatch_env.toolkit import Offers
 
 
@@ -10,8 +14,20 @@ class DualPrices(OfferPrices):
 
     There a vertex may probe whoever comes, for its share of the weight. Under i.i.d. arrivals
     that is optimal on one offline vertex, so a rare prize is waited for. In the other settings
-    the shares are those of i.i.d. arrivals, and only the rows still to come are counted.
+    the shares are those of i.i.d. arrivals, and only the rows still to come are counted. On a
+    narrow graph, a price also rises as the vertex's `Substitutes` are taken.
     """
 
     def offers(self, problem: Problem) -> Offers:
         return Offers.of_shares(problem)
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        super().reset_batch(briefing, keys)
+        problem, self._substitutes = known_problem(self, briefing), None
+        if briefing.n_offline <= MAX_OFFLINE:
+            self._substitutes = problem.remember("substitutes", lambda: Substitutes.of(problem))
+
+    def final_prices(self, shown: Observations) -> np.ndarray:
+        if self._substitutes is None:
+            return self.prices
+        return np.maximum(self.prices + self._substitutes.markup(shown), 0)

@@ -33,7 +33,10 @@ class OfferPrices(BatchPolicy):
         _price_arrivals(
             shown, self._offers, self._stopping, self._iid, self._to_come, self._left, self.prices
         )
-        return best_probes(shown, self.prices)
+        return best_probes(shown, self.final_prices(shown))
+
+    def final_prices(self, shown: Observations) -> np.ndarray:
+        return self.prices
 
 
 @kernel

@@ -20,12 +20,15 @@ def benchmark(
     ] = None,
     policies: Annotated[
         str | None,
-        Option(help="Your own to add: agents' folders or module:attribute, with commas between."),
+        Option(help="Your own to add: folders, module:attribute or guarded:NAME, with commas."),
     ] = None,
     tasks: Annotated[
         str, Option(help="Tasks, with commas between.", show_default="all")
     ] = ",".join(TASKS),
     control_variates: ControlVariates = True,
+    worst_cases: Annotated[
+        bool, Option(help="Also play the hard graphs, and search for one against each of yours.")
+    ] = True,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
@@ -50,6 +53,7 @@ def benchmark(
                 split_names(tasks, "--tasks"),
                 quick=quick,
                 seed=seed,
+                worst_cases=worst_cases,
                 control_variates=control_variates,
                 out=folder,
                 overwrite=overwrite,

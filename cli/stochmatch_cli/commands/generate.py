@@ -4,10 +4,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from stochmatch_cli.flags import Overwrite
+from stochmatch_cli.flags import Overwrite, check_new_graph_file
 from stochmatch_cli.source import parse_size
 from stochmatch_cli.terminal import say
-from stochmatch_env import InputError, Task
+from stochmatch_env import Task
 from stochmatch_env.toolkit import FAMILIES, unknown_name
 
 
@@ -22,8 +22,7 @@ def generate(
     """Write a graph of a family to a file, as an example to start from."""
     if family not in FAMILIES:
         raise unknown_name(family, "family", FAMILIES)
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} exists: use --overwrite or another name")
+    check_new_graph_file(out, overwrite)
     sizes = (
         dict(zip(("n_online", "n_offline"), parse_size(size, "--size"), strict=True))
         if size

@@ -1,4 +1,4 @@
-"""The report's two figures."""
+"""The figures of each task, and of patience."""
 
 import math
 from itertools import cycle
@@ -8,16 +8,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from stochmatch_benchmark.report.tables import Row, by_task, ceiling_in, cells_of
+from stochmatch_benchmark.report.tables import Row, by_task, ceiling_in, name_of
 
 # Colours that stay apart for colour-blind readers, with shapes for print.
-_KINDS = {
+KINDS = {
     "paper": ("#0072b2", "s", "the paper's algorithms"),
     "hand-written": ("#5b6470", "o", "other baselines"),
     "learned": ("#d55e00", "D", "learned"),
+    "guarded": ("#00875f", "P", "guarded"),
     "yours": ("#b3478c", "^", "yours"),
 }
-_OPTIMUM, _OUT_OF_REACH = "#00875f", "#e3f1ec"
+_OPTIMUM, _OUT_OF_REACH = "#8a6d00", "#f6f0dc"
 
 
 def standings(document: dict[str, Any]) -> Figure:
@@ -43,7 +44,7 @@ def standings(document: dict[str, Any]) -> Figure:
     present = {row["kind"] for row in every}
     keys = [
         Line2D([], [], color=colour, marker=shape, label=label)
-        for kind, (colour, shape, label) in _KINDS.items()
+        for kind, (colour, shape, label) in KINDS.items()
         if kind in present
     ]
     keys += [
@@ -54,7 +55,7 @@ def standings(document: dict[str, Any]) -> Figure:
     figure.legend(
         handles=keys,
         loc="outside upper center",
-        ncols=7 if columns == 3 else 3,
+        ncols=8 if columns == 3 else 3,
         frameon=False,
         fontsize=9,
     )
@@ -68,9 +69,9 @@ def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
         axes.axvspan(ceiling["value"], 1, color=_OUT_OF_REACH, lw=0)
         axes.axvline(ceiling["value"], color=_OPTIMUM, lw=1.4)
         axes.set_title(ceiling["name"], loc="right", fontsize=8, color=_OPTIMUM)
-    axes.set_yticks(range(len(rows)), map(_short_name, rows), fontsize=8, parse_math=False)
+    axes.set_yticks(range(len(rows)), map(short_name, rows), fontsize=8, parse_math=False)
     for y, (row, label) in enumerate(zip(rows, axes.get_yticklabels(), strict=True)):
-        colour, shape, _ = _KINDS[row["kind"]]
+        colour, shape, _ = KINDS[row["kind"]]
         label.set_color(colour)
         ratio = row["ratio"]
         if row["guarantee"]:
@@ -105,7 +106,7 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
             drawn += axes.plot(patience, exact, color=_OPTIMUM, lw=5, alpha=0.35)
             names.append("online optimum")
             continue
-        colour, shape, _ = _KINDS[rows[0]["kind"]]
+        colour, shape, _ = KINDS[rows[0]["kind"]]
         style, shape = next(styles) if rows[0]["kind"] == "hand-written" else ("-", shape)
         values, margins = ([row["ratio"][key] or 0 for row in rows] for key in ("value", "margin"))
         drawn.append(
@@ -113,7 +114,7 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
                 patience, values, margins, color=colour, ls=style, marker=shape, ms=4, lw=1.2
             )
         )
-        names.append(_short_name(rows[0]))
+        names.append(short_name(rows[0]))
     axes.set(
         xlabel="patience",
         ylabel="ratio to LP-new, with 95% intervals",
@@ -132,6 +133,6 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
     return figure
 
 
-def _short_name(row: Row) -> str:
-    name = cells_of(row)[0]
+def short_name(row: Row) -> str:
+    name = name_of(row)
     return name if len(name) <= 32 else "…" + name[-31:]

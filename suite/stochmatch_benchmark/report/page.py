@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from stochmatch_benchmark.report import figures, tables
+from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
 from stochmatch_env.toolkit import replacing, write_text
 
 
@@ -19,6 +20,7 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     write_text(folder / "table.md", tables.markdown(document))
     write_text(folder / "table.tex", tables.latex(document))
     drawn = {"standings": figures.standings(document), "patience": figures.patience_sweep(document)}
+    drawn |= {name: tradeoff(document, group) for name, group in GROUPS.items()}
     images = {name: _save(figure, folder / name) for name, figure in drawn.items() if figure}
 
     source = files(__package__).joinpath("page.html").read_text("utf-8")
@@ -26,6 +28,9 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     page = template.render(
         document,
         images=images,
+        groups=GROUPS,
+        worst_header=tables.WORST_HEADER,
+        worst_lines=tables.worst_case_lines(document),
         tasks=tables.by_task(document),
         header=tables.HEADER,
         cells_of=tables.cells_of,

@@ -19,6 +19,8 @@ HEADER = (
     "episodes",
 )
 OPTIONAL = ("against best provable", "worst graph", "overridden")
+SETTINGS = ("random", "iid", "adversarial", "unknown")
+WORST_HEADER = ("lowest ratio found", *SETTINGS)
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -56,7 +58,7 @@ def lines_of(rows: list[Row]) -> list[tuple[str, ...]]:
 
 
 def cells_of(row: Row) -> tuple[str, ...]:
-    name = printable(row["policy"]).replace("\n", " ")
+    name = name_of(row)
     if "error" in row:
         return name, "failed", *[""] * (len(HEADER) - 2)
     rival, worst = row.get("against_provable", {}), row["worst_graph"]
@@ -73,6 +75,20 @@ def cells_of(row: Row) -> tuple[str, ...]:
         percent(row.get("override_rate")),
         f"{row.get('episodes', 0):,}",
     )
+
+
+def worst_case_lines(document: dict[str, Any]) -> list[tuple[str, ...]]:
+    """A line per policy, with a column per setting."""
+    found: dict[str, dict[str, str]] = {}
+    for row in document["worst_cases"]:
+        if "ratio" in row:
+            figure = with_margin(**row["ratio"], style=".2f")
+            found.setdefault(name_of(row), {})[row["setting"]] = figure
+    return [(name, *(found[name].get(each, "") for each in SETTINGS)) for name in sorted(found)]
+
+
+def name_of(row: Row) -> str:
+    return printable(row["policy"]).replace("\n", " ")
 
 
 def ceiling_text(ceiling: Row, style: str = ".3f") -> str:

@@ -1,0 +1,115 @@
+from itertools import groupby
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from stochmatch_baselines import WorstGraph, worst_graph
+from stochmatch_benchmark.policies import load_policy, naming, usual_setting
+from stochmatch_benchmark.text import amount, json_text
+from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
+from stochmatch_cli.source import describe_setting, parse_size
+from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
+from stochmatch_env import Problem, guarantee_of
+from stochmatch_env.toolkit import arrival_model
+
+
+def attack(
+    policy: Annotated[str, Argument(metavar="POLICY", help="Any that compare --policies takes.")],
+    arrivals: Annotated[
+        str | None,
+        Option(help="adversarial, random or iid. Default: random, or what the policy is made for."),
+    ] = None,
+    unknown: Annotated[bool, Option("--unknown", help="Hide the graph from the policy.")] = False,
+    size: Annotated[str, Option(help="Online x offline vertices.")] = "10x3",
+    n_arrivals: Annotated[
+        int | None, Option(help="The number of i.i.d. arrivals. Default: twice the rows.")
+    ] = None,
+    tries: Annotated[int | None, Option(min=1, help="Graphs to score. Default: by policy.")] = None,
+    out: Annotated[Path | None, Option(help="Save the graph as .csv, .tsv or .npz.")] = None,
+    seed: Annotated[int, Option(min=0, help="The seed of the search.")] = 0,
+    jobs: Jobs = -1,
+    json: Json = False,
+    overwrite: Overwrite = False,
+) -> None:
+    """Search for a small graph on which a policy does worst."""
+    played, shape, setting = load_policy(policy), parse_size(size, "--size"), usual_setting(policy)
+    known = not unknown and (setting != "unknown" or arrivals is not None)
+    usual = "random" if setting == "unknown" else setting
+    model = arrival_model(arrivals or usual, n_arrivals=n_arrivals)
+    if out is not None:
+        check_new_graph_file(out, overwrite)
+    with progress_bar(f"attacking {policy}", 1) as bar, naming(policy):
+        found = worst_graph(
+            played, model, shape, seed, known=known, tries=tries, n_jobs=jobs, progress=bar.move_to
+        )
+    guarantee = guarantee_of(played, found.problem)
+    document = _document(found) | {"guarantee": guarantee and guarantee.ratio, "seed": seed}
+    if json:
+        say(json_text({"format": 1, "policy": policy, **document}))
+    else:
+        _print(policy, found, document)
+    if out is not None:
+        found.problem.graph.save(out)
+        setting_flags = f"--arrivals {model.name}" + " --unknown" * (not known)
+        note(f"Wrote {out}. To play it: stochmatch compare {out} {setting_flags}")
+
+
+def _document(found: WorstGraph) -> dict[str, Any]:
+    result, problem, graph = found.result, found.problem, found.problem.graph
+    return {
+        "arrivals": problem.arrivals.name,
+        "known": problem.known,
+        "bound": result.bound,
+        "online_optimum": found.optimum,
+        "mean": result.mean,
+        "exact": found.exact,
+        "ratio": result.ratio,
+        "margin": result.interval.margin,
+        "episodes": result.episodes,
+        "probabilities": graph.probabilities.toarray().tolist(),
+        "weights": graph.weights.toarray().tolist(),
+        "patience": graph.patience.tolist(),
+        "rates": None if graph.rates is None else graph.rates.tolist(),
+    }
+
+
+def _print(policy: str, found: WorstGraph, document: dict[str, Any]) -> None:
+    result = found.result
+    say_wrapped(f"The worst graph found for {policy} ({describe_setting(found.problem)}):")
+    say()
+    say_table(("edges, as column: p × w", "rows", "patience", "rate"), _kinds(found.problem))
+    say()
+    lines = [("of LP-new", str(result.interval))]
+    if found.exact is not None and result.bound:
+        lines.append(("of LP-new, exactly", f"{found.exact / result.bound:.4f}"))
+    if found.optimum:
+        lines.append(("of the online optimum", str(result.share_of(found.optimum))))
+    if document["guarantee"]:
+        lines.append(("guarantee", f"{document['guarantee']:.4f}"))
+    for label, figure in lines:
+        say(f"{label:23}{figure}")
+    say()
+    say_wrapped(
+        f"From {result.episodes:,} fresh episodes; ± is a 95% interval. A search gives an upper "
+        "bound on the competitive ratio, and nothing more: a worse graph may exist."
+    )
+
+
+def _kinds(problem: Problem) -> list[tuple[str, ...]]:
+    """A line for each run of equal rows."""
+    graph, edges = problem.graph, problem.graph.edges
+
+    def describe(v: int) -> tuple[str, str, str]:
+        own = range(edges.start[v], edges.start[v + 1])
+        listed = (
+            f"{edges.offline[e]}: {edges.probability[e]:g} × {amount(edges.weight[e])}" for e in own
+        )
+        rate = "" if graph.rates is None else f"{graph.rates[v]:.3g}"
+        return ", ".join(listed) or "none", str(graph.patience[v]), rate
+
+    lines: list[tuple[str, ...]] = []
+    for (listed, patience, rate), run in groupby(range(graph.n_online), describe):
+        first, *rest = run
+        lines.append((listed, f"{first}-{rest[-1]}" if rest else str(first), patience, rate))
+    return lines

@@ -1,0 +1,236 @@
+"""Whatever the policy inside does, the guard earns its floor."""
+
+import copy
+import math
+from itertools import permutations
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.utils.env_checker import check_env
+from hypothesis import given, settings
+
+import reference
+import stochmatch_env as sm
+from stochmatch_baselines import (
+    ForecastPrices,
+    Greedy,
+    Guarded,
+    GuardedActions,
+    KnownGraph,
+    KnownGraphThreshold,
+    KnownIID,
+    RandomPolicy,
+)
+from stochmatch_baselines.guard.bank import Bank
+from stochmatch_baselines.guard.potential import plan_for
+from support import IDS, Single, env_of, make, problems, settings_of, small_graph
+
+KNOWN = settings_of(small_graph(2, 9, 4))[:3]
+
+
+def lowest_value(problem, key=0):
+    """The exact expected weight of the worst policy that the guard allows, at the key's times.
+
+    The rules are written out here, and each wanted action is tried on a copy of the bank.
+    """
+    (p, w), n, m = reference.dense(problem.graph), problem.n_arrivals, problem.graph.n_offline
+
+    def arrival(bank, rows, t, free):
+        if t == n:
+            return 0.0
+        if problem.arrivals.name == "iid":
+            nexts = [(v, rate / n) for v, rate in enumerate(problem.rates) if rate]
+        else:
+            nexts = (
+                [(v, 1 / len(rows)) for v in rows]
+                if problem.arrivals.name == "random"
+                else [(rows[0], 1)]
+            )
+        return sum(
+            chance * turn(branch(bank), [r for r in rows if r != v], t, free, v, frozenset())
+            for v, chance in nexts
+        )
+
+    def turn(bank, rows, t, free, v, failed):
+        budget = min(problem.graph.patience[v], m) - len(failed)
+        legal = [bool(budget and p[v, u] and u in free - failed) for u in range(m)]
+        if failed and not any(legal):
+            return arrival(bank, rows, t + 1, free)
+        shown = sm.Observations.of(
+            {
+                "action_mask": np.array([*legal, 1], np.int8),
+                "available": np.array([u in free for u in range(m)], np.int8),
+                "probability": p[v].astype(np.float32),
+                "weight": w[v].astype(np.float32),
+                "arrivals_left": np.array([n - t]),
+                "budget": np.array([budget]),
+                "vertex": np.array([v]),
+            }
+        )
+        values, allowed = {}, bank.allowed(shown)[0]
+        for wanted in np.flatnonzero([*legal, 1]):
+            after = branch(bank)
+            u = after.settle(shown, [wanted])[0]
+            assert allowed[u]
+            assert (u == wanted) == allowed[wanted]
+            if u == m and u not in values:
+                values[u] = arrival(after, rows, t + 1, free)
+            elif u not in values:
+                found = w[v, u] + arrival(after, rows, t + 1, free - {u})
+                missed = turn(after, rows, t, free, v, failed | {u}) if p[v, u] < 1 else 0
+                values[u] = p[v, u] * found + (1 - p[v, u]) * missed
+        return min(values.values())
+
+    def branch(bank):
+        twin = copy.copy(bank)
+        twin._accounts = bank._accounts._replace(
+            **{
+                name: getattr(bank._accounts, name).copy()
+                for name in ("episodes", "to_come", "prices")
+            }
+        )
+        return twin
+
+    bank = Bank(problem.briefing, np.array([key], np.uint64))
+    return arrival(bank, list(problem.order), 0, frozenset(range(m)))
+
+
+def floor_of(problem):
+    return Guarded(Greedy()).guarantee(problem).ratio * sm.lp_new(problem).upper_bound
+
+
+@settings(max_examples=80)
+@given(problems(("adversarial", "iid"), online=3))
+def test_the_worst_policy_earns_the_floor_in_any_order_and_iid(problem):
+    assert lowest_value(problem) >= floor_of(problem) * (1 - 2e-7)
+
+
+@given(problems(("adversarial",), online=4, vertex_weights=True))
+def test_and_with_vertex_weights(problem):
+    assert floor_of(problem) == pytest.approx(KnownGraph().expected_value(problem))
+    assert lowest_value(problem) >= floor_of(problem) * (1 - 1e-9)
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        sm.examples.two_arrivals(0.1),
+        sm.StochasticGraph([[0.5], [0.5]], [[9], [1]]),
+        sm.StochasticGraph([[0.1, 0.4], [0.9, 1], [0.3, 0]], [[30, 1], [2, 1.9], [1, 0]], 2),
+        small_graph(5, 3, 2, density=1, probability=(0.3, 1)),
+    ],
+)
+def test_and_in_random_order_over_sampled_times(graph):
+    problem = sm.Problem(graph)
+    values = [lowest_value(problem, key) for key in range(150)]
+    assert floor_of(problem) == pytest.approx(KnownGraphThreshold().expected_value(problem))
+    assert np.mean(values) + 3 * np.std(values) / 150**0.5 >= floor_of(problem) * (1 - 1e-9)
+
+
+def test_with_edge_weights_in_any_order_the_floor_is_a_half():
+    graph = sm.examples.two_arrivals(0.01)
+    for order in permutations(range(2)):
+        problem = sm.Problem(graph, sm.Adversarial(order))
+        assert Guarded(Greedy()).guarantee(problem) == (0.5, "1/2")
+        assert lowest_value(problem) >= 1.01 / 2
+
+
+@given(problems(("random",), online=8))
+def test_in_random_order_the_potential_starts_at_the_closed_form(problem):
+    plan = plan_for(problem)
+    assert plan.opening_balance <= 1e-10 * plan.floor
+
+
+@pytest.mark.parametrize(
+    "problem", [*KNOWN, sm.Problem(sm.TASKS["spatial-random"].problem("train").graph)]
+)
+def test_weight_less_the_final_balance_has_the_floor_as_its_mean(problem):
+    """The identity behind the proof, which a wrong price or a wrong debt breaks either way."""
+    guarded, spare = Guarded(RandomPolicy()), []
+    for seed in range(20):
+        values = sm.evaluate(guarded, problem, 500, seed, control_variates=True).adjusted[0]
+        spare += list(values - guarded._bank._accounts.episodes["balance"] - floor_of(problem))
+    assert abs(np.mean(spare)) < 4 * np.std(spare) / len(spare) ** 0.5 < 0.02 * floor_of(problem)
+
+
+def test_the_iid_floor_is_the_papers_value_and_it_rescues_a_policy_from_a_trap():
+    problem = sm.hard_graphs()["rare-arrival"]
+    assert floor_of(problem) == pytest.approx(KnownIID().expected_value(problem))
+    policies = {"plain": ForecastPrices(), "guarded": Guarded(ForecastPrices())}
+    plain, guarded = sm.compare(policies, problem, 3_000, control_variates=True).values()
+    assert plain.ratio < 0.45
+    assert guarded.interval.high > 1 - 1 / math.e
+
+
+@pytest.mark.parametrize("task", ["heavy-tail-iid", "heavy-tail-random", "triangular-adversarial"])
+def test_a_good_policy_loses_next_to_nothing(task):
+    policies = {"plain": ForecastPrices(), "guarded": Guarded(ForecastPrices())}
+    graphs = sm.TASKS[task].problems("validation", 20)
+    plain, guarded = sm.compare(policies, graphs, 200, control_variates=True).values()
+    assert guarded.minus(plain).value > -0.005
+    assert plain.override_rate is None
+    assert guarded.override_rate < 0.03
+
+
+@pytest.mark.parametrize("problem", KNOWN)
+@pytest.mark.parametrize("narrow", [False, True])
+def test_batched_single_and_wrapper_all_agree(problem, narrow):
+    batched = sm.evaluate(guarded := Guarded(RandomPolicy(), narrow), problem, 20)
+    assert guarded.override_rate == batched.override_rate
+    for policy in (Guarded(Single(RandomPolicy()), narrow), Single(guarded)):
+        np.testing.assert_array_equal(sm.evaluate(policy, problem, 20).values, batched.values)
+
+    def last_allowed(observation):
+        return int(np.flatnonzero(observation["action_mask"])[-1]) if narrow else 4
+
+    env, values = GuardedActions(gym.wrappers.Autoreset(env_of(problem, strict=True))), []
+    observation, _ = env.reset(seed=0)
+    while len(values) < 20:
+        np.testing.assert_array_equal(env.action_masks(), observation["action_mask"])
+        allowed = observation["action_mask"][action := last_allowed(observation)]
+        observation, _, done, _, info = env.step(action)
+        assert info["overridden"] != allowed
+        values += [info["value"]] * done
+    result = sm.evaluate(Guarded(last_allowed, narrow), problem, 20)
+    assert result.values.tolist() == values
+    assert (result.override_rate == 0) == narrow
+
+
+def test_overrides_are_counted_in_workers_too():
+    alone, shared = (sm.evaluate(Guarded(Greedy()), KNOWN[1], 600, n_jobs=n) for n in (1, 2))
+    assert alone.counts == shared.counts
+    assert alone.counts["overrides"] > 0
+
+
+def test_in_a_matcher_it_refuses_a_trifle_and_shares_no_state():
+    problem, guarded = (
+        sm.Problem(sm.examples.two_arrivals(0.001), sm.Adversarial()),
+        Guarded(Greedy()),
+    )
+    matcher = sm.Matcher(guarded, problem)
+    sm.evaluate(guarded, KNOWN[0], 3)
+    matcher.arrive("1")
+    assert matcher.propose() is None
+    matcher.arrive("0")
+    assert matcher.propose() == "0"
+
+
+@pytest.mark.filterwarnings("error", "ignore:.*different from the unwrapped")
+@pytest.mark.parametrize("env_id", IDS[:3])
+def test_gymnasiums_checker(env_id):
+    check_env(GuardedActions(make(env_id)), skip_render_check=True)
+
+
+def test_an_unknown_graph_is_refused_with_the_reason():
+    problem = sm.Problem(small_graph(), known=False)
+    assert sm.guarantee_of(Guarded(Greedy()), problem) is None
+    with pytest.raises(sm.SettingError, match=r"needs a known graph: .* rows to come"):
+        sm.evaluate(Guarded(Greedy()), problem, 1)
+    with pytest.raises(sm.SettingError, match="needs a known graph"):
+        GuardedActions(env_of(problem)).reset()
+
+
+def test_an_action_outside_the_space_still_raises():
+    with pytest.raises(sm.InputError, match="outside the action space"):
+        sm.evaluate(Guarded(lambda _: 99), KNOWN[0], 1)
