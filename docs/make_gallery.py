@@ -15,14 +15,16 @@ from stochmatch_env.instances import gallery
 from stochmatch_env.toolkit import is_slow, run_jobs
 
 KNOWN = ("adversarial", "random", "iid")
+IN_FULL = ("forecast-prices", LEARNED)  # the others get a shorter search
 SETTINGS = {name: baseline.settings for name, baseline in BASELINES.items()}
 SETTINGS |= {LEARNED: (*KNOWN, "unknown")} | dict.fromkeys(GUARDED_BASELINES, KNOWN)
 
 
 def search(name, setting):
     policy, known = load_policy(name), setting != "unknown"
-    effort = {"tries": 400 if is_slow(policy) else 2_000, "episodes": 500}
-    problem = worst_graph(policy, setting if known else "random", known=known, **effort).problem
+    tries = None if name in IN_FULL else 400 if is_slow(policy) else 2_000
+    effort = {"known": known, "tries": tries, "episodes": 500}
+    problem = worst_graph(policy, setting if known else "random", **effort).problem
     graph = problem.graph
     arguments = {
         "probabilities": graph.probabilities.toarray().tolist(),

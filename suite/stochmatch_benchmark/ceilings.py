@@ -13,7 +13,7 @@ from stochmatch_env import Estimate, Problem, Result, Task, families, luck
 from stochmatch_env.toolkit import adjusted, play_measured
 
 OPTIMUM, BOUND, BAYES, TOLD = "online optimum", "online bound", "Bayes optimum", "told the slope"
-_ORDERS, _FEWEST_ORDERS = 512, 16  # over all the problems, and on each
+_ORDERS, _FEWEST_ORDERS = 128, 8  # over all the problems, and on each
 
 
 class Ceiling(NamedTuple):

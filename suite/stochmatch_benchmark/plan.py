@@ -8,6 +8,7 @@ from stochmatch_baselines.catalogue import papers_algorithm, setting_of
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
 from stochmatch_env import Problem, Task, get_task, lp_new
+from stochmatch_env.toolkit import solution_to_follow
 
 SWEEP_TASK = "uniform-iid"
 CEILING = "(ceiling)"  # stands for a policy's name in the cell that finds a task's ceiling
@@ -71,7 +72,7 @@ def problems_of(cell: Cell, count: int) -> list[Problem]:
     """
     problems = cell.source.problems("test", count)
     for problem in problems:
-        lp_new(problem)
+        (solution_to_follow if problem.known else lp_new)(problem)
     return problems
 
 

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 
 from stochmatch_baselines import BASELINES, Guarded
@@ -110,9 +110,12 @@ def run(
         )
         for cell in waiting
     ]
-    for index, record in run_jobs(jobs, n_jobs, scheduler):
-        store.add(waiting[index], record)
-        progress(len(store.records), len(cells))
+    try:
+        for index, record in run_jobs(jobs, n_jobs, scheduler):
+            store.add(waiting[index], record)
+            progress(len(store.records), len(cells))
+    finally:
+        store.write_results()
     return store.results()
 
 
@@ -124,7 +127,7 @@ def _play(
     control_variates: bool,
 ) -> Record:
     """The cell's figures; or, under "refused" or "error", why there are none."""
-    kind = kind_of(cell.policy)
+    kind, problems = kind_of(cell.policy), list(_first_seen(tuple(problems)))
     if given is not None:
         kind = "guarded" if isinstance(given, Guarded) else "yours"
     try:
@@ -137,6 +140,12 @@ def _play(
         return {"kind": kind, "refused": str(error)}
     except (Exception, SystemExit) as error:  # a user's policy must cost only its own cells
         return {"kind": kind, "error": describe_failure(error)}
+
+
+@lru_cache(maxsize=2)
+def _first_seen(problems: tuple[Problem, ...]) -> tuple[Problem, ...]:
+    """Each cell brings a worker new copies of the problems. The first remember their prices."""
+    return problems
 
 
 def _episodes(

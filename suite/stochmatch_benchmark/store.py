@@ -7,6 +7,7 @@ import json
 import os
 import platform
 import re
+import time
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
@@ -72,13 +73,21 @@ class Store:
         self.records: dict[Cell, Record] = {}
         if folder is not None:
             self._open(folder, overwrite)
-            _write_results(folder, self.results())
+        self.write_results()
 
     def add(self, cell: Cell, record: Record) -> None:
         self._keep(cell, record)
         if self._folder is not None:
             write_text(_path(self._folder, cell), json.dumps(self._stamp(cell) | record))
+            if time.monotonic() >= self._due:
+                self.write_results()
+
+    def write_results(self) -> None:
+        """`add` does this too, but so seldom that it takes a fiftieth of the time."""
+        started = time.monotonic()
+        if self._folder is not None:
             _write_results(self._folder, self.results())
+        self._due = started + 50 * (time.monotonic() - started)
 
     def results(self) -> Results:
         done = {cell: self.records[cell] for cell in self._cells if cell in self.records}

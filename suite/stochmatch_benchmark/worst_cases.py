@@ -31,7 +31,7 @@ def worst_case(policy: Policy, example: Problem, settings: Settings, search: boo
         problems = {name: _widened(each, width) for name, each in narrow.items()}
 
     quick = has_batched_form(policy) and not is_slow(policy)
-    episodes = 2 * (settings.episodes if quick else settings.slow_episodes)
+    episodes = max(400, 2 * settings.episodes) if quick else 3 * settings.slow_episodes
     if search:
         tries = settings.episodes * (4 if quick else 1)
         shape, known = (_ROWS, width), first.known
@@ -45,7 +45,7 @@ def worst_case(policy: Policy, example: Problem, settings: Settings, search: boo
         policy, problems.values(), episodes, settings.seed, control_variates=True
     ).ratios
     name, problem = list(problems.items())[ratios.argmin()]
-    result = evaluate(policy, problem, 20 * episodes, settings.seed + 1, control_variates=True)
+    result = evaluate(policy, problem, 10 * episodes, settings.seed + 1, control_variates=True)
     guarantee = common_guarantee(policy, problems.values())
     return {
         "graph": name,

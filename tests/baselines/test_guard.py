@@ -20,6 +20,7 @@ from stochmatch_baselines import (
     KnownGraph,
     KnownGraphThreshold,
     KnownIID,
+    OptimalOnline,
     RandomPolicy,
 )
 from stochmatch_baselines.guard.bank import Bank
@@ -122,6 +123,8 @@ def test_and_with_vertex_weights(problem):
     ],
 )
 def test_and_in_random_order_over_sampled_times(graph):
+    """This policy even foresees the times, which the proof rules out. It gains far less by that
+    than the test can see."""
     problem = sm.Problem(graph)
     values = [lowest_value(problem, key) for key in range(150)]
     assert floor_of(problem) == pytest.approx(KnownGraphThreshold().expected_value(problem))
@@ -234,3 +237,9 @@ def test_an_unknown_graph_is_refused_with_the_reason():
 def test_an_action_outside_the_space_still_raises():
     with pytest.raises(sm.InputError, match="outside the action space"):
         sm.evaluate(Guarded(lambda _: 99), KNOWN[0], 1)
+
+
+def test_in_any_order_the_optimal_policy_may_wait_for_a_likely_prize():
+    """A looser potential, the x with x = Σ z·max(w − x, 0), would make it take row 0."""
+    problem = sm.Problem(sm.StochasticGraph([[1], [0.9]], [[1], [2]]), sm.Adversarial())
+    assert sm.evaluate(Guarded(OptimalOnline()), problem, 20).override_rate == 0

@@ -14,7 +14,7 @@ _ITERATIONS = 150
 
 
 def online_bound(problem: Problem, orders: int = 256) -> Estimate:
-    """More than any online policy earns in expectation, and no more than LP-new, in raw weight.
+    """A ceiling on what any online policy earns, and no more than LP-new, in raw weight.
 
     It is certified, with `low == high`, for i.i.d. arrivals and for a fixed order. In random order
     it is the mean bound of a policy that is told the order, with a 95% interval over up to `orders`

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_baselines.guard.potential import (
-    EDGE_WEIGHTS,
+    ANY_ORDER,
     IID,
     RANDOM_ORDER,
     Potential,
@@ -129,10 +129,10 @@ def _reprice(potential: Potential, accounts: _Accounts, shown: Observations, i: 
         accounts.prices[i, u] = after = price(
             potential, u, to_come, left - 1, account.time, stopping
         )
-        if setting == EDGE_WEIGHTS:
+        if setting == ANY_ORDER:
             to_come[v] = True
             owed += price(potential, u, to_come, left, account.time, stopping) - after
-        elif setting != RANDOM_ORDER:
+        elif setting == IID:
             owed += potential.z[e] * max(w - after, 0.0)
         elif account.time <= opening_time(w, potential.contribution[u]):
             owed += potential.z[e] * (w - after)

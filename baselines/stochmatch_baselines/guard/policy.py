@@ -20,7 +20,7 @@ from stochmatch_env.toolkit import (
 
 
 class Guarded(BatchPolicy, Counting):
-    """Plays `policy`, and overrides an action only where it would put a proved floor at risk.
+    """Plays `policy`, and overrides an action only where a bank cannot cover its regret.
 
     The floor is what the paper's algorithm earns on that very graph; with edge weights in
     adversarial order, it is half of LP-new. The graph must be known.

@@ -18,7 +18,7 @@ from stochmatch_env.toolkit import (
     solution_to_follow,
 )
 
-IID, RANDOM_ORDER, VERTEX_WEIGHTS, EDGE_WEIGHTS = range(4)  # the last two are in any order
+IID, RANDOM_ORDER, ANY_ORDER = range(3)
 
 # The integrand is a product of factors 1 − z·y whose z sum to 1 at most: this errs by under 1e-12.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -54,9 +54,9 @@ def _plan(problem: Problem) -> Plan:
     elif problem.arrivals.name == "random":
         setting, floor = RANDOM_ORDER, closed_form.in_random_order(solution, thresholds=True)
     elif graph.has_vertex_weights:
-        setting, floor = VERTEX_WEIGHTS, closed_form.in_fixed_order(solution, np.arange(n))
+        setting, floor = ANY_ORDER, closed_form.in_fixed_order(solution, np.arange(n))
     else:
-        setting, floor = EDGE_WEIGHTS, solution.upper_bound / 2
+        setting, floor = ANY_ORDER, solution.upper_bound / 2
 
     offers, rates = Offers.of_lp(solution, n), problem.rates[graph.edges.online]
     z = solution.matches / np.where(rates > 0, rates, 1)
@@ -66,7 +66,10 @@ def _plan(problem: Problem) -> Plan:
     ratio = floor / solution.upper_bound if solution.upper_bound else 1.0
     claim = Guarantee(ratio, "the paper's algorithm's own value on this graph")
     return Plan(
-        potential, floor, max(total - floor, 0.0), HALF if setting == EDGE_WEIGHTS else claim
+        potential,
+        floor,
+        max(total - floor, 0.0),
+        HALF if setting == ANY_ORDER and not graph.has_vertex_weights else claim,
     )
 
 
@@ -81,14 +84,10 @@ def price(
     if potential.setting == RANDOM_ORDER:
         return _by_thresholds(offers, u, to_come, potential.contribution[u], time, stopping)
 
-    value, chance = 0.0, 0.0
+    value = 0.0  # of stopping optimally if the lightest come first, worked out from the heaviest
     for j in range(offers.start[0, u], offers.start[0, u + 1]):
-        z, w = offers.frequency[j] * to_come[offers.online[j]], offers.weight[j]
-        if potential.setting == VERTEX_WEIGHTS:  # w·(1 − Π(1 − z))
-            value += z * (w - value)
-        elif w > value:  # x = Σ z·max(w − x, 0), solved from the heaviest offer down
-            chance += z
-            value += z * (w - value) / (1 + chance)
+        if to_come[offers.online[j]]:
+            value += offers.frequency[j] * max(offers.weight[j] - value, 0.0)
     return value
 
 

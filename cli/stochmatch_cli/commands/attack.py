@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from stochmatch_baselines import WorstGraph, worst_graph
 from stochmatch_benchmark.policies import load_policy, naming, usual_setting
-from stochmatch_benchmark.text import amount, json_text
+from stochmatch_benchmark.text import json_text
 from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
 from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
@@ -103,7 +103,7 @@ def _kinds(problem: Problem) -> list[tuple[str, ...]]:
     def describe(v: int) -> tuple[str, str, str]:
         own = range(edges.start[v], edges.start[v + 1])
         listed = (
-            f"{edges.offline[e]}: {edges.probability[e]:g} × {amount(edges.weight[e])}" for e in own
+            f"{edges.offline[e]}: {edges.probability[e]:g} × {edges.weight[e]:g}" for e in own
         )
         rate = "" if graph.rates is None else f"{graph.rates[v]:.3g}"
         return ", ".join(listed) or "none", str(graph.patience[v]), rate

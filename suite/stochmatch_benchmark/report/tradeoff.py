@@ -4,6 +4,7 @@ import math
 from statistics import fmean
 from typing import Any, NamedTuple
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -28,13 +29,14 @@ class Group(NamedTuple):
 
 GROUPS = {
     "tradeoff": Group(
-        "known graphs, in random order or i.i.d.", ("random", "iid"), 1 - 1 / math.e, "1 − 1/e"
+        "known graphs, random order or i.i.d.", ("random", "iid"), 1 - 1 / math.e, "1 − 1/e"
     ),
-    "tradeoff-adversarial": Group(
-        "known graphs, in adversarial order", ("adversarial",), 0.5, "1/2"
-    ),
+    "tradeoff-adversarial": Group("known graphs, adversarial order", ("adversarial",), 0.5, "1/2"),
     "tradeoff-unknown": Group("unknown graphs", ("unknown",), 1 / math.e, "1/e, in random order"),
 }
+# For a label, in points from its mark: the near places, and then those that need a line.
+_PLACES = [(9, 0), (-9, 0), (0, 14), (0, -14)]
+_PLACES += [(across, rise) for rise in (28, -28, 42, -42) for across in (0, -8, 8)]
 _PAPER = "the paper's algorithm"
 
 
@@ -44,6 +46,10 @@ class Point(NamedTuple):
     average: float
     lowest: float
     proved: bool
+
+    @property
+    def at(self) -> tuple[float, float]:
+        return self.average, self.lowest
 
 
 def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
@@ -90,70 +96,81 @@ def _merged(row: Row, setting: str) -> str:
 def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
     if not (points := points_of(document, group)):
         return None
-    figure = Figure((8.4, 5.6), layout="constrained")
-    axes = figure.add_subplot()
+    figure = Figure((8.4, 5.4), layout="constrained")
+    axes, green = figure.add_subplot(), KINDS["guarded"][0]
     left = min(0.6, *(point.average for point in points.values())) - 0.04
-    top = max(group.floor, *(point.lowest for point in points.values())) + 0.12
-    axes.set(xlim=(left, 1.06), ylim=(-0.03, top))
+    top = max(group.floor, *(point.lowest for point in points.values())) + 0.13
+    axes.set(xlim=(left, 1.06), ylim=(-0.04, top))
     axes.set_xticks([x / 10 for x in range(math.ceil(10 * left), 11)])
-    axes.set_title(f"Good on average, and safe? On {group.title}", loc="left", fontweight="bold")
-    axes.set_xlabel("average: share of the ceiling on the benchmark's tasks  →")
-    axes.set_ylabel("worst case: lowest ratio to LP-new that was found  →")
+    axes.set_title(f"Average against worst case: {group.title}", loc="left", fontweight="bold")
+    axes.set_xlabel("better on average  →   (share of the ceiling, over the benchmark's tasks)")
+    axes.set_ylabel("safer  →   (lowest ratio to LP-new that was found)")
     axes.spines[["top", "right"]].set_visible(False)
-    green = KINDS["guarded"][0]
-    axes.axhspan(group.floor, top, color=green, alpha=0.07, lw=0)
+    axes.axhspan(-1, group.floor, color="#d55e00", alpha=0.05, lw=0)
     axes.axhline(group.floor, color=green, lw=1)
-    floor = axes.text(
-        left + 0.005, group.floor + 0.008, f"proved floor, {group.proof}", color=green
-    )
+    words = f"proved floor: {group.proof}"
+    floor = axes.text(left + 0.005, group.floor + 0.01, words, color=green, fontweight="bold")
 
-    labelled = dict(points)
+    lines, labelled = [((left, group.floor), (1.06, group.floor))], []
     for name, point in points.items():
-        colour, shape, _ = KINDS[point.kind]
-        face, at = colour if point.proved else "white", (point.average, point.lowest)
-        axes.plot(*at, shape, color=colour, mfc=face, ms=9, mew=1.6, zorder=3)
-        if (
-            point.kind == "guarded"
-            and (plain := points.get(name.removeprefix(GUARDED), point)) != point
-        ):
-            arrow = {"arrowstyle": "-|>", "color": green, "shrinkA": 6, "shrinkB": 6, "lw": 1.2}
-            axes.annotate("", at, (plain.average, plain.lowest), arrowprops=arrow)
-            del labelled[name]
+        plain = points.get(name.removeprefix(GUARDED), point)
+        colour = KINDS[point.kind][0]
+        face = colour if point.proved else "white"
+        size, layer = (7, 4) if plain != point else (10, 3)  # so that both show where they coincide
+        axes.plot(
+            *point.at, KINDS[plain.kind][1], color=colour, mfc=face, ms=size, mew=1.5, zorder=layer
+        )
+        if plain != point and math.dist(plain.at, point.at) > 0.03:
+            arrow = {"arrowstyle": "-|>", "color": green, "shrinkA": 6, "shrinkB": 5, "lw": 1.1}
+            axes.annotate("", point.at, plain.at, arrowprops=arrow)
+            lines.append((plain.at, point.at))
+        if plain == point or plain.kind != "hand-written":
+            labelled.append(point)
+
     keys = [
         Line2D([], [], color="black", marker="o", ls="", ms=8, label="has a proof"),
         Line2D([], [], color="black", marker="o", mfc="white", ls="", ms=8, label="has none"),
     ]
-    if len(labelled) < len(points):
-        label = "the same policy, inside the guard"
-        keys.append(Line2D([], [], color=green, marker=KINDS["guarded"][1], ms=9, label=label))
+    if any(point.kind == "guarded" for point in points.values()):
+        label = "the same policy, with the guard"
+        keys.append(Line2D([], [], color=green, marker=">", markevery=[1], label=label))
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
-    _label(figure, axes, list(labelled.values()), list(points.values()), floor)
+
+    FigureCanvasAgg(figure).draw()
+    dots = axes.transData.transform(np.concatenate([np.linspace(*line, 150) for line in lines]))
+    marks = axes.transData.transform([point.at for point in points.values()])
+    taken = [floor.get_window_extent(), *(Bbox([at - 8, at + 8]) for at in marks)]
+    taken += [Bbox([at - 1, at + 1]) for at in dots]
+    for point in sorted(labelled, key=lambda point: point.kind == "hand-written"):
+        taken.append(_label(axes, point, taken))
     return figure
 
 
-def _label(
-    figure: Figure, axes: Axes, labelled: list[Point], points: list[Point], floor: Any
-) -> None:
-    """Put each name in the nearest place where it covers nothing."""
-    FigureCanvasAgg(figure).draw()
-    centres = axes.transData.transform([(point.average, point.lowest) for point in points])
-    taken = [floor.get_window_extent(), *(Bbox([at - 7, at + 7]) for at in centres)]
-    places = [(side * 9, rise) for rise in (0, -11, 11, -22, 22, -33, 33) for side in (1, -1)]
-    for point in sorted(labelled, key=lambda point: -point.average):
-        text = axes.annotate(
-            point.label,
-            (point.average, point.lowest),
-            (0, 0),
-            textcoords="offset points",
-            va="center",
-            color=KINDS[point.kind][0],
-            fontweight="normal" if point.kind == "hand-written" else "bold",
-            parse_math=False,
-            in_layout=False,
-        )
-        for place in places:
-            text.set(position=place, ha="left" if place[0] > 0 else "right")
-            box = text.get_window_extent()
-            if box.x1 < figure.bbox.x1 and box.x0 > axes.bbox.x0 and not box.count_overlaps(taken):
-                break
-        taken.append(box)
+def _label(axes: Axes, point: Point, taken: list[Bbox]) -> Bbox:
+    """Put a name in the nearest place where it covers nothing, with a line to it if that is far."""
+    colour = KINDS[point.kind][0]
+    text = axes.annotate(
+        point.label,
+        point.at,
+        (0, 0),
+        textcoords="offset points",
+        va="center",
+        color=colour,
+        fontweight="normal" if point.kind == "hand-written" else "bold",
+        parse_math=False,
+        in_layout=False,
+    )
+
+    def crowding(place: tuple[int, int]) -> int:
+        across = place[0]
+        text.set(position=place, ha="left" if across > 0 else "right" if across else "center")
+        box = text.get_window_extent()
+        outside = box.x0 < axes.bbox.x0 or box.x1 > axes.bbox.x1 or box.y0 < axes.bbox.y0
+        return box.count_overlaps(taken) + 100 * outside
+
+    crowding(place := min(_PLACES, key=crowding))
+    if abs(place[1]) > 14:
+        end = place[0] / 2, place[1] - math.copysign(6, place[1])
+        leader = {"arrowstyle": "-", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 6}
+        axes.annotate("", point.at, end, textcoords="offset points", arrowprops=leader)
+    return text.get_window_extent().padded(3)
