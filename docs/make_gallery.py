@@ -11,6 +11,7 @@ from pathlib import Path
 from stochmatch_baselines import BASELINES, worst_graph
 from stochmatch_benchmark.plan import GUARDED_BASELINES
 from stochmatch_benchmark.policies import LEARNED, load_policy
+from stochmatch_benchmark.worst_cases import found_name
 from stochmatch_env.instances import gallery
 from stochmatch_env.toolkit import is_slow, run_jobs
 
@@ -33,7 +34,7 @@ def search(name, setting):
         "rates": None if graph.rates is None else graph.rates.tolist(),
     }
     entry = {"arrivals": problem.arrivals.name, "known": known, "graph": arguments}
-    return f"against-{name.replace(':', '-')}-{setting}", entry
+    return found_name(name, setting), entry
 
 
 if __name__ == "__main__":

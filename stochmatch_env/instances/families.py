@@ -184,7 +184,7 @@ def clustered(
     *,
     clusters: int = 6,
     spread: float = 0.07,
-    radius: float = 0.06,
+    radius: float = 0.04,
     reliability: Range = (0.3, 0.95),
     patience: Patience = (1, 3),
 ) -> StochasticGraph:

@@ -44,7 +44,7 @@ class Settings:
         """The orders that an adversary tries on a graph, and the episodes that score each."""
         if slow:  # only the sorted orders that it starts from
             return 1, max(2, self.slow_episodes // 3)
-        return max(1, self.episodes // 8), min(self.episodes, 100)
+        return max(1, self.episodes // 16), min(self.episodes, 100)
 
     def episodes_on(self, problem: Problem, slow: bool) -> int:
         count = self.slow_episodes if slow else self.episodes

@@ -133,7 +133,7 @@ def _play(
     try:
         policy = load_policy(cell.policy) if given is None else given
         if cell.worst_case:
-            found = worst_case(policy, problems[0], settings, search=not is_ours(cell.policy))
+            found = worst_case(cell.policy, policy, problems[0], settings)
             return {"kind": kind, "setting": setting_of(problems[0]), **found}
         return {"kind": kind, **_episodes(cell, policy, problems, settings, control_variates)}
     except SettingError as error:

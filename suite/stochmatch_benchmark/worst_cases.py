@@ -7,6 +7,7 @@ import numpy as np
 from stochmatch_baselines import worst_graph
 from stochmatch_baselines.catalogue import setting_of
 from stochmatch_benchmark.plan import Settings
+from stochmatch_benchmark.policies import GUARDED, is_ours
 from stochmatch_benchmark.ranking import as_json, common_guarantee
 from stochmatch_benchmark.summary import Record
 from stochmatch_env import Policy, Problem, SettingError, StochasticGraph, evaluate, hard_graphs
@@ -15,24 +16,30 @@ from stochmatch_env.toolkit import has_batched_form, is_slow
 _ROWS, _COLUMNS = 10, 3
 
 
-def worst_case(policy: Policy, example: Problem, settings: Settings, search: bool) -> Record:
-    """Over the hard graphs of the example's setting; and, if `search`, one that is found for it.
+def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) -> Record:
+    """Over the hard graphs of the example's setting, and one that a search found for this policy.
 
-    The gallery already holds what a search finds for each of our own policies.
+    For our own policies that one is in the gallery. A quick run skips those found for others.
     """
     setting = setting_of(example)
-    problems = {name: each for name, each in hard_graphs().items() if setting_of(each) == setting}
+    own = {found_name(each, setting) for each in (name, name.removeprefix(GUARDED))}
+    problems = {
+        title: each
+        for title, each in hard_graphs().items()
+        if setting_of(each) == setting
+        and (settings.graphs >= 10 or title in own or not title.startswith("against-"))
+    }
     first, width = next(iter(problems.values())), _COLUMNS
     try:
         policy.reset(first.briefing, np.random.default_rng(0))
     except SettingError:  # it may be a network for graphs as wide as the task's
         width = example.graph.n_offline
-        narrow = {name: each for name, each in problems.items() if each.graph.n_offline <= width}
-        problems = {name: _widened(each, width) for name, each in narrow.items()}
+        narrow = {key: each for key, each in problems.items() if each.graph.n_offline <= width}
+        problems = {key: _widened(each, width) for key, each in narrow.items()}
 
     quick = has_batched_form(policy) and not is_slow(policy)
-    episodes = max(400, 2 * settings.episodes) if quick else 3 * settings.slow_episodes
-    if search:
+    episodes = 500 if quick else 20 + settings.slow_episodes
+    if not is_ours(name):
         tries = settings.episodes * (4 if quick else 1)
         shape, known = (_ROWS, width), first.known
         found = worst_graph(
@@ -44,16 +51,23 @@ def worst_case(policy: Policy, example: Problem, settings: Settings, search: boo
     ratios = evaluate(
         policy, problems.values(), episodes, settings.seed, control_variates=True
     ).ratios
-    name, problem = list(problems.items())[ratios.argmin()]
-    result = evaluate(policy, problem, 10 * episodes, settings.seed + 1, control_variates=True)
+    title, problem = list(problems.items())[ratios.argmin()]
+    result = evaluate(
+        policy, problem, (4 + settings.graphs) * episodes, settings.seed + 1, control_variates=True
+    )
     guarantee = common_guarantee(policy, problems.values())
     return {
-        "graph": name,
+        "graph": title,
         "graphs": len(problems),
         "ratio": as_json(result.interval),
         "episodes": result.episodes,
         "guarantee": guarantee and guarantee.ratio,
     }
+
+
+def found_name(policy: str, setting: str) -> str:
+    """In the gallery."""
+    return f"against-{policy.replace(':', '-')}-{setting}"
 
 
 def _widened(problem: Problem, width: int) -> Problem:

@@ -110,4 +110,4 @@ def test_rare_prizes_are_worth_as_much_as_sure_offers_but_only_on_average():
 
 def test_clusters_give_far_more_edges_than_an_even_spread():
     graph = families.clustered(np.random.default_rng(0))
-    assert graph.n_edges > 2 * 300 * 250 * np.pi * 0.06**2
+    assert graph.n_edges > 2 * 300 * 250 * np.pi * 0.04**2

@@ -68,7 +68,6 @@ def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
     if ceiling := ceiling_in(rows):
         axes.axvspan(ceiling["value"], 1, color=_OUT_OF_REACH, lw=0)
         axes.axvline(ceiling["value"], color=_OPTIMUM, lw=1.4)
-        axes.set_title(ceiling["name"], loc="right", fontsize=8, color=_OPTIMUM)
     axes.set_yticks(range(len(rows)), map(short_name, rows), fontsize=8, parse_math=False)
     for y, (row, label) in enumerate(zip(rows, axes.get_yticklabels(), strict=True)):
         colour, shape, _ = KINDS[row["kind"]]

@@ -46,6 +46,7 @@ def _save(figure: Figure, stem: Path) -> str:
     # Publishers refuse the default Type 3 fonts.
     with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(stem.with_suffix(".pdf")) as file:
         figure.savefig(file, format="pdf")
+    figure.set_layout_engine("none")  # it is laid out now, and that is most of the time
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=140)
     with replacing(stem.with_suffix(".png")) as file:

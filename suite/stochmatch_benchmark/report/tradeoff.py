@@ -31,12 +31,15 @@ GROUPS = {
     "tradeoff": Group(
         "known graphs, random order or i.i.d.", ("random", "iid"), 1 - 1 / math.e, "1 − 1/e"
     ),
-    "tradeoff-adversarial": Group("known graphs, adversarial order", ("adversarial",), 0.5, "1/2"),
+    "tradeoff-adversarial": Group(
+        "known graphs, any order, edge weights", ("adversarial",), 0.5, "1/2"
+    ),
     "tradeoff-unknown": Group("unknown graphs", ("unknown",), 1 / math.e, "1/e, in random order"),
 }
 # For a label, in points from its mark: the near places, and then those that need a line.
 _PLACES = [(9, 0), (-9, 0), (0, 14), (0, -14)]
-_PLACES += [(across, rise) for rise in (28, -28, 42, -42) for across in (0, -8, 8)]
+_PLACES += [(across, rise) for rise in (28, -28, 42, -42) for across in (0, -8, 8, -30, 30)]
+_LONG_ARROW = 0.35
 _PAPER = "the paper's algorithm"
 
 
@@ -45,6 +48,7 @@ class Point(NamedTuple):
     kind: str
     average: float
     lowest: float
+    margin: float  # of `lowest`
     proved: bool
 
     @property
@@ -78,11 +82,13 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
         )
         if played < tasks and kind in ("paper", "hand-written"):
             continue  # a mean over other tasks would mislead
+        lowest = min((row["ratio"] for row in worst[name]), key=lambda ratio: ratio["value"])
         points[name] = Point(
             label if played == tasks else f"{label} ({played} of {tasks} tasks)",
             kind,
             fmean(shares[name]),
-            min(row["ratio"]["value"] for row in worst[name]),
+            lowest["value"],
+            lowest["margin"] or 0,
             all(row["guarantee"] for row in worst[name]),
         )
     return points
@@ -124,7 +130,8 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
             arrow = {"arrowstyle": "-|>", "color": green, "shrinkA": 6, "shrinkB": 5, "lw": 1.1}
             axes.annotate("", point.at, plain.at, arrowprops=arrow)
             lines.append((plain.at, point.at))
-        if plain == point or plain.kind != "hand-written":
+        axes.errorbar(*point.at, point.margin, color=colour, lw=1)
+        if plain == point:
             labelled.append(point)
 
     keys = [
@@ -137,10 +144,16 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
     figure.legend(handles=keys, loc="outside lower center", ncols=3, frameon=False)
 
     FigureCanvasAgg(figure).draw()
-    dots = axes.transData.transform(np.concatenate([np.linspace(*line, 150) for line in lines]))
+    dots = axes.transData.transform(np.concatenate([np.linspace(*line, 80) for line in lines]))
     marks = axes.transData.transform([point.at for point in points.values()])
     taken = [floor.get_window_extent(), *(Bbox([at - 8, at + 8]) for at in marks)]
     taken += [Bbox([at - 1, at + 1]) for at in dots]
+    for start, end in lines[1:]:
+        if end[1] - start[1] > _LONG_ARROW:
+            middle = (3 * np.array(start) + 2 * np.array(end)) / 5
+            taken.append(
+                _label(axes, Point("+ guard", "guarded", middle[0], middle[1], 0, True), taken)
+            )
     for point in sorted(labelled, key=lambda point: point.kind == "hand-written"):
         taken.append(_label(axes, point, taken))
     return figure
@@ -168,9 +181,10 @@ def _label(axes: Axes, point: Point, taken: list[Bbox]) -> Bbox:
         outside = box.x0 < axes.bbox.x0 or box.x1 > axes.bbox.x1 or box.y0 < axes.bbox.y0
         return box.count_overlaps(taken) + 100 * outside
 
-    crowding(place := min(_PLACES, key=crowding))
+    clear = (place for place in _PLACES if not crowding(place))
+    crowding(place := next(clear, None) or min(_PLACES, key=crowding))
     if abs(place[1]) > 14:
-        end = place[0] / 2, place[1] - math.copysign(6, place[1])
+        end = place[0], place[1] - math.copysign(6, place[1])
         leader = {"arrowstyle": "-", "color": colour, "lw": 0.6, "shrinkA": 0, "shrinkB": 6}
         axes.annotate("", point.at, end, textcoords="offset points", arrowprops=leader)
     return text.get_window_extent().padded(3)
