@@ -5,12 +5,21 @@ from dataclasses import replace
 import numpy as np
 
 from stochmatch_baselines import worst_graph
+from stochmatch_baselines.adversary.scoring import Scores
 from stochmatch_baselines.catalogue import setting_of
 from stochmatch_benchmark.plan import Settings
 from stochmatch_benchmark.policies import GUARDED, is_ours
 from stochmatch_benchmark.ranking import as_json, common_guarantee
 from stochmatch_benchmark.summary import Record
-from stochmatch_env import Policy, Problem, SettingError, StochasticGraph, evaluate, hard_graphs
+from stochmatch_env import (
+    Policy,
+    Problem,
+    SettingError,
+    StochasticGraph,
+    evaluate,
+    hard_graphs,
+    luck,
+)
 from stochmatch_env.toolkit import has_batched_form, is_slow
 
 _ROWS, _COLUMNS = 10, 3
@@ -55,11 +64,15 @@ def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) 
     result = evaluate(
         policy, problem, (4 + settings.graphs) * episodes, settings.seed + 1, control_variates=True
     )
+    ratio = as_json(result.interval)
+    exact = Scores(policy, [problem], luck.stream(settings.seed), episodes, episodes).exact(problem)
+    if exact is not None:
+        ratio = {"value": exact / result.bound, "margin": 0.0}
     guarantee = common_guarantee(policy, problems.values())
     return {
         "graph": title,
         "graphs": len(problems),
-        "ratio": as_json(result.interval),
+        "ratio": ratio,
         "episodes": result.episodes,
         "guarantee": guarantee and guarantee.ratio,
     }

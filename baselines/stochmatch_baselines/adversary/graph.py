@@ -133,17 +133,20 @@ def _evolve(scores: Scores, space: Space, tries: int, rng: np.random.Generator) 
     from scipy.optimize import differential_evolution
 
     size = int(np.clip(tries // 4, 5, _POPULATION))
-    found = differential_evolution(
-        lambda point: _ratio(scores, space.problem(point)),
-        [(0, 1)] * space.dimension,
-        init=rng.random((size, space.dimension)),
-        maxiter=max(tries // size - 1, 0),
-        tol=0,
-        atol=-1,  # go on even if all score the same, as they do until a trap is found
-        recombination=0.9,
-        polish=False,
-        rng=rng,
-    )
+    try:
+        found = differential_evolution(
+            lambda point: _ratio(scores, space.problem(point)),
+            [(0, 1)] * space.dimension,
+            init=rng.random((size, space.dimension)),
+            maxiter=max(tries // size - 1, 0),
+            tol=0,
+            atol=-1,  # go on even if all score the same, as they do until a trap is found
+            recombination=0.9,
+            polish=False,
+            rng=rng,
+        )
+    except RuntimeError as error:  # SciPy puts its own in place of a policy's ValueError
+        raise error.__cause__ or error from None
     lowest = np.argsort(found.population_energies, kind="stable")[:3]
     return [space.problem(point) for point in found.population[lowest]]
 
