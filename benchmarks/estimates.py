@@ -1,4 +1,4 @@
-"""What control variates gain and cost, and how close and how quick `online_bound` is."""
+"""What control variates and the guard cost, and how close and how quick `online_bound` is."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
+import stochmatch_agents
 import stochmatch_env as sm
-from stochmatch_baselines import ForecastPrices, online_bound, online_optimum
-from timing import Row, seconds
+from stochmatch_baselines import ForecastPrices, Guarded, online_bound, online_optimum
+from timing import Row, seconds, side_by_side
 
 KNOWN = [name for name, task in sm.TASKS.items() if task.known][:7]
 
@@ -27,11 +28,27 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         bounds, optima = np.array([(online_bound(p).value, online_optimum(p)) for p in problems]).T
         mean, most = bounds.sum() / optima.sum() - 1, (bounds / optima).max() - 1
         yield f"online_bound above the optimum, {name}", f"{mean:.1%}, and at most {most:.1%}", ""
-    if gmission:
-        problem = sm.Problem(sm.load_graph(gmission, 3))
+    real = [sm.Problem(sm.load_graph(gmission, 3))] if gmission else []
+    for problem in real:
         lp, bound = seconds(partial(sm.lp_new, problem)), seconds(partial(online_bound, problem))
         measured = f"{bound / lp:.1f}× ({bound:.1f} s)"
         yield "online_bound, gMission, patience 3: time against LP-new's", measured, ""
+
+    graphs = [sm.TASKS[name].problem("test") for name in KNOWN] + real
+    for name, policy in (
+        ("forecast-prices", ForecastPrices()),
+        ("learned", stochmatch_agents.load()),
+    ):
+        costs = [guard_cost(policy, each) for each in graphs]
+        measured = f"{min(costs):.1f} to {max(costs):.1f}×"
+        yield f"guarded:{name}: time against {name}, on those graphs", measured, ""
+
+
+def guard_cost(policy: sm.Policy, problem: sm.Problem) -> float:
+    episodes = 20 if problem.n_arrivals > 100 else 500
+    plays = (partial(sm.evaluate, each, problem, episodes) for each in (policy, Guarded(policy)))
+    plain, guarded = side_by_side(*plays, rounds=2)
+    return guarded / plain
 
 
 def gain_and_cost(problem: sm.Problem) -> tuple[float, float]:

@@ -59,7 +59,7 @@ def evaluate(
     if isinstance(policy, BatchPolicy):
         for each in problems:
             with suppress(SettingError):  # which is for `reset` to raise
-                policy.prepare(each.briefing)
+                policy.precompute_for(each.briefing)
 
     for each in problems if control_variates else ():
         reference_for(each)

@@ -29,11 +29,11 @@ PolicyLike = Policy | Callable[[Observation], int]
 class BatchPolicy(ABC):
     """A policy written once, for many episodes of one problem. `reset` and `act` play one."""
 
-    batched = True
+    plays_batches = True
     """False if it can play only batches of one, as when it wraps a policy that has no batches."""
     _briefed: Briefing | None = None
 
-    def prepare(self, briefing: Briefing) -> None:  # noqa: B027
+    def precompute_for(self, briefing: Briefing) -> None:  # noqa: B027
         """Work out what the graph should `remember`, before `evaluate` sends it to any worker.
 
         Workers then neither repeat the work, nor choose differently among tied optima.
@@ -104,7 +104,7 @@ def has_batched_form(policy: object) -> bool:
     """A policy whose `act` or `reset` is overridden must be played through those."""
     return (
         isinstance(policy, BatchPolicy)
-        and policy.batched
+        and policy.plays_batches
         and all(
             getattr(getattr(policy, name), "__func__", None) is getattr(BatchPolicy, name)
             for name in ("act", "reset")

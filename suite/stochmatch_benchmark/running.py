@@ -3,13 +3,11 @@
 import os
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import cache, lru_cache, partial
+from functools import cache, partial
 from pathlib import Path
 
-from stochmatch_baselines import BASELINES, Guarded
-from stochmatch_baselines.adversary.order import in_worst_order
-from stochmatch_baselines.catalogue import setting_of
-from stochmatch_benchmark.ceilings import ceiling_of
+from stochmatch_baselines import BASELINES
+from stochmatch_benchmark.cells import find_ceiling, play_cell
 from stochmatch_benchmark.costs import problem_bytes
 from stochmatch_benchmark.plan import (
     CEILING,
@@ -22,25 +20,19 @@ from stochmatch_benchmark.plan import (
 )
 from stochmatch_benchmark.policies import (
     LEARNED,
-    describe_failure,
     fingerprint,
     has_agents_extra,
     is_ours,
-    kind_of,
     load_policy,
 )
-from stochmatch_benchmark.ranking import common_guarantee
 from stochmatch_benchmark.results import Results
 from stochmatch_benchmark.store import Store
-from stochmatch_benchmark.summary import Record
-from stochmatch_benchmark.worst_cases import worst_case
-from stochmatch_env import TASKS, InputError, Policy, Problem, SettingError, __version__, evaluate
+from stochmatch_env import TASKS, InputError, Policy, __version__
 from stochmatch_env.toolkit import (
     PolicyLike,
     as_count,
     as_policy,
     check_memory,
-    is_slow,
     run_jobs,
     unknown_name,
 )
@@ -101,9 +93,9 @@ def run(
     waiting, problems = [cell for cell in cells if cell not in store.records], cache(problems_of)
     jobs = [
         partial(
-            partial(_find_ceiling, cell)
+            partial(find_ceiling, cell)
             if cell.policy == CEILING
-            else partial(_play, cell, objects.get(cell.policy)),
+            else partial(play_cell, cell, objects.get(cell.policy)),
             problems(Cell(cell.task, CEILING, cell.patience), settings.graphs),
             settings,
             control_variates,
@@ -117,62 +109,6 @@ def run(
     finally:
         store.write_results()
     return store.results()
-
-
-def _play(
-    cell: Cell,
-    given: Policy | None,
-    problems: list[Problem],
-    settings: Settings,
-    control_variates: bool,
-) -> Record:
-    """The cell's figures; or, under "refused" or "error", why there are none."""
-    kind, problems = kind_of(cell.policy), list(_first_seen(tuple(problems)))
-    if given is not None:
-        kind = "guarded" if isinstance(given, Guarded) else "yours"
-    try:
-        policy = load_policy(cell.policy) if given is None else given
-        if cell.worst_case:
-            found = worst_case(cell.policy, policy, problems[0], settings)
-            return {"kind": kind, "setting": setting_of(problems[0]), **found}
-        return {"kind": kind, **_episodes(cell, policy, problems, settings, control_variates)}
-    except SettingError as error:
-        return {"kind": kind, "refused": str(error)}
-    except (Exception, SystemExit) as error:  # a user's policy must cost only its own cells
-        return {"kind": kind, "error": describe_failure(error)}
-
-
-@lru_cache(maxsize=2)
-def _first_seen(problems: tuple[Problem, ...]) -> tuple[Problem, ...]:
-    """Each cell brings a worker new copies of the problems. The first remember their prices."""
-    return problems
-
-
-def _episodes(
-    cell: Cell, policy: Policy, problems: list[Problem], settings: Settings, control_variates: bool
-) -> Record:
-    seed, slow = settings.seed, is_slow(policy)
-    if cell.source.searched:
-        effort = settings.search_effort(slow)
-        problems = [in_worst_order(policy, problem, seed, *effort) for problem in problems]
-    episodes = settings.episodes_on(problems[0], slow)
-    result = evaluate(policy, problems, episodes, seed, control_variates=control_variates)
-    guarantee = common_guarantee(policy, problems)
-    return {
-        "guarantee": guarantee and guarantee.ratio,
-        "override_rate": result.override_rate,
-        "bounds": result.bounds.tolist(),
-        "values": result.by_problem.tolist(),
-        "adjusted": result.samples.tolist() if control_variates else None,
-    }
-
-
-def _find_ceiling(
-    cell: Cell, problems: list[Problem], settings: Settings, control_variates: bool
-) -> Record:
-    episodes = settings.episodes_on(problems[0], slow=False)
-    ceiling = ceiling_of(cell.source, problems, episodes, settings.seed, control_variates)
-    return {"kind": "ceiling", "ceiling": ceiling._asdict(), "control_variates": control_variates}
 
 
 def _check_room(cells: list[Cell], settings: Settings) -> None:

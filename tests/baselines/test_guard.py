@@ -25,7 +25,7 @@ from stochmatch_baselines import (
 )
 from stochmatch_baselines.guard.bank import Bank
 from stochmatch_baselines.guard.potential import plan_for
-from support import IDS, Single, env_of, make, problems, settings_of, small_graph
+from support import IDS, Single, env_of, make, play_episode, problems, settings_of, small_graph
 
 KNOWN = settings_of(small_graph(2, 9, 4))[:3]
 
@@ -243,3 +243,10 @@ def test_in_any_order_the_optimal_policy_may_wait_for_a_likely_prize():
     """A looser potential, the x with x = Σ z·max(w − x, 0), would make it take row 0."""
     problem = sm.Problem(sm.StochasticGraph([[1], [0.9]], [[1], [2]]), sm.Adversarial())
     assert sm.evaluate(Guarded(OptimalOnline()), problem, 20).override_rate == 0
+
+
+def test_a_guard_that_is_not_reset_for_a_new_episode_says_so():
+    env, guarded = env_of(KNOWN[1]), Guarded(Greedy())
+    observations, _, _ = play_episode(env, guarded, seed=0)
+    with pytest.raises(sm.NoEpisodeError, match="reset for each episode"):
+        guarded.act(observations[0])

@@ -13,7 +13,7 @@ from stochmatch_baselines.guard.potential import (
     plan_for,
     price,
 )
-from stochmatch_env import Briefing, Observations, Problem, SettingError, luck
+from stochmatch_env import Briefing, NoEpisodeError, Observations, Problem, SettingError, luck
 from stochmatch_env.toolkit import Oracle, Stopping, choose, inlined, kernel, offer, record
 
 _CLOCK = 2**40  # what the episode's key is split by, far from any index that a policy uses
@@ -35,6 +35,7 @@ class Bank:
         plan = plan_for(guardable(briefing))
         episodes = np.zeros(len(keys), _ACCOUNT)
         episodes["balance"], episodes["time"] = plan.opening_balance, 1
+        episodes["left"] = briefing.n_arrivals + 1
         episodes["clock"] = luck.derive_each(keys, _CLOCK)
         self._potential = plan.potential
         self._accounts = _Accounts(
@@ -47,15 +48,22 @@ class Bank:
 
     def allowed(self, shown: Observations) -> np.ndarray:
         """The action mask, less the actions whose regret the balance does not cover."""
+        self._check_next(shown)
         mask = np.zeros_like(shown.action_mask)
         _allow(self._potential, self._accounts, shown, mask)
         return mask
 
     def settle(self, shown: Observations, wanted: np.ndarray) -> np.ndarray:
         """Each wanted action if it is allowed, with its regret withdrawn; else the best one."""
+        self._check_next(shown)
         actions = np.array(wanted, np.int64)
         _settle(self._potential, self._accounts, shown, actions)
         return actions
+
+    def _check_next(self, shown: Observations) -> None:
+        moved = self._accounts.episodes["left"] - shown.arrivals_left[:, 0]
+        if (((moved < 0) | (moved > 1)) & (shown.arrivals_left[:, 0] > 0)).any():
+            raise NoEpisodeError("the guard must be reset for each episode, and see every arrival")
 
 
 def guardable(briefing: Briefing) -> Problem:

@@ -34,7 +34,7 @@ class Guarded(BatchPolicy, Counting):
 
     def __init__(self, policy: PolicyLike, narrow: bool = False) -> None:
         self.policy, self.narrow = as_policy(policy), narrow
-        self.batched, self.slow = has_batched_form(self.policy), is_slow(policy)
+        self.plays_batches, self.slow = has_batched_form(self.policy), is_slow(policy)
         self.counts = Counter()
 
     @property
@@ -45,14 +45,14 @@ class Guarded(BatchPolicy, Counting):
     def guarantee(self, problem: Problem) -> Guarantee | None:
         return plan_for(problem).guarantee if problem.known else None
 
-    def prepare(self, briefing: Briefing) -> None:
+    def precompute_for(self, briefing: Briefing) -> None:
         plan_for(guardable(briefing))
         if isinstance(self.policy, BatchPolicy):
-            self.policy.prepare(briefing)
+            self.policy.precompute_for(briefing)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._bank = Bank(briefing, keys)
-        if self.batched and isinstance(self.policy, BatchPolicy):
+        if self.plays_batches and isinstance(self.policy, BatchPolicy):
             start_batch(self.policy, briefing, keys)
         else:
             (key,) = keys
@@ -62,7 +62,7 @@ class Guarded(BatchPolicy, Counting):
         seen, playing = shown, shown.arrivals_left[:, 0] > 0
         if self.narrow:
             seen = shown._replace(action_mask=self._bank.allowed(shown)).view()
-        if self.batched and isinstance(self.policy, BatchPolicy):
+        if self.plays_batches and isinstance(self.policy, BatchPolicy):
             wanted = as_actions(self.policy.act_batch(seen), playing.shape)
         else:
             wanted = as_actions(self.policy.act(seen.as_dict(0)), ())

@@ -18,7 +18,7 @@ class _FollowsLP(ListPolicy):
             known_problem(self, briefing, *self._arrivals, instead=self._instead)
         )
 
-    def prepare(self, briefing: Briefing) -> None:
+    def precompute_for(self, briefing: Briefing) -> None:
         self.solve(briefing)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:

@@ -14,7 +14,7 @@ class DependentRounding(ListPolicy):
 
     simulates = False
 
-    def prepare(self, briefing: Briefing) -> None:
+    def precompute_for(self, briefing: Briefing) -> None:
         solve_standard(known_problem(self, briefing))
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:

@@ -19,7 +19,7 @@ class OfferPrices(BatchPolicy):
     @abstractmethod
     def offers(self, problem: Problem) -> Offers: ...
 
-    def prepare(self, briefing: Briefing) -> None:
+    def precompute_for(self, briefing: Briefing) -> None:
         self.offers(known_problem(self, briefing))
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:

@@ -96,7 +96,7 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
 
 def _merged(row: Row, setting: str) -> str:
     name, papers = str(row["policy"]), PAPERS_ALGORITHMS[setting]
-    return {papers: _PAPER, f"{papers}-adaptive": "the paper's, adaptive"}.get(name, name)
+    return {papers: _PAPER, f"{papers}-adaptive": "paper, adaptive"}.get(name, name)
 
 
 def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
