@@ -8,9 +8,10 @@ from stochmatch_baselines.catalogue import papers_algorithm, setting_of
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
 from stochmatch_env import Problem, Task, get_task, lp_new
-from stochmatch_env.toolkit import solution_to_follow
+from stochmatch_env.toolkit import is_slow, solution_to_follow
 
 SWEEP_TASK = "uniform-iid"
+_LARGE = 100  # arrivals
 CEILING = "(ceiling)"  # stands for a policy's name in the cell that finds a task's ceiling
 GUARDED_BASELINES = tuple(
     GUARDED + name for name in ("dual-prices", "forecast-prices", "greedy", LEARNED)
@@ -48,7 +49,7 @@ class Settings:
 
     def episodes_on(self, problem: Problem, slow: bool) -> int:
         count = self.slow_episodes if slow else self.episodes
-        return max(1, count // 10) if problem.n_arrivals > 100 else count
+        return max(1, count // 10) if problem.n_arrivals > _LARGE else count
 
 
 @dataclass(frozen=True)
@@ -93,7 +94,12 @@ def plan_cells(
     cells = []
     for task in tasks:
         problem = get_task(task).problem("test")
-        suited = [*baselines_for(problem), LEARNED, *GUARDED_BASELINES * problem.known]
+        # A slow policy is left out of a large task if it would play under one episode a graph.
+        affordable = problem.n_arrivals <= _LARGE or settings.slow_episodes >= 10
+        suited = [
+            name for name, each in baselines_for(problem).items() if affordable or not is_slow(each)
+        ]
+        suited += [LEARNED, *GUARDED_BASELINES * problem.known]
         suited += [OPTIMAL] * (optimum_is_quick(problem) and not get_task(task).searched)
         cells += [Cell(task, name) for name in suited if name in baselines]
         cells += [Cell(task, name) for name in added]

@@ -30,4 +30,7 @@ class DualPrices(OfferPrices):
     def final_prices(self, shown: Observations) -> np.ndarray:
         if self._substitutes is None:
             return self.prices
-        return np.maximum(self.prices + self._substitutes.markup(shown), 0)
+        # A first-order cut can overshoot, so it is bent to keep the price above 0.
+        markup = self._substitutes.markup(shown)
+        bend = np.divide(self.prices, self.prices - markup, np.ones_like(markup), where=markup < 0)
+        return self.prices + markup * bend

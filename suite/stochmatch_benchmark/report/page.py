@@ -43,12 +43,12 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
 
 def _save(figure: Figure, stem: Path) -> str:
     """Write PDF and PNG, and return the PNG in base 64."""
-    # Publishers refuse the default Type 3 fonts.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(stem.with_suffix(".pdf")) as file:
-        figure.savefig(file, format="pdf")
-    figure.set_layout_engine("none")  # it is laid out now, and that is most of the time
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=140)
     with replacing(stem.with_suffix(".png")) as file:
         file.write(png.getvalue())
+    figure.set_layout_engine("none")  # it is laid out now, and that is most of the time
+    # Publishers refuse the default Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(stem.with_suffix(".pdf")) as file:
+        figure.savefig(file, format="pdf")
     return base64.b64encode(png.getvalue()).decode()

@@ -115,7 +115,9 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
     axes.axhspan(-1, group.floor, color="#d55e00", alpha=0.05, lw=0)
     axes.axhline(group.floor, color=green, lw=1)
     words = f"proved floor: {group.proof}"
-    floor = axes.text(left + 0.005, group.floor + 0.01, words, color=green, fontweight="bold")
+    floor = axes.text(
+        left + 0.005, group.floor - 0.025, words, color=green, va="top", weight="bold"
+    )
 
     lines, labelled = [((left, group.floor), (1.06, group.floor))], []
     for name, point in points.items():
@@ -148,12 +150,10 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
     marks = axes.transData.transform([point.at for point in points.values()])
     taken = [floor.get_window_extent(), *(Bbox([at - 8, at + 8]) for at in marks)]
     taken += [Bbox([at - 1, at + 1]) for at in dots]
-    for start, end in lines[1:]:
-        if end[1] - start[1] > _LONG_ARROW:
-            middle = (3 * np.array(start) + 2 * np.array(end)) / 5
-            taken.append(
-                _label(axes, Point("+ guard", "guarded", middle[0], middle[1], 0, True), taken)
-            )
+    long = (line for line in lines if line[1][1] - line[0][1] > _LONG_ARROW)
+    middles = (np.average(line, axis=0, weights=(3, 2)) for line in long)
+    for x, y in {round(at[0], 1): at for at in middles}.values():  # one for arrows side by side
+        taken.append(_label(axes, Point("+ guard", "guarded", x, y, 0, True), taken))
     for point in sorted(labelled, key=lambda point: point.kind == "hand-written"):
         taken.append(_label(axes, point, taken))
     return figure
