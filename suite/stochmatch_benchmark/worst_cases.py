@@ -47,7 +47,7 @@ def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) 
         problems = {key: _widened(each, width) for key, each in narrow.items()}
 
     quick = has_batched_form(policy) and not is_slow(policy)
-    episodes = 500 if quick else 20 + settings.slow_episodes
+    episodes = min(500, 5 * settings.episodes) if quick else min(50, 4 * settings.slow_episodes)
     if not is_ours(name):
         tries = settings.episodes * (4 if quick else 1)
         shape, known = (_ROWS, width), first.known
