@@ -12,7 +12,7 @@ that extends the package, and may change between releases.
 | play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
-| wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, `plain_width` |
+| wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
 | move a module | `keep_paths` |
@@ -22,7 +22,7 @@ from stochmatch_env.atomic import leftovers_in, replacing, write_text
 from stochmatch_env.checks import as_count, check_format, unknown_name
 from stochmatch_env.compiling import inlined, kernel, record
 from stochmatch_env.envs.floats import FloatForm
-from stochmatch_env.envs.per_arrival import first_legal, prices_at
+from stochmatch_env.envs.per_arrival import first_legal, prices_at, probing_width
 from stochmatch_env.evaluation.controls import adjusted
 from stochmatch_env.evaluation.evaluating import check_room, is_slow
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins

@@ -15,12 +15,18 @@ from stochmatch_env.rules.episodes import as_actions
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
+def probing_width(env: gym.Env[Any, Any], wrapper: object) -> int:
+    """The number of offline vertices, if the observations and actions are still the plain ones."""
+    width = plain_width(env.observation_space, wrapper)
+    if not isinstance(env.action_space, gym.spaces.Discrete):
+        raise InputError(f"{type(wrapper).__name__} needs an environment with one step per probe")
+    return width
+
+
 class _PerArrival(gym.Wrapper[Observation, Any, Observation, Any]):
     def __init__(self, env: gym.Env[Observation, int]) -> None:
         super().__init__(env)
-        self._pass = plain_width(env.observation_space, self)
-        if not isinstance(env.action_space, gym.spaces.Discrete):
-            raise InputError(f"{type(self).__name__} needs an environment with one step per probe")
+        self._pass = probing_width(env, self)
         self._last: Observations | None = None
 
     def reset(

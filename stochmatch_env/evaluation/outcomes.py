@@ -3,8 +3,8 @@
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.evaluation.playing import batch_size, run
-from stochmatch_env.evaluation.policy import Policy, has_batched_form
+from stochmatch_env.evaluation.playing import at_once, run
+from stochmatch_env.evaluation.policy import Policy
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.episodes import Episodes
@@ -21,7 +21,7 @@ def exact_value(policy: Policy, problem: Problem, most: int) -> float | None:
     An outcome is the steps at which a probe succeeds. Playing one meets those that branch from it:
     each later probe, which fails here, could have succeeded.
     """
-    pool, size = Pool([problem]), batch_size(problem) if has_batched_form(policy) else 1
+    pool, size = Pool([problem]), at_once(policy, problem)
     waiting: list[tuple[int, ...]] = [()]
     total = 0.0
     while waiting:
@@ -75,7 +75,7 @@ class _Script:
 
 def tosses_coins(policy: Policy, problem: Problem, episodes: int) -> bool:
     """Whether other coins change any action in so many episodes."""
-    pool, size = Pool([problem]), batch_size(problem) if has_batched_form(policy) else 1
+    pool, size = Pool([problem]), at_once(policy, problem)
 
     def actions(first: int, coins: int) -> list[list[int]]:
         batch, taken = Episodes(pool, min(size, episodes)), []

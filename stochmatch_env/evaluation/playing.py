@@ -30,6 +30,11 @@ def batch_size(problem: Problem) -> int:
     return max(1, min(_MAX_BATCH, _BATCH_CELLS // cells))
 
 
+def at_once(policy: Policy, problem: Problem) -> int:
+    """How many episodes the policy can `run` together."""
+    return batch_size(problem) if has_batched_form(policy) else 1
+
+
 def play(policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range) -> np.ndarray:
     """The raw weight that the policy matches in each of the stream's episodes `numbers`."""
     return play_measured(policy, problem, stream, numbers, False)[0]
@@ -42,7 +47,7 @@ def play_measured(
     values, controls = np.zeros(len(numbers)), np.zeros(len(numbers), CONTROLS)
     policy, pool = as_policy(policy), Pool([problem])
     check_observable(problem)
-    size = batch_size(problem) if has_batched_form(policy) else 1
+    size = at_once(policy, problem)
     for first in range(0, len(numbers), size):
         batch = slice(first, first + size)
         episodes = Episodes(pool, len(numbers[batch]))

@@ -6,8 +6,8 @@ import gymnasium as gym
 import numpy as np
 
 from stochmatch_baselines.guard.bank import Bank
-from stochmatch_env import InputError, MatchingEnv, NoEpisodeError, Observation, Observations
-from stochmatch_env.toolkit import as_actions, plain_width
+from stochmatch_env import MatchingEnv, NoEpisodeError, Observation, Observations
+from stochmatch_env.toolkit import as_actions, probing_width
 
 
 class GuardedActions(
@@ -22,9 +22,7 @@ class GuardedActions(
     def __init__(self, env: gym.Env[Observation, int]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        plain_width(env.observation_space, self)
-        if not isinstance(env.action_space, gym.spaces.Discrete):
-            raise InputError("GuardedActions needs an environment with one step per probe")
+        probing_width(env, self)
         self._episode = 0
 
     def reset(

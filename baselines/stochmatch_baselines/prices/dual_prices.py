@@ -21,11 +21,13 @@ class DualPrices(OfferPrices):
     def offers(self, problem: Problem) -> Offers:
         return Offers.of_shares(problem)
 
+    def precompute_for(self, briefing: Briefing) -> None:
+        super().precompute_for(briefing)
+        _substitutes_in(known_problem(self, briefing))
+
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)
-        problem, self._substitutes = known_problem(self, briefing), None
-        if briefing.n_offline <= MAX_OFFLINE:
-            self._substitutes = problem.remember("substitutes", lambda: Substitutes.of(problem))
+        self._substitutes = _substitutes_in(known_problem(self, briefing))
 
     def final_prices(self, shown: Observations) -> np.ndarray:
         if self._substitutes is None:
@@ -34,3 +36,9 @@ class DualPrices(OfferPrices):
         markup = self._substitutes.markup(shown)
         bend = np.divide(self.prices, self.prices - markup, np.ones_like(markup), where=markup < 0)
         return self.prices + markup * bend
+
+
+def _substitutes_in(problem: Problem) -> Substitutes | None:
+    if problem.graph.n_offline > MAX_OFFLINE:
+        return None
+    return problem.remember("substitutes", lambda: Substitutes.of(problem))
