@@ -41,7 +41,7 @@ def rows(gmission: Path | None) -> Iterator[Row]:
 
 def lp_new(graph: sm.StochasticGraph, tol: float) -> Callable[[], float]:
     """Past the graph's memory of earlier solutions."""
-    return lambda: solve_edges(graph.edges, np.ones(graph.n_online), graph.n_offline, tol).value
+    return lambda: solve_edges(graph.edges, np.ones(graph.n_online), graph.capacity, tol).value
 
 
 def written_out(graph: sm.StochasticGraph) -> Callable[[], float]:

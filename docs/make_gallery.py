@@ -17,7 +17,10 @@ from stochmatch_env.toolkit import is_slow, run_jobs
 
 KNOWN = ("adversarial", "random", "iid")
 IN_FULL = ("forecast-prices", LEARNED)  # the others get a shorter search
-SETTINGS = {name: baseline.settings for name, baseline in BASELINES.items()}
+SETTINGS = {
+    name: [each for each in baseline.settings if each != "time-varying"]
+    for name, baseline in BASELINES.items()
+}
 SETTINGS |= {LEARNED: (*KNOWN, "unknown")} | dict.fromkeys(GUARDED_BASELINES, KNOWN)
 
 

@@ -4,7 +4,6 @@ Importing the package registers the `StochMatch/...` ids.
 """
 
 from stochmatch_env.envs.floats import FloatObservations, VectorFloatObservations
-from stochmatch_env.envs.matcher import Matcher
 from stochmatch_env.envs.per_arrival import PriceActions, ProbeListActions
 from stochmatch_env.envs.registration import register_environments
 from stochmatch_env.envs.single import MatchingEnv
@@ -14,16 +13,24 @@ from stochmatch_env.evaluation.evaluating import compare, evaluate
 from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, guarantee_of
 from stochmatch_env.evaluation.pricing import best_probes
 from stochmatch_env.evaluation.results import Estimate, Result
-from stochmatch_env.files import from_dataframe, from_networkx, load_graph, read_graph
+from stochmatch_env.files import (
+    from_dataframe,
+    from_networkx,
+    load_demand,
+    load_graph,
+    read_demand,
+    read_graph,
+)
 from stochmatch_env.instances import examples, families
 from stochmatch_env.instances.gallery import hard_graphs
 from stochmatch_env.instances.sampling import sample_subgraph
 from stochmatch_env.instances.tasks import TASKS, Task, get_task
+from stochmatch_env.live.matcher import Matcher, Turn
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.lp.standard import lp_std
 from stochmatch_env.lp.subsets import lp_dp, lp_rel
-from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder
+from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder, TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Briefing, Problem
@@ -56,7 +63,9 @@ __all__ = [
     "Solution",
     "StochasticGraph",
     "Task",
+    "TimeVarying",
     "TooLargeError",
+    "Turn",
     "VectorFloatObservations",
     "best_probes",
     "compare",
@@ -68,11 +77,13 @@ __all__ = [
     "get_task",
     "guarantee_of",
     "hard_graphs",
+    "load_demand",
     "load_graph",
     "lp_dp",
     "lp_new",
     "lp_rel",
     "lp_std",
+    "read_demand",
     "read_graph",
     "sample_subgraph",
 ]
@@ -83,5 +94,5 @@ keep_paths(
     model="arrivals edges graph observation problem",
     instances="examples families sampling tasks",
     evaluation="policy pricing results",
-    envs="matcher",
+    live="matcher",
 )

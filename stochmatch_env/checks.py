@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.limits import MAX_CAPACITY, MAX_WEIGHT
 
 Where = Callable[[int], str]
 """Describes the place of a flat index, as in "at row 2, column 0"."""
@@ -58,15 +58,28 @@ def check_weights(values: np.ndarray, where: Where) -> None:
 
 
 def as_patience(patience: Any, n_online: int) -> np.ndarray:
-    values = numbers(patience, "patience")
-    if values.shape not in ((), (n_online,)):
+    values = _whole_numbers(patience, "patience", n_online, "online")
+    return frozen(np.broadcast_to(np.minimum(values, _MAX_PATIENCE), n_online), np.int64)
+
+
+def as_capacity(capacity: Any, n_offline: int) -> np.ndarray:
+    values = _whole_numbers(capacity, "capacity", n_offline, "offline")
+    where = place_in(values.shape, "column")
+    require(values <= MAX_CAPACITY, values, "capacity", where, f"at most {MAX_CAPACITY:g}")
+    return frozen(np.broadcast_to(values, n_offline), np.int64)
+
+
+def _whole_numbers(given: Any, name: str, count: int, side: str) -> np.ndarray:
+    values = numbers(given, name)
+    if values.shape not in ((), (count,)):
         raise InputError(
-            f"patience has shape {values.shape}: give one number, or one for each of the "
-            f"{n_online} online vertices"
+            f"{name} has shape {values.shape}: give one number, or one for each of the "
+            f"{count} {side} vertices"
         )
     whole = np.isfinite(values) & (values >= 0) & (values == np.floor(values))
-    require(whole, values, "patience", place_in(values.shape), "a whole number, 0 or more")
-    return frozen(np.broadcast_to(np.minimum(values, _MAX_PATIENCE), n_online), np.int64)
+    where = place_in(values.shape, "row" if side == "online" else "column")
+    require(whole, values, name, where, "a whole number, 0 or more")
+    return values
 
 
 def as_rates(rates: Any, n_online: int | None = None) -> np.ndarray:
@@ -101,7 +114,8 @@ def unknown_name(name: object, kind: str, choices: Iterable[str]) -> InputError:
     names = list(choices)
     near = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {', '.join(names)}")
+    shown = ", ".join(names[:60]) + f" and {len(names) - 60:,} more" * (len(names) > 60)
+    return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {shown}")
 
 
 def check_format(stored: object, source: object, newest: int) -> None:

@@ -10,6 +10,8 @@ from stochmatch_env.errors import TooLargeError
 MAX_VERTICES = 10_000_000  # on each side
 MAX_EDGES = 100_000_000
 MAX_ARRIVALS = 10_000_000
+MAX_CAPACITY = 10**15  # whole numbers up to here are exact as floats
+MAX_CHANCES = 100_000_000  # periods × online vertices, under time-varying arrivals
 MAX_BATCH_CELLS = 200_000_000  # episodes in a batch × (offline vertices + arrivals)
 MIN_TOP_WEIGHT = 1e-30  # below this, float32 observations would show every weight as 0
 MAX_DISTORTION = 1e-7  # the share of the best edge's earnings that float32 underflow may misstate

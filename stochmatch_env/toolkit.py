@@ -5,9 +5,9 @@ that extends the package, and may change between releases.
 
 | to | use |
 |---|---|
-| write a kernel | `kernel`, `inlined`, `record`, and the arrays `Edges` and `Lists` |
+| write a kernel | `kernel`, `inlined`, `record`, `units_left`, and the arrays `Edges` and `Lists` |
 | find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
-| price by waiting | `Offers`, `Stopping`, `future_value`, the `split_...` functions |
+| price by waiting | `Offers`, `Stopping`, `future_value`, `UnitPrices`, the `split_...` functions |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
 | play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
@@ -36,9 +36,11 @@ from stochmatch_env.evaluation.policy import (
     start_batch,
 )
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
+from stochmatch_env.files.schema import DEMAND
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family
+from stochmatch_env.instances.tasks import demand_of
 from stochmatch_env.limits import MAX_WEIGHT, check_limit, check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.new import solution_to_follow, solve_edges
@@ -46,14 +48,15 @@ from stochmatch_env.lp.offers import Offers, future_value
 from stochmatch_env.lp.oracle import Oracle, best_list, choose, offer
 from stochmatch_env.lp.standard import solve_standard
 from stochmatch_env.lp.stopping import Stopping
-from stochmatch_env.lp.time_indexed import split_iid, split_in_order, split_of
-from stochmatch_env.model.arrivals import arrival_model
+from stochmatch_env.lp.time_indexed import split_in_order, split_of, split_of_draws
+from stochmatch_env.lp.unit_prices import Ladder, UnitPrices, tabled_price, unit_price
+from stochmatch_env.model.arrivals import Arrivals, arrival_model
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.graph import writer_for
-from stochmatch_env.model.observation import observation_space, plain_width
+from stochmatch_env.model.observation import observation_space, plain_width, units_left
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.moved import keep_paths
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.kernel import State
 from stochmatch_env.rules.pool import Pool
-from stochmatch_env.rules.table import FIXED_ORDER, Table
+from stochmatch_env.rules.table import FIXED_ORDER, TIMED_DRAWS, Table

@@ -33,7 +33,7 @@ def best_list_value(p_row, gains, patience):
 def written_out_lp(problem):
     """LP-new with a variable for every tuple."""
     p, w = dense(problem.graph)
-    n, m = p.shape
+    n = len(p)
     columns = [
         np.concatenate((found_by(probes, p[v]), np.eye(n)[v], [found_by(probes, p[v]) @ w[v]]))
         for v in np.flatnonzero(problem.rates)
@@ -42,7 +42,7 @@ def written_out_lp(problem):
     if not columns:
         return 0.0
     matrix = np.array(columns).T
-    return _maximise(matrix[-1], matrix[:-1], [*np.ones(m), *problem.rates], (0, None))
+    return _maximise(matrix[-1], matrix[:-1], [*problem.graph.capacity, *problem.rates], (0, None))
 
 
 def lp_std_non(graph):
@@ -76,7 +76,7 @@ def _maximise(objective, matrix, limits, bounds):
 def check_certificate(problem, solution):
     """The lists are feasible and worth `value`, and the prices prove `upper_bound`."""
     p, w = dense(problem.graph)
-    load, value, bound = np.zeros(p.shape[1]), 0.0, solution.prices.sum()
+    load, value, bound = np.zeros(p.shape[1]), 0.0, solution.prices @ problem.graph.capacity
     for v, patience in enumerate(problem.graph.patience):
         lists = solution.probe_lists(v)
         assert sum(chance for _, chance in lists) <= 1 + 1e-12
@@ -87,7 +87,7 @@ def check_certificate(problem, solution):
             value += problem.rates[v] * chance * found_by(probes, p[v]) @ w[v]
         bound += problem.rates[v] * _by_recursion(p[v], w[v] - solution.prices, patience)
     assert (solution.prices >= 0).all()
-    assert load.max() <= 1 + 1e-12
+    assert (load <= problem.graph.capacity * (1 + 1e-12)).all()
     np.testing.assert_allclose([value, bound], [solution.value, solution.upper_bound], rtol=1e-10)
 
 
@@ -140,3 +140,47 @@ def value_prices(problem, solution):
         return prices
 
     return prices_at
+
+
+def next_arrivals(problem, t, to_come):
+    """Each row that can come at time t, or None for nobody, with its chance."""
+    kind = problem.arrivals.name
+    if kind in ("adversarial", "random"):
+        rows = sorted(to_come) if kind == "random" else [problem.order[t]]
+        return [(v, 1 / len(rows)) for v in rows]
+    chances = problem.rates / problem.n_arrivals if kind == "iid" else problem.arrivals.chances[t]
+    return [(v, x) for v, x in [*enumerate(chances), (None, 1 - chances.sum())] if x > 1e-15]
+
+
+def online_value(problem, prices_at=None):
+    """With stock too: of the best policy, or of the best list at `prices_at(t, stock)`."""
+    p, w = dense(problem.graph)
+
+    @cache
+    def value(t, to_come, stock):
+        if t == problem.n_arrivals:
+            return 0.0
+        total = 0.0
+        for v, chance in next_arrivals(problem, t, to_come):
+            rest = to_come if problem.repeats else to_come - {v}
+            total += chance * (kept := value(t + 1, rest, stock))
+            if v is not None:
+                sold = [tuple(stock - (np.arange(len(stock)) == u)) for u in range(len(stock))]
+                after = [value(t + 1, rest, each) if min(each) >= 0 else 0 for each in sold]
+                gains, p_row = w[v] + after - kept, p[v] * np.greater(stock, 0)
+                seen = gains if prices_at is None else w[v] - prices_at(t, stock)
+                lists = [(), *every_list(p_row, problem.graph.patience[v])]
+                best = max(lists, key=lambda probes: found_by(probes, p_row) @ seen)
+                total += chance * found_by(best, p_row) @ gains
+        return total
+
+    return value(0, frozenset(range(len(p))), tuple(problem.graph.capacity.tolist()))
+
+
+def unit_values(offers, units):
+    """φ[t][k] of one vertex. `offers[t]` has the chances and the weights of those at time t."""
+    values = [np.zeros(units + 1)]
+    for chances, weights in reversed(offers):
+        gains = np.maximum(weights - np.diff(values[0])[:, None], 0) @ chances
+        values.insert(0, values[0] + np.append(0, gains))
+    return np.array(values)

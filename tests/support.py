@@ -19,11 +19,35 @@ IDS = list(ENVIRONMENTS)
 # Computed by brute force from the paper's definitions, independently of this package.
 KNOWN_ANSWERS = json.loads((DATA / "known_answers.json").read_text())
 each_known_answer = pytest.mark.parametrize("answer", KNOWN_ANSWERS, ids=range(len(KNOWN_ANSWERS)))
+STOCK_ANSWERS = json.loads((DATA / "stock_answers.json").read_text())
+each_stock_answer = pytest.mark.parametrize("answer", STOCK_ANSWERS, ids=range(len(STOCK_ANSWERS)))
+EVERY_MODEL = ("adversarial", "random", "iid", "time-varying")
 each_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def graph_of(answer):
-    return sm.StochasticGraph(answer["probabilities"], answer["weights"], answer["patience"])
+    numbers = (answer[key] for key in ("probabilities", "weights", "patience"))
+    return sm.StochasticGraph(*numbers, answer.get("capacity", 1))
+
+
+def problems_of(answer):
+    """Of a stock answer, by the ending of its keys."""
+    models = {
+        "row_order": sm.Adversarial(),
+        "random": sm.RandomOrder(),
+        "iid": sm.IID(answer["rates"]),
+        "time_varying": sm.TimeVarying(answer["chances"]),
+    }
+    return {name: sm.Problem(graph_of(answer), model) for name, model in models.items()}
+
+
+def on_graph(env_id, family):
+    """An id's options for a small family. Time-varying arrivals get empty periods, and stock."""
+    if "TimeVarying" not in env_id:
+        return {"graph": family}
+    rows = family(np.random.default_rng(0)).n_online
+    chances = np.random.default_rng(0).dirichlet(np.ones(rows + 1), 5)[:, :rows]
+    return {"graph": lambda rng: family(rng).with_capacity(2), "chances": chances}
 
 
 def small_graph(seed=0, n_online=8, n_offline=4, **options):
@@ -80,7 +104,7 @@ def assert_mean(result, exact):
 
 
 @st.composite
-def graphs(draw, online=4, offline=3, vertex_weights=False):
+def graphs(draw, online=4, offline=3, vertex_weights=False, stock=False):
     """Small graphs with p of 0 and 1, ties, patience from 0 to full, and extreme weights."""
     n, m = draw(st.integers(1, online)), draw(st.integers(1, offline))
     chances = st.sampled_from([0.0, 0.5, 1.0]) | st.floats(0.01, 1)
@@ -100,9 +124,9 @@ def graphs(draw, online=4, offline=3, vertex_weights=False):
         return np.array(draw(st.lists(each, min_size=count, max_size=count)))
 
     w = several(weights, m) if vertex_weights else several(weights, n * m).reshape(n, m)
-    return sm.StochasticGraph(
-        several(chances, n * m).reshape(n, m), w, several(st.integers(0, m + 1), n)
-    )
+    p, patience = several(chances, n * m).reshape(n, m), several(st.integers(0, m + 1), n)
+    capacity = several(st.sampled_from([2, 1, 3, 0, 10**9]), m) if stock else 1
+    return sm.StochasticGraph(p, w, patience, capacity)
 
 
 @st.composite
@@ -112,5 +136,9 @@ def problems(draw, arrivals=("adversarial", "random", "iid"), **sizes):
     if kind == "iid":
         rates = draw(st.lists(st.integers(0, 4), min_size=n, max_size=n).filter(any))
         return sm.Problem(graph, sm.IID(rates, draw(st.integers(1, sizes.get("online", 4)))))
+    if kind == "time-varying":
+        period = st.lists(st.integers(0, 3), min_size=n + 1, max_size=n + 1).filter(any)
+        odds = np.array(draw(st.lists(period, min_size=1, max_size=sizes.get("online", 4))))
+        return sm.Problem(graph, sm.TimeVarying((odds / odds.sum(axis=1)[:, None])[:, :n]))
     order = draw(st.permutations(range(n)))
     return sm.Problem(graph, sm.Adversarial(order) if kind == "adversarial" else sm.RandomOrder())

@@ -37,7 +37,8 @@ def python_in(page):
 @pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
 def test_a_pages_python_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    shutil.copy(ROOT / "examples" / "offers.csv", tmp_path)
+    for table in (ROOT / "examples").glob("*.csv"):
+        shutil.copy(table, tmp_path)
     exec(compile(python_in(page), page.name, "exec"), {"__name__": "page"})
     printed = capsys.readouterr().out
     for promised in re.findall(r"print\(.*\)  # (.*)", python_in(page)):

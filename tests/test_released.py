@@ -39,6 +39,14 @@ def test_public_names_arguments_and_flags_only_grow():
         if before[-1:] == after[-1:] == ["options"]:  # taken by keyword, and written last
             before, after = before[:-1], after[:-1]
         positional = name.startswith("stochmatch_")
+        if (
+            positional and after[: len(before)] != before
+        ):  # a new one may go before keyword-only ones
+            parameters = inspect.signature(pkgutil.resolve_name(name)).parameters
+            keywords = [
+                key for key in before if parameters[key].kind is inspect.Parameter.KEYWORD_ONLY
+            ]
+            before = [key for key in before if key not in keywords]
         assert after[: len(before)] == before if positional else set(after) >= set(before), name
 
 

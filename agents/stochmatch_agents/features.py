@@ -55,7 +55,7 @@ class Description(NamedTuple):
     vertex_fields: np.ndarray  # (batch, n_offline) a record of features
     context_fields: np.ndarray  # (batch,) likewise
     unit: np.ndarray  # (batch,) the typical weight
-    potential: np.ndarray  # (batch,) the free vertices' prices plus the best list's gain
+    potential: np.ndarray  # (batch,) the free units' prices plus the best list's gain
     success_gain: (
         np.ndarray
     )  # (batch, n_offline) what a legal probe gains if it succeeds, over failing
@@ -94,7 +94,7 @@ class Features:
         self.forecast.open(which, briefing)
         context = self._description.context_fields
         context["known"][which] = briefing.known
-        context["iid"][which] = briefing.arrivals == "iid"
+        context["iid"][which] = briefing.arrivals in ("iid", "time-varying")
         context["adversarial"][which] = briefing.arrivals == "adversarial"
 
     def describe(self, shown: Observations) -> Description:
@@ -131,21 +131,34 @@ def _describe(
         out.unit[i] = unit = episode.earning / episode.chance if episode.earning else 1.0
         best = _best_gain(shown, i, demand.price[i], -1, shown.budget[i, 0], oracle)
         free, prices, finds = _describe_demand(shown.available[i], i, demand, out)
+        units, worth = (
+            _stock_and_worth(shown, i, demand.price[i]) if shown.stock.size else (free, prices)
+        )
         legal = _describe_edges(shown, i, demand.price[i], best, oracle, out)
-        out.potential[i] = prices + best
+        out.potential[i] = worth + best
 
         left, budget, context = shown.arrivals_left[i, 0], shown.budget[i, 0], out.context_fields[i]
         context.share_left = left / episode.n_arrivals
         context.inverse_left = 1 / max(left, 1)
         context.share_free = free / episode.n_offline
         context.inverse_free = 1 / max(free, 1)
-        context.arrivals_per_free = np.log1p(min(left / max(free, 1), 50)) / 2
+        context.arrivals_per_free = np.log1p(min(left / max(units, 1), 50)) / 2
         context.inverse_budget = 1 / max(budget, 1)
         context.budget_per_legal = min(budget / max(legal, 1), 1)
         context.mean_price = _squash(prices / max(free, 1) / unit)
         context.mean_finds = _squash(finds / max(free, 1))
         context.best_gain = _squash(5 * best / unit)
         context.no_gain = 1 / (1 + 100 * best / unit)
+
+
+@inlined
+def _stock_and_worth(shown: Observations, i: int, price: np.ndarray) -> tuple[int, float]:
+    """The units that could still be matched, and the total of their prices."""
+    units, worth = 0, 0.0
+    for u in range(len(price)):
+        own = min(shown.stock[i, u], shown.arrivals_left[i, 0])
+        units, worth = units + own, worth + own * price[u]
+    return units, worth
 
 
 @inlined

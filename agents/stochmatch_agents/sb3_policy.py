@@ -63,7 +63,11 @@ class _ModelPolicy(BatchPolicy):
         self._policy: Any = model.policy
         self._actions: Any = (model.get_env() or model).action_space
         self._normalizer, self._n_offline = normalizer, _width(self._actions)
-        self._uses_features, self._convert = _input_form(model.observation_space, self._n_offline)
+        keys, self._convert = _input_form(model.observation_space, self._n_offline)
+        self._uses_features, self._uses_stock = (
+            "context" in keys or "vertex_features" in keys,
+            "stock" in keys,
+        )
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         if briefing.n_offline != self._n_offline:
@@ -71,6 +75,8 @@ class _ModelPolicy(BatchPolicy):
                 f"this model plays graphs of {self._n_offline} offline vertices, and this one has "
                 f"{briefing.n_offline}"
             )
+        if briefing.has_stock and not (self._uses_stock or self._uses_features):
+            raise SettingError("this model was trained without stock, and would not see it here")
         if self._uses_features:
             self._features = Features(len(keys), briefing.n_offline)
             self._features.open(slice(None), briefing)
@@ -91,7 +97,7 @@ class _ModelPolicy(BatchPolicy):
         return best_probes(shown, prices_at(shown, self._chosen, self._actions.max_price))
 
     def _predict(self, shown: Observations, which: np.ndarray) -> np.ndarray:
-        entries = shown.as_dict(slice(None))
+        entries = shown.as_dict(slice(None)) | {"stock": shown.units.astype(np.int64)}
         if self._uses_features:
             entries |= self._features.describe(shown).as_entries()
         inputs = self._convert({key: batch[which] for key, batch in entries.items()})
@@ -127,27 +133,28 @@ def _width(actions: spaces.Space[Any]) -> int:
     )
 
 
-def _input_form(space: Any, n_offline: int) -> tuple[bool, Callable[[Observation], Any]]:
-    """Whether the model takes features, and what turns a batch of observations into its input."""
+def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[Observation], Any]]:
+    """The entries that the model takes, and what turns a batch of observations into its input."""
     if hasattr(space, "float_form"):
         form = FloatForm(**space.float_form)
-        return not set(form.keys).isdisjoint(feature_spaces(n_offline)), form.convert
-    plain, features = observation_space(1, n_offline, 1).spaces, feature_spaces(n_offline)
+        return form.keys, form.convert
+    plain, stocked = (observation_space(1, n_offline, 1, most).spaces for most in (0, 1))
+    features = feature_spaces(n_offline)
     if isinstance(space, spaces.Dict):
-        ours = plain | features
+        ours = stocked | features
         if all(key in ours and _alike(each, ours[key]) for key, each in space.items()):
-            return not features.keys().isdisjoint(space), partial(_only, tuple(space))
-    for entries in (plain, plain | features):  # as `FlattenObservation` joins them
-        joined = spaces.Dict(entries)
+            return tuple(space), partial(_only, tuple(space))
+    for entries in (plain, stocked, plain | features, stocked | features):
+        joined = spaces.Dict(entries)  # as `FlattenObservation` joins them
         if _alike(space, spaces.flatten_space(joined)):
-            return entries is not plain, FloatForm(tuple(joined), True, None, None).convert
+            return tuple(joined), FloatForm(tuple(joined), True, None, None).convert
     raise InputError(
         f"the model's observations are not those of our environments or wrappers. {_ADVICE}"
     )
 
 
 def _alike(one: Any, other: Any) -> bool:
-    """Equal, but for the upper bounds that count arrivals."""
+    """Equal, but for the upper bounds that count arrivals or units."""
     if (type(one), one.shape, one.dtype) != (type(other), other.shape, other.dtype):
         return False
     return not isinstance(one, spaces.Box) or (

@@ -174,6 +174,7 @@ def _settings(tasks: list[Task], seed: int) -> dict[str, Any]:
         "n_arrivals": first.n_arrivals,
         "first_graph": first.graph.checksum,
         "seed": seed,
+        **({"demand": first.demand_key} if first.arrivals.name == "time-varying" else {}),
     }
 
 
@@ -190,9 +191,10 @@ def _check_same(run: Run, now: dict[str, Any], tasks: list[Task], folder: Path) 
         "seed": f"seed {earlier['seed']}",
         "first_graph": "other graphs or another patience",
         "n_arrivals": f"{earlier['n_arrivals']} arrivals",
+        "demand": "another demand",
     }
     for key, what in differences.items():
-        if earlier[key] != now[key]:
+        if earlier.get(key) != now.get(key):
             raise InputError(
                 f"cannot resume {folder}: that run, on {earlier['source']}, had {what}"
             )

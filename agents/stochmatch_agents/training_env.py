@@ -19,6 +19,7 @@ from stochmatch_agents.wrapper import feature_spaces
 from stochmatch_env import Observation, Problem, luck
 from stochmatch_env.toolkit import (
     FIXED_ORDER,
+    TIMED_DRAWS,
     Episodes,
     Oracle,
     Pool,
@@ -68,11 +69,12 @@ class TrainingVecEnv(KernelVecEnv):
             self._found.success_gain[each, u] * probing,
         )
         potential, arrival = self._found.potential.copy(), status["arrival"].copy()
+        before = self._shown.units[each, u]
         episodes.step(actions)
 
         rewards = (
             status["gained"]
-            - (1 - self._shown.available[each, u] - chance) * success_gain
+            - (before - self._shown.units[each, u] - chance) * success_gain
             - potential
         )
         prices = np.where(self._shown.available, self._features.forecast.demand.price, np.inf)
@@ -114,7 +116,7 @@ def _remove_arrival_luck(
     for i in arrived:
         episode = state.episodes[i]
         problem = table.problems[episode.problem]
-        if problem.model != FIXED_ORDER:
+        if problem.model not in (FIXED_ORDER, TIMED_DRAWS):
             peers = state.order[
                 i, episode.arrival : min(episode.arrival + _PEERS, problem.n_arrivals)
             ]

@@ -28,7 +28,8 @@ from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_env import Policy, Problem
 
 _ONCE_EACH = ("adversarial", "random")
-_KNOWN = (*_ONCE_EACH, "iid")
+_DRAWN = ("iid", "time-varying")
+_KNOWN = (*_ONCE_EACH, *_DRAWN)
 _ANY = (*_KNOWN, "unknown")
 
 
@@ -40,11 +41,11 @@ class Baseline(NamedTuple):
 BASELINES = {
     "known-graph": Baseline(KnownGraph, _ONCE_EACH),
     "known-graph-threshold": Baseline(KnownGraphThreshold, ("random",)),
-    "known-iid": Baseline(KnownIID, ("iid",)),
+    "known-iid": Baseline(KnownIID, _DRAWN),
     "unknown-graph": Baseline(UnknownGraph, ("unknown",)),
     "known-graph-adaptive": Baseline(AdaptiveKnownGraph, _ONCE_EACH),
     "known-graph-threshold-adaptive": Baseline(AdaptiveKnownGraphThreshold, ("random",)),
-    "known-iid-adaptive": Baseline(AdaptiveKnownIID, ("iid",)),
+    "known-iid-adaptive": Baseline(AdaptiveKnownIID, _DRAWN),
     "unknown-graph-adaptive": Baseline(AdaptiveUnknownGraph, ("unknown",)),
     "dependent-rounding": Baseline(DependentRounding, _KNOWN),
     "value-prices": Baseline(ValuePrices, _KNOWN),
@@ -64,6 +65,7 @@ PAPERS_ALGORITHMS = {
     "adversarial": "known-graph",
     "random": "known-graph-threshold",
     "iid": "known-iid",
+    "time-varying": "known-iid",
     "unknown": "unknown-graph",
 }
 

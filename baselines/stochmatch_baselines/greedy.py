@@ -29,7 +29,7 @@ class Greedy(BatchPolicy):
 
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """With vertex weights, each arrival earns at least the LP's share of the vertices that
-        stay free to the end. The rest of the LP is at most the weight that was matched."""
+        never run out. The rest of the LP is at most the weight that was matched."""
         return HALF if problem.graph.has_vertex_weights else None
 
 
@@ -38,12 +38,19 @@ class PerturbedGreedy(BatchPolicy):
 
     This is the rule of Aggarwal, Goel, Karande and Mehta for vertex weights, and Ranking when the
     weights are equal. Their proof is for edges that surely exist, so nothing is claimed here.
+
+    With stock, the units' y are evenly spaced and the lowest goes first. So y is about the share
+    that is sold, as in the rule of Mehta, Saberi, Vazirani and Vazirani.
     """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        self._markup = np.exp(luck.uniforms(keys, briefing.n_offline) - 1)
+        self._first, self._capacity = luck.uniforms(keys, briefing.n_offline), briefing.units
+        self._markup = np.exp(self._first - 1)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
+        if shown.stock.size:
+            sold = self._first + self._capacity - shown.stock
+            self._markup = np.exp(sold / np.maximum(self._capacity, 1) - 1)
         return best_probes(shown, shown.weight * self._markup)
 
 

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env import Briefing, Observations
+from stochmatch_env import Briefing, Observations, TimeVarying
 from stochmatch_env.toolkit import Edges, kernel, record
 
-KNOWN_ORDER, KNOWN_IID, UNKNOWN = range(3)
+KNOWN_ORDER, KNOWN_IID, UNKNOWN, KNOWN_TIMED = range(4)
+_KINDS = {"iid": KNOWN_IID, TimeVarying.name: KNOWN_TIMED}
 _EPISODE = record(
     [(name, "i8") for name in ("kind", "rows", "left", "n_arrivals", "n_offline")]
     + [("chance", "f8"), ("earning", "f8")],  # Σ p and Σ p·w over all the rows, by their mass
@@ -20,7 +21,7 @@ class RowArrays(NamedTuple):
     """Episode i knows `episodes[i].rows` rows.
 
     They are a known graph's, with `mass` 0 once a row cannot come again, or else the arrivals
-    seen so far.
+    seen so far. Under time-varying arrivals, `mass` is how often a row is still to come.
     """
 
     episodes: np.ndarray  # (batch,) of _EPISODE
@@ -35,6 +36,7 @@ class KnownRows:
         self.arrays = RowArrays(
             *(np.zeros(batch, _EPISODE), *(np.zeros((batch, 1), t) for t in (_ROW, _EDGE)))
         )
+        self._later: dict[int, np.ndarray] = {}  # by episode, if timed: masses by arrivals left
 
     def open(self, which: int | slice, briefing: Briefing, use_graph: bool = True) -> None:
         """Start new episodes."""
@@ -43,10 +45,11 @@ class KnownRows:
             self._make_room(briefing.n_arrivals, 0)
             self.arrays.episodes[which] = UNKNOWN, 0, *sizes, 0, 0
             return
-        graph, kind = (
-            briefing.problem.graph,
-            KNOWN_IID if briefing.arrivals == "iid" else KNOWN_ORDER,
-        )
+        graph, kind = briefing.problem.graph, _KINDS.get(briefing.arrivals, KNOWN_ORDER)
+        if isinstance(arrivals := briefing.problem.arrivals, TimeVarying):
+            later = briefing.problem.remember("rates to come", lambda: _rates_to_come(arrivals))
+            episodes = np.arange(len(self.arrays.episodes))[which]
+            self._later |= dict.fromkeys(np.ravel(episodes).tolist(), later)
         self._make_room(graph.n_online, graph.n_edges)
         chances = graph.edges.probability * briefing.problem.rates[graph.edges.online]
         totals = chances.sum(), (chances * graph.edges.weight).sum()
@@ -64,7 +67,12 @@ class KnownRows:
         """Enter any new arrivals, and return the episodes that had one."""
         self._make_room(0, _room_needed(self.arrays, shown))
         arrived = np.empty(len(self.arrays.episodes), np.int64)
-        return arrived[: _record(self.arrays, shown, arrived)]
+        arrived = arrived[: _record(self.arrays, shown, arrived)]
+        if self._later:
+            mass, left = self.arrays.rows["mass"], shown.arrivals_left[:, 0].tolist()
+            for i in arrived[self.arrays.episodes["kind"][arrived] == KNOWN_TIMED].tolist():
+                mass[i, : self._later[i].shape[1]] = self._later[i][left[i] - 1]
+        return arrived
 
     def graph_of(self, i: int) -> Edges:
         rows = self.arrays.rows[i, : self.arrays.episodes["rows"][i]]
@@ -78,6 +86,11 @@ class KnownRows:
         episodes, rows, edges = self.arrays
         if n_rows > rows.shape[1] or n_edges > edges.shape[1]:
             self.arrays = RowArrays(episodes, _widened(rows, n_rows), _widened(edges, n_edges))
+
+
+def _rates_to_come(arrivals: TimeVarying) -> np.ndarray:
+    """Row k: how often each row arrives in the last k periods."""
+    return np.pad(arrivals.chances[::-1].cumsum(axis=0), ((1, 0), (0, 0)))
 
 
 def _widened(array: np.ndarray, width: int) -> np.ndarray:

@@ -19,14 +19,29 @@ from stochmatch_env import (
     Problem,
     StochasticGraph,
     Task,
+    TimeVarying,
     hard_graphs,
+    read_demand,
     read_graph,
     sample_subgraph,
 )
-from stochmatch_env.toolkit import EXAMPLES, FAMILIES, Family, arrival_model, unknown_name
+from stochmatch_env.toolkit import (
+    DEMAND,
+    EXAMPLES,
+    FAMILIES,
+    Family,
+    arrival_model,
+    demand_of,
+    unknown_name,
+)
 
 _FILE_FLAGS = ("columns", "transpose", "probability", "encoding", "separator", "decimal", "sheet")
-_SETTINGS = {"adversarial": "adversarial order", "random": "random order", "iid": "i.i.d. arrivals"}
+_SETTINGS = {
+    "adversarial": "adversarial order",
+    "random": "random order",
+    "iid": "i.i.d. arrivals",
+    "time-varying": "time-varying periods",
+}
 
 
 @dataclass(frozen=True)
@@ -38,10 +53,16 @@ class Source:
         Argument(metavar="SOURCE", help="A file, a family, a task, or a hard graph's name."),
     ]
     arrivals: Annotated[
-        str | None, Option(help="adversarial, random or iid. Default: random, or the task's.")
+        str | None,
+        Option(help="adversarial, random, iid or time-varying. Default: random, or the task's."),
     ] = None
     unknown: Annotated[bool, Option("--unknown", help="Hide the graph from the policy.")] = False
     patience: Annotated[int | None, Option(help="The patience of every online vertex.")] = None
+    capacity: Annotated[int | None, Option(help="The capacity of every offline vertex.")] = None
+    demand: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Time-varying arrivals: period, type, and chance or count."),
+    ] = None
     n_arrivals: Annotated[int | None, Option(help="The number of i.i.d. arrivals.")] = None
     sample: Annotated[
         str | None, Option(metavar="60x10", help="Draw subgraphs: online x offline vertices.")
@@ -60,29 +81,51 @@ class Source:
 
     def task(self) -> Task:
         """Read the source, and report in one line what was read and which defaults apply."""
-        task, summary = self._named() or self._file()
+        (task, summary), said = self._named() or self._file(), ""
         if self.sample is not None:
             task = replace(
                 task,
                 family=functools.partial(_sample, task.family, parse_size(self.sample, "--sample")),
             )
             summary += f"; {self.sample} samples"
-        if self.arrivals is not None or self.n_arrivals is not None:
-            name = task.arrivals.name if self.arrivals is None else self.arrivals
-            if self.n_arrivals is not None and name != IID.name:
-                raise InputError("--n-arrivals needs --arrivals iid")
-            model = arrival_model(name, n_arrivals=self.n_arrivals)
+        usual = task.arrivals.name if self.demand is None else TimeVarying.name
+        name = usual if self.arrivals is None else self.arrivals
+        if self.n_arrivals is not None and name != IID.name:
+            raise InputError("--n-arrivals needs --arrivals iid")
+        if self.demand is not None and name != TimeVarying.name:
+            raise InputError("--demand needs --arrivals time-varying")
+        if self.sample is not None and name == TimeVarying.name:
+            raise InputError(
+                "--sample leaves out online vertices, which time-varying arrivals name"
+            )
+        if (self.arrivals, self.n_arrivals, self.demand) != (None, None, None):
+            chances, said = self._demand(task) if name == TimeVarying.name else (None, "")
+            model = arrival_model(name, n_arrivals=self.n_arrivals, chances=chances)
             task = replace(task, arrivals=model, searched=task.searched and model == task.arrivals)
         task = replace(task, known=task.known and not self.unknown)
 
         first = task.problem("test")
         has_setting = self.source in TASKS or self.source in hard_graphs().keys() - EXAMPLES.keys()
-        by_default = " (the default)" if self.arrivals is None and not has_setting else ""
+        by_default = (
+            " (the default)" if self.arrivals is self.demand is None and not has_setting else ""
+        )
         summary += f"; {describe_setting(first)}{by_default}"
         if first.graph.rates is not None and not isinstance(task.arrivals, IID):
             summary += "; its rates are used only with --arrivals iid"
-        note(summary)
+        note(f"{summary}\n{said}".rstrip())
         return task
+
+    def _demand(self, task: Task) -> tuple[TimeVarying | None, str]:
+        if self.demand is None:
+            return demand_of(self.source), ""
+        columns = {role: x for role, x in self._roles().items() if role in DEMAND.synonyms}
+        graph = task.problem("test").graph
+        return read_demand(
+            self.demand, graph, columns=columns, encoding=self.encoding, decimal=self.decimal
+        )
+
+    def _roles(self) -> dict[str, str]:
+        return {} if self.columns is None else _roles(self.columns)
 
     def _named(self) -> tuple[Task, str] | None:
         name = self.source
@@ -97,14 +140,21 @@ class Source:
         else:
             return None
         for flag in _FILE_FLAGS:
-            if getattr(self, flag) is not None and getattr(self, flag) is not False:
+            for_demand = self.demand is not None and flag in ("columns", "encoding", "decimal")
+            if (
+                getattr(self, flag) is not None
+                and getattr(self, flag) is not False
+                and not for_demand
+            ):
                 raise InputError(f"--{flag} applies to files, and {name} is a built-in {kind}")
         if self.patience is not None:
             task = task.with_patience(self.patience)
+        if self.capacity is not None:
+            task = task.with_capacity(self.capacity)
         graph = task.problem("test").graph
-        low, high = graph.patience.min(), graph.patience.max()
         summary = f"The {kind} {name}: {graph.n_online} online × {graph.n_offline} offline vertices"
-        summary += f"; patience {low}" + (f" to {high}" if high > low else "")
+        summary += f"; patience {_span(graph.patience)}"
+        summary += f"; capacity {_span(graph.capacity)}" * graph.has_stock
         return task, summary + (
             f"; for the file of that name, write ./{name}" if Path(name).is_file() else ""
         )
@@ -113,8 +163,9 @@ class Source:
         if re.fullmatch(r"[\w-]*", self.source) and not Path(self.source).exists():
             raise unknown_name(self.source, "file, family or task", [*FAMILIES, *TASKS, *EXAMPLES])
         options = {flag: getattr(self, flag) for flag in _FILE_FLAGS}
-        options["columns"] = None if self.columns is None else _roles(self.columns)
-        graph, summary = read_graph(self.source, self.patience, **options)
+        others = () if self.demand is None else DEMAND.synonyms
+        options["columns"] = {role: x for role, x in self._roles().items() if role not in others}
+        graph, summary = read_graph(self.source, self.patience, capacity=self.capacity, **options)
         return Task(Path(self.source).name, graph), summary
 
 
@@ -134,7 +185,7 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def describe_setting(problem: Problem) -> str:
-    count = f"{problem.n_arrivals} " if isinstance(problem.arrivals, IID) else ""
+    count = f"{problem.n_arrivals} " if problem.repeats else ""
     graph = "known" if problem.known else "unknown"
     return f"{graph} graph, {count}{_SETTINGS[problem.arrivals.name]}"
 
@@ -143,6 +194,10 @@ def parse_size(text: str, flag: str) -> tuple[int, int]:
     if not (match := re.fullmatch(r"\s*(\d{1,18})\s*[xX×]\s*(\d{1,18})\s*", text)):
         raise InputError(f"{flag} must be online x offline vertices, as in 60x10, not {text!r}")
     return int(match[1]), int(match[2])
+
+
+def _span(values: np.ndarray) -> str:
+    return f"{values.min()} to {values.max()}" if np.ptp(values) else str(values[0])
 
 
 def _sample(

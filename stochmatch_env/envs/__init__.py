@@ -1,1 +1,1 @@
-"""The rules as Gymnasium environments, their wrappers, and as a matcher for real decisions."""
+"""The rules as Gymnasium environments, and their wrappers."""

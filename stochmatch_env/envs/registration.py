@@ -13,6 +13,7 @@ ENVIRONMENTS: dict[str, dict[str, Any]] = {
         "arrivals": "random",
         "known": False,
     },
+    "StochMatch/TimeVarying-v0": {"graph": "hotel", "arrivals": "time-varying"},
 }
 
 

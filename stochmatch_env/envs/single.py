@@ -13,7 +13,9 @@ from stochmatch_env.envs.drawing.scene import Scene
 from stochmatch_env.envs.drawing.text import draw_text
 from stochmatch_env.envs.source import GraphSpec, episode_source, setting_for
 from stochmatch_env.errors import InputError, NoEpisodeError
+from stochmatch_env.limits import MAX_CAPACITY
 from stochmatch_env.lp.new import lp_new
+from stochmatch_env.model.arrivals import TimeVarying
 from stochmatch_env.model.observation import Observation, observation_space
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
@@ -30,7 +32,8 @@ class MatchingEnv(gym.Env[Observation, int]):
     Observation: the arriving vertex's `probability` and `weight` for each offline vertex, which
         of those are `available`, the `action_mask`, the probes left in its `budget`, the
         `arrivals_left` (counting it), and its row, `vertex`. On an unknown graph, `vertex` counts
-        the arrivals instead.
+        the arrivals instead. With capacities, `stock` has the units left. A period in which nobody
+        comes shows no edges, and the `vertex` after the last row.
     Action: probe an offline vertex, or pass with the last action. An edge that is found is matched
         for good. The next vertex arrives after a match or a pass, or when no budget or no legal
         probe is left. A masked action wastes a probe and sets `info["invalid"]`.
@@ -41,8 +44,8 @@ class MatchingEnv(gym.Env[Observation, int]):
     Args:
         graph: a graph, a list of graphs, a path, a function of a generator, or the name of a
             family or of a task.
-        arrivals: "adversarial" (with `order`), "random", or "iid" (with `rates`, `n_arrivals`).
-            By default the task's, else random.
+        arrivals: "adversarial" (with `order`), "random", "iid" (with `rates`, `n_arrivals`), or
+            "time-varying" (with `chances`). By default the task's, else random.
         known: whether the briefing holds the graph. By default the task's, else True.
         normalize: if False, rewards are raw weights and no LP is solved.
         strict: if True, a masked action raises.
@@ -70,21 +73,29 @@ class MatchingEnv(gym.Env[Observation, int]):
         pool: int | None = 256,
         pool_seed: int | None = None,
         render_mode: str | None = None,
+        chances: ArrayLike | TimeVarying | None = None,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown_name(render_mode, "render_mode", self.metadata["render_modes"])
-        model, known = setting_for(graph, arrivals, known, order, rates, n_arrivals)
+        model, known = setting_for(graph, arrivals, known, order, rates, n_arrivals, chances)
         self.source = episode_source(graph, model, known, pool, pool_seed)
         self.normalize, self.strict, self.render_mode = normalize, strict, render_mode
         self._episodes = Episodes(self.source, 1, strict)
         told = self._episodes.problem(0).briefing
         self.observation_space: Any = observation_space(
-            told.n_online, told.n_offline, told.n_arrivals
+            told.n_online, told.n_offline, told.n_arrivals, self._most_stock()
         )
         self.action_space = gym.spaces.Discrete(told.n_offline + 1)  # type: ignore[assignment]
         self._action = np.zeros(1, np.int64)
         self._scene: Scene | None = None
         self.resets, self._playing = 0, False
+
+    def _most_stock(self) -> int:
+        """A bound on `stock`, or 0 if it is not shown."""
+        if not self._episodes.shown.stock.size:
+            return 0
+        pooled = self.source is self._episodes.pool
+        return max(int(self._episodes.pool.capacity.max()), 1) if pooled else MAX_CAPACITY
 
     @property
     def problem(self) -> Problem:

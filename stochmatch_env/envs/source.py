@@ -12,8 +12,8 @@ from stochmatch_env.envs.registration import id_for
 from stochmatch_env.errors import InputError
 from stochmatch_env.files import load_graph
 from stochmatch_env.instances.families import FAMILIES, Family
-from stochmatch_env.instances.tasks import TASKS, Task
-from stochmatch_env.model.arrivals import Arrivals, arrival_model
+from stochmatch_env.instances.tasks import TASKS, Task, demand_of
+from stochmatch_env.model.arrivals import Arrivals, TimeVarying, arrival_model
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Source
@@ -29,6 +29,7 @@ def setting_for(
     order: ArrayLike | None,
     rates: ArrayLike | None,
     n_arrivals: int | None,
+    chances: ArrayLike | TimeVarying | None,
 ) -> tuple[Arrivals, bool]:
     """The arrival model, and whether the graph is known. A task brings its own."""
     name, is_known = "random", True
@@ -39,7 +40,10 @@ def setting_for(
                 f"the task {graph} has {name} arrivals and {'a ' if is_known else 'an un'}known "
                 f"graph: make it with the id {id_for(name, is_known)}"
             )
-    model = arrival_model(name if arrivals is None else arrivals, order, rates, n_arrivals)
+    name = name if arrivals is None else arrivals
+    if name == TimeVarying.name and chances is None and isinstance(graph, str):
+        chances = demand_of(graph)
+    model = arrival_model(name, order, rates, n_arrivals, chances)
     return model, is_known if known is None else known
 
 

@@ -14,10 +14,12 @@ from stochmatch_env.evaluation.reference import Reference, reference_for
 from stochmatch_env.lp.offers import future_value
 from stochmatch_env.lp.oracle import Oracle, choose, offer
 from stochmatch_env.lp.stopping import Stopping
+from stochmatch_env.lp.unit_prices import tabled_price
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import Observations, units_left
 from stochmatch_env.rules.episodes import Episodes
 from stochmatch_env.rules.kernel import State
-from stochmatch_env.rules.table import FIXED_ORDER, RANDOM_ORDER, Table
+from stochmatch_env.rules.table import FIXED_ORDER, RANDOM_ORDER, TIMED_DRAWS, Table
 
 # Each control, and the multiple of it that is right if the reference prices are.
 _MULTIPLES = {
@@ -26,16 +28,17 @@ _MULTIPLES = {
     "departures": 1.0,  # in random order, the row's worth later, which the future has lost
     "prices": 0.0,  # probes times the price, for a policy whose own prices are higher or lower
     "early_prices": 0.0,  # the same, times the share of arrivals left
-    "scarce_prices": 0.0,  # and times the share of vertices taken
+    "scarce_prices": 0.0,  # and times the share of units taken
 }
 CONTROLS = record([(name, "f8") for name in _MULTIPLES])
 _TURN = record(
     [
         ("seen", "i8"),  # the arrivals measured so far
-        ("taken", "i8"),  # the offline vertices matched so far
+        ("taken", "i8"),  # the units matched so far
         ("sum_now", "f8"),  # of `worth_now`, over the rows that can come
         ("sum_later", "f8"),
         ("probed", "i8"),  # the vertex of the step under way, or -1; the rest describes that probe
+        ("units", "i8"),
         ("chance", "f8"),
         ("success_gain", "f8"),
         ("price", "f8"),
@@ -51,6 +54,7 @@ class _Memory(NamedTuple):
     worth_now: np.ndarray  # (batch, n_online), as of the start of the stage
     worth_later: np.ndarray  # likewise
     to_come: np.ndarray  # (batch, n_online)
+    prices: np.ndarray  # (n_offline,) working memory
     oracle: Oracle
     stopping: Stopping
 
@@ -62,12 +66,14 @@ class LuckMeter:
         problem, batch = episodes.problem(0), len(episodes.status)
         rows, self.controls = (batch, problem.graph.n_online), np.zeros(batch, CONTROLS)
         self._episodes, self._reference = episodes, reference_for(problem)
+        self._units = max(problem.graph.capacity.sum(dtype=float), 1.0)
         self._memory = _Memory(
             self.controls,
             np.zeros(batch, _TURN),
             np.zeros(rows),
             np.zeros(rows),
             np.ones(rows, bool),
+            np.zeros(problem.graph.n_offline),
             Oracle.for_edges(problem.graph.edges),
             self._reference.offers.stopping(),
         )
@@ -76,7 +82,7 @@ class LuckMeter:
         episodes = self._episodes
         _before_step(episodes.pool.table, episodes.state, actions, self._reference, self._memory)
         episodes.step(actions)
-        _after_step(episodes.shown.available, self._memory.turns, self.controls)
+        _after_step(episodes.shown, self._units, self._memory.turns, self.controls)
 
 
 def adjusted(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
@@ -124,15 +130,15 @@ def _before_step(
 
 
 @entry
-def _after_step(available: np.ndarray, turns: np.ndarray, controls: np.ndarray) -> None:
+def _after_step(shown: Observations, units: float, turns: np.ndarray, controls: np.ndarray) -> None:
     for i, turn in enumerate(turns):
         if turn.probed >= 0:
-            found = 1 - int(available[i, turn.probed])
+            found = turn.units - units_left(shown, i, turn.probed)
             surprise = found - turn.chance
             controls[i].probes += surprise * turn.success_gain
             controls[i].prices += surprise * turn.price
             controls[i].early_prices += surprise * turn.price * turn.left
-            controls[i].scarce_prices += surprise * turn.price * turn.taken / available.shape[1]
+            controls[i].scarce_prices += surprise * turn.price * turn.taken / units
             turn.taken += found
 
 
@@ -145,13 +151,18 @@ def _measure_arrival(
     if t % reference.stride == 0:
         stage, free = t // reference.stride, state.shown.available[i]
         turn.sum_now = turn.sum_later = 0.0
+        for u in range(len(reference.units.piles)):
+            later_on = max(problem.n_arrivals - 1 - t - reference.stride // 2, 0)
+            memory.prices[u] = tabled_price(
+                reference.units, u, units_left(state.shown, i, u), later_on
+            )
         for v in range(problem.n_online):
             if memory.to_come[i, v]:
-                now[v] = _best_gain(table.edges, v, reference.gain[stage], free, memory.oracle)
-                turn.sum_now += now[v] * (1.0 if once else reference.chance[v])
+                now[v] = _best_gain(table.edges, v, reference.gain[stage], free, memory, 1.0)
+                turn.sum_now += now[v] * (1.0 if once else reference.chance[0, v])
             if memory.to_come[i, v] and once:
                 gain = reference.later_gain[stage]
-                later[v] = _best_gain(table.edges, v, gain, free, memory.oracle)
+                later[v] = _best_gain(table.edges, v, gain, free, memory, 0.0)
                 turn.sum_later += later[v]
 
     v, controls = state.order[i, t], memory.controls[i]
@@ -161,16 +172,25 @@ def _measure_arrival(
         turn.sum_now -= now[v]
         turn.sum_later -= later[v]
         memory.to_come[i, v] = False
-    else:
-        controls.arrivals += now[v] - turn.sum_now
+        return
+    if problem.model == TIMED_DRAWS:
+        turn.sum_now = 0.0
+        for row in range(problem.n_online):
+            turn.sum_now += now[row] * reference.chance[t, row]
+    controls.arrivals += (now[v] if v < problem.n_online else 0.0) - turn.sum_now
 
 
 @kernel
-def _best_gain(edges: Edges, v: int, gain: np.ndarray, free: np.ndarray, oracle: Oracle) -> float:
+def _best_gain(
+    edges: Edges, v: int, gain: np.ndarray, free: np.ndarray, memory: _Memory, scale: float
+) -> float:
+    """With `scale` times the memory's prices off each gain."""
     count = 0
     for e in range(edges.start[v], edges.start[v + 1]):
-        count = offer(oracle, count, e, edges.probability[e], gain[e] * free[edges.offline[e]])
-    return choose(oracle, count, edges.patience[v])[1]
+        u = edges.offline[e]
+        net = (gain[e] - scale * memory.prices[u]) * free[u]
+        count = offer(memory.oracle, count, e, edges.probability[e], net)
+    return choose(memory.oracle, count, edges.patience[v])[1]
 
 
 @inlined
@@ -185,14 +205,19 @@ def _weigh_probe(
         u = edges.offline[e]
         if not shown.action_mask[i, u] or (u != action and spare == 0):
             continue
-        gain = reference.gain[t // reference.stride, e]
-        if problem.model == RANDOM_ORDER and u == action:  # its price follows the rows left
+        gain, units = reference.gain[t // reference.stride, e], units_left(shown, i, u)
+        if len(reference.units.piles):
+            gain -= tabled_price(reference.units, u, units, later)
+        if (
+            problem.model == RANDOM_ORDER and u == action and units == 1
+        ):  # its price follows the rows left
             gain = edges.weight[e] - future_value(
                 reference.offers, u, memory.to_come[i], later, later, memory.stopping
             )
         if u == action:
             turn.probed, turn.chance, turn.success_gain = u, edges.probability[e], gain
             turn.price, turn.left = edges.weight[e] - gain, later / problem.n_arrivals
+            turn.units = units
         else:
             count = offer(memory.oracle, count, e, edges.probability[e], gain)
     turn.success_gain -= choose(memory.oracle, count, spare)[1]

@@ -32,6 +32,7 @@ class BatchPolicy(ABC):
     plays_batches = True
     """False if it can play only batches of one, as when it wraps a policy that has no batches."""
     _briefed: Briefing | None = None
+    _stocked = False
 
     def precompute_for(self, briefing: Briefing) -> None:  # noqa: B027
         """Work out what the graph should `remember`, before `evaluate` sends it to any worker.
@@ -49,7 +50,7 @@ class BatchPolicy(ABC):
 
     def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
         self.reset_batch(briefing, np.array([luck.draw_key(rng)]))
-        self._briefed = briefing
+        self._briefed, self._stocked = briefing, briefing.has_stock
 
     def act(self, observation: Observation) -> int:
         if (told := self._briefed) is None:
@@ -63,12 +64,24 @@ class BatchPolicy(ABC):
             observation["vertex"],
             observation["arrivals_left"],
         )
-        if shape != (told.n_offline,) or vertex[0] >= told.n_online or left[0] > told.n_arrivals:
+        fits = shape == (told.n_offline,) and vertex[0] <= told.n_online
+        if (
+            not fits
+            or left[0] > told.n_arrivals
+            or ((self._stocked or "stock" in observation) and not _within(observation, told))
+        ):
             raise InputError(
                 f"this observation is not of the problem in the policy's briefing ({told.n_online} "
                 f"× {told.n_offline}, {told.n_arrivals} arrivals): reset it with the current one"
             )
         return int(self.act_batch(Observations.of(observation))[0])
+
+
+def _within(observation: Observation, told: Briefing) -> bool:
+    """Whether it shows the stock, and no more of it than there was."""
+    stock = observation.get("stock")
+    fits = stock is not None and stock.shape == (told.n_offline,)
+    return fits and bool(np.all(stock <= told.units))
 
 
 class Counting:

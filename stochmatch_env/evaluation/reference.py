@@ -9,7 +9,8 @@ import numpy as np
 
 from stochmatch_env.lp.offers import Offers
 from stochmatch_env.lp.time_indexed import Split, split_of
-from stochmatch_env.model.arrivals import IID, RandomOrder
+from stochmatch_env.lp.unit_prices import UnitPrices
+from stochmatch_env.model.arrivals import Adversarial, TimeVarying
 from stochmatch_env.model.problem import Problem
 
 _WORK = 150_000  # edges that one episode may spend on valuing the rows that did not come
@@ -22,8 +23,9 @@ class Reference(NamedTuple):
     Attributes:
         gain: each edge's weight less its price, (stages, n_edges).
         later_gain: in random order, what it would gain if its row came at a later time instead.
-        chance: under i.i.d. arrivals, that of each row.
+        chance: where rows repeat, that of each: (n_arrivals, n_online), or one row for all times.
         offers: in random order, for prices that follow the rows that are left.
+        units: with stock or time-varying arrivals, the prices that are still to come off `gain`.
     """
 
     stride: int
@@ -31,6 +33,7 @@ class Reference(NamedTuple):
     later_gain: np.ndarray
     chance: np.ndarray
     offers: Offers
+    units: UnitPrices
 
 
 def reference_for(problem: Problem) -> Reference:
@@ -39,23 +42,32 @@ def reference_for(problem: Problem) -> Reference:
 
 def _reference(problem: Problem) -> Reference:
     split, edges, n = split_of(problem), problem.graph.edges, problem.n_arrivals
-    nothing, chance = np.zeros((0, problem.graph.n_edges)), problem.rates / n
-    no_offers = Offers.of(edges, problem.graph.n_offline, split.steps[:0], nothing, edges.weight)
-    if not isinstance(problem.arrivals, IID | RandomOrder):
-        return Reference(n, edges.weight - split.price, nothing, chance, no_offers)
+    nothing, chance = np.zeros((0, problem.graph.n_edges)), problem.rates[None] / n
+    offers = Offers.of(edges, problem.graph.n_offline, split.steps[:0], nothing, edges.weight)
+    units, arrivals = UnitPrices.empty(), problem.arrivals
+    if isinstance(arrivals, TimeVarying):
+        chance = arrivals.chances.copy()
+    if tabled := problem.graph.has_stock or isinstance(arrivals, TimeVarying):
+        units = UnitPrices.of_shares(problem)
+    if isinstance(arrivals, Adversarial):
+        return Reference(
+            n, edges.weight - split.price * (not tabled), nothing, chance, offers, units
+        )
 
     # Random order has two passes to pay for, and less to gain by them.
     affordable = min(n, _WORK // (problem.graph.n_edges + 1))
-    stages = affordable if isinstance(problem.arrivals, IID) else affordable // 4
+    stages = affordable if problem.repeats else affordable // 4
     stride = -(-n // max(stages, _FEWEST_STAGES))
     times, ends = np.minimum(np.arange(0, n, stride) + stride // 2, n - 1), np.cumsum(split.steps)
     k = np.searchsorted(ends, times, "right")
     ahead = ((ends[k] - 1 - times) / split.steps[k])[:, None]
     gain = edges.weight - (1 - ahead) * split.price[k] - ahead * split.opening[k]
-    if isinstance(problem.arrivals, IID):
-        return Reference(stride, gain, nothing, chance, no_offers)
+    if tabled:
+        gain[:] = edges.weight
+    if problem.repeats:
+        return Reference(stride, gain, nothing, chance, offers, units)
     later = _later_gains(split, edges.weight)[k]
-    return Reference(stride, gain, later, chance, Offers.of_shares(problem))
+    return Reference(stride, gain, later, chance, Offers.of_shares(problem), units)
 
 
 def _later_gains(split: Split, weight: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ inferred. `RawGraph.finish` applies the options and defaults, which are the same
 
 from functools import partial
 
+from stochmatch_env.files.demand import load_demand, read_demand
 from stochmatch_env.files.formats.dataframe import from_dataframe
 from stochmatch_env.files.formats.delimited import write_delimited
 from stochmatch_env.files.formats.network import from_networkx
@@ -13,7 +14,15 @@ from stochmatch_env.files.formats.npz import write_archive
 from stochmatch_env.files.loading import Reading, load_graph, read_graph
 from stochmatch_env.model.graph import WRITERS
 
-__all__ = ["Reading", "from_dataframe", "from_networkx", "load_graph", "read_graph"]
+__all__ = [
+    "Reading",
+    "from_dataframe",
+    "from_networkx",
+    "load_demand",
+    "load_graph",
+    "read_demand",
+    "read_graph",
+]
 
 WRITERS[".npz"] = write_archive
 WRITERS[".csv"] = partial(write_delimited, separator=",")

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import option
+from stochmatch_env.files.schema import EDGES, Schema
 
-ROLES = ("online", "offline", "probability", "weight", "patience", "rate")
 Columns = Mapping[str, str | None]
 """From a role to the header of its column. An empty header means that no column has the role."""
 
@@ -29,6 +29,8 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     sheet: str | None = None
+    capacity: ArrayLike | None = None
+    schema: Schema = EDGES
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping | None):
@@ -37,8 +39,8 @@ class Options:
             )
         self.columns = self.columns or None
         for role in self.columns or ():
-            if role not in ROLES:
-                raise unknown_name(role, "column role", ROLES)
+            if role not in self.schema.synonyms:
+                raise unknown_name(role, "column role", self.schema.synonyms)
         p = self.probability
         if p is not None and not (isinstance(p, Real) and 0 < p <= 1):
             raise InputError(f"probability must be a number above 0 and at most 1, not {p!r}")

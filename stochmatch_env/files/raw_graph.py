@@ -16,7 +16,8 @@ from stochmatch_env.model.graph import StochasticGraph
 class RawGraph:
     """Edges as the source has them, with None for what it does not give.
 
-    `patience` and `rates` are those of the side that will arrive, once any transposing is done.
+    `patience` and `rates` are those of the side that will arrive, once any transposing is done,
+    and `capacity` is that of the other.
     """
 
     kind: str
@@ -28,6 +29,7 @@ class RawGraph:
     patience: np.ndarray | None = None
     rates: np.ndarray | None = None
     labels: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None)
+    capacity: np.ndarray | None = None
 
     def finish(self, options: Options, notes: Notes) -> StochasticGraph:
         probability = self._probability(options.probability, notes)
@@ -39,6 +41,9 @@ class RawGraph:
         elif options.patience is not None:
             value = f" {patience!s}" if np.isscalar(patience) else ""
             notes.append(f"patience{value} as given")
+        capacity = self.capacity if options.capacity is None else options.capacity
+        if options.capacity is not None:
+            notes.append("capacity as given")
         if self.rates is not None:
             notes.append("with arrival rates")
         if options.transpose:
@@ -54,6 +59,7 @@ class RawGraph:
             probability,
             1.0 if self.weight is None else self.weight,
             1 if patience is None else patience,
+            1 if capacity is None else capacity,
             rates=self.rates,
             online_labels=self.labels[v],
             offline_labels=self.labels[u],

@@ -11,6 +11,7 @@ import numpy as np
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_EDGES, check_graph_size, check_limit
+from stochmatch_env.model.arrivals import TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 
 Family = Callable[[np.random.Generator], StochasticGraph]
@@ -207,6 +208,41 @@ def clustered(
     )
 
 
+def hotel(
+    rng: np.random.Generator,
+    n_online: int = 6,
+    n_offline: int = 3,
+    *,
+    capacity: tuple[int, int] = (5, 20),
+    probability: Range = (0.2, 0.8),
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """Kinds of guest and types of room. The first half of the kinds pay little, and the rest much.
+
+    `hotel_demand` says when they come.
+    """
+    shape = _dense_shape(n_online, n_offline)
+    dear = np.arange(n_online)[:, None] >= n_online // 2
+    by_guest = np.where(dear, rng.uniform(1.1, 2, dear.shape), rng.uniform(0.5, 0.9, dear.shape))
+    by_room = np.geomspace(100, 250, n_offline)
+    return StochasticGraph(
+        rng.uniform(*probability, shape),
+        by_guest * by_room * rng.uniform(0.8, 1.2, shape),
+        _patience(rng, n_online, patience),
+        _counts(rng, n_offline, capacity, "capacity"),
+    )
+
+
+def hotel_demand(n_online: int = 6, n_periods: int = 200) -> TimeVarying:
+    """The chance of a cheap guest falls from 0.7 to 0, and that of a dear one rises to 0.4."""
+    cheap, time = (
+        as_count(n_online, "n_online", 2) // 2,
+        np.linspace(0, 1, as_count(n_periods, "n_periods")),
+    )
+    early, late = 0.7 * (1 - time) / cheap, 0.4 * time / (n_online - cheap)
+    return TimeVarying(np.column_stack([early] * cheap + [late] * (n_online - cheap)))
+
+
 FAMILIES: dict[str, Callable[..., StochasticGraph]] = {
     "uniform": uniform,
     "heavy-tail": heavy_tail,
@@ -216,6 +252,7 @@ FAMILIES: dict[str, Callable[..., StochasticGraph]] = {
     "popularity": popularity,
     "rare-prize": rare_prize,
     "clustered": clustered,
+    "hotel": hotel,
 }
 
 
@@ -244,7 +281,11 @@ def _random_edges(
 
 
 def _patience(rng: np.random.Generator, n_online: int, patience: Patience) -> np.ndarray | int:
-    if isinstance(patience, tuple | list):
-        low = as_count(patience[0], "the lowest patience", 0)
-        return rng.integers(low, as_count(patience[1], "the highest patience", low) + 1, n_online)
-    return patience
+    return _counts(rng, n_online, patience, "patience")
+
+
+def _counts(rng: np.random.Generator, size: int, given: Patience, name: str) -> np.ndarray | int:
+    if isinstance(given, tuple | list):
+        low = as_count(given[0], f"the lowest {name}", 0)
+        return rng.integers(low, as_count(given[1], f"the highest {name}", low) + 1, size)
+    return given

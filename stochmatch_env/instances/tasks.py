@@ -8,7 +8,7 @@ import numpy as np
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.instances import families
-from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder
+from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder, TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 
@@ -50,6 +50,12 @@ class Task:
             return replace(self, family=self.family.with_patience(patience))
         return replace(self, family=partial(_with_patience, self.family, patience))
 
+    def with_capacity(self, capacity: int) -> "Task":
+        """The same graphs, with one capacity for every offline vertex."""
+        if isinstance(self.family, StochasticGraph):
+            return replace(self, family=self.family.with_capacity(capacity))
+        return replace(self, family=partial(_with_capacity, self.family, capacity))
+
     def problem(self, split: str, index: int = 0) -> Problem:
         if split not in SPLITS:
             raise unknown_name(split, "split", SPLITS)
@@ -72,6 +78,12 @@ def _with_patience(
     family: families.Family, patience: int, rng: np.random.Generator
 ) -> StochasticGraph:
     return family(rng).with_patience(patience)
+
+
+def _with_capacity(
+    family: families.Family, capacity: int, rng: np.random.Generator
+) -> StochasticGraph:
+    return family(rng).with_capacity(capacity)
 
 
 def _lightest_first(rng: np.random.Generator) -> StochasticGraph:
@@ -102,8 +114,18 @@ TASKS = {
         Task("rare-prize-iid", families.rare_prize, IID(), seed=12),
         Task("clustered-random", families.clustered, seed=13),
         Task("searched-adversarial", _lightest_first, Adversarial(), seed=14, searched=True),
+        Task("hotel-time-varying", families.hotel, families.hotel_demand(), seed=15),
     )
 }
+
+
+def demand_of(name: str) -> TimeVarying | None:
+    """The time-varying arrivals of the task of this name, or of the task on this family."""
+    for task in TASKS.values():
+        named = name == task.name or families.FAMILIES.get(name) is task.family
+        if named and isinstance(task.arrivals, TimeVarying):
+            return task.arrivals
+    return None
 
 
 def get_task(name: str) -> Task:

@@ -14,17 +14,17 @@ from stochmatch_env.model.edges import Edges
 
 def generate_columns(start: Solution) -> Iterator[Solution]:
     """Ever better solutions from `start` on, until no list can improve them."""
-    edges, rates, n_offline = start.edges, start.rates, len(start.prices)
-    oracle, master = Oracle.for_edges(edges), _Master(edges, rates, n_offline)
+    edges, rates, capacity = start.edges, start.rates, start.units
+    oracle, master = Oracle.for_edges(edges), _Master(edges, rates, capacity)
     prices, bound = start.prices, start.upper_bound
     master.add(start.lists)
-    master.add(_lists_gaining_over(np.zeros(len(rates)), edges, np.zeros(n_offline), oracle))
+    master.add(_lists_gaining_over(np.zeros(len(rates)), edges, np.zeros(len(capacity)), oracle))
 
     while True:
         lists, new_prices, row_prices = master.solve()
-        if (new_bound := certified_bound(edges, rates, new_prices, oracle)) < bound:
+        if (new_bound := certified_bound(edges, rates, capacity, new_prices, oracle)) < bound:
             prices, bound = new_prices, new_bound
-        yield Solution.of(edges, rates, lists, prices, bound, start.tol, is_vertex=True)
+        yield Solution.of(edges, rates, lists, prices, bound, start.tol, True, capacity)
         # The dual constraint holds the row's price alone: its rate is in the dual objective.
         if not master.add(_lists_gaining_over(row_prices, edges, new_prices, oracle)):
             return
@@ -33,23 +33,23 @@ def generate_columns(start: Solution) -> Iterator[Solution]:
 def concentrated(solution: Solution) -> Solution:
     """The best mix of the solution's own lists, at a vertex: worth no less, with few lists."""
     edges, rates = solution.edges, solution.rates
-    master = _Master(edges, rates, len(solution.prices), solver="ipm")  # ends with a crossover
+    master = _Master(edges, rates, solution.units, solver="ipm")  # ends with a crossover
     if not master.add(solution.lists):
         return solution
     lists, _, _ = master.solve()
     certificate = solution.prices, solution.upper_bound, solution.tol
-    return Solution.of(edges, rates, lists, *certificate, is_vertex=True)
+    return Solution.of(edges, rates, lists, *certificate, True, solution.capacity)
 
 
 class _Master:
     """LP-new over the lists met so far. The offline vertices' rows come first."""
 
     def __init__(
-        self, edges: Edges, rates: np.ndarray, n_offline: int, solver: str = "choose"
+        self, edges: Edges, rates: np.ndarray, capacity: np.ndarray, solver: str = "choose"
     ) -> None:
-        self._edges, self._rates, self._n_offline = edges, rates, n_offline
-        self._scale = highs.weight_scale(edges, rates)
-        self._model = highs.new_model(np.concatenate((np.ones(n_offline), rates)))
+        self._edges, self._rates, self._n_offline = edges, rates, len(capacity)
+        self._scale = highs.weight_scale(edges, rates, capacity)
+        self._model = highs.new_model(np.concatenate((capacity, rates)))
         self._model.setOptionValue("solver", solver)
         self._model.setOptionValue("presolve", "off")
         self._model.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible

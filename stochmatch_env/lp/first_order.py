@@ -1,8 +1,8 @@
 """LP-new solved quickly to a modest gap, by an augmented Lagrangian over probe lists.
 
 Each online vertex keeps a few weighted lists. An offline vertex has the price
-max(0, λ + ρ·(load − 1)). A sweep visits the online vertices in random order and moves mass from
-their worse lists to their best one, by the step that is best for the quadratic penalty; then λ
+max(0, λ + ρ·(load − capacity)). A sweep visits the online vertices in random order and moves mass
+from their worse lists to their best one, by the step that is best for the quadratic penalty; then λ
 moves halfway to the prices. Ties, which stall the simplex method, do no harm here.
 """
 
@@ -18,7 +18,7 @@ from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.model.edges import Edges, ranges
 
-_STIFFNESS = 0.2  # ρ, as a share of the mean weight at the offline vertex
+_STIFFNESS = 0.2  # ρ, as a share of the offline vertex's mean weight over its capacity
 _SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
 _MAX_ROUNDS = 2_000
 _SLOTS = 12  # the lists that any row has room for
@@ -39,6 +39,7 @@ class _Mix(NamedTuple):
 class _Duals(NamedTuple):
     """One number per offline vertex in each field."""
 
+    capacity: np.ndarray
     load: np.ndarray
     multiplier: np.ndarray  # λ
     stiffness: np.ndarray  # ρ
@@ -47,14 +48,18 @@ class _Duals(NamedTuple):
     certificate: np.ndarray  # the prices of the lowest bound so far
 
 
-def descend(edges: Edges, rates: np.ndarray, n_offline: int, tol: float) -> Iterator[Solution]:
+def descend(
+    edges: Edges, rates: np.ndarray, capacity: np.ndarray, tol: float
+) -> Iterator[Solution]:
     """Solutions on the way to a gap of `tol`. The last falls short if the method stalls."""
-    mix, duals = _empty_mix(edges, rates), _first_duals(edges, rates, n_offline)
+    mix, duals = _empty_mix(edges, rates), _first_duals(edges, rates, capacity)
     oracle, bound = Oracle.for_edges(edges), np.inf
     stride = min(_MAX_ROUNDS, max(20, 20_000_000 // (len(edges.offline) + 1)))
     for done in range(0, _MAX_ROUNDS, stride):
         bound = _run(edges, rates, mix, duals, oracle, done, done + stride, bound, tol)
-        yield Solution.of(edges, rates, _lists_of(mix), duals.certificate, bound, tol)
+        yield Solution.of(
+            edges, rates, _lists_of(mix), duals.certificate, bound, tol, False, capacity
+        )
 
 
 def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
@@ -70,12 +75,14 @@ def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
     return _Mix(first, used, lists, np.zeros(room.sum(), _ENTRY), used.copy())
 
 
-def _first_duals(edges: Edges, rates: np.ndarray, n_offline: int) -> _Duals:
+def _first_duals(edges: Edges, rates: np.ndarray, capacity: np.ndarray) -> _Duals:
+    n_offline = len(capacity)
     duals = _Duals(*np.zeros((len(_Duals._fields), n_offline)))
     p = edges.probability * edges.usable(rates)
     total = np.bincount(edges.offline, p * edges.weight, n_offline)
     chance = np.bincount(edges.offline, p, n_offline)
-    duals.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1)
+    duals.capacity[:] = capacity
+    duals.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1) / capacity
     return duals
 
 
@@ -112,7 +119,7 @@ def _run(
                 duals.multiplier[u] += (duals.prices[u] - duals.multiplier[u]) / 2
                 _reprice(u, duals)
 
-        new_bound = certified_bound(edges, rates, duals.multiplier, oracle)
+        new_bound = certified_bound(edges, rates, duals.capacity, duals.multiplier, oracle)
         if new_bound < bound:
             bound = new_bound
             for u in range(len(duals.prices)):
@@ -124,7 +131,8 @@ def _run(
 
 @inlined
 def _reprice(u: int, duals: _Duals) -> None:
-    duals.prices[u] = max(0.0, duals.multiplier[u] + duals.stiffness[u] * (duals.load[u] - 1))
+    excess = duals.load[u] - duals.capacity[u]
+    duals.prices[u] = max(0.0, duals.multiplier[u] + duals.stiffness[u] * excess)
 
 
 @inlined
@@ -213,6 +221,6 @@ def _feasible_value(mix: _Mix, duals: _Duals) -> float:
         for j in range(mix.first[v] + 1, mix.first[v] + mix.used[v]):
             overload = 1.0
             for entry in mix.entries[_span(j, mix)]:
-                overload = max(overload, duals.load[entry.offline])
+                overload = max(overload, duals.load[entry.offline] / duals.capacity[entry.offline])
             value += mix.lists[j].mass * mix.lists[j].value / overload
     return value

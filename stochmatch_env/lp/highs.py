@@ -40,7 +40,8 @@ def optimum(model: Any) -> tuple[np.ndarray, np.ndarray]:
     raise RuntimeError(f"HiGHS stopped with status {model.modelStatusToString(status)}")
 
 
-def weight_scale(edges: Edges, rates: np.ndarray) -> float:
+def weight_scale(edges: Edges, rates: np.ndarray, capacity: np.ndarray) -> float:
     """The most that one edge can earn alone. The tolerances of HiGHS are absolute."""
-    earned = edges.weight * np.minimum(1, rates[edges.online] * edges.probability)
+    units = np.minimum(capacity, 1)[edges.offline]
+    earned = edges.weight * np.minimum(units, rates[edges.online] * edges.probability)
     return float(earned.max(initial=0, where=edges.usable(rates))) or 1.0

@@ -50,11 +50,12 @@ class Lists(NamedTuple):
         edge = self.edge[ranges(self.start[kept], lengths)]
         return Lists.of(self.online[kept], lengths, edge, self.mass[kept])
 
-    def made_feasible(self, edges: Edges, rates: np.ndarray) -> "Lists":
+    def made_feasible(self, edges: Edges, rates: np.ndarray, capacity: np.ndarray) -> "Lists":
         """Scale down every list whose row, or any of whose offline vertices, is overloaded."""
         if not len(self.mass):
             return self
-        load = np.bincount(edges.offline, self.matches(edges))
+        load = np.bincount(edges.offline, self.matches(edges), len(capacity))
+        load = load / np.maximum(capacity, 1)  # no list reaches a vertex that has no units
         overload = np.maximum.reduceat(load[edges.offline[self.edge]], self.start[:-1])
         row_mass = np.bincount(self.online, self.mass)[self.online]
         share = np.minimum(1 / np.maximum(overload, 1), rates[self.online] / row_mass)

@@ -1,7 +1,7 @@
 """LP-new and LP-new-iid, the bounds of Borodin, MacRury and Rakheja.
 
-Each online vertex mixes probe lists within its patience, and each offline vertex may be found at
-most once in expectation. The two programs differ only in how often a row arrives.
+Each online vertex mixes probe lists within its patience, and each offline vertex may be found up to
+its capacity, in expectation. The two programs differ only in how often a row arrives.
 """
 
 import warnings
@@ -37,7 +37,7 @@ def default_tol(graph: StochasticGraph) -> float:
 def lp_new(
     problem: Problem, tol: float | None = None, *, progress: Callable[[float], None] | None = None
 ) -> Solution:
-    """Solve LP-new, or LP-new-iid under i.i.d. arrivals.
+    """Solve LP-new, or LP-new-iid on the rates where rows repeat.
 
     The same graph always gives the same solution, and keeps it for the next call.
 
@@ -52,7 +52,7 @@ def lp_new(
         raise InputError(f"tol must be at least 0 and below 1, not {tol!r}")
     return graph.remember(
         ("LP-new", problem.rates.tobytes(), tol),
-        lambda: solve_edges(graph.edges, problem.rates, graph.n_offline, float(tol), progress),
+        lambda: solve_edges(graph.edges, problem.rates, graph.capacity, float(tol), progress),
     )
 
 
@@ -71,12 +71,14 @@ def solution_to_follow(problem: Problem) -> Solution:
 def solve_edges(
     edges: Edges,
     rates: np.ndarray,
-    n_offline: int,
+    capacity: np.ndarray,
     tol: float,
     progress: Callable[[float], None] | None = None,
 ) -> Solution:
     """`lp_new` on bare arrays, for policies that solve it at every arrival."""
-    for solution in _improving_solutions(edges, frozen(rates, np.float64), n_offline, tol):
+    if not capacity.all():
+        return _without_sold_out(edges, rates, capacity, tol, progress)
+    for solution in _improving_solutions(edges, frozen(rates, np.float64), capacity, tol):
         if progress:
             progress(solution.gap)
         if solution.gap <= tol:
@@ -91,10 +93,26 @@ def solve_edges(
     return solution
 
 
+def _without_sold_out(
+    edges: Edges,
+    rates: np.ndarray,
+    capacity: np.ndarray,
+    tol: float,
+    progress: Callable[[float], None] | None,
+) -> Solution:
+    """No list holds an edge of weight 0. And a price on no units adds nothing to the bound."""
+    gone = capacity[edges.offline] == 0
+    rest = edges._replace(weight=frozen(edges.weight * ~gone))
+    solution = solve_edges(rest, rates, np.maximum(capacity, 1), tol, progress)
+    prices = solution.prices.copy()
+    np.maximum.at(prices, edges.offline[gone], edges.weight[gone])
+    return replace(solution, edges=edges, prices=frozen(prices), capacity=capacity)
+
+
 def _improving_solutions(
-    edges: Edges, rates: np.ndarray, n_offline: int, tol: float
+    edges: Edges, rates: np.ndarray, capacity: np.ndarray, tol: float
 ) -> Iterator[Solution]:
-    for solution in descend(edges, rates, n_offline, max(tol, _FIRST_ORDER_TOL)):
+    for solution in descend(edges, rates, capacity, max(tol, _FIRST_ORDER_TOL)):
         solution = replace(solution, tol=tol)
         yield solution
         if solution.gap <= _FIRST_ORDER_TOL:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.compiling import kernel
+from stochmatch_env.lp.new import lp_new
 from stochmatch_env.lp.oracle import offer
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.lp.stopping import Stopping, wait
-from stochmatch_env.lp.time_indexed import split_iid
+from stochmatch_env.lp.time_indexed import split_of_draws
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
 
@@ -49,23 +50,29 @@ class Offers(NamedTuple):
         return cls.of(edges, len(solution.prices), steps, edges.weight[None], solution.matches)
 
     @classmethod
-    def of_shares(cls, problem: Problem) -> "Offers":
-        """Each edge, as often as it comes and exists, for its share in `split_iid`."""
-
-        def gather() -> Offers:
-            split, edges = split_iid(problem), problem.graph.edges
-            frequency = (
-                problem.rates[edges.online] * edges.probability * edges.usable(problem.rates)
-            )
-            first = np.arange(0, len(split.steps), -(-len(split.steps) // _PERIODS))
-            steps = np.add.reduceat(split.steps, first)
-            share = np.add.reduceat(split.share * split.steps[:, None], first) / steps[:, None]
-            return cls.of(edges, problem.graph.n_offline, steps, share, frequency)
-
-        return problem.graph.remember(("shares", problem.rates.tobytes()), gather)
+    def of_shares(cls, problem: Problem, coarse: bool = True) -> "Offers":
+        """Each edge, as often as it comes and exists, for its share in `split_of_draws`."""
+        key = "shares", problem.demand_key, coarse
+        return problem.graph.remember(key, lambda: _of_shares(problem, coarse))
 
     def stopping(self) -> Stopping:
         return Stopping.sized(int(np.diff(self.start).max(initial=0)))
+
+
+def _of_shares(problem: Problem, coarse: bool) -> Offers:
+    split, edges = split_of_draws(problem), problem.graph.edges
+    steps, share = split.steps, split.share
+    frequency = problem.rates[edges.online] * edges.probability * edges.usable(problem.rates)
+    if coarse:
+        first = np.arange(0, len(steps), -(-len(steps) // _PERIODS))
+        steps = np.add.reduceat(steps, first)
+        share = np.add.reduceat(share * split.steps[:, None], first) / steps[:, None]
+    # Fixed shares are all alike, and would give no reason to keep units for the best offers. But
+    # with so much stock, following LP-new is all but optimal.
+    fixed = split.fixed[edges.offline]
+    share = np.where(fixed, edges.weight, share)
+    frequency = np.where(fixed, lp_new(problem).matches, frequency)
+    return Offers.of(edges, problem.graph.n_offline, steps, share, frequency)
 
 
 @kernel

@@ -112,11 +112,13 @@ def best_list(edges: Edges, v: int, prices: np.ndarray, oracle: Oracle) -> tuple
 
 
 @kernel
-def certified_bound(edges: Edges, rates: np.ndarray, prices: np.ndarray, oracle: Oracle) -> float:
+def certified_bound(
+    edges: Edges, rates: np.ndarray, capacity: np.ndarray, prices: np.ndarray, oracle: Oracle
+) -> float:
     """The dual value of any prices ≥ 0, which no solution of LP-new exceeds."""
     bound = 0.0
-    for price in prices:
-        bound += price
+    for u in range(len(prices)):
+        bound += capacity[u] * prices[u]
     for v in range(len(rates)):
         bound += rates[v] * best_list(edges, v, prices, oracle)[1]
     return bound

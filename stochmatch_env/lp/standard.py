@@ -28,12 +28,14 @@ def standard_model(problem: Problem) -> Any:
     """Rows: each offline vertex's matches, each online vertex's matches, and its probes."""
     edges, rates, (n, m) = problem.graph.edges, problem.rates, problem.graph.shape
     count, online, p = problem.graph.n_edges, edges.online, edges.probability
-    model = highs.new_model(np.concatenate((np.ones(m), rates, rates * edges.budgets)))
+    capacity = problem.graph.capacity
+    usable = edges.usable(rates) & (capacity > 0)[edges.offline]
+    model = highs.new_model(np.concatenate((capacity, rates, rates * edges.budgets)))
     model.addCols(
         count,
-        p * edges.weight * edges.usable(rates) / highs.weight_scale(edges, rates),
+        p * edges.weight * usable / highs.weight_scale(edges, rates, capacity),
         np.zeros(count),
-        rates[online] * edges.usable(rates),
+        rates[online] * usable,
         3 * count,
         3 * np.arange(count),
         np.column_stack((edges.offline, m + online, m + n + online)).ravel(),

@@ -48,8 +48,8 @@ def lp_rel(problem: Problem) -> float:
     if not edges.budgets.any():
         return 0.0
 
-    model = highs.new_model(np.concatenate((np.ones(graph.n_offline), rates)))
-    scale = highs.weight_scale(edges, rates)
+    model = highs.new_model(np.concatenate((graph.capacity, rates)))
+    scale = highs.weight_scale(edges, rates, graph.capacity)
     for v in np.flatnonzero(edges.budgets * rates):
         # A set within a larger one allows no match that the larger does not, so the full ones do.
         for probed in combinations(range(edges.start[v], edges.start[v + 1]), edges.budgets[v]):
@@ -57,7 +57,7 @@ def lp_rel(problem: Problem) -> float:
             alpha, p = model.getNumCol(), edges.probability[list(probed)]
             model.addCol(0, 0, np.inf, 1, [graph.n_offline + v], [1.0])
             for e, chance in zip(probed, p, strict=True):
-                earning = chance * edges.weight[e] / scale
+                earning = chance * edges.weight[e] / scale * (graph.capacity[edges.offline[e]] > 0)
                 model.addCol(earning, 0, np.inf, 1, [edges.offline[e]], [chance])
             for subset in _subsets(range(len(probed))):
                 any_exists = (p[subset] * np.cumprod([1, *(1 - p[subset[:-1]])])).sum()

@@ -32,6 +32,8 @@ class StochasticGraph:
         weights: a scalar, one value per offline vertex, or a matrix like `probabilities`.
         patience: the probes that an online vertex allows: a scalar, or one value per row.
             More than the vertex's degree means full patience.
+        capacity: how often an offline vertex can be matched: a scalar, or one value per column.
+            An arrival probes a vertex at most once, however many units it has.
         rates: one arrival rate per row, which `IID()` uses unless it is given others.
         online_labels, offline_labels: distinct names, kept as text. By default, the numbers.
     """
@@ -41,6 +43,7 @@ class StochasticGraph:
         probabilities: Any,
         weights: Any = 1.0,
         patience: ArrayLike = 1,
+        capacity: ArrayLike = 1,
         *,
         rates: ArrayLike | None = None,
         online_labels: Labels = None,
@@ -50,7 +53,7 @@ class StochasticGraph:
         _check_shape(shape, len(online))
         weight = edge_weights(weights, shape, online, offline)
         self._store_edges(shape, online, offline, probability, weight, patience)
-        self._store_vertices(rates, online_labels, offline_labels)
+        self._store_vertices(capacity, rates, online_labels, offline_labels)
 
     @classmethod
     def from_edges(
@@ -61,6 +64,7 @@ class StochasticGraph:
         probability: ArrayLike,
         weight: ArrayLike = 1.0,
         patience: ArrayLike = 1,
+        capacity: ArrayLike = 1,
         *,
         rates: ArrayLike | None = None,
         online_labels: Labels = None,
@@ -75,7 +79,7 @@ class StochasticGraph:
         p, w = (np.broadcast_to(v, rows.shape) for v in values)
         graph = cls.__new__(cls)
         graph._store_edges(shape, rows, columns, p, w, patience)
-        graph._store_vertices(rates, online_labels, offline_labels)
+        graph._store_vertices(capacity, rates, online_labels, offline_labels)
         return graph
 
     def _store_edges(
@@ -108,8 +112,11 @@ class StochasticGraph:
         )
         self._memo: dict[Hashable, Any] = {}
 
-    def _store_vertices(self, rates: ArrayLike | None, online: Labels, offline: Labels) -> None:
+    def _store_vertices(
+        self, capacity: ArrayLike, rates: ArrayLike | None, online: Labels, offline: Labels
+    ) -> None:
         n, m = self.shape
+        self._capacity = checks.as_capacity(capacity, m)
         self._rates = None if rates is None else checks.as_rates(rates, n)
         self._online_labels = None if online is None else checks.as_labels(online, n, "online")
         self._offline_labels = None if offline is None else checks.as_labels(offline, m, "offline")
@@ -137,6 +144,15 @@ class StochasticGraph:
     @property
     def patience(self) -> np.ndarray:
         return self._edges.patience
+
+    @property
+    def capacity(self) -> np.ndarray:
+        return self._capacity
+
+    @cached_property
+    def has_stock(self) -> bool:
+        """Whether any capacity is other than 1."""
+        return bool((self._capacity != 1).any())
 
     @property
     def rates(self) -> np.ndarray | None:
@@ -181,20 +197,28 @@ class StochasticGraph:
         digest = hashlib.sha256(ascii((self.online_labels, self.offline_labels)).encode())
         for array in (*self._edges, *(() if self._rates is None else (self._rates,))):
             digest.update(array.tobytes())
+        if self.has_stock:
+            digest.update(b"capacity" + self._capacity.tobytes())
         return digest.hexdigest()
 
     def with_patience(self, patience: ArrayLike) -> "StochasticGraph":
-        return self._rebuilt(np.arange(self.n_online), np.arange(self.n_offline), patience)
+        return self._rebuilt(
+            np.arange(self.n_online), np.arange(self.n_offline), patience, self._capacity
+        )
+
+    def with_capacity(self, capacity: ArrayLike) -> "StochasticGraph":
+        return self._rebuilt(
+            np.arange(self.n_online), np.arange(self.n_offline), self.patience, capacity
+        )
 
     def subgraph(self, online: ArrayLike, offline: ArrayLike) -> "StochasticGraph":
         """The graph on the given rows and columns, numbered in the order given."""
         rows = _indices(online, self.n_online, "online")
-        return self._rebuilt(
-            rows, _indices(offline, self.n_offline, "offline"), self.patience[rows]
-        )
+        columns = _indices(offline, self.n_offline, "offline")
+        return self._rebuilt(rows, columns, self.patience[rows], self._capacity[columns])
 
     def _rebuilt(
-        self, rows: np.ndarray, columns: np.ndarray, patience: ArrayLike
+        self, rows: np.ndarray, columns: np.ndarray, patience: ArrayLike, capacity: ArrayLike
     ) -> "StochasticGraph":
         renumbered = np.full(self.n_offline, -1)
         renumbered[columns] = np.arange(len(columns))
@@ -206,6 +230,7 @@ class StochasticGraph:
             edges.probability,
             edges.weight,
             patience,
+            capacity,
             rates=None if self._rates is None else self._rates[rows],
             online_labels=[self.online_labels[v] for v in rows],
             offline_labels=[self.offline_labels[u] for u in columns],
@@ -241,11 +266,13 @@ class StochasticGraph:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Older pickle protocols hand arrays back writeable.
         self.__dict__.update(state)
+        self._capacity = checks.as_capacity(state.get("_capacity", 1), self._n_offline)
         self._edges = Edges(*map(checks.frozen, self._edges))
         self._rates = None if self._rates is None else checks.frozen(self._rates)
 
     def __repr__(self) -> str:
-        return f"StochasticGraph({self.n_online} × {self.n_offline}, {self.n_edges} edges)"
+        units = f", {sum(self._capacity.tolist())} units" if self.has_stock else ""
+        return f"StochasticGraph({self.n_online} × {self.n_offline}, {self.n_edges} edges{units})"
 
 
 def writer_for(path: str | os.PathLike[str]) -> Callable[[StochasticGraph, BinaryIO], None]:

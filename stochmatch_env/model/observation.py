@@ -5,16 +5,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env.compiling import inlined
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_WEIGHT
 
 Observation = dict[str, np.ndarray]
+_NO_STOCK = np.zeros(0, np.int64)
 
 
 class Observations(NamedTuple):
     """One observation for each episode of a batch.
 
-    The last two fields list where `probability` is positive, so that a policy on a wide graph
+    `degree` and `neighbours` list where `probability` is positive, so that a policy on a wide graph
     need not scan every offline vertex. An episode that is over has no arrivals left and no edges.
     """
 
@@ -23,13 +25,19 @@ class Observations(NamedTuple):
     available: np.ndarray  # (batch, n_offline)
     budget: np.ndarray  # (batch, 1)
     probability: np.ndarray  # (batch, n_offline)
-    vertex: np.ndarray  # (batch, 1)
+    vertex: np.ndarray  # (batch, 1); `n_online` if the arrival is no row of the graph
     weight: np.ndarray  # (batch, n_offline)
     degree: np.ndarray  # (batch,)
     neighbours: np.ndarray  # (batch, at least the degree), rising; the first `degree` count
+    stock: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline), or no columns: see `units`
+
+    @property
+    def units(self) -> np.ndarray:
+        """What each offline vertex has left, whether or not the graph has stock."""
+        return self.stock if self.stock.shape[1] else self.available
 
     @classmethod
-    def zeros(cls, batch: int, n_offline: int) -> "Observations":
+    def zeros(cls, batch: int, n_offline: int, stock: bool = False) -> "Observations":
         return cls(
             action_mask=np.zeros((batch, n_offline + 1), np.int8),
             arrivals_left=np.zeros((batch, 1), np.int64),
@@ -40,14 +48,16 @@ class Observations(NamedTuple):
             weight=np.zeros((batch, n_offline), np.float32),
             degree=np.zeros(batch, np.int32),
             neighbours=np.zeros((batch, n_offline), np.int32),
+            stock=np.zeros((batch, n_offline * stock), np.int64),
         )
 
     @classmethod
     def of(cls, observation: Observation) -> "Observations":
         """A read-only batch of one."""
         neighbours = observation["probability"].nonzero()[0].astype(np.int32)
-        fields = [observation[key][None] for key in cls._fields[:-2]]
-        return cls._make([*fields, np.array([len(neighbours)], np.int32), neighbours[None]]).view()
+        fields = [observation[key][None] for key in cls._fields[:-3]]
+        degree, stock = np.array([len(neighbours)], np.int32), observation.get("stock", _NO_STOCK)
+        return cls._make([*fields, degree, neighbours[None], stock[None]]).view()
 
     def view(self) -> "Observations":
         """The same memory, read-only."""
@@ -58,7 +68,7 @@ class Observations(NamedTuple):
 
     def as_dict(self, index: int | slice) -> Observation:
         """A copy of one observation, or of a slice of the batch."""
-        return {
+        observation = {
             "action_mask": self.action_mask[index].copy(),
             "arrivals_left": self.arrivals_left[index].copy(),
             "available": self.available[index].copy(),
@@ -67,16 +77,31 @@ class Observations(NamedTuple):
             "vertex": self.vertex[index].copy(),
             "weight": self.weight[index].copy(),
         }
+        if self.stock.size:
+            observation["stock"] = self.stock[index].copy()
+        return observation
 
 
-def observation_space(n_online: int, n_offline: int, n_arrivals: int) -> spaces.Dict:
+@inlined
+def units_left(shown: Observations, i: int, u: int) -> int:
+    """`shown.units[i, u]`, in a kernel."""
+    return int(shown.stock[i, u]) if shown.stock.shape[1] else int(shown.available[i, u])
+
+
+def observation_space(
+    n_online: int, n_offline: int, n_arrivals: int, most_stock: int = 0
+) -> spaces.Dict:
     """The bounds depend on the counts alone, so they reveal nothing of an unknown graph."""
+    stock: dict[str, Any] = (
+        {"stock": spaces.Box(0, most_stock, (n_offline,), np.int64)} if most_stock else {}
+    )
     return spaces.Dict(
         action_mask=spaces.MultiBinary(n_offline + 1),
         arrivals_left=spaces.Box(0, n_arrivals, (1,), np.int64),
         available=spaces.MultiBinary(n_offline),
         budget=spaces.Box(0, n_offline, (1,), np.int64),
         probability=spaces.Box(0, 1, (n_offline,), np.float32),
+        **stock,
         vertex=spaces.Box(0, n_online, (1,), np.int64),
         weight=spaces.Box(0, np.float32(MAX_WEIGHT), (n_offline,), np.float32),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from stochmatch_env import checks
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_ARRIVALS, check_limit
-from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder
+from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder, TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 
 T = TypeVar("T")
@@ -21,8 +21,8 @@ class Problem:
     """A graph, how its online vertices arrive, and whether the policy knows it beforehand.
 
     Attributes:
-        n_arrivals: the length of an episode, in arrivals.
-        rates: how often each row arrives in expectation. All 1, unless arrivals are i.i.d.
+        n_arrivals: the length of an episode, in arrivals. An empty period counts as one.
+        rates: how often each row arrives in expectation. All 1, unless `repeats`.
     """
 
     graph: StochasticGraph
@@ -37,7 +37,8 @@ class Problem:
             raise InputError(f"graph must be a StochasticGraph, not {type(graph).__name__}")
         if not isinstance(arrivals, Arrivals):
             raise InputError(
-                f"arrivals must be Adversarial(), RandomOrder() or IID(), not {arrivals!r}"
+                "arrivals must be Adversarial(), RandomOrder(), IID() or TimeVarying(chances), "
+                f"not {arrivals!r}"
             )
         if not isinstance(self.known, bool | np.bool_):
             raise InputError(f"known must be True or False, not {self.known!r}")
@@ -46,10 +47,29 @@ class Problem:
                 f"order has {len(self.order)} entries: it must be a permutation of the "
                 f"{graph.n_online} online vertices"
             )
-        rates = _scaled_rates(graph, arrivals) if isinstance(arrivals, IID) else None
-        rates = np.ones(graph.n_online) if rates is None else rates
+        n_arrivals, rates = _totals(graph, arrivals)
         object.__setattr__(self, "rates", checks.frozen(rates))
-        object.__setattr__(self, "n_arrivals", round(rates.sum()))
+        object.__setattr__(self, "n_arrivals", n_arrivals)
+
+    @property
+    def repeats(self) -> bool:
+        """Whether arrivals are independent draws of rows, or else each row comes once."""
+        return isinstance(self.arrivals, IID | TimeVarying)
+
+    @cached_property
+    def demand_key(self) -> Hashable:
+        """Equal for two problems on one graph if each row is as likely at each time."""
+        if isinstance(self.arrivals, TimeVarying):
+            return self.arrivals.checksum
+        return self.rates.tobytes()
+
+    @cached_property
+    def plentiful(self) -> np.ndarray:
+        """Whether each offline vertex has several units, and more than could ever be matched."""
+        graph = self.graph
+        degrees = np.bincount(graph.edges.offline, minlength=graph.n_offline)
+        most = self.n_arrivals * (degrees > 0) if self.repeats else degrees
+        return graph.capacity >= np.maximum(most, 2)
 
     @property
     def order(self) -> np.ndarray:
@@ -74,7 +94,10 @@ class Problem:
         if self.known:
             hides_order = isinstance(self.arrivals, Adversarial)
             public = Problem(self.graph, Adversarial() if hides_order else self.arrivals)
-        return Briefing(self.arrivals.name, self.n_arrivals, self.graph.n_offline, public)
+        graph = self.graph
+        return Briefing(
+            self.arrivals.name, self.n_arrivals, graph.n_offline, public, graph.capacity
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,14 +105,25 @@ class Briefing:
     """What a policy knows before the first arrival, and nothing else.
 
     Attributes:
-        arrivals: "adversarial", "random" or "iid".
+        arrivals: "adversarial", "random", "iid" or "time-varying".
         problem: the problem without the adversary's order, or None if the graph is unknown.
+        capacity: of each offline vertex, which is known even if the graph is not.
     """
 
     arrivals: str
     n_arrivals: int
     n_offline: int
     problem: Problem | None
+    capacity: np.ndarray | int = 1
+
+    @property
+    def units(self) -> np.ndarray:
+        """`capacity`, with an entry for each offline vertex."""
+        return np.broadcast_to(self.capacity, self.n_offline)
+
+    @property
+    def has_stock(self) -> bool:
+        return bool(np.any(self.capacity != 1))
 
     @property
     def known(self) -> bool:
@@ -114,6 +148,20 @@ def as_problem(problem: object) -> Problem:
         hint = ": wrap it, as in Problem(graph)" if isinstance(problem, StochasticGraph) else ""
         raise InputError(f"expected a Problem, not {type(problem).__name__}{hint}")
     return problem
+
+
+def _totals(graph: StochasticGraph, arrivals: Arrivals) -> tuple[int, np.ndarray]:
+    """The length of an episode, and each row's rate."""
+    if isinstance(arrivals, IID):
+        rates = _scaled_rates(graph, arrivals)
+        return round(rates.sum()), rates
+    if not isinstance(arrivals, TimeVarying):
+        return graph.n_online, np.ones(graph.n_online)
+    if (rows := arrivals.chances.shape[1]) != graph.n_online:
+        raise InputError(
+            f"chances has {rows} columns: give one for each of the {graph.n_online} online vertices"
+        )
+    return len(arrivals.chances), arrivals.chances.sum(axis=0)
 
 
 def _scaled_rates(graph: StochasticGraph, arrivals: IID) -> np.ndarray:

@@ -39,7 +39,7 @@ class Episodes:
             "Use fewer environments at once.",
         )
         self.status = np.zeros(count, kernel.EPISODE)
-        self.shown = Observations.zeros(count, self.n_offline)
+        self.shown = Observations.zeros(count, self.n_offline, self.pool.has_stock)
         order, queue = np.zeros((count, n_arrivals), np.int32), np.zeros(count, np.uint32)
         self.state = kernel.State(self.status, order, queue, self.shown)
         self._strict = bool(strict)
@@ -53,7 +53,8 @@ class Episodes:
         which = np.ones(len(self.status), bool) if which is None else which
         if self._draw is not None and which.any():
             self._redraw(self._draw, which)
-        kernel.begin(self.pool.table, self.state, which, self._draw is None)
+        capacity = self.pool.capacity if self.shown.stock.size else self.shown.stock
+        kernel.begin(self.pool.table, self.state, capacity, which, self._draw is None)
 
     def step(self, actions: np.ndarray) -> None:
         """Play one int64 action per stream. Streams whose episode is over ignore theirs."""
@@ -77,6 +78,11 @@ class Episodes:
         keys = self.keys(luck.GRAPH, ahead=1)
         for i in np.flatnonzero(which):
             problems[i] = draw(int(keys[i]))
+            if problems[i].graph.has_stock and not self.shown.stock.size:
+                raise InputError(
+                    "the family's first graph has no stock, and so the observations have none, but "
+                    "a later graph has: give a pool size"
+                )
         self.pool = Pool(problems)
         for field in ("first_edge", "end_edge"):  # episodes under way move with their edges
             self.status[field] = self.status[field] + self.pool.first_edges - before
@@ -88,7 +94,9 @@ class Episodes:
         if not self.shown.probability[i, u]:
             return "is masked: the arrival has no edge to that offline vertex"
         if not self.shown.available[i, u]:
-            return "is masked: that offline vertex is matched already"
+            return "is masked: that offline vertex is matched already" + ", to its capacity" * bool(
+                self.shown.stock.size
+            )
         if not self.shown.budget[i, 0]:
             return "is masked: the arrival has no patience"
         return "is masked: that edge was probed already"

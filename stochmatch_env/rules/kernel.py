@@ -10,7 +10,7 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record
 from stochmatch_env.model.observation import Observations
-from stochmatch_env.rules.table import DRAWS, EQUAL_DRAWS, RANDOM_ORDER, Table
+from stochmatch_env.rules.table import DRAWS, EQUAL_DRAWS, RANDOM_ORDER, TIMED_DRAWS, Table
 
 EPISODE = record(
     [
@@ -32,16 +32,19 @@ EPISODE = record(
 
 class State(NamedTuple):
     episodes: np.ndarray  # (batch,) of EPISODE
-    order: np.ndarray  # (batch, n_arrivals) the rows, as they will arrive
+    order: np.ndarray  # (batch, n_arrivals) the rows, as they will arrive; `n_online` for nobody
     queue: np.ndarray  # (batch,) working memory
     shown: Observations  # all else that the rules need, the policy may see
 
 
 @entry
-def begin(table: Table, state: State, which: np.ndarray, pooled: bool) -> None:
+def begin(
+    table: Table, state: State, capacity: np.ndarray, which: np.ndarray, pooled: bool
+) -> None:
     """Start the next episode of each stream in the mask `which`.
 
     It plays a random problem of the table if `pooled`, and else the one with its own index.
+    `capacity` has a row per problem, and is read only if stock is shown.
     """
     for i in range(len(which)):
         if not which[i]:
@@ -58,6 +61,9 @@ def begin(table: Table, state: State, which: np.ndarray, pooled: bool) -> None:
         _draw_order(table, problem, luck.derive(key, luck.ORDER), state.order[i])
         for u in range(state.shown.available.shape[1]):
             state.shown.available[i, u] = u < problem.n_offline
+        for u in range(state.shown.stock.shape[1]):
+            state.shown.stock[i, u] = capacity[episode.problem, u]
+            state.shown.available[i, u] = capacity[episode.problem, u] > 0
         state.shown.action_mask[i, -1] = 1
         arrive(table, state, i, state.order[i, 0])
 
@@ -136,6 +142,9 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
                 e += 1
             if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
                 shown.available[i, action] = 0
+                if shown.stock.shape[1]:
+                    shown.stock[i, action] -= 1
+                    shown.available[i, action] = shown.stock[i, action] > 0
                 episode.gained = table.edges.weight[e]
                 episode.value += episode.gained
                 return True
@@ -144,7 +153,7 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
 
 @kernel
 def arrive(table: Table, state: State, i: int, v: int) -> None:
-    """Show row v as the current arrival."""
+    """Show row v as the current arrival. Row `n_online` is nobody, who has no edges."""
     _announce(table, state, i, v)
     _show_edges(table, state, i)
 
@@ -153,11 +162,11 @@ def arrive(table: Table, state: State, i: int, v: int) -> None:
 def _announce(table: Table, state: State, i: int, v: int) -> None:
     episode, shown = state.episodes[i], state.shown
     problem = table.problems[episode.problem]
-    row = problem.first_row + v
-    episode.first_edge, episode.end_edge = table.edges.start[row], table.edges.start[row + 1]
+    row, somebody = problem.first_row + v, v < problem.n_online
+    episode.first_edge, episode.end_edge = table.edges.start[row], table.edges.start[row + somebody]
     prefetch(table.shown, episode.first_edge)
     prefetch(table.shown, episode.end_edge)
-    shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline)
+    shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline) if somebody else 0
     shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival
     shown.vertex[i, 0] = v if problem.known else episode.arrival
 
@@ -199,6 +208,17 @@ def _draw_order(table: Table, problem: np.record, key: np.uint64, order: np.ndar
             while table.cumulative[first + v] <= draw:
                 v += 1
             order[t] = v
+    elif problem.model == TIMED_DRAWS:
+        for t in range(problem.n_arrivals):
+            period, draw = problem.first_chance + t * problem.n_online, luck.uniform(key, t)
+            low, high = 0, problem.n_online
+            while low < high:
+                middle = (low + high) // 2
+                if table.cumulative[period + middle] <= draw:
+                    low = middle + 1
+                else:
+                    high = middle
+            order[t] = low
     else:
         for t in range(problem.n_arrivals):
             order[t] = table.order[first + t]

@@ -18,6 +18,18 @@ class Pool:
         self.problems = tuple(problems)
         self.table = Table.of(self.problems)
 
+    @cached_property
+    def has_stock(self) -> bool:
+        return any(problem.graph.has_stock for problem in self.problems)
+
+    @cached_property
+    def capacity(self) -> np.ndarray:
+        """(problems, the most offline vertices), and 0 past a narrower graph's."""
+        capacity = np.zeros((len(self.problems), self.table.problems["n_offline"].max()), np.int64)
+        for row, problem in zip(capacity, self.problems, strict=True):
+            row[: problem.graph.n_offline] = problem.graph.capacity
+        return capacity
+
     @property
     def first_edges(self) -> np.ndarray:
         """Where each problem's edges start in the table."""

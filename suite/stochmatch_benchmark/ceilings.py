@@ -50,7 +50,8 @@ def ceiling_of(
 ) -> Ceiling:
     """The last three arguments are for a ceiling that is played, as the policies are."""
     first, count = problems[0], len(problems)
-    if optimum_is_quick(first):
+    # Stock, and so the work, can differ from graph to graph.
+    if optimum_is_quick(first) and all(optimum_is_quick(each, 10) for each in problems):
         return Ceiling(OPTIMUM, list(map(online_optimum, problems)), 0.0)
     # These two are ceilings on average over the family, and not on any one graph.
     if count > 1 and has_bayes_optimum(task) and math.prod(first.graph.shape) <= MAX_STATES:

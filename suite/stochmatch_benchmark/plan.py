@@ -7,7 +7,7 @@ from stochmatch_baselines import BASELINES, baselines_for
 from stochmatch_baselines.catalogue import papers_algorithm, setting_of
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
-from stochmatch_env import Problem, Task, get_task, lp_new
+from stochmatch_env import Problem, Task, TimeVarying, get_task, lp_new
 from stochmatch_env.toolkit import is_slow, solution_to_follow
 
 SWEEP_TASK = "uniform-iid"
@@ -78,8 +78,9 @@ def problems_of(cell: Cell, count: int) -> list[Problem]:
 
 
 def worst_case_cells(cells: list[Cell]) -> list[Cell]:
-    """One for each policy in each setting, under the first task that it plays there."""
+    """One for each policy in each setting with hard graphs, under its first task there."""
     played = [cell for cell in cells if cell.policy not in (CEILING, OPTIMAL)]
+    played = [cell for cell in played if not isinstance(cell.source.arrivals, TimeVarying)]
     settings = {
         task: setting_of(get_task(task).problem("test")) for task in {c.task for c in played}
     }

@@ -116,3 +116,29 @@ def test_what_it_cannot_repeat_is_refused(tmp_path):
         from_sb3(PPO.load(tmp_path / "model"))
     with pytest.raises(sm.InputError, match="load it first"):
         from_sb3("model.zip")
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda env: env, sm.FloatObservations, gym.wrappers.FlattenObservation]
+)
+def test_a_model_sees_the_stock_or_is_refused(wrap):
+    graph = sm.StochasticGraph(np.ones((4, 2)), [1, 3], capacity=2)
+
+    def policy_on(each):
+        env = wrap(sm.MatchingEnv(each))
+        kind = (
+            "MultiInputPolicy"
+            if isinstance(env.observation_space, gym.spaces.Dict)
+            else "MlpPolicy"
+        )
+        return env, (model := PPO(kind, env, seed=0)), from_sb3(model)
+
+    env, model, policy = policy_on(graph)
+    (observation, info), done = env.reset(seed=0), False
+    while not done:
+        observation, _, done, _, info = env.step(
+            int(model.predict(observation, deterministic=True)[0])
+        )
+    assert sm.evaluate(policy, sm.Problem(graph), 1).mean == info["value"]
+    with pytest.raises(sm.SettingError, match="trained without stock"):
+        sm.evaluate(policy_on(graph.with_capacity(1))[2], sm.Problem(graph), 1)

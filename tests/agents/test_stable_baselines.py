@@ -15,7 +15,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 import stochmatch_env as sm
 from stochmatch_agents import Agent, FeatureObservations, MatchingVecEnv, SetPolicy
-from support import IDS, each_id, make, small_graph
+from support import IDS, each_id, make, on_graph, small_graph
 
 SHORT = {"n_steps": 64, "batch_size": 32, "n_epochs": 1}
 OFF_POLICY = {"buffer_size": 200, "learning_starts": 100, "batch_size": 16}
@@ -76,7 +76,8 @@ def test_the_set_policy_trains_on_the_wrapper_and_plays_as_an_agent():
 @pytest.mark.parametrize(("limit", "floats"), [(None, False), (5, False), (None, True)])
 def test_the_native_vec_env_equals_dummy_vec_env(env_id, limit, floats):
     given, rng = (
-        {"graph": small_graph(0, 4, 3), "max_episode_steps": limit},
+        on_graph(env_id, lambda rng: small_graph(0, 4, 3))
+        | {"pool": 1, "max_episode_steps": limit},
         np.random.default_rng(0),
     )
     wrap = sm.FloatObservations if floats else lambda env: env
@@ -123,7 +124,7 @@ def test_features_are_the_same_outside_autoreset_as_inside(env_id, limit):
     outside = FeatureObservations(Autoreset(make(env_id, max_episode_steps=limit)))
     inside = Autoreset(FeatureObservations(make(env_id, max_episode_steps=limit)))
     np.testing.assert_equal(outside.reset(seed=0), inside.reset(seed=0))
-    for action in np.random.default_rng(0).integers(11, size=250):
+    for action in np.random.default_rng(0).integers(outside.action_space.n, size=250):
         np.testing.assert_equal(outside.step(action), inside.step(action))
 
 

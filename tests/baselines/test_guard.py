@@ -25,6 +25,7 @@ from stochmatch_baselines import (
 )
 from stochmatch_baselines.guard.bank import Bank
 from stochmatch_baselines.guard.potential import plan_for
+from stochmatch_env.toolkit import solution_to_follow
 from support import IDS, Single, env_of, make, play_episode, problems, settings_of, small_graph
 
 KNOWN = settings_of(small_graph(2, 9, 4))[:3]
@@ -36,32 +37,28 @@ def lowest_value(problem, key=0):
     The rules are written out here, and each wanted action is tried on a copy of the bank.
     """
     (p, w), n, m = reference.dense(problem.graph), problem.n_arrivals, problem.graph.n_offline
+    p, w, patience = np.vstack((p, [0] * m)), np.vstack((w, [0] * m)), [*problem.graph.patience, 0]
 
     def arrival(bank, rows, t, free):
         if t == n:
             return 0.0
-        if problem.arrivals.name == "iid":
-            nexts = [(v, rate / n) for v, rate in enumerate(problem.rates) if rate]
-        else:
-            nexts = (
-                [(v, 1 / len(rows)) for v in rows]
-                if problem.arrivals.name == "random"
-                else [(rows[0], 1)]
-            )
+        nexts = reference.next_arrivals(problem, t, rows)
         return sum(
             chance * turn(branch(bank), [r for r in rows if r != v], t, free, v, frozenset())
             for v, chance in nexts
         )
 
     def turn(bank, rows, t, free, v, failed):
-        budget = min(problem.graph.patience[v], m) - len(failed)
-        legal = [bool(budget and p[v, u] and u in free - failed) for u in range(m)]
+        v = len(p) - 1 if v is None else v
+        budget = min(patience[v], m) - len(failed)
+        legal = [bool(budget and p[v, u] and free[u] and u not in failed) for u in range(m)]
         if failed and not any(legal):
             return arrival(bank, rows, t + 1, free)
         shown = sm.Observations.of(
             {
                 "action_mask": np.array([*legal, 1], np.int8),
-                "available": np.array([u in free for u in range(m)], np.int8),
+                "available": (free > 0).astype(np.int8),
+                **({"stock": free} if problem.graph.has_stock else {}),
                 "probability": p[v].astype(np.float32),
                 "weight": w[v].astype(np.float32),
                 "arrivals_left": np.array([n - t]),
@@ -78,7 +75,7 @@ def lowest_value(problem, key=0):
             if u == m and u not in values:
                 values[u] = arrival(after, rows, t + 1, free)
             elif u not in values:
-                found = w[v, u] + arrival(after, rows, t + 1, free - {u})
+                found = w[v, u] + arrival(after, rows, t + 1, free - (np.arange(m) == u))
                 missed = turn(after, rows, t, free, v, failed | {u}) if p[v, u] < 1 else 0
                 values[u] = p[v, u] * found + (1 - p[v, u]) * missed
         return min(values.values())
@@ -94,7 +91,7 @@ def lowest_value(problem, key=0):
         return twin
 
     bank = Bank(problem.briefing, np.array([key], np.uint64))
-    return arrival(bank, list(problem.order), 0, frozenset(range(m)))
+    return arrival(bank, list(problem.order), 0, problem.graph.capacity.copy())
 
 
 def floor_of(problem):
@@ -105,6 +102,31 @@ def floor_of(problem):
 @given(problems(("adversarial", "iid"), online=3))
 def test_the_worst_policy_earns_the_floor_in_any_order_and_iid(problem):
     assert lowest_value(problem) >= floor_of(problem) * (1 - 2e-7)
+
+
+@settings(max_examples=120)
+@given(problems(("adversarial", "iid", "time-varying"), online=3, stock=True))
+def test_and_with_stock_and_time_varying_arrivals(problem):
+    assert lowest_value(problem) >= floor_of(problem) * (1 - 2e-7)
+
+
+def test_under_time_varying_arrivals_a_half_is_all_there_is():
+    problem = sm.Problem(
+        sm.StochasticGraph([[1], [1]], [[1], [100]]), sm.TimeVarying([[1, 0], [0, 0.01]])
+    )
+    assert Guarded(Greedy()).guarantee(problem) == (0.5, "1/2")
+    assert 1.99 / 2 <= lowest_value(problem) <= 1
+
+
+@pytest.mark.parametrize("model", [sm.Adversarial(), sm.RandomOrder(), sm.IID()])
+def test_with_stock_the_floor_is_the_papers_on_separate_copies(model):
+    p, w = np.full((4, 1), 0.8), np.full((4, 1), 2.0)
+    problem = sm.Problem(sm.StochasticGraph(p, w, capacity=2), model)
+    z = solution_to_follow(problem).matches / 2
+    each = 1 - (1 - z.mean()) ** 4 if model == sm.IID() else 1 - np.prod(1 - z)
+    assert floor_of(problem) == pytest.approx(2 * 2.0 * each)
+    values = [lowest_value(problem, key) for key in range(12 if model == sm.RandomOrder() else 1)]
+    assert np.mean(values) + 3 * np.std(values) / 12**0.5 >= floor_of(problem) * (1 - 1e-9)
 
 
 @given(problems(("adversarial",), online=4, vertex_weights=True))

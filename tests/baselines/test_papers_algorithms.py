@@ -44,7 +44,7 @@ def test_on_a_large_tied_graph_they_follow_a_vertex_and_so_collide_less():
     reference.check_certificate(problem, followed)
     assert followed.value >= spread.value
     assert len(followed.lists.mass) <= 200 + 150 < len(spread.lists.mass)
-    from_spread = closed_form.in_random_order(spread, thresholds=False)
+    from_spread = closed_form.in_random_order(spread, thresholds=False).sum()
     assert KnownGraph().expected_value(problem) > 1.03 * from_spread
 
 
@@ -111,7 +111,11 @@ def test_the_adaptive_form_skips_and_uses_spare_patience():
     [
         (KnownGraph(), sm.Problem(small_graph(), known=False), "KnownGraph needs a known graph"),
         (KnownGraphThreshold(), sm.Problem(small_graph(), sm.IID()), "use KnownIID"),
-        (KnownIID(), sm.Problem(small_graph()), "needs iid arrivals, and these are random"),
+        (
+            KnownIID(),
+            sm.Problem(small_graph()),
+            "needs iid or time-varying arrivals, and these are random",
+        ),
     ],
 )
 def test_a_wrong_setting_is_refused(policy, problem, message):
@@ -123,5 +127,5 @@ def test_on_a_small_tied_graph_they_follow_a_vertex_too():
     """The first-order method is exact here, so the simplex method is never called on."""
     p = [[0.5, 1, 0.5, 0.5], [1, 0, 0.5, 0], [0.5, 0, 1, 1], [0, 0.5, 0.5, 0.5]]
     problem = sm.Problem(sm.StochasticGraph(p))
-    assert closed_form.in_random_order(sm.lp_new(problem), thresholds=False) < 3.3
+    assert closed_form.in_random_order(sm.lp_new(problem), thresholds=False).sum() < 3.3
     assert KnownGraph().expected_value(problem) == pytest.approx(3.5)

@@ -152,7 +152,10 @@ def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
         ("compare order-gap --policies greedy --jobs 0", "number of jobs"),
         ("compare uniform --unknown --policies guarded:greedy", "the guard needs a known graph"),
         ("attack gredy", "Did you mean 'greedy'"),
-        ("attack known-iid --arrivals random --jobs 1", "known-iid needs iid arrivals"),
+        (
+            "attack known-iid --arrivals random --jobs 1",
+            "known-iid needs iid or time-varying arrivals",
+        ),
         ("attack greedy --out g.txt", "ends in .npz, .csv or .tsv"),
         ("attack greedy --out absent/g.csv", "there is no folder absent"),
         ("bound uniform --patience -1", "patience -1 must be"),
@@ -282,3 +285,40 @@ def test_on_the_searched_task_each_policy_meets_its_own_order(stochmatch):
     command = "compare searched-adversarial --graphs 1 --tries 20 --episodes 50 --json --policies"
     rows = stochmatch(command, "greedy,dual-prices").json["policies"]
     assert rows["greedy"]["orders"] != rows["dual-prices"]["orders"]
+
+
+def test_a_hotel_is_compared_from_two_files(stochmatch):
+    rooms, demand = ROOT / "examples" / "rooms.csv", ROOT / "examples" / "demand.csv"
+    flags = "--columns online=guest,offline=room,period=day --episodes 500 --json"
+    outcome = stochmatch(
+        f"compare {flags} --policies dual-prices,known-iid", rooms, "--demand", demand
+    )
+    assert "136 periods from 'mon' to 'thu', 68 arrivals expected" in outcome.err
+    rows, optimum = outcome.json["policies"], outcome.json["online_optimum"]
+    assert outcome.json["arrivals"] == "time-varying"
+    assert (
+        rows["known-iid"]["mean"] < 0.98 * optimum < rows["dual-prices"]["mean"] < 1.005 * optimum
+    )
+    assert rows["known-iid"]["guarantee"] is None
+
+
+def test_capacity_applies_to_families_too(stochmatch):
+    plain, stocked = (
+        stochmatch(f"bound single-offline --json {x}").json for x in ("", "--capacity 0")
+    )
+    assert (round(plain["value"], 6), stocked["value"]) == (1, 0)
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("compare uniform --arrivals time-varying", "need their chances (--demand FILE)"),
+        ("compare hotel --arrivals iid --demand x.csv", "--demand needs --arrivals time-varying"),
+        ("compare hotel --demand x.csv", "x.csv: no such file"),
+        ("compare hotel-time-varying --sample 3x2", "--sample leaves out"),
+        ("attack greedy --arrivals time-varying", "has no time-varying arrivals"),
+    ],
+)
+def test_time_varying_arrivals_are_refused_where_they_do_not_fit(stochmatch, command, message):
+    outcome = stochmatch(command)
+    assert (outcome.code, message in outcome.err) == (2, True), outcome.err

@@ -128,4 +128,5 @@ def test_a_graphs_own_rates_apply_to_iid_arrivals_only():
 def test_the_briefing_hides_the_order_and_an_unknown_graph():
     assert sm.Problem(GRAPH, sm.Adversarial([1, 0])).briefing.problem.arrivals.order is None
     hidden = sm.Problem(GRAPH, known=False).briefing
-    assert vars(hidden) == {"arrivals": "random", "n_arrivals": 2, "n_offline": 3, "problem": None}
+    told = {"arrivals": "random", "n_arrivals": 2, "n_offline": 3, "problem": None}
+    np.testing.assert_equal(vars(hidden), told | {"capacity": [1, 1, 1]})

@@ -10,7 +10,7 @@ from scipy import stats
 
 import stochmatch_env as sm
 from reference import dense
-from support import each_id, env_of, make, problems, settings_of, small_graph
+from support import EVERY_MODEL, each_id, env_of, make, problems, settings_of, small_graph
 
 
 def referee(env, seed):
@@ -18,19 +18,23 @@ def referee(env, seed):
     rng, (observation, _) = np.random.default_rng(seed), env.reset(seed=seed)
     problem = env.unwrapped.problem
     (p, w), m = dense(problem.graph), problem.graph.n_offline
-    matched, arrived, value, total = set(), [], 0.0, 0.0
+    (n, stock), arrived, value, total = (len(p), problem.graph.capacity.tolist()), [], 0.0, 0.0
+    p, w, patience = np.vstack((p, [0] * m)), np.vstack((w, [0] * m)), [*problem.graph.patience, 0]
+    shows_stock = stock != [1] * m
     for left in range(problem.n_arrivals, 0, -1):
         arrived.append(v := int(observation["vertex"][0]))
-        budget, probed = min(problem.graph.patience[v], m), set()
+        budget, probed = min(patience[v], m), set()
 
         def legal():
-            return [u for u in range(m) if budget and p[v, u] and u not in matched | probed]  # noqa: B023
+            return [u for u in range(m) if budget and p[v, u] and stock[u] and u not in probed]  # noqa: B023
 
         while True:
             assert (observation["arrivals_left"][0], observation["vertex"][0]) == (left, v)
             assert observation["budget"][0] == budget
             assert np.flatnonzero(observation["action_mask"]).tolist() == [*legal(), m]
-            assert observation["available"].tolist() == [u not in matched for u in range(m)]
+            assert observation["available"].tolist() == [units > 0 for units in stock]
+            assert ("stock" in observation) == shows_stock
+            assert not shows_stock or observation["stock"].tolist() == stock
             np.testing.assert_allclose(
                 [observation["probability"], observation["weight"]], [p[v], w[v]], rtol=1e-6
             )
@@ -38,11 +42,14 @@ def referee(env, seed):
             action = int(rng.choice(legal() if legal() and rng.random() < 0.7 else m + 1))
             allowed = action in legal()
             observation, reward, terminated, truncated, info = env.step(action)
-            found = allowed and not observation["available"][action]
+            found = (
+                allowed
+                and observation.get("stock", observation["available"])[action] < stock[action]
+            )
             assert found or not allowed or p[v, action] < 1
             assert info["invalid"] == (not allowed and action != m)
             if found:
-                matched.add(action)
+                stock[action] -= 1
                 value += w[v, action]
             assert info["value"] == value
             total, budget = total + reward, max(budget - 1, 0)
@@ -55,7 +62,12 @@ def referee(env, seed):
     if problem.arrivals.name == "adversarial":
         assert arrived == problem.order.tolist()
     elif problem.arrivals.name == "random":
-        assert sorted(arrived) == list(range(len(p)))
+        assert sorted(arrived) == list(range(n))
+    elif problem.arrivals.name == "time-varying":
+        chances = problem.arrivals.chances
+        assert np.column_stack((chances, 1 - chances.sum(axis=1)))[
+            range(len(chances)), arrived
+        ].all()
     else:
         assert problem.rates[arrived].all()
 
@@ -65,6 +77,29 @@ def test_the_referee_finds_no_breach(problem):
     env = env_of(problem)
     for seed in range(3):
         referee(env, seed)
+
+
+@given(problems(EVERY_MODEL, online=6, offline=4, stock=True))
+def test_nor_with_stock_and_empty_periods(problem):
+    env = env_of(problem)
+    for seed in range(3):
+        referee(env, seed)
+
+
+def test_each_period_draws_from_its_own_chances_independently():
+    chances = np.array([[0.5, 0, 0.2], [0, 0.3, 0.7]])
+    env = gym.make("StochMatch/TimeVarying-v0", graph=small_graph(0, 3, 1), chances=chances)
+    pairs = np.bincount([4 * a[0] + b[0] for a, b in run(env, lambda _: 1, 4_000)], minlength=16)
+    expected = np.outer([0.5, 0, 0.2, 0.3], [0, 0.3, 0.7, 0]).ravel() * 4_000
+    assert not pairs[expected == 0].any()
+    assert stats.chisquare(pairs[expected > 0], expected[expected > 0]).pvalue > 0.001
+
+
+def test_constant_chances_play_the_very_episodes_of_iid_arrivals():
+    graph, rates = small_graph(1, 3, 2).with_capacity([2, 3]), np.array([1, 2, 5])
+    models = sm.IID(rates), sm.TimeVarying([rates / 8] * 8)
+    iid, timed = (list(run(env_of(sm.Problem(graph, x)), lambda _: 0, 20)) for x in models)
+    assert iid == timed
 
 
 def test_the_referee_finds_no_breach_on_wide_graphs_from_a_pool():
@@ -181,7 +216,7 @@ def test_step_outside_an_episode_raises(env_id):
     env = make(env_id).unwrapped
     with pytest.raises(sm.NoEpisodeError, match="has not begun"):
         env.step(10)
-    list(run(env, lambda _: 10, 1))
+    list(run(env, lambda _: env.action_space.n - 1, 1))
     with pytest.raises(gym.error.ResetNeeded, match="has ended: call reset"):
         env.step(10)
 

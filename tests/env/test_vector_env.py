@@ -6,7 +6,7 @@ import pytest
 from gymnasium.vector import AutoresetMode
 
 import stochmatch_env as sm
-from support import IDS, assert_same
+from support import IDS, assert_same, on_graph
 
 
 def tiny(rng):
@@ -19,14 +19,16 @@ def tiny(rng):
     [
         *((env_id, {"pool": 4}) for env_id in IDS),
         (IDS[2], {"pool": None}),
+        (IDS[4], {"pool": None}),
         (IDS[1], {"pool": 1, "normalize": False}),
         (IDS[2], {"pool": 4, "max_episode_steps": 3}),
         (IDS[2], {"pool": None, "max_episode_steps": 6}),
     ],
 )
 def test_equal_to_sync(env_id, options, mode):
-    ours = gym.make_vec(env_id, 4, autoreset_mode=mode, graph=tiny, **options)
-    theirs = gym.make_vec(env_id, 4, "sync", {"autoreset_mode": mode}, graph=tiny, **options)
+    options = on_graph(env_id, tiny) | options
+    ours = gym.make_vec(env_id, 4, autoreset_mode=mode, **options)
+    theirs = gym.make_vec(env_id, 4, "sync", {"autoreset_mode": mode}, **options)
     assert type(ours) is sm.MatchingVectorEnv
     assert ours.metadata["autoreset_mode"] is mode
     assert (ours.observation_space, ours.action_space) == (

@@ -10,17 +10,16 @@ from stochmatch_baselines.adversary.scoring import SEARCH_STREAM, Scores
 from stochmatch_baselines.adversary.space import Space
 from stochmatch_baselines.exact.online import online_optimum, optimum_is_quick
 from stochmatch_env import (
-    IID,
-    Adversarial,
     InputError,
     Problem,
-    RandomOrder,
     Result,
+    TimeVarying,
     evaluate,
     lp_new,
     luck,
 )
 from stochmatch_env.toolkit import (
+    Arrivals,
     PolicyLike,
     arrival_model,
     as_count,
@@ -33,6 +32,7 @@ from stochmatch_env.toolkit import (
 
 MAX_PAIRS = 10_000
 _POPULATION = 20
+NO_TIME_VARYING = "the search has no time-varying arrivals. Adversarial order is a case of them"
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class WorstGraph:
 
 def worst_graph(
     policy: PolicyLike,
-    arrivals: Adversarial | RandomOrder | IID | str = "random",
+    arrivals: Arrivals | str = "random",
     shape: tuple[int, int] = (10, 3),
     seed: int = 0,
     *,
@@ -106,10 +106,10 @@ def worst_graph(
     return WorstGraph(problem, result, again.exact(problem), optimum)
 
 
-def _spaces(
-    arrivals: Adversarial | RandomOrder | IID | str, known: bool, shape: tuple[int, int]
-) -> list[Space]:
+def _spaces(arrivals: Arrivals | str, known: bool, shape: tuple[int, int]) -> list[Space]:
     """The largest first, so that workers finish together."""
+    if getattr(arrivals, "name", arrivals) == TimeVarying.name:
+        raise InputError(NO_TIME_VARYING)
     model = arrival_model(arrivals) if isinstance(arrivals, str) else arrivals
     if getattr(model, "order", None) is not None or getattr(model, "rates", None) is not None:
         raise InputError("the search chooses the order and the rates: give arrivals without them")
@@ -118,6 +118,7 @@ def _spaces(
     n, m = as_count(shape[0], "the online vertices"), as_count(shape[1], "the offline vertices")
     check_limit(n * m, MAX_PAIRS, "pairs of vertices for a search", "Small graphs make good traps.")
     sizes = (min(m, 4) + 1, min(m, 4)), (3, 2), (2, 2), (3, 1), (2, 1), (2, 1)
+    assert not isinstance(model, TimeVarying)
     return [Space(model, known, (n, m), min(kinds, n), min(columns, m)) for kinds, columns in sizes]
 
 

@@ -23,6 +23,7 @@ from stochmatch_env import (
     SettingError,
     StochasticGraph,
     Task,
+    TimeVarying,
     best_probes,
     families,
 )
@@ -39,7 +40,7 @@ def has_bayes_optimum(task: Task) -> bool:
     while isinstance(family, partial):
         family = family.func
     alike = family is families.uniform or family is families.heavy_tail
-    return alike and not task.known and not isinstance(task.arrivals, IID)
+    return alike and not task.known and not isinstance(task.arrivals, IID | TimeVarying)
 
 
 def has_hidden_slope(task: Task) -> bool:
@@ -71,6 +72,8 @@ class BayesOptimal(BatchPolicy):
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         if (briefing.n_arrivals + 1, briefing.n_offline + 1) != self._prices.shape:
             raise SettingError("BayesOptimal was built for graphs of another size")
+        if briefing.has_stock:
+            raise SettingError("BayesOptimal was built for graphs with no stock")
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         price = self._prices[shown.arrivals_left[:, 0] - 1, shown.available.sum(axis=1)]

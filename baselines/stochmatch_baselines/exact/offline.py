@@ -11,7 +11,9 @@ from functools import cache
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
-from stochmatch_env import Problem
+import numpy as np
+
+from stochmatch_env import Problem, SettingError, TimeVarying
 from stochmatch_env.toolkit import as_problem, check_limit
 
 MAX_STATES = 2_000_000  # under a minute, and under 1 GB
@@ -42,18 +44,23 @@ def committal_optimum(problem: Problem) -> float:
         return 1 + sum(math.comb(degree, k) for k in range(budget))
 
     @cache
-    def value(rows: _Rows) -> float:
+    def value(rows: _Rows, sold: tuple[int, ...] = ()) -> float:
+        """`sold` lists the units that are gone, of the vertices that have more."""
         best = 0.0
         for row, others in _each_distinct(rows):
             for u, p, w in row.unprobed:
-                if_found = w + value(_state(other.without(u, 0) for other in others))
-                if_not = value(_state((*others, row.without(u, 1))))
+                if sold.count(u) + 1 < graph.capacity[u]:
+                    if_found = w + value(others, tuple(sorted((*sold, u))))
+                else:
+                    rest = _state(other.without(u, 0) for other in others)
+                    if_found = w + value(rest, tuple(each for each in sold if each != u))
+                if_not = value(_state((*others, row.without(u, 1))), sold)
                 best = max(best, p * if_found + (1 - p) * if_not)
         return best
 
     graph = as_problem(problem).graph
-    most = min(problem.n_arrivals, graph.n_offline, 30)
-    matched_sets = sum(math.comb(graph.n_offline, k) for k in range(most))
+    m, most = graph.n_offline, min(problem.n_arrivals, int(graph.capacity.sum(dtype=float)), 30)
+    matched_sets = sum(math.comb(m + (k - 1) * graph.has_stock, k) for k in range(most))
     return _expected(problem, value, states, matched_sets, "Use lp_new, which bounds it.")
 
 
@@ -87,11 +94,14 @@ def noncommittal_optimum(problem: Problem) -> float:
         if not rows:
             return 0.0
         options = [
-            w + heaviest_matching(rows[1:], (*taken, u)) for u, w in rows[0].found if u not in taken
+            w + heaviest_matching(rows[1:], (*taken, u))
+            for u, w in rows[0].found
+            if taken.count(u) < capacity[u]
         ]
         return max([heaviest_matching(rows[1:], taken), *options])
 
-    return _expected(as_problem(problem), value, states, 1, "Use lp_std, which bounds it.")
+    capacity = as_problem(problem).graph.capacity.tolist()
+    return _expected(problem, value, states, 1, "Use lp_std, which bounds it.")
 
 
 def _state(rows: Iterator[_Row] | _Rows) -> _Rows:
@@ -112,7 +122,10 @@ def _expected(
     instead: str,
 ) -> float:
     """`value` of the graph, or its mean over the multisets that i.i.d. arrivals can form."""
-    edges, n, is_iid = problem.graph.edges, problem.n_arrivals, problem.arrivals.name == "iid"
+    if isinstance(problem.arrivals, TimeVarying):
+        raise SettingError(f"this benchmark does not take time-varying arrivals. {instead}")
+    graph, n, is_iid = problem.graph, problem.n_arrivals, problem.repeats
+    edges = graph.edges.select(np.arange(graph.n_online), graph.capacity > 0)
     probes = n * max(1, edges.budgets.max()) if is_iid else edges.budgets.sum()
     check_limit(probes, MAX_PROBES, "probes for an exact benchmark", instead)
     triples = list(

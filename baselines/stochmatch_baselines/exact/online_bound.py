@@ -16,10 +16,10 @@ _ITERATIONS = 150
 def online_bound(problem: Problem, orders: int = 256) -> Estimate:
     """A ceiling on what any online policy earns, and no more than LP-new, in raw weight.
 
-    It is certified, with `low == high`, for i.i.d. arrivals and for a fixed order. In random order
-    it is the mean bound of a policy that is told the order, with a 95% interval over up to `orders`
-    sampled orders; up to five rows, all orders are taken and it is certified too. It holds all the
-    more where the graph or the order is hidden.
+    It is certified, with `low == high`, except in random order. There it is the mean bound of a
+    policy that is told the order, with a 95% interval over up to `orders` sampled orders; up to
+    five rows, all orders are taken and it is certified too. It holds all the more where the graph
+    or the order is hidden.
     """
     if not isinstance(as_problem(problem).arrivals, RandomOrder):
         return Estimate(*[split_of(problem).bound] * 3)

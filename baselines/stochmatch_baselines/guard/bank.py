@@ -6,7 +6,6 @@ import numpy as np
 
 from stochmatch_baselines.guard.potential import (
     ANY_ORDER,
-    IID,
     RANDOM_ORDER,
     Potential,
     opening_time,
@@ -14,7 +13,16 @@ from stochmatch_baselines.guard.potential import (
     price,
 )
 from stochmatch_env import Briefing, NoEpisodeError, Observations, Problem, SettingError, luck
-from stochmatch_env.toolkit import Oracle, Stopping, choose, inlined, kernel, offer, record
+from stochmatch_env.toolkit import (
+    Oracle,
+    Stopping,
+    choose,
+    inlined,
+    kernel,
+    offer,
+    record,
+    units_left,
+)
 
 _CLOCK = 2**40  # what the episode's key is split by, far from any index that a policy uses
 _ACCOUNT = record([("balance", "f8"), ("time", "f8"), ("left", "i8"), ("clock", "u8")])
@@ -80,8 +88,9 @@ def _settle(
     potential: Potential, accounts: _Accounts, shown: Observations, actions: np.ndarray
 ) -> None:
     for i, account in enumerate(accounts.episodes):
-        # An action outside the space is for the rules to refuse.
-        if shown.arrivals_left[i, 0] > 0 and 0 <= actions[i] < shown.action_mask.shape[1]:
+        if _skips(potential, accounts, shown, i):
+            continue
+        if 0 <= actions[i] < shown.action_mask.shape[1]:  # if not, the rules will refuse it
             best, top = _open_step(potential, accounts, shown, i)
             if actions[i] != best:
                 regret = top - _gain_of(potential, accounts, shown, i, actions[i])
@@ -96,13 +105,23 @@ def _allow(
     potential: Potential, accounts: _Accounts, shown: Observations, mask: np.ndarray
 ) -> None:
     for i, account in enumerate(accounts.episodes):
-        if shown.arrivals_left[i, 0] == 0:
-            mask[i, -1] = 1
+        if _skips(potential, accounts, shown, i):
+            for action in range(mask.shape[1]):
+                mask[i, action] = shown.action_mask[i, action]
             continue
         best, top = _open_step(potential, accounts, shown, i)
         for u in shown.neighbours[i, : shown.degree[i]]:
             mask[i, u] = top - _gain_of(potential, accounts, shown, i, u) <= account.balance
         mask[i, -1], mask[i, best] = top <= account.balance, 1
+
+
+@inlined
+def _skips(potential: Potential, accounts: _Accounts, shown: Observations, i: int) -> bool:
+    """Whether no row of the graph is there: the episode is over, nobody came, or a stranger did."""
+    if shown.arrivals_left[i, 0] > 0 and shown.vertex[i, 0] < len(potential.edges.patience):
+        return False
+    accounts.episodes[i].left = shown.arrivals_left[i, 0]
+    return True
 
 
 @kernel
@@ -128,23 +147,24 @@ def _reprice(potential: Potential, accounts: _Accounts, shown: Observations, i: 
     if setting == RANDOM_ORDER:  # the first of so many uniform times
         account.time *= (1 - luck.uniform(account.clock, left)) ** (1 / left)
 
-    owed = 0.0
+    owed, repeats = 0.0, setting not in (ANY_ORDER, RANDOM_ORDER)
     for e in range(edges.start[v], edges.start[v + 1]):
         u, w = edges.offline[e], edges.weight[e]
-        if not shown.available[i, u]:
+        units = units_left(shown, i, u)
+        if units == 0:
             continue
-        to_come[v] = setting == IID
+        to_come[v] = repeats
         accounts.prices[i, u] = after = price(
             potential, u, to_come, left - 1, account.time, stopping
         )
         if setting == ANY_ORDER:
             to_come[v] = True
-            owed += price(potential, u, to_come, left, account.time, stopping) - after
-        elif setting == IID:
-            owed += potential.z[e] * max(w - after, 0.0)
+            owed += units * (price(potential, u, to_come, left, account.time, stopping) - after)
+        elif repeats:
+            owed += units * potential.z[e] * max(w - after, 0.0)
         elif account.time <= opening_time(w, potential.contribution[u]):
-            owed += potential.z[e] * (w - after)
-    to_come[v] = setting == IID
+            owed += units * potential.z[e] * (w - after)
+    to_come[v] = repeats
     return owed
 
 

@@ -1,4 +1,7 @@
-"""The potential φ(u): what a policy that follows the LP would still earn from a free vertex u."""
+"""The potential φ(u): what a policy that follows the LP would still earn from a free vertex u.
+
+With stock it is for each unit, as if the units were vertices with equal shares of the flow.
+"""
 
 import math
 from typing import NamedTuple
@@ -12,13 +15,15 @@ from stochmatch_env.toolkit import (
     Edges,
     Offers,
     Stopping,
+    UnitPrices,
     future_value,
     inlined,
     kernel,
     solution_to_follow,
+    tabled_price,
 )
 
-IID, RANDOM_ORDER, ANY_ORDER = range(3)
+IID, RANDOM_ORDER, ANY_ORDER, TIME_VARYING = range(4)
 
 # The integrand is a product of factors 1 − z·y whose z sum to 1 at most: this errs by under 1e-12.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
@@ -32,6 +37,7 @@ class Potential(NamedTuple):
     offers: Offers
     z: np.ndarray  # per edge, for one arrival of its row
     contribution: np.ndarray  # per offline vertex: c_u
+    table: UnitPrices  # under time-varying arrivals
 
 
 class Plan(NamedTuple):
@@ -43,34 +49,42 @@ class Plan(NamedTuple):
 
 def plan_for(problem: Problem) -> Plan:
     """For a known graph. Nothing in it depends on an adversary's order."""
-    key = "guard", problem.arrivals.name, problem.rates.tobytes()
+    key = "guard", problem.arrivals.name, problem.demand_key
     return problem.graph.remember(key, lambda: _plan(problem))
 
 
 def _plan(problem: Problem) -> Plan:
-    solution, graph, n = solution_to_follow(problem), problem.graph, problem.n_arrivals
-    if problem.arrivals.name == "iid":
-        setting, floor = IID, closed_form.under_iid(solution, n)
-    elif problem.arrivals.name == "random":
-        setting, floor = RANDOM_ORDER, closed_form.in_random_order(solution, thresholds=True)
-    elif graph.has_vertex_weights:
-        setting, floor = ANY_ORDER, closed_form.in_fixed_order(solution, np.arange(n))
-    else:
-        setting, floor = ANY_ORDER, solution.upper_bound / 2
-
-    offers, rates = Offers.of_lp(solution, n), problem.rates[graph.edges.online]
-    z = solution.matches / np.where(rates > 0, rates, 1)
-    potential = Potential(setting, graph.edges, offers, z, solution.contributions)
-    everyone, stopping = np.ones(graph.n_online, bool), offers.stopping()
-    total = sum(price(potential, u, everyone, n, 1.0, stopping) for u in range(graph.n_offline))
-    ratio = floor / solution.upper_bound if solution.upper_bound else 1.0
-    claim = Guarantee(ratio, "the paper's algorithm's own value on this graph")
-    return Plan(
-        potential,
-        floor,
-        max(total - floor, 0.0),
-        HALF if setting == ANY_ORDER and not graph.has_vertex_weights else claim,
+    solution, graph, n = (
+        solution_to_follow(problem).for_one_unit(),
+        problem.graph,
+        problem.n_arrivals,
     )
+    offers, table, each = Offers.of_lp(solution, n), UnitPrices.empty(), None
+    if problem.arrivals.name == "iid":
+        setting, each = IID, closed_form.under_iid(solution, n)
+    elif problem.arrivals.name == "random":
+        setting, each = RANDOM_ORDER, closed_form.in_random_order(solution, thresholds=True)
+    elif problem.repeats:
+        setting, one_each = TIME_VARYING, np.ones(graph.n_offline, np.int64)
+        table = UnitPrices.of(problem, offers, one_each, may_average=False)
+    else:
+        setting = ANY_ORDER
+        if graph.has_vertex_weights:
+            each = closed_form.in_fixed_order(solution, np.arange(n))
+
+    rates, bound = problem.rates[graph.edges.online], solution.upper_bound
+    z = solution.matches / np.where(rates > 0, rates, 1)
+    potential = Potential(setting, graph.edges, offers, z, solution.contributions, table)
+    everyone, stopping = np.ones(graph.n_online, bool), offers.stopping()
+    prices = [price(potential, u, everyone, n, 1.0, stopping) for u in range(graph.n_offline)]
+    floor, claim = bound / 2, HALF
+    if each is not None:
+        floor = float(graph.capacity @ each)
+        where = "with each unit as a vertex" if graph.has_stock else "on this graph"
+        claim = Guarantee(
+            floor / bound if bound else 1.0, f"the paper's algorithm's own value {where}"
+        )
+    return Plan(potential, floor, max(float(graph.capacity @ prices) - floor, 0.0), claim)
 
 
 @kernel
@@ -81,6 +95,8 @@ def price(
     offers = potential.offers
     if potential.setting == IID:
         return future_value(offers, u, to_come, offers.steps[0], later, stopping)
+    if potential.setting == TIME_VARYING:
+        return tabled_price(potential.table, u, 1, later)
     if potential.setting == RANDOM_ORDER:
         return _by_thresholds(offers, u, to_come, potential.contribution[u], time, stopping)
 

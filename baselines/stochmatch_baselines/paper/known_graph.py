@@ -1,4 +1,8 @@
-"""The paper's three algorithms for a known graph. Each solves LP-new once, and follows it."""
+"""The paper's three algorithms for a known graph. Each solves LP-new once, and follows it.
+
+With stock, the paper's proofs would apply to equal copies of a vertex. These take any unit that is
+left instead, which keeps each guarantee: docs/stock.md says why.
+"""
 
 import numpy as np
 
@@ -24,7 +28,7 @@ class _FollowsLP(ListPolicy):
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self.solution = self.solve(briefing)
         super().reset_batch(briefing, keys)
-        self.turns.contribution[:] = self.solution.contributions
+        self.turns.contribution[:] = self.solution.for_one_unit().contributions
 
     def plan(self, shown: Observations, arrived: np.ndarray) -> None:
         self.draw_lists(self.solution, arrived, shown.vertex[arrived, 0])
@@ -41,8 +45,8 @@ class KnownGraph(_FollowsLP):
     def expected_value(self, problem: Problem) -> float:
         solution = self.solve(problem.briefing)
         if problem.arrivals.name == "random":
-            return closed_form.in_random_order(solution, thresholds=False)
-        return closed_form.in_fixed_order(solution, problem.order)
+            return float(closed_form.in_random_order(solution, thresholds=False).sum())
+        return float(closed_form.in_fixed_order(solution, problem.order).sum())
 
 
 class KnownGraphThreshold(_FollowsLP):
@@ -65,26 +69,31 @@ class KnownGraphThreshold(_FollowsLP):
 
     def expected_value(self, problem: Problem) -> float:
         known_problem(self, problem.briefing, "random", instead="evaluate")
-        return closed_form.in_random_order(self.solve(problem.briefing), thresholds=True)
+        return float(closed_form.in_random_order(self.solve(problem.briefing), True).sum())
 
 
 class KnownIID(_FollowsLP):
-    """VertexProbe on each arrival, with its type's lists from LP-new-iid."""
+    """VertexProbe on each arrival, with its type's lists from LP-new-iid.
 
-    _arrivals = ("iid",)
+    It also runs under time-varying arrivals, where early offers can crowd out better ones.
+    """
+
+    _arrivals = ("iid", "time-varying")
     _instead = "KnownGraph or KnownGraphThreshold"
 
     def guarantee(self, problem: Problem) -> Guarantee | None:
         return ONE_MINUS_1_OVER_E if problem.arrivals.name == "iid" and problem.known else None
 
     def expected_value(self, problem: Problem) -> float:
-        return closed_form.under_iid(self.solve(problem.briefing), problem.n_arrivals)
+        solution = self.solve(problem.briefing)
+        known_problem(self, problem.briefing, "iid", instead="evaluate")
+        return float(closed_form.under_iid(solution, problem.n_arrivals).sum())
 
 
 def _with_vertex_weights(policy: _FollowsLP, problem: Problem) -> Guarantee | None:
     """Each arrival finds a free vertex at least as often as the LP says, adaptive or not. With
     vertex weights it does not matter who finds it, so that gives 1 − 1/e in any order."""
-    runs = problem.known and problem.arrivals.name in policy._arrivals
+    runs = problem.known and problem.arrivals.name in {*policy._arrivals} - {"time-varying"}
     return ONE_MINUS_1_OVER_E if runs and problem.graph.has_vertex_weights else None
 
 

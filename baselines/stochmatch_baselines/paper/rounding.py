@@ -35,6 +35,8 @@ def _round(
     Each edge is kept with its own chance, and the count is the chances' sum, rounded up or down.
     """
     for index, i in enumerate(episodes):
+        if rows[index] == len(edges.patience):
+            continue
         open_edge, open_mass = 0, 0.0
         for e in range(edges.start[rows[index]], edges.start[rows[index] + 1]):
             draw, total = luck.uniform(turns.coins[i], 2 * e + 2), open_mass + chances[e]

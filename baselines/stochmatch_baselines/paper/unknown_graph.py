@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from stochmatch_baselines.known_rows import KnownRows
+from stochmatch_baselines.paper.closed_form import one_more
 from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
 from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem
 from stochmatch_env.toolkit import MAX_WEIGHT, solve_edges
@@ -30,7 +31,7 @@ class UnknownGraph(ListPolicy):
 
     def plan(self, shown: Observations, arrived: np.ndarray) -> None:
         self.seen.record(shown)
-        n = self.briefing.n_arrivals
+        n, capacity = self.briefing.n_arrivals, self.briefing.units
         for i in arrived:
             t = n - shown.arrivals_left[i, 0] + 1
             if not shown.action_mask[i, :-1].any():
@@ -42,22 +43,35 @@ class UnknownGraph(ListPolicy):
             # order, or from a warm start, ties would all go against the newest.
             order = np.random.default_rng(self.turns.coins[i]).permutation(t)
             graph = self.seen.graph_of(i).select(order)
-            solution = solve_edges(graph, np.ones(t), self.briefing.n_offline, _TOL)
+            solution = solve_edges(graph, np.ones(t), capacity, _TOL)
             self.draw_lists(solution, np.array([i]), np.flatnonzero(order == t - 1))
-            self.turns.contribution[i] = solution.contributions
+            self.turns.contribution[i] = solution.for_one_unit().contributions
 
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """The value at this n, which tends to 1/e.
 
         From arrival s = ⌈alpha·n⌉ on, arrival t commits to LP-new / n in expectation, and finds
-        its vertex free with chance (s − 1) / (t − 1) or more.
+        its vertex free with chance (s − 1) / (t − 1) or more. With stock, see `_chance_of_a_unit`.
         """
         if problem.arrivals.name != "random":
             return None
         n = problem.n_arrivals
         s = max(1, math.ceil(self.alpha * n))
-        ratio = (1 + ((s - 1) / np.arange(s, n)).sum()) / n
+        capacities = np.unique(np.clip(problem.graph.capacity, 1, n)).tolist()
+        ratio = (1 + np.min([_chance_of_a_unit(c, s, n) for c in capacities], axis=0).sum()) / n
         return Guarantee((1 - _TOL) * float(ratio), f"finite-n form of 1/e, at n = {n}")
+
+
+def _chance_of_a_unit(capacity: int, s: int, n: int) -> np.ndarray:
+    """At least, at each of the arrivals after s. Whatever came later, arrival t commits to a
+    vertex with a chance of at most capacity / t, so independent commitments are the worst case."""
+    if capacity == 1:
+        return (s - 1) / np.arange(s, n)
+    sold, chances = np.eye(1, capacity)[0], []
+    for t in range(s, n):
+        sold = one_more(sold, min(capacity / t, 1))
+        chances.append(sold.sum())
+    return np.array(chances)
 
 
 class AdaptiveUnknownGraph(Adaptive, UnknownGraph):

@@ -15,7 +15,7 @@ class Turns(NamedTuple):
     probes: np.ndarray  # (batch, n_offline) the list, of offline vertices
     length: np.ndarray  # (batch,)
     coins: np.ndarray  # (batch,) this arrival's key: coin u is for offline vertex u
-    contribution: np.ndarray  # (batch, n_offline) the paper's c_u
+    contribution: np.ndarray  # (batch, n_offline) the paper's c_u, over the vertex's capacity
     threshold: np.ndarray  # (batch,) an edge lighter than this share of c_u is not probed
     reserve: np.ndarray  # (batch,) spare patience is spent at prices of this share of c_u
 
@@ -70,8 +70,12 @@ class ListPolicy(BatchPolicy):
         if count := _open_turns(shown, self.keys, n_arrivals, self._left, self.turns, arrived):
             self.plan(shown, arrived[:count])
         actions = np.empty(len(self.keys), np.int64)
-        spare = self.uses_spare_patience
-        _walk(shown, self.turns, self.simulates, spare, oracle_for(shown), actions)
+        # A matcher's stranger has no list, and so only spare patience.
+        spare = self.uses_spare_patience | (shown.vertex[:, 0] == self.briefing.n_online)
+        worth = self.turns.contribution
+        if shown.stock.size and spare.any():
+            worth = worth * self.briefing.units / np.maximum(shown.stock, 1)
+        _walk(shown, self.turns, self.simulates, spare, worth, oracle_for(shown), actions)
         return actions
 
     def draw_lists(self, solution: Solution, episodes: np.ndarray, rows: np.ndarray) -> None:
@@ -82,7 +86,8 @@ class ListPolicy(BatchPolicy):
 class Adaptive:
     """Mixed into one of the paper's algorithms: skip what is not probed, and use spare patience.
 
-    Once the LP's list has run out, the best list at prices (1 − e^(t/n − 1))·c_u follows it.
+    Once the LP's list has run out, the best list at prices (1 − e^(t/n − 1))·c_u follows it. With
+    stock, c_u is shared between the units that are left.
     """
 
     simulates = False
@@ -120,6 +125,8 @@ def _draw_lists(
 ) -> None:
     for index, i in enumerate(episodes):
         v = rows[index]
+        if v == len(rates):
+            continue
         draw = luck.uniform(turns.coins[i], turns.probes.shape[1]) * rates[v]
         j = np.searchsorted(lists.online, v)
         while j < len(lists.online) and lists.online[j] == v and draw >= 0:
@@ -136,13 +143,14 @@ def _walk(
     shown: Observations,
     turns: Turns,
     simulate: bool,
-    spare: bool,
+    spare: np.ndarray,
+    worth: np.ndarray,
     oracle: Oracle,
     actions: np.ndarray,
 ) -> None:
     for i in range(len(actions)):
         actions[i] = vertex_probe(shown, i, turns, simulate)
-        if actions[i] < 0 and spare:
-            actions[i] = best_probe(shown, i, turns.contribution[i], turns.reserve[i], oracle)
+        if actions[i] < 0 and spare[i]:
+            actions[i] = best_probe(shown, i, worth[i], turns.reserve[i], oracle)
         elif actions[i] < 0:
             actions[i] = shown.available.shape[1]

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from stochmatch_baselines.prices.offer_prices import OfferPrices
+from stochmatch_baselines.prices.offer_prices import OfferPrices, is_tabled
 from stochmatch_baselines.prices.substitutes import MAX_OFFLINE, Substitutes
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import Offers
+from stochmatch_env.toolkit import Offers, UnitPrices
 
 
 class DualPrices(OfferPrices):
@@ -15,11 +15,15 @@ class DualPrices(OfferPrices):
     There a vertex may probe whoever comes, for its share of the weight. Under i.i.d. arrivals
     that is optimal on one offline vertex, so a rare prize is waited for. In the other settings
     the shares are those of i.i.d. arrivals, and only the rows still to come are counted. On a
-    narrow graph, a price also rises as the vertex's `Substitutes` are taken.
+    narrow graph with no stock, a price also rises as the vertex's `Substitutes` are taken. Where
+    a stock is too large for the bound to follow, it is priced as by `ValuePrices`.
     """
 
     def offers(self, problem: Problem) -> Offers:
         return Offers.of_shares(problem)
+
+    def table(self, problem: Problem) -> UnitPrices:
+        return UnitPrices.of_shares(problem)
 
     def precompute_for(self, briefing: Briefing) -> None:
         super().precompute_for(briefing)
@@ -39,6 +43,6 @@ class DualPrices(OfferPrices):
 
 
 def _substitutes_in(problem: Problem) -> Substitutes | None:
-    if problem.graph.n_offline > MAX_OFFLINE:
+    if problem.graph.n_offline > MAX_OFFLINE or problem.graph.has_stock or is_tabled(problem):
         return None
     return problem.remember("substitutes", lambda: Substitutes.of(problem))

@@ -4,20 +4,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines.known_rows import KNOWN_IID, KNOWN_ORDER, UNKNOWN, KnownRows, RowArrays
+from stochmatch_baselines.known_rows import KNOWN_IID, UNKNOWN, KnownRows, RowArrays
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
-from stochmatch_env.toolkit import inlined, kernel
+from stochmatch_env.toolkit import inlined, kernel, units_left
 
 _UPDATES = 64  # per episode, at about the most: on a large graph one arrival changes little
 
 # Chosen on the tasks' validation graphs. A vertex that will be found often can afford to be choosy.
 _MULTIPLE, _MULTIPLE_PER_FIND, _MOST_FINDS = 0.7, 2.0, 3.0
+_SHARPNESS, _MOST_LIFT, _DAMPING = 1.5, 3.0, 0.3  # likewise, for stock
 PRIOR_ARRIVALS = 100
 
 
 class Demand(NamedTuple):
-    """Expected totals over the arrivals after the current one, (batch, n_offline) each."""
+    """Expected totals over the arrivals after the current one, for each unit that is left.
+
+    Each is (batch, n_offline).
+    """
 
     price: np.ndarray
     finds: np.ndarray  # how often the vertex is found at its price, with its rivals on offer
@@ -50,7 +54,7 @@ class Forecast:
         return arrived
 
     def reprice(self, shown: Observations, arrived: np.ndarray) -> None:
-        _update(self.known_rows.arrays, shown.available, arrived, self._prior, self.demand)
+        _update(self.known_rows.arrays, shown, arrived, self._prior, self.demand)
 
 
 class ForecastPrices(BatchPolicy):
@@ -68,7 +72,7 @@ class ForecastPrices(BatchPolicy):
 
 @kernel
 def _update(
-    known: RowArrays, available: np.ndarray, arrived: np.ndarray, prior: float, demand: Demand
+    known: RowArrays, shown: Observations, arrived: np.ndarray, prior: float, demand: Demand
 ) -> None:
     for i in arrived:
         episode = known.episodes[i]
@@ -76,13 +80,27 @@ def _update(
         if min(seen, episode.left) > 2 * stride and seen % stride:
             continue
         for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
-            _tally(known, i, available[i], demand)
+            _tally(known, i, shown.available[i], demand)
             if episode.kind == UNKNOWN:
-                _pool_estimates(i, available[i], seen / (seen + prior), demand)
+                _pool_estimates(i, shown.available[i], seen / (seen + prior), demand)
             for u in range(episode.n_offline):
-                c = _MULTIPLE + _MULTIPLE_PER_FIND * min(demand.finds[i, u], _MOST_FINDS)
-                excess = c * demand.surplus[i, u] - demand.price[i, u]
-                demand.price[i, u] += excess / (1 + c * demand.finds_alone[i, u])
+                _move_price(i, u, max(units_left(shown, i, u), 1), demand)
+
+
+@inlined
+def _move_price(i: int, u: int, units: int, demand: Demand) -> None:
+    """Share the vertex's demand between its units, and take a Newton step."""
+    lift = slope = 1.0
+    if units > 1:
+        for totals in (demand.finds, demand.surplus, demand.finds_alone, demand.surplus_alone):
+            totals[i, u] /= units
+        # The more units, the surer it is whether the finds will use them all.
+        sharpness = _SHARPNESS * (np.sqrt(units) - 1)
+        lift = np.exp(min(sharpness * (demand.finds[i, u] - 1), _MOST_LIFT))
+        slope = 1 + sharpness * _DAMPING
+    c = lift * (_MULTIPLE + _MULTIPLE_PER_FIND * min(demand.finds[i, u], _MOST_FINDS))
+    excess = c * demand.surplus[i, u] - demand.price[i, u]
+    demand.price[i, u] += excess / (slope * (1 + c * demand.finds_alone[i, u]))
 
 
 @inlined
@@ -96,7 +114,7 @@ def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand) -> None:
     )
 
     for row in known.rows[i, : episode.rows]:
-        mass = row.mass * (1.0 if episode.kind == KNOWN_ORDER else repeats)
+        mass = row.mass * (repeats if episode.kind in (KNOWN_IID, UNKNOWN) else 1.0)
         if mass == 0 or row.patience == 0:
             continue
         edges, appeal, rivalry = known.edges[i, row.start : row.end], 0.0, 0.0

@@ -7,7 +7,17 @@ import numpy as np
 
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, best_probes
-from stochmatch_env.toolkit import Offers, Stopping, future_value, kernel
+from stochmatch_env.toolkit import (
+    Ladder,
+    Offers,
+    Stopping,
+    UnitPrices,
+    future_value,
+    kernel,
+    tabled_price,
+    unit_price,
+    units_left,
+)
 
 
 class OfferPrices(BatchPolicy):
@@ -19,32 +29,57 @@ class OfferPrices(BatchPolicy):
     @abstractmethod
     def offers(self, problem: Problem) -> Offers: ...
 
+    @abstractmethod
+    def table(self, problem: Problem) -> UnitPrices:
+        """The same offers' prices, for a problem that `is_tabled`."""
+
     def precompute_for(self, briefing: Briefing) -> None:
-        self.offers(known_problem(self, briefing))
+        problem = known_problem(self, briefing)
+        (self.table if is_tabled(problem) else self.offers)(problem)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        self._offers = self.offers(known_problem(self, briefing))
-        self._stopping, self._iid = self._offers.stopping(), briefing.arrivals == "iid"
-        self._to_come = np.ones((len(keys), briefing.n_online), bool)
-        self._left = np.zeros(len(keys), np.int64)
+        problem = known_problem(self, briefing)
         self.prices = np.zeros((len(keys), briefing.n_offline))
+        self._table = self.table(problem) if is_tabled(problem) else None
+        if self._table is None:
+            self._offers, self._iid = self.offers(problem), problem.repeats
+            self._stopping = self._offers.stopping()
+            self._ladder = Ladder.for_offers(self._offers) if briefing.has_stock else None
+            self._to_come = np.ones((len(keys), briefing.n_online), bool)
+            self._left = np.zeros(len(keys), np.int64)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        _price_arrivals(
-            shown, self._offers, self._stopping, self._iid, self._to_come, self._left, self.prices
-        )
+        if self._table is None:
+            memory = self._stopping, self._ladder, self._to_come, self._left
+            _price_arrivals(shown, self._offers, self._iid, *memory, self.prices)
+        else:
+            _look_up(shown, self._table, self.prices)
         return best_probes(shown, self.final_prices(shown))
 
     def final_prices(self, shown: Observations) -> np.ndarray:
         return self.prices
 
 
+def is_tabled(problem: Problem) -> bool:
+    """Whether prices depend on time and units alone, and have no quick closed form."""
+    return problem.repeats and (problem.graph.has_stock or problem.arrivals.name != "iid")
+
+
+@kernel
+def _look_up(shown: Observations, table: UnitPrices, prices: np.ndarray) -> None:
+    for i in range(len(prices)):
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            later = shown.arrivals_left[i, 0] - 1
+            prices[i, u] = tabled_price(table, u, units_left(shown, i, u), later)
+
+
 @kernel
 def _price_arrivals(
     shown: Observations,
     offers: Offers,
-    stopping: Stopping,
     iid: bool,
+    stopping: Stopping,
+    ladder: Ladder | None,
     to_come: np.ndarray,
     left: np.ndarray,
     prices: np.ndarray,
@@ -57,6 +92,10 @@ def _price_arrivals(
         if not iid and shown.vertex[i, 0] < to_come.shape[1]:
             to_come[i, shown.vertex[i, 0]] = False
         for u in shown.neighbours[i, : shown.degree[i]]:
-            if shown.action_mask[i, u]:
+            if not shown.action_mask[i, u]:
+                continue
+            if ladder is not None and shown.stock[i, u] > 1:
+                prices[i, u] = unit_price(offers, u, shown.stock[i, u], to_come[i], later, ladder)
+            else:
                 draws = n_arrivals if iid else later
                 prices[i, u] = future_value(offers, u, to_come[i], draws, later, stopping)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from stochmatch_baselines.settings import known_problem
-from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
-from stochmatch_env.toolkit import Offers, future_value, solve_edges
+from stochmatch_env import BatchPolicy, Briefing, Observations, TimeVarying, best_probes
+from stochmatch_env.toolkit import Ladder, Offers, future_value, solve_edges, unit_price
 
 _TOL = 1e-3
 
 
 class Resolving(BatchPolicy):
-    """At each arrival, solve LP-new for it and those to come, over the free offline vertices, and
+    """At each arrival, solve LP-new for it and those to come, over the units that are left, and
     probe the best list at the new prices.
 
     The LP prices a vertex at 0 whenever it expects under one match there, however heavy that match
@@ -26,11 +26,15 @@ class Resolving(BatchPolicy):
         self.prices = np.zeros((len(keys), briefing.n_offline))
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        left = shown.arrivals_left[:, 0]
+        problem, left = self._problem, shown.arrivals_left[:, 0]
         for i in np.flatnonzero((left != self._left) & (left > 0)).tolist():
-            if self._problem.arrivals.name == "iid":
-                self._to_come[i] = self._problem.rates * (left[i] - 1) / self._problem.n_arrivals
-            else:
+            if isinstance(problem.arrivals, TimeVarying):
+                self._to_come[i] = problem.arrivals.chances[problem.n_arrivals - left[i] + 1 :].sum(
+                    0
+                )
+            elif problem.repeats:
+                self._to_come[i] = problem.rates * (left[i] - 1) / problem.n_arrivals
+            elif shown.vertex[i, 0] < problem.graph.n_online:
                 self._to_come[i, shown.vertex[i, 0]] = 0
             if shown.action_mask[i, :-1].any():
                 self._reprice(shown, i)
@@ -38,12 +42,20 @@ class Resolving(BatchPolicy):
         return best_probes(shown, self.prices)
 
     def _reprice(self, shown: Observations, i: int) -> None:
-        graph, later = self._problem.graph, np.flatnonzero(self._to_come[i])
-        edges = graph.edges.select(np.append(shown.vertex[i], later), shown.available[i] == 1)
-        solution = solve_edges(edges, np.append(1, self._to_come[i, later]), graph.n_offline, _TOL)
-        steps, is_later = shown.arrivals_left[i, 0] - 1, np.arange(len(later) + 1) > 0
+        graph, later, units = self._problem.graph, np.flatnonzero(self._to_come[i]), shown.units[i]
+        now = shown.vertex[i][shown.vertex[i] < graph.n_online]  # a stranger has no row
+        edges = graph.edges.select(np.append(now, later), units > 0)
+        rates = np.append(np.ones(len(now)), self._to_come[i, later])
+        if not len(rates):
+            self.prices[i] = 0
+            return
+        solution = solve_edges(edges, rates, np.maximum(units, 1), _TOL)
+        steps, is_later = shown.arrivals_left[i, 0] - 1, np.arange(len(rates)) >= len(now)
         offers = Offers.of_lp(solution, steps)
-        stopping = offers.stopping()
+        stopping, ladder = offers.stopping(), Ladder.for_offers(offers)
         for u in np.flatnonzero(shown.action_mask[i, :-1]).tolist():
-            value = future_value(offers, u, is_later, steps, steps, stopping)
+            if units[u] > 1:
+                value = unit_price(offers, u, units[u], is_later, steps, ladder)
+            else:
+                value = future_value(offers, u, is_later, steps, steps, stopping)
             self.prices[i, u] = max(value, solution.prices[u])

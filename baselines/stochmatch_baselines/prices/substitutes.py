@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Observations, Problem, luck
-from stochmatch_env.toolkit import Edges, Oracle, choose, kernel, offer, split_iid
+from stochmatch_env.toolkit import Edges, Oracle, choose, kernel, offer, split_of_draws
 
 MAX_OFFLINE = 32  # on a wider graph, who is taken averages out
 _SAMPLES, _WORK = 32, 20_000_000
 
 
 class Substitutes(NamedTuple):
-    """`free` is as of the start of each period of `split_iid`, and of the end."""
+    """`free` is as of the start of each period of `split_of_draws`, and of the end."""
 
     starts: np.ndarray  # (periods + 1,) times
     free: np.ndarray  # (periods + 1, n_offline): the chance that a vertex is free
@@ -24,7 +24,7 @@ class Substitutes(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Substitutes":
-        split, edges, m = split_iid(problem), problem.graph.edges, problem.graph.n_offline
+        split, edges, m = split_of_draws(problem), problem.graph.edges, problem.graph.n_offline
         survival = np.ones((len(split.steps) + 1, m))
         usable = edges.usable(problem.rates)
         survival[1:, edges.offline[usable]] = split.survival[:, usable]

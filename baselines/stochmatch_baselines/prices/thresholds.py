@@ -13,7 +13,7 @@ class ThresholdGreedy(BatchPolicy):
     """Greedy above a threshold per offline vertex, which it learns from the arrivals so far.
 
     A threshold is always below the heaviest weight seen, so the first arrivals would all be taken.
-    It only watches those: a third as many as there are arrivals per offline vertex.
+    It only watches those: a third as many as there are arrivals per unit.
     """
 
     _prior_arrivals: float = PRIOR_ARRIVALS
@@ -22,7 +22,8 @@ class ThresholdGreedy(BatchPolicy):
         self._forecast = Forecast(len(keys), briefing.n_offline, self._prior_arrivals)
         self._forecast.open(slice(None), briefing, use_graph=False)
         self._pass = briefing.n_offline
-        self._to_play = briefing.n_arrivals - briefing.n_arrivals // (3 * briefing.n_offline)
+        units = max(1, sum(briefing.units.tolist()))
+        self._to_play = briefing.n_arrivals - briefing.n_arrivals // (3 * units)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         self._learn(shown)
@@ -40,7 +41,7 @@ class UnpooledThresholdGreedy(ThresholdGreedy):
 
 
 class PopularityGreedy(BatchPolicy):
-    """Price each offline vertex at its typical weight, times log(1 + its edges still to come).
+    """Price each offline vertex at its typical weight, times log(1 + its edges to come per unit).
 
     Both are estimated from its own edges so far. It suits vertices that differ a great deal.
     """
@@ -61,4 +62,6 @@ class PopularityGreedy(BatchPolicy):
             self._edges + _PRIOR_EDGES
         )
         to_come = self._edges * np.maximum(left - 1, 0) / (self._n_arrivals - left + 1)
-        return best_probes(shown, _MULTIPLE * np.exp(typical) * np.log1p(to_come))
+        return best_probes(
+            shown, _MULTIPLE * np.exp(typical) * np.log1p(to_come / np.maximum(shown.units, 1))
+        )

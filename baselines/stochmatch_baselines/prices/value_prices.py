@@ -1,9 +1,9 @@
 """Prices that fall as time runs out, worked out from LP-new."""
 
-from stochmatch_baselines.prices.offer_prices import OfferPrices
-from stochmatch_baselines.settings import ONE_MINUS_1_OVER_E
+from stochmatch_baselines.prices.offer_prices import OfferPrices, is_tabled
+from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E
 from stochmatch_env import Guarantee, Problem, lp_new
-from stochmatch_env.toolkit import Offers
+from stochmatch_env.toolkit import Offers, UnitPrices
 
 
 class ValuePrices(OfferPrices):
@@ -12,8 +12,8 @@ class ValuePrices(OfferPrices):
 
     That list gains at least as much as the LP's own mix, so the weight matched plus the prices of
     the free vertices never falls in expectation. Under i.i.d. arrivals the first prices sum to
-    1 − 1/e of the LP or more. In the other settings it treats the vertices still to come as if
-    they were drawn i.i.d., and nothing is proved.
+    1 − 1/e of the LP or more, and under time-varying ones to half. Where each row comes once, it
+    treats those still to come as if they were drawn i.i.d., and nothing is proved.
     """
 
     def offers(self, problem: Problem) -> Offers:
@@ -21,5 +21,20 @@ class ValuePrices(OfferPrices):
             "LP's offers", lambda: Offers.of_lp(lp_new(problem), problem.n_arrivals)
         )
 
+    def table(self, problem: Problem) -> UnitPrices:
+        def tabulate() -> UnitPrices:
+            return UnitPrices.of(problem, self.offers(problem), problem.graph.capacity)
+
+        return problem.graph.remember(("value prices", problem.demand_key), tabulate)
+
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        return ONE_MINUS_1_OVER_E if problem.arrivals.name == "iid" and problem.known else None
+        if not (problem.repeats and problem.known):
+            return None
+        claim = ONE_MINUS_1_OVER_E if problem.arrivals.name == "iid" else HALF
+        if not is_tabled(problem):
+            return claim
+        # A table may have taken short cuts, so the sum of its first prices is checked.
+        floor, value = self.table(problem).floor, lp_new(problem).value
+        if floor >= claim.ratio * value * (1 - 1e-9):
+            return claim
+        return Guarantee(floor / value, "the sum of its first prices") if floor > 0 else None

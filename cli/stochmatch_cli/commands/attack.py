@@ -5,12 +5,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from stochmatch_baselines import WorstGraph, worst_graph
+from stochmatch_baselines.adversary.graph import NO_TIME_VARYING
 from stochmatch_benchmark.policies import load_policy, naming, usual_setting
 from stochmatch_benchmark.text import json_text
 from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
 from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
-from stochmatch_env import Problem, guarantee_of
+from stochmatch_env import InputError, Problem, TimeVarying, guarantee_of
 from stochmatch_env.toolkit import arrival_model
 
 
@@ -35,6 +36,8 @@ def attack(
     """Search for a small graph on which a policy does worst."""
     played, shape, setting = load_policy(policy), parse_size(size, "--size"), usual_setting(policy)
     known = not unknown and (setting != "unknown" or arrivals is not None)
+    if arrivals == TimeVarying.name:
+        raise InputError(NO_TIME_VARYING)
     usual = "random" if setting == "unknown" else setting
     model = arrival_model(arrivals or usual, n_arrivals=n_arrivals)
     if out is not None:

@@ -29,7 +29,8 @@ def draw_picture(scene: Scene) -> np.ndarray:
     figure.text(0.03, 0.93, scene.headline, color=_INK, size=11, weight="bold")
     figure.text(0.03, 0.87, scene.event, color=_INK, size=9, parse_math=False)
     keys = [Line2D([], [], marker="o", ls="", color=colour) for colour in _COLOURS.values()]
-    figure.legend(keys, _NAMES, loc="lower center", ncols=4, frameon=False, fontsize=8)
+    names = (*_NAMES[:-1], "no units left") if "stock" in scene.observation else _NAMES
+    figure.legend(keys, names, loc="lower center", ncols=4, frameon=False, fontsize=8)
 
     bottom = 0.08
     if len(scene.labels) > _MOST_DRAWN:
@@ -54,9 +55,15 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
             detail = f"+{scene.earned[u]:.3g}"
         ring = "white"
         if u == scene.probed:  # a failure that ended a turn would otherwise leave no trace
-            ring = _INK if status == Status.MATCHED else _COLOURS[Status.FAILED]
+            ring = _INK if scene.found else _COLOURS[Status.FAILED]
         axes.scatter(x, 0.36, s=330, c=_COLOURS[status], edgecolors=ring, lw=1.8, zorder=3)
         text = f"{scene.label(u, 80 // len(focus))}\n{detail}"
+        if "stock" in scene.observation:
+            ink = _INK if status == Status.FREE else "white"
+            count = f"{scene.units[u]:.3g}".replace("e+0", "e").replace("e+", "e")
+            axes.text(
+                x, 0.357, count, ha="center", va="center", size=8 - len(count) // 2, color=ink
+            )
         axes.text(x, 0.26, text, ha="center", va="top", size=8, color=_INK, parse_math=False)
 
     if scene.arrival <= scene.n_arrivals:

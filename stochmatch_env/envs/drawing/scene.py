@@ -14,7 +14,7 @@ class Status(IntEnum):
     FREE = 0
     LEGAL = 1
     FAILED = 2
-    MATCHED = 3
+    MATCHED = 3  # to its capacity
 
 
 @dataclass(frozen=True)
@@ -22,22 +22,27 @@ class Scene:
     """The observation now, and what the last action did.
 
     Attributes:
-        earned: the weight of each offline vertex's match, or 0.
+        earned: the weight of each offline vertex's matches so far.
+        capacity: of each offline vertex.
         probed: the offline vertex of the last action, if that was a legal probe.
+        found: whether that probe succeeded.
     """
 
     labels: tuple[str, ...]
     n_arrivals: int
     observation: Observation
     earned: np.ndarray
+    capacity: np.ndarray
     value: float = 0.0
     event: str = "the first vertex arrives"
     probed: int | None = None
+    found: bool = False
 
     @classmethod
     def opening(cls, labels: tuple[str, ...], observation: Observation) -> "Scene":
         n_arrivals = int(observation["arrivals_left"][0])
-        return cls(labels, n_arrivals, _copy(observation), np.zeros(len(labels)))
+        shown = _copy(observation)
+        return cls(labels, n_arrivals, shown, np.zeros(len(labels)), _units(shown))
 
     def after(self, action: int, observation: Observation, value: float) -> "Scene":
         earned, probed, who = self.earned.copy(), None, f"arrival {self.arrival}"
@@ -45,12 +50,14 @@ class Scene:
             event = f"{who} passed"
         elif not self.observation["action_mask"][action]:
             event = f"{who} wasted a probe on vertex {self.label(action)}"
-        elif observation["available"][action]:
+        elif _units(observation)[action] == self.units[action]:
             event, probed = f"{who} probed vertex {self.label(action)}: no edge", action
         else:
-            earned[action], probed = self.observation["weight"][action], action
-            event = f"{who} matched vertex {self.label(action)} for {earned[action]:.3g}"
+            weight, probed = self.observation["weight"][action], action
+            earned[action] += weight
+            event = f"{who} matched vertex {self.label(action)} for {weight:.3g}"
         changes = {"earned": earned, "value": value, "event": event, "probed": probed}
+        changes["found"] = probed is not None and _units(observation)[probed] < self.units[probed]
         return replace(self, observation=_copy(observation), **changes)  # type: ignore[arg-type]
 
     @property
@@ -61,6 +68,14 @@ class Scene:
     @property
     def budget(self) -> int:
         return int(self.observation["budget"][0])
+
+    @property
+    def units(self) -> np.ndarray:
+        return _units(self.observation)
+
+    def stock(self, u: int) -> str:
+        """What the vertex has left, if the graph has stock."""
+        return f"{self.units[u]} of {self.capacity[u]} left" if "stock" in self.observation else ""
 
     @property
     def statuses(self) -> np.ndarray:
@@ -74,11 +89,12 @@ class Scene:
 
     @property
     def headline(self) -> str:
-        matched = int((self.statuses == Status.MATCHED).sum())
+        total = sum(self.capacity.tolist())
+        matched = total - sum(self.units.tolist())
         now = f"arrival {self.arrival} of {self.n_arrivals}, budget {self.budget}"
         return (
             f"{now if self.arrival <= self.n_arrivals else 'finished'}  |  "
-            f"{matched} of {len(self.labels)} matched, value {self.value:.4g}"
+            f"{matched} of {total} matched, value {self.value:.4g}"
         )
 
     def label(self, u: int, width: int = 16) -> str:
@@ -108,6 +124,10 @@ def _summary(statuses: np.ndarray) -> Status:
         if status in statuses:
             return status
     return Status.MATCHED if (statuses == Status.MATCHED).mean() > 0.5 else Status.FREE
+
+
+def _units(observation: Observation) -> np.ndarray:
+    return observation.get("stock", observation["available"])
 
 
 def _copy(observation: Observation) -> Observation:

@@ -20,6 +20,8 @@ def draw_text(scene: Scene) -> str:
             detail = f"matched for {scene.earned[u]:.3g}"
         elif statuses[u] == Status.FAILED:
             detail += " failed"
+        if stock := scene.stock(u):
+            detail = f"{stock:<16} {detail}"
         lines.append(f"  {_MARKS[statuses[u]]} {scene.label(u):<16} {detail}".rstrip())
     if unlisted := (statuses == Status.LEGAL).sum() - (statuses[focus] == Status.LEGAL).sum():
         lines.append(f"  and {unlisted} more that can be probed")

@@ -10,12 +10,10 @@ from typing import BinaryIO
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, option, shown
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.raw_graph import RawGraph
-from stochmatch_env.files.tables.edge_list import read_edge_list
-from stochmatch_env.files.tables.headers import EDGE_LIST_FORMAT, FORMAT_HEADER
+from stochmatch_env.files.tables.headers import FORMAT_HEADER
 from stochmatch_env.files.tables.labels import ESCAPE, spreadsheet_text, tidy
 from stochmatch_env.files.tables.plain import read_plain_table
-from stochmatch_env.files.tables.table import Header, Row, Table, find_header, read_table
+from stochmatch_env.files.tables.table import Build, Header, Row, T, Table, find_header, read_table
 from stochmatch_env.files.text import Text
 from stochmatch_env.limits import MAX_CSV_LABEL
 from stochmatch_env.model.graph import StochasticGraph
@@ -26,36 +24,32 @@ _NEEDS_QUOTES = re.compile(r'[,;|"\t\r\n]')
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
-def read_delimited(text: Text, options: Options, notes: Notes) -> RawGraph:
+def read_delimited(text: Text, options: Options, notes: Notes, build: Build[T]) -> T:
     options.refuse("a text file", "sheet")
     declared = _SEPARATOR_LINE.fullmatch(next(text.lines()))
     skip = 1 if declared else 0
     # The right separator is the one that splits some line into the headers we need.
     separators = options.separator or (declared[1] if declared else _SEPARATORS)
-    headers = {s: find_header(_readable(text, s, skip), options.headers) for s in separators}
+    headers = {s: find_header(_readable(text, s, skip), options) for s in separators}
     separator = max(headers, key=lambda s: headers[s].fit)
     header = headers[separator]
     if not header.is_complete:
-        _explain_missing_header(_rows(text, separator, skip), header)
+        _explain_missing_header(_rows(text, separator, skip), header, options)
     if separator != ",":
         notes.append(f"separator {separator!r}")
 
-    def raw_graph_of(table: Table, notes: Notes) -> RawGraph:
-        expect_point = table.is_saved or separator == ","
-        return read_edge_list(
-            table.columns, options, notes, table.spelling, expect_point=expect_point
-        )
+    def built(table: Table, notes: Notes) -> T:
+        expect_point = table.spelling == "saved" or separator == ","
+        return build(table._replace(expect_point=expect_point), options, notes)
 
     if options.decimal != ",":
         with suppress(ValueError):
             tentative: Notes = []
-            raw = raw_graph_of(
-                read_plain_table(text, separator, header, options.headers, tentative), tentative
-            )
+            result = built(read_plain_table(text, separator, header, options, tentative), tentative)
             notes += tentative
-            return raw
+            return result
     rows = _rows(text, separator, skip)
-    return raw_graph_of(read_table(rows, header, options.headers, notes, "line"), notes)
+    return built(read_table(rows, header, options, notes, "line"), notes)
 
 
 def _rows(text: Text, separator: str, skip: int) -> Iterator[Row]:
@@ -82,14 +76,14 @@ def _readable(text: Text, separator: str, skip: int) -> Iterator[Row]:
         yield from _rows(text, separator, skip)
 
 
-def _explain_missing_header(rows: Iterator[Row], header: Header) -> None:
+def _explain_missing_header(rows: Iterator[Row], header: Header, options: Options) -> None:
     """Raise the faults of syntax that can hide a header. Wrong names are `read_table`'s to tell."""
     if not header.names:
         next(rows, None)
     if len(header.names) == 1:
         raise InputError(
             f"line {header.line}: {shown(header.names[0])} is not a header such as "
-            f"online,offline,probability. If it is one, give its {option('separator')}"
+            f"{options.schema.example}. If it is one, give its {option('separator')}"
         )
 
 
@@ -103,12 +97,14 @@ def _lines(graph: StochasticGraph, separator: str) -> Iterator[str]:
     per_vertex = {"patience": graph.patience.tolist()}
     if graph.rates is not None:
         per_vertex["rate"] = graph.rates.tolist()
+    stock = [f"{units}{separator}" * graph.has_stock for units in graph.capacity.tolist()]
     header = ["online", "offline", "probability", "weight", *per_vertex]
-    yield separator.join([*header, f"{FORMAT_HEADER}{EDGE_LIST_FORMAT}\n"])
+    yield separator.join([*header, *["capacity"] * graph.has_stock, FORMAT_HEADER])
+    yield "2\n" if graph.has_stock else "1\n"
     for v, row in enumerate(_listed_edges(graph)):
-        end = separator.join([*(repr(values[v]) for values in per_vertex.values()), "\n"])
+        end = separator.join([*(repr(values[v]) for values in per_vertex.values()), ""])
         for u, (p, w) in sorted(row.items()):
-            yield separator.join((online[v], offline[u], repr(p), repr(w), end))
+            yield separator.join((online[v], offline[u], repr(p), repr(w), f"{end}{stock[u]}\n"))
 
 
 def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, tuple[float, float]]]:

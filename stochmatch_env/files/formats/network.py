@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import shown
-from stochmatch_env.files.options import ROLES, Columns, Options
+from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.headers import assign_roles
@@ -25,16 +25,18 @@ def from_networkx(
     columns: Columns | None = None,
     transpose: bool = False,
     probability: float | None = None,
+    capacity: ArrayLike | None = None,
 ) -> StochasticGraph:
     """The graph of a bipartite network, with each side in the network's order of nodes.
 
     The nodes in `online` arrive: by default, those whose `bipartite` attribute is 0. Probability
-    and weight are attributes of edges; patience and rate, of the nodes that arrive. Attributes
-    are named like an edge list's headers, and the other options are `load_graph`'s.
+    and weight are attributes of edges; patience and rate, of the nodes that arrive; capacity, of
+    the others. Attributes are named like an edge list's headers, and the other options are
+    `load_graph`'s.
     """
     if not (hasattr(graph, "nodes") and hasattr(graph, "is_multigraph")):
         raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
-    options = Options(patience, columns, transpose, probability)
+    options = Options(patience, columns, transpose, probability, capacity=capacity)
     if options.headers.keys() & {"online", "offline"}:
         raise InputError("a network's sides are chosen with online=, not with columns=")
     sides = _sides(graph, online)
@@ -48,25 +50,20 @@ def from_networkx(
             raise InputError(f"the edge {shown(pair)} is given twice")
         edges[pair] = attributes
 
-    pairs, arriving = list(edges), sides[1 if transpose else 0]
+    pairs, (arriving, waiting) = list(edges), sides[:: -1 if transpose else 1]
     values = _attributes(
         list(edges.values()),
         lambda i: f"edge {shown(pairs[i])}",
         ("probability", "weight"),
         options,
-    ) | _attributes(
-        [graph.nodes[node] for node in arriving],
-        lambda i: f"node {shown(arriving[i])}",
-        ("patience", "rate") if patience is None else ("rate",),
-        options,
     )
-    if patience is None and "patience" not in values:
-        waiting = sides[0 if transpose else 1]
-        if any("patience" in graph.nodes[node] for node in waiting):
-            raise InputError(
-                "'patience' is an attribute of the side that does not arrive. Check the sides, "
-                "or give patience="
-            )
+    for nodes, others, role in (
+        (arriving, waiting, "patience"),
+        (arriving, [], "rate"),
+        (waiting, arriving, "capacity"),
+    ):
+        if getattr(options, role, None) is None:
+            values |= _of_nodes(graph, nodes, others, role, options)
     raw = RawGraph(
         "a network",
         (len(row_of), len(column_of)),
@@ -77,6 +74,7 @@ def from_networkx(
         values.get("patience"),
         values.get("rate"),
         (list(map(str, sides[0])), list(map(str, sides[1]))),
+        values.get("capacity"),
     )
     return raw.finish(options, [])
 
@@ -98,6 +96,20 @@ def _sides(graph: Any, online: Iterable[Hashable] | None) -> tuple[list[Any], li
     return [n for n in graph if n in chosen], [n for n in graph if n not in chosen]
 
 
+def _of_nodes(
+    graph: Any, nodes: list[Any], others: list[Any], role: str, options: Options
+) -> dict[str, np.ndarray]:
+    """The role's values on `nodes`. On the `others` alone, they are more likely a slip."""
+    records = [graph.nodes[node] for node in nodes]
+    found = _attributes(records, lambda i: f"node {shown(nodes[i])}", (role,), options)
+    if not found and role not in options.headers and any(role in graph.nodes[x] for x in others):
+        side = "arrives" if role == "capacity" else "does not arrive"
+        raise InputError(
+            f"{role!r} is an attribute of the side that {side}. Check the sides, or give {role}="
+        )
+    return found
+
+
 def _attributes(
     records: Sequence[Mapping[Any, Any]],
     place: Callable[[int], str],
@@ -106,9 +118,13 @@ def _attributes(
 ) -> dict[str, np.ndarray]:
     """The values of the attributes that play `roles`. One that any record has, all must have."""
     keys = list(dict.fromkeys(key for record in records for key in record))
-    named = {role: options.headers.get(role) if role in roles else "" for role in ROLES}
+    named = {
+        role: options.headers.get(role) if role in roles else "" for role in options.schema.synonyms
+    }
     header = list(map(str, keys))
-    positions = assign_roles(header, {r: h for r, h in named.items() if h is not None}, (), [])
+    positions = assign_roles(
+        header, Options(columns={r: h for r, h in named.items() if h is not None}), [], keyed=False
+    )
     columns = {
         role: Column(header[i], [record.get(keys[i], "") for record in records], place)
         for role, i in positions.items()

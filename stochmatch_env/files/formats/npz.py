@@ -6,7 +6,7 @@ the graph's sizes, and only the bytes that are really there are read.
 
 import json
 import math
-from typing import BinaryIO
+from typing import Any, BinaryIO
 from zipfile import ZipFile
 
 import numpy as np
@@ -18,7 +18,7 @@ from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.limits import MAX_FILE_BYTES, check_graph_size, check_limit
 from stochmatch_env.model.graph import StochasticGraph
 
-FORMAT = 1
+FORMAT = 2  # has capacities. A graph without them is still written as format 1
 _KIND = "a saved graph"
 
 
@@ -26,9 +26,10 @@ def write_archive(graph: StochasticGraph, file: BinaryIO) -> None:
     edges = graph.edges
     # NumPy's own strings lose trailing NULs and pad every label to the longest.
     labels = json.dumps([graph.online_labels, graph.offline_labels], ensure_ascii=False)
+    stock: dict[str, Any] = {"capacity": graph.capacity} if graph.has_stock else {}
     np.savez(
         file,
-        format=FORMAT,
+        format=2 if stock else 1,
         sizes=[*graph.shape, graph.n_edges],
         online=edges.online.astype(np.int32),
         offline=edges.offline,
@@ -37,15 +38,16 @@ def write_archive(graph: StochasticGraph, file: BinaryIO) -> None:
         patience=edges.patience,
         rates=np.empty(0) if graph.rates is None else graph.rates,
         labels=np.frombuffer(labels.encode(errors="surrogatepass"), np.uint8),
+        **stock,
     )
 
 
 def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
     options.refuse(_KIND, "columns", "encoding", "separator", "decimal", "sheet")
     version = int(_array(archive, "format", "i", [()]))
-    if version != FORMAT:
+    if not 1 <= version <= FORMAT:
         raise InputError(
-            f"the graph has format {version}, and this version reads format {FORMAT}."
+            f"the graph has format {version}, and this version reads up to {FORMAT}."
             + (" Upgrade stochmatch-env" if version > FORMAT else "")
         )
     n, m, n_edges = _array(archive, "sizes", "i", [(3,)]).tolist()
@@ -54,7 +56,13 @@ def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
     p, w = (_array(archive, name, "f", [(n_edges,)]) for name in ("probability", "weight"))
     patience = _array(archive, "patience", "i", [(n,)])
     rates = _array(archive, "rates", "f", [(n,), (0,)])
+    capacity = _array(archive, "capacity", "i", [(m,)]) if version > 1 else None
     if options.transpose:
+        if options.capacity is None and capacity is not None:
+            raise InputError(
+                "transposed, the side that has the stock arrives. "
+                f"Give the other side's with {option('capacity')}"
+            )
         if options.patience is None and len(np.unique(patience)) > 1:
             raise InputError(
                 "transposed, the side that arrives has no patience of its own. "
@@ -73,6 +81,7 @@ def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
         patience,
         rates if len(rates) else None,
         _labels(archive),
+        capacity,
     )
 
 

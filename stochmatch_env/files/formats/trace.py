@@ -1,6 +1,6 @@
 """Read a spatial crowdsourcing trace, the form in which gMission is published.
 
-    workers tasks largest_weight rows
+    workers tasks largest_weight tasks_plus_total_capacity
     time t x y duration payoff
     time w x y radius capacity duration success_probability
 
@@ -41,32 +41,32 @@ def is_trace(text: Text) -> bool:
 
 def read_trace(text: Text, options: Options, notes: Notes) -> RawGraph:
     options.refuse(_KIND, "columns", "separator", "decimal", "sheet")
-    tasks, workers = _records(text, notes)
+    tasks, workers, capacity = _records(text, notes)
     point = Notation()
     payoff = read_amounts(tasks["payoff"], point, notes, "payoff")
     radius = read_amounts(workers["radius"], point, notes, "radius")
     success = read_probabilities(workers["success_probability"], point, notes)
-    capacity = read_counts(workers["capacity"], point, notes)
-    n_offline = sum(map(int, capacity))
-    check_graph_size(len(payoff), n_offline)
-
-    copies = capacity.astype(np.int64)
+    # An online vertex has no capacity, so a worker that arrives does so once for each unit.
+    copies = capacity if options.transpose else np.ones(len(capacity))
+    check_graph_size(len(payoff), sum(map(int, copies)))
+    owner = np.repeat(np.arange(len(copies)), copies.astype(np.int64))
     reached = _tasks_in_reach(_points(tasks, notes), _points(workers, notes), radius, copies)
-    owner = np.repeat(np.arange(len(copies)), copies)
     online = np.fromiter(chain.from_iterable(reached[worker] for worker in owner), np.int64)
-    offline = np.repeat(np.arange(n_offline), np.array([len(near) for near in reached])[owner])
+    offline = np.repeat(np.arange(len(owner)), np.array([len(near) for near in reached])[owner])
     notes.append("times ignored")
     if (copies != 1).any():
         notes.append(f"{counted(len(copies), 'worker')}, each repeated by its capacity")
-    shape = len(payoff), n_offline
-    return RawGraph(_KIND, shape, online, offline, success[owner[offline]], payoff[online])
+    shape, p, w = (len(payoff), len(owner)), success[owner[offline]], payoff[online]
+    return RawGraph(
+        _KIND, shape, online, offline, p, w, capacity=None if options.transpose else capacity
+    )
 
 
-def _records(text: Text, notes: Notes) -> tuple[dict[str, Column], dict[str, Column]]:
-    """The columns of the tasks and of the workers, checked against the header's counts."""
+def _records(text: Text, notes: Notes) -> tuple[dict[str, Column], dict[str, Column], np.ndarray]:
+    """The columns of the tasks and of the workers, and the capacities, checked by the header."""
     lines = text.words()
     header_line, header = next(lines)
-    n_workers, n_tasks, n_rows = int(header[0]), int(header[1]), int(header[3])
+    n_workers, n_tasks, total = int(header[0]), int(header[1]), int(header[3])
     check_graph_size(n_tasks, n_workers)
     numbers: dict[str, list[int]] = {"t": [], "w": []}
     cells: dict[str, list[str]] = {"t": [], "w": []}
@@ -82,11 +82,11 @@ def _records(text: Text, notes: Notes) -> tuple[dict[str, Column], dict[str, Col
         numbers[kind].append(number)
         cells[kind] += words
     found = len(numbers["w"]), len(numbers["t"])
-    if found != (n_workers, n_tasks) or sum(found) != n_rows:
+    if found != (n_workers, n_tasks):
         raise InputError(
-            f"line {header_line} declares {n_workers} workers and {n_tasks} tasks in {n_rows} "
-            f"rows, but {found[0]} workers and {found[1]} tasks follow."
-            + (" The trace is truncated" if sum(found) < n_rows else "")
+            f"line {header_line} declares {n_workers} workers and {n_tasks} tasks, but "
+            f"{found[0]} workers and {found[1]} tasks follow."
+            + (" The trace is truncated" if sum(found) < n_workers + n_tasks else "")
         )
     if not all(found):
         raise InputError(f"line {header_line}: a trace needs at least one worker and one task")
@@ -95,7 +95,13 @@ def _records(text: Text, notes: Notes) -> tuple[dict[str, Column], dict[str, Col
         {column.header: column for column in columns_of(fields, cells[kind], numbers[kind])}
         for kind, fields in _FIELDS.items()
     )
-    return tasks, workers
+    capacity = read_counts(workers["capacity"], Notation(), notes)
+    if total not in (n_tasks + (units := sum(map(int, capacity))), n_tasks + n_workers):
+        raise InputError(
+            f"line {header_line} ends in {total}, which should count the {n_tasks} tasks and the "
+            f"workers' total capacity, {units}"
+        )
+    return tasks, workers, capacity
 
 
 def _points(records: dict[str, Column], notes: Notes) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Read an edge list from an xlsx workbook."""
+"""Read a table from an xlsx workbook."""
 
 import io
 import re
@@ -11,9 +11,7 @@ from stochmatch_env.checks import unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, listed, option, shown
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.raw_graph import RawGraph
-from stochmatch_env.files.tables.edge_list import read_edge_list
-from stochmatch_env.files.tables.table import Header, Row, find_header, read_table
+from stochmatch_env.files.tables.table import Build, Header, Row, T, find_header, read_table
 from stochmatch_env.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_limit
 
 
@@ -24,7 +22,7 @@ class _CellError(Exception):
         return str(self)
 
 
-def read_workbook(data: bytes, options: Options, notes: Notes) -> RawGraph:
+def read_workbook(data: bytes, options: Options, notes: Notes, build: Build[T]) -> T:
     # openpyxl streams rows. Faster readers allocate a sheet's whole rectangle, which one stray
     # cell makes enormous.
     from openpyxl import load_workbook
@@ -39,7 +37,8 @@ def read_workbook(data: bytes, options: Options, notes: Notes) -> RawGraph:
         with closing(book):
             sheet, header = _choose_sheet(book.worksheets, options, notes)
             try:
-                return _read_sheet(sheet, header, options, notes)
+                rows = _rectangle(_rows(sheet), len(header.names), notes)
+                return build(read_table(rows, header, options, notes, "row"), options, notes)
             except InputError as error:
                 raise type(error)(f"sheet {shown(sheet.title)}, {error}") from None
 
@@ -51,23 +50,17 @@ def _choose_sheet(sheets: list[Any], options: Options, notes: Notes) -> tuple[An
     if options.sheet is not None and str(options.sheet) not in named:
         raise unknown_name(options.sheet, "sheet", named)
     titles = list(named) if options.sheet is None else [str(options.sheet)]
-    headers = {title: find_header(_rows(named[title]), options.headers) for title in titles}
+    headers = {title: find_header(_rows(named[title]), options) for title in titles}
     complete = [title for title in titles if headers[title].is_complete]
     if len(complete) > 1:
         raise InputError(
-            f"the sheets {listed(complete)} each hold an edge list. Choose with {option('sheet')}"
+            f"the sheets {listed(complete)} each hold {options.schema.name}. "
+            f"Choose with {option('sheet')}"
         )
     chosen = max(titles, key=lambda title: headers[title].fit)
     others = [title for title in named if title != chosen]
     notes.append(f"sheet {shown(chosen)}" + (f", not {listed(others)}" if others else ""))
     return named[chosen], headers[chosen]
-
-
-def _read_sheet(sheet: Any, header: Header, options: Options, notes: Notes) -> RawGraph:
-    table = read_table(
-        _rectangle(_rows(sheet), len(header.names), notes), header, options.headers, notes, "row"
-    )
-    return read_edge_list(table.columns, options, notes, table.spelling)
 
 
 def _rectangle(rows: Iterator[Row], width: int, notes: Notes) -> Iterator[Row]:

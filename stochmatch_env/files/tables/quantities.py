@@ -8,10 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from stochmatch_env.files.messages import Notes, shown
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import Notes, columns_option, shown
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.numerals import Notation, read_numbers
-from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.limits import MAX_CAPACITY, MAX_WEIGHT
 
 _PERCENT = re.compile("[%％]|per ?cent|pct", re.IGNORECASE)
 
@@ -24,6 +25,7 @@ def read_quantities(
         "probability": read_probabilities,
         "weight": partial(read_amounts, name="weight"),
         "patience": read_counts,
+        "capacity": read_capacities,
         "rate": partial(read_amounts, name="rate", most=sys.float_info.max),
     }
     return {role: readers[role](column, notation, notes) for role, column in columns.items()}
@@ -59,6 +61,16 @@ def read_counts(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
     values = read_numbers(column, notation, notes)
     whole = np.isfinite(values) & (values >= 0) & (values == np.floor(values))
     column.require(whole, "is not a whole number, 0 or more")
+    return values
+
+
+def read_capacities(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
+    try:
+        values = read_counts(column, notation, notes)
+        column.require(values <= MAX_CAPACITY, f"is a capacity above {MAX_CAPACITY:g}")
+    except InputError as error:
+        ignore = columns_option("capacity", "")
+        raise InputError(f"{error}. If the column is not a stock, give {ignore}") from None
     return values
 
 

@@ -1,13 +1,14 @@
 """Find the header among a file's rows, and gather the columns beneath it."""
 
 from array import array
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import islice
 from operator import itemgetter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, listed, shown
+from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.column import Column, columns_of, is_blank
 from stochmatch_env.files.tables.headers import assign_roles, candidates, format_column
 from stochmatch_env.files.tables.labels import Spelling, tidy
@@ -15,7 +16,6 @@ from stochmatch_env.files.tables.labels import Spelling, tidy
 Row = tuple[int, list[Any]]
 """A line number and the cells on that line."""
 
-ENDS = ("online", "offline")
 HEADER_SEARCH = 100  # rows
 
 
@@ -23,10 +23,7 @@ class Header(NamedTuple):
     line: int
     names: list[str]
     roles: frozenset[str]
-
-    @property
-    def is_complete(self) -> bool:
-        return self.roles.issuperset(ENDS)
+    is_complete: bool  # whether the schema's keys are among them
 
     @property
     def fit(self) -> tuple[bool, int, int]:
@@ -37,31 +34,34 @@ class Header(NamedTuple):
 
 class Table(NamedTuple):
     columns: dict[str, Column]  # by role
-    is_saved: bool  # whether `StochasticGraph.save` wrote it
-
-    @property
-    def spelling(self) -> Spelling:
-        return "saved" if self.is_saved else "typed"
+    spelling: Spelling
+    expect_point: bool = False  # whether 1.234 is a decimal, if nothing else in it tells
 
 
-def find_header(rows: Iterable[Row], named: Mapping[str, str]) -> Header:
+T = TypeVar("T")
+Build = Callable[[Table, Options, Notes], T]
+"""Makes something of a table, whatever format it came in."""
+
+
+def find_header(rows: Iterable[Row], options: Options) -> Header:
     """The row near the top that looks most like a header."""
-    headers = [Header(1, [], frozenset())]
+    headers = [Header(1, [], frozenset(), False)]
     for line, cells in islice(rows, HEADER_SEARCH):
         names = [tidy(str(cell)) for cell in cells]
-        headers.append(Header(line, names, frozenset(candidates(names, named))))
+        roles = frozenset(candidates(names, options))
+        headers.append(Header(line, names, roles, roles.issuperset(options.schema.keys)))
     return max(headers, key=lambda header: header.fit)
 
 
 def read_table(
-    rows: Iterable[Row], header: Header, named: Mapping[str, str], notes: Notes, unit: str
+    rows: Iterable[Row], header: Header, options: Options, notes: Notes, unit: str
 ) -> Table:
     """The columns that have a role. `unit` is what the file's rows are called."""
     if not any(header.names):
         raise InputError(f"no header in the first {HEADER_SEARCH} {unit}s")
     marker = format_column(header.names)
     try:
-        positions = assign_roles(header.names, named, ENDS, notes)
+        positions = assign_roles(header.names, options, notes)
     except InputError as error:
         raise InputError(f"{unit} {header.line}: {error}") from None
     rows = iter(rows)
@@ -69,7 +69,7 @@ def read_table(
 
     pick, width = itemgetter(*positions.values()), len(header.names)
     unnamed = [i for i, name in enumerate(header.names) if not name or i == marker]
-    first_end = positions["online"]
+    first_end = positions[options.schema.keys[0]]
     picked: list[Any] = []  # flat, since a million small lists would keep the collector busy
     lines = array("q")
     first_of_width: dict[int, Row] = {}
@@ -91,7 +91,7 @@ def read_table(
         picked += pick(cells)
         lines.append(line)
     if not lines:
-        raise InputError(f"no edges below the header on {unit} {header.line}")
+        raise InputError(f"no {options.schema.row}s below the header on {unit} {header.line}")
 
     # A separator too many or too few shifts a line's cells, and may leave them all valid.
     narrowest, widest = min(first_of_width), max(first_of_width)
@@ -101,7 +101,7 @@ def read_table(
         notes.append(f"line {first_of_width[narrowest][0]} has fewer cells than the header")
 
     columns = columns_of([header.names[i] for i in positions.values()], picked, lines, unit)
-    return Table(dict(zip(positions, columns, strict=True)), marker is not None)
+    return Table(dict(zip(positions, columns, strict=True)), "typed" if marker is None else "saved")
 
 
 def _skip_title(

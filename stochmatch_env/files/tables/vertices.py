@@ -44,7 +44,7 @@ def read_vertices(column: Column, spelling: Spelling, notes: Notes) -> Vertices:
 
 
 def per_vertex(
-    values: np.ndarray, column: Column, vertices: Vertices, role: str, advice: str
+    values: np.ndarray, column: Column, vertices: Vertices, role: str, side: str, advice: str
 ) -> np.ndarray:
     """One value for each vertex, on which all of its lines must agree."""
     _, first = np.unique(vertices.of_line, return_index=True)
@@ -54,13 +54,18 @@ def per_vertex(
         v = vertices.of_line[index]
         raise column.error(
             index,
-            f"is a second {role} for the online vertex {shown(vertices.labels[v])}, which has "
+            f"is a second {role} for the {side} vertex {shown(vertices.labels[v])}, which has "
             f"{shown(column.cells[first[v]])} on {column.place(first[v])}. {advice}",
         )
     return values[first]
 
 
-def refuse_repeats(online: np.ndarray, offline: np.ndarray, ends: tuple[Column, Column]) -> None:
+def refuse_repeats(
+    online: np.ndarray,
+    offline: np.ndarray,
+    ends: tuple[Column, Column],
+    what: str = "edge from {} to {}",
+) -> None:
     """Stop at the first edge that is given twice. `ends` are the cells that name the edges."""
     pair = online * (offline.max(initial=0) + 1) + offline
     order = np.argsort(pair, kind="stable")
@@ -71,7 +76,7 @@ def refuse_repeats(online: np.ndarray, offline: np.ndarray, ends: tuple[Column, 
         v, u = (shown(column.cells[second]) for column in ends)
         place = ends[0].place
         raise InputError(
-            f"{place(second)}: the edge from {v} to {u} is given twice, first on {place(first)}"
+            f"{place(second)}: the {what.format(v, u)} is given twice, first on {place(first)}"
         )
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from stochmatch_env.errors import InputError, TooLargeError
-from stochmatch_env.files import load_graph, loading
+from stochmatch_env.files import load_graph, opening
 
 H = "online,offline,p,w,patience\n"
 
@@ -59,7 +59,7 @@ FAULTS = [
     ("online,offline,p,prob\na,x,1,1", "line 1: the columns 'p', 'prob' could each be the prob"),
     ("online,offline\na,x", "no probability column. Name it with --columns probability=HEADER"),
     ("online:offline:p\na:x:1", "line 1: 'online:offline:p' is not a header such as"),
-    ("online,offline,p,stochmatch_format_2\na,x,1,", "the edge list has format 2"),
+    ("online,offline,p,stochmatch_format_3\na,x,1,", "the edge list has format 3"),
     (H, "no edges below the header on line 1"),
     ("\n \n", "the file is empty"),
     (f"{H}é,x,1,1,1\nZo".encode() + b"\xeb,x,1,1,1", "line 3, character 3: the byte 0xeb is not"),
@@ -106,5 +106,5 @@ def test_paths_that_are_not_files(tmp_path):
 
 
 def test_a_file_past_the_size_limit(refusal, monkeypatch):
-    monkeypatch.setattr(loading, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(opening, "MAX_FILE_BYTES", 10)
     assert "28 bytes is past the limit of 10" in refusal(H, error=TooLargeError)

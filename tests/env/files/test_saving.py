@@ -157,7 +157,8 @@ def archive_with(**changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 2}, "the graph has format 2, and this version reads format 1. Upgrade"),
+        ({"format": 3}, "the graph has format 3, and this version reads up to 2. Upgrade"),
+        ({"format": 2}, "it has no 'capacity'"),
         ({"format": None}, "is not a saved graph: it has no 'format'"),
         ({"rates": None}, "it has no 'rates'"),
         ({"weight": [1.0]}, "damaged in 'weight'"),

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 from stochmatch_env.errors import TooLargeError
-from stochmatch_env.files import loading
+from stochmatch_env.files import opening
 from stochmatch_env.files.formats import xlsx as reader
 
 ROWS = [
@@ -84,7 +84,7 @@ def test_limits(refusal, monkeypatch):
     content = xlsx(May=ROWS)
     monkeypatch.setattr(reader, "MAX_SHEET_CELLS", 9)
     assert "10 cells is past the limit" in refusal(content, error=TooLargeError)
-    monkeypatch.setattr(loading, "MAX_FILE_BYTES", len(content))
+    monkeypatch.setattr(opening, "MAX_FILE_BYTES", len(content))
     assert "unpacked bytes is past the limit" in refusal(content, error=TooLargeError)
 
 

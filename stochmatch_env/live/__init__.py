@@ -1,0 +1,1 @@
+"""A policy put to work outside the simulator."""
