@@ -8,7 +8,7 @@ import numpy as np
 
 import stochmatch_agents
 import stochmatch_env as sm
-from stochmatch_baselines import ForecastPrices, Guarded, online_bound, online_optimum
+from stochmatch_baselines import DualPrices, ForecastPrices, Guarded, online_bound, online_optimum
 from timing import Row, seconds, side_by_side
 
 KNOWN = [name for name, task in sm.TASKS.items() if task.known][:7]
@@ -28,6 +28,17 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         bounds, optima = np.array([(online_bound(p).value, online_optimum(p)) for p in problems]).T
         mean, most = bounds.sum() / optima.sum() - 1, (bounds / optima).max() - 1
         yield f"online_bound above the optimum, {name}", f"{mean:.1%}, and at most {most:.1%}", ""
+    hotels = sm.TASKS["hotel-time-varying"].problems("test", 30)
+    optima = np.array(list(map(online_optimum, hotels)))
+    above = np.array([online_bound(each).value for each in hotels]) / optima - 1
+    yield (
+        "online_bound above the optimum, hotel-time-varying",
+        f"{above.mean():.1%}, and at most {above.max():.1%}",
+        "",
+    )
+    earned = sm.evaluate(DualPrices(), hotels, 1_000, control_variates=True).samples.mean(axis=1)
+    measured = f"{earned.sum() / optima.sum():.1%}, and at least {(earned / optima).min():.1%}"
+    yield "dual-prices' share of that optimum", measured, ""
     real = [sm.Problem(sm.load_graph(gmission, 3))] if gmission else []
     for problem in real:
         lp, bound = seconds(partial(sm.lp_new, problem)), seconds(partial(online_bound, problem))

@@ -16,7 +16,13 @@ def optimum(m):
     graph = sm.families.uniform(np.random.default_rng(0), 60, m)
     baselines.online_optimum(sm.Problem(graph, sm.IID()))
 
-whole_job(100), optimum(2)
+def stock(units, m=1_000):
+    graph = sm.families.heavy_tail(np.random.default_rng(0), 2 * m, m, density=min(1, 10 / m))
+    problem = sm.Problem(graph.with_capacity(units), sm.IID(n_arrivals=50 * m))
+    baselines.online_bound(problem)
+    sm.evaluate(baselines.Guarded(baselines.DualPrices()), problem, 1, control_variates=True)
+
+whole_job(100), optimum(2), stock(2, 2), stock(10_000, 2)
 """
 
 
@@ -35,3 +41,11 @@ def rows() -> Iterator[Row]:
     for m, target in ((10, "under 2 s"), (16, "under 1 GB")):
         elapsed, peak = in_fresh_process(WARM_UP, f"optimum({m})")
         yield f"online_optimum, i.i.d., 60 × {m}", f"{elapsed:.2f} s, {peak / 1e6:.0f} MB", target
+
+    (small, base), (large, peak) = (in_fresh_process(WARM_UP, f"stock({c})") for c in (10, 10_000))
+    what = "1,000 vertices of 10,000 units, 50,000 arrivals: bounded and played, against 10 units"
+    yield (
+        what,
+        f"{large / small:.1f}× the time ({large:.1f} s), {peak / base:.1f}× the memory",
+        "about 1×",
+    )

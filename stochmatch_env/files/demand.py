@@ -116,7 +116,7 @@ def _arrivals(graph: StochasticGraph, table: Table, options: Options, notes: Not
     check_limit(cuts.sum(), MAX_ARRIVALS, "periods")
     check_limit(cuts.sum() * graph.n_online, MAX_CHANCES, _CHANCES, "Use IID(rates).")
     day = np.repeat(np.arange(len(cuts)), cuts.astype(int))
-    notes.append(f"each of {len(cuts):,} cut into periods with a chance of at most {_BUSIEST}")
+    notes.append(f"counts cut into periods with a chance of at most {_BUSIEST}")
     return TimeVarying((by_day / cuts[:, None])[day], (days.labels[i] for i in day.tolist()))
 
 
@@ -158,5 +158,5 @@ def _in_order(periods: Vertices, rows: np.ndarray, column: Column, notes: Notes)
             "is out of the order in which the periods first appear. Sort the lines by time, or "
             "write the periods as numbers or as dates such as 2026-03-01",
         )
-    notes.append("periods in the file's order")
+    notes.append(f"in the file's order, {listed(labels)}")
     return periods

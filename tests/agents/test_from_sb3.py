@@ -118,19 +118,13 @@ def test_what_it_cannot_repeat_is_refused(tmp_path):
         from_sb3("model.zip")
 
 
-@pytest.mark.parametrize(
-    "wrap", [lambda env: env, sm.FloatObservations, gym.wrappers.FlattenObservation]
-)
+@pytest.mark.parametrize("wrap", [lambda env: env, sm.FloatObservations, FlattenObservation])
 def test_a_model_sees_the_stock_or_is_refused(wrap):
-    graph = sm.StochasticGraph(np.ones((4, 2)), [1, 3], capacity=2)
+    graph = sm.StochasticGraph([[1, 1]] * 4, [1, 3], capacity=2)
 
     def policy_on(each):
         env = wrap(sm.MatchingEnv(each))
-        kind = (
-            "MultiInputPolicy"
-            if isinstance(env.observation_space, gym.spaces.Dict)
-            else "MlpPolicy"
-        )
+        kind = "MultiInputPolicy" if hasattr(env.observation_space, "keys") else "MlpPolicy"
         return env, (model := PPO(kind, env, seed=0)), from_sb3(model)
 
     env, model, policy = policy_on(graph)

@@ -4,6 +4,7 @@ import numpy as np
 
 from stochmatch_baselines.prices.offer_prices import OfferPrices, is_tabled
 from stochmatch_baselines.prices.substitutes import MAX_OFFLINE, Substitutes
+from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, Problem
 from stochmatch_env.toolkit import Offers, UnitPrices
@@ -15,8 +16,10 @@ class DualPrices(OfferPrices):
     There a vertex may probe whoever comes, for its share of the weight. Under i.i.d. arrivals
     that is optimal on one offline vertex, so a rare prize is waited for. In the other settings
     the shares are those of i.i.d. arrivals, and only the rows still to come are counted. On a
-    narrow graph with no stock, a price also rises as the vertex's `Substitutes` are taken. Where
-    a stock is too large for the bound to follow, it is priced as by `ValuePrices`.
+    narrow graph with no stock, a price also rises as the vertex's `Substitutes` are taken.
+
+    The shares suit the stock that is expected to be left, and undervalue a unit when there are far
+    fewer. So with stock, no price is below that of `ValuePrices`.
     """
 
     def offers(self, problem: Problem) -> Offers:
@@ -28,18 +31,26 @@ class DualPrices(OfferPrices):
     def precompute_for(self, briefing: Briefing) -> None:
         super().precompute_for(briefing)
         _substitutes_in(known_problem(self, briefing))
+        if briefing.has_stock:
+            ValuePrices().precompute_for(briefing)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)
         self._substitutes = _substitutes_in(known_problem(self, briefing))
+        self._lowest = ValuePrices() if briefing.has_stock else None
+        if self._lowest:
+            self._lowest.reset_batch(briefing, keys)
 
-    def final_prices(self, shown: Observations) -> np.ndarray:
+    def prices_for(self, shown: Observations) -> np.ndarray:
+        prices = super().prices_for(shown)
+        if self._lowest:
+            return np.maximum(prices, self._lowest.prices_for(shown))
         if self._substitutes is None:
-            return self.prices
+            return prices
         # A first-order cut can overshoot, so it is bent to keep the price above 0.
         markup = self._substitutes.markup(shown)
-        bend = np.divide(self.prices, self.prices - markup, np.ones_like(markup), where=markup < 0)
-        return self.prices + markup * bend
+        bend = np.divide(prices, prices - markup, np.ones_like(markup), where=markup < 0)
+        return prices + markup * bend
 
 
 def _substitutes_in(problem: Problem) -> Substitutes | None:

@@ -49,14 +49,15 @@ class OfferPrices(BatchPolicy):
             self._left = np.zeros(len(keys), np.int64)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
+        return best_probes(shown, self.prices_for(shown))
+
+    def prices_for(self, shown: Observations) -> np.ndarray:
+        """Right for each arrival's legal probes. It must see every arrival."""
         if self._table is None:
             memory = self._stopping, self._ladder, self._to_come, self._left
             _price_arrivals(shown, self._offers, self._iid, *memory, self.prices)
         else:
             _look_up(shown, self._table, self.prices)
-        return best_probes(shown, self.final_prices(shown))
-
-    def final_prices(self, shown: Observations) -> np.ndarray:
         return self.prices
 
 

@@ -47,12 +47,12 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
     statuses, focus = scene.statuses, scene.in_focus(_MOST_DRAWN)
     for x, u in zip((np.arange(len(focus)) + 0.5) / max(len(focus), 1), focus, strict=True):
         p, w = scene.observation["probability"][u], scene.observation["weight"][u]
-        status, detail = statuses[u], f"p {p:.2g}\nw {w:.2g}" if p else ""
+        status, detail = statuses[u], f"p {p:.2g}\nw {w:.{2 if w < 99.5 else 4}g}" if p else ""
         if status in (Status.LEGAL, Status.FAILED):
             style = "-" if status == Status.LEGAL else ":"
             axes.plot([0.5, x], [0.88, 0.36], style, color=_COLOURS[status], lw=0.8 + 3 * p)
         elif status == Status.MATCHED:
-            detail = f"+{scene.earned[u]:.3g}"
+            detail = f"+{scene.earned[u]:.{3 if scene.earned[u] < 999 else 5}g}"
         ring = "white"
         if u == scene.probed:  # a failure that ended a turn would otherwise leave no trace
             ring = _INK if scene.found else _COLOURS[Status.FAILED]

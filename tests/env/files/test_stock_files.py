@@ -92,7 +92,7 @@ def test_the_summary_names_what_has_no_demand_and_whose_order_it_is(demand):
         "when,type,n\nlate,ann,1\nearly,ann,1\n", columns={"period": "when", "count": "n"}
     )
     assert "from 'late' to 'early'" in summary
-    assert "no demand for 'bob'; periods in the file's order" in summary
+    assert "no demand for 'bob'; in the file's order, 'late', 'early'" in summary
 
 
 @pytest.mark.parametrize(
@@ -115,6 +115,6 @@ def test_the_summary_names_what_has_no_demand_and_whose_order_it_is(demand):
     ],
 )
 def test_faulty_demand_is_refused(text, message, demand):
-    with pytest.raises(sm.InputError, match="demand.csv: ") as caught:
+    with pytest.raises(sm.InputError, match=r"demand\.csv: ") as caught:
         demand(text)
     assert message in str(caught.value)
