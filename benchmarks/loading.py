@@ -1,5 +1,6 @@
 """Time and memory to load a million-edge CSV, and how they grow from a tenth of that."""
 
+import gzip
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -14,6 +15,10 @@ DEGREE = 20
 
 OURS = "from stochmatch_env import load_graph as load"
 PANDAS = "from pandas import read_csv as load"
+BY_POSITION = """
+import functools, stochmatch_env as sm
+roles = "online", "offline", "probability", "weight", "patience"
+load = functools.partial(sm.load_graph, columns={role: i for i, role in enumerate(roles, 1)})"""
 
 
 class Cost(NamedTuple):
@@ -29,12 +34,18 @@ def rows() -> Iterator[Row]:
         tenth = measure(OURS, path)
         write_edge_list(path, N_EDGES)
         full, peer = measure(OURS, path), measure(PANDAS, path)
+        published = measure(BY_POSITION, without_header(path))
     for what, measured, target in (
         ("time", f"{full.seconds:.2f} s", "under 5 s"),
         ("peak memory", f"{full.peak_bytes / 1e6:.0f} MB", "under 1 GB"),
         ("time over a tenth's", f"{full.seconds / tenth.seconds:.1f}×", "about 10×"),
         ("memory over a tenth's", f"{full.added_bytes / tenth.added_bytes:.1f}×", "about 10×"),
         ("time over pandas.read_csv's", f"{full.seconds / peer.seconds:.1f}×", "none"),
+        (
+            "gzipped and with no header, over that",
+            f"{published.seconds / full.seconds:.1f}×",
+            "under 2×",
+        ),
     ):
         yield f"Load a million-edge CSV: {what}", measured, target
 
@@ -49,6 +60,12 @@ def write_edge_list(path: Path, n_edges: int) -> None:
             neighbours = rng.choice(n_offline, DEGREE, replace=False).tolist()
             for u, (p, w) in zip(neighbours, rng.random((DEGREE, 2)).tolist(), strict=True):
                 file.write(f"customer {v},offer {u},{p},{100 * w},{1 + v % 3}\n")
+
+
+def without_header(path: Path) -> Path:
+    packed = path.with_suffix(".gz")
+    packed.write_bytes(gzip.compress(b"% " + path.read_bytes(), compresslevel=6))
+    return packed
 
 
 def measure(importing: str, path: Path) -> Cost:

@@ -21,6 +21,7 @@ SETTINGS = {
     name: [each for each in baseline.settings if each != "time-varying"]
     for name, baseline in BASELINES.items()
 }
+del SETTINGS["min-degree"], SETTINGS["stochastic-swor"]  # which are for sure edges only
 SETTINGS |= {LEARNED: (*KNOWN, "unknown")} | dict.fromkeys(GUARDED_BASELINES, KNOWN)
 
 

@@ -9,7 +9,7 @@ that extends the package, and may change between releases.
 | find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
 | price by waiting | `Offers`, `Stopping`, `future_value`, `UnitPrices`, the `split_...` functions |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
-| play episodes | `play`, `run_jobs`, or by the rules: `Episodes`, `Pool`, `State`, `Table` |
+| play episodes | `play`, `run_jobs`, `realised`; the rules: `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
@@ -24,7 +24,7 @@ from stochmatch_env.compiling import inlined, kernel, record
 from stochmatch_env.envs.floats import FloatForm
 from stochmatch_env.envs.per_arrival import first_legal, prices_at, probing_width
 from stochmatch_env.evaluation.controls import adjusted
-from stochmatch_env.evaluation.evaluating import check_room, is_slow
+from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import play, play_measured
@@ -51,7 +51,7 @@ from stochmatch_env.lp.stopping import Stopping
 from stochmatch_env.lp.time_indexed import split_in_order, split_of, split_of_draws
 from stochmatch_env.lp.unit_prices import Ladder, UnitPrices, tabled_price, unit_price
 from stochmatch_env.model.arrivals import Arrivals, arrival_model
-from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.edges import Edges, ranges
 from stochmatch_env.model.graph import writer_for
 from stochmatch_env.model.observation import observation_space, plain_width, units_left
 from stochmatch_env.model.problem import as_problem
@@ -59,4 +59,5 @@ from stochmatch_env.moved import keep_paths
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.kernel import State
 from stochmatch_env.rules.pool import Pool
+from stochmatch_env.rules.realising import realised
 from stochmatch_env.rules.table import FIXED_ORDER, TIMED_DRAWS, Table

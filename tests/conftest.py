@@ -20,11 +20,21 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def _published(variable, *parts):
+    """The path of a data set that is not distributed with the project."""
+    path = Path(
+        os.environ.get(variable, Path(__file__).parents[2].joinpath("shared", "data", *parts))
+    )
+    if not path.exists():
+        pytest.skip(f"{parts[0]} is absent: set {variable} to its {parts[1]}")
+    return path
+
+
 @pytest.fixture(scope="session")
 def gmission():
-    """The path of the gMission trace, which is not distributed with the project."""
-    beside = Path(__file__).parents[2] / "shared" / "data" / "gmission" / "data_00.txt"
-    path = Path(os.environ.get("STOCHMATCH_GMISSION", beside))
-    if not path.exists():
-        pytest.skip("gMission is absent: set STOCHMATCH_GMISSION to its data_00.txt")
-    return path
+    return _published("STOCHMATCH_GMISSION", "gmission", "data_00.txt")
+
+
+@pytest.fixture(scope="session")
+def caltech36():
+    return _published("STOCHMATCH_CALTECH36", "caltech36", "socfb-Caltech36.txt")

@@ -53,7 +53,7 @@ FAULTS = {
         "episode.gained\n                return True",
         "episode.gained",
     ),
-    "new edges at each arrival, one match": (RULES, "np.int64(episode.arrival) * 2**32 + u", "u"),
+    "new edges at each arrival, one match": (RULES, "int(np.int64(arrival)) * 2**32 + u", "u"),
     "random order is uniform": ("stochmatch_env/luck.py", "* (i + 1))", "* i)"),
 }
 CHECK = """

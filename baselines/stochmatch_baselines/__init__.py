@@ -4,6 +4,7 @@ from stochmatch_baselines.adversary.graph import WorstGraph, worst_graph
 from stochmatch_baselines.adversary.order import WorstOrder, worst_order
 from stochmatch_baselines.catalogue import BASELINES, baselines_for
 from stochmatch_baselines.exact.bayes import BayesOptimal, bayes_optimum
+from stochmatch_baselines.exact.hindsight import hindsight_optimum
 from stochmatch_baselines.exact.offline import committal_optimum, noncommittal_optimum
 from stochmatch_baselines.exact.online import OptimalOnline, online_optimum, order_gap
 from stochmatch_baselines.exact.online_bound import online_bound
@@ -30,6 +31,7 @@ from stochmatch_baselines.prices.thresholds import (
 )
 from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
+from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR
 from stochmatch_env.toolkit import keep_paths
 
 __all__ = [
@@ -48,11 +50,13 @@ __all__ = [
     "KnownGraph",
     "KnownGraphThreshold",
     "KnownIID",
+    "MinDegree",
     "OptimalOnline",
     "PerturbedGreedy",
     "PopularityGreedy",
     "RandomPolicy",
     "Resolving",
+    "StochasticSWOR",
     "ThresholdGreedy",
     "TrendGreedy",
     "UnknownGraph",
@@ -63,6 +67,7 @@ __all__ = [
     "baselines_for",
     "bayes_optimum",
     "committal_optimum",
+    "hindsight_optimum",
     "noncommittal_optimum",
     "online_bound",
     "online_optimum",

@@ -25,6 +25,7 @@ from stochmatch_baselines.prices.thresholds import (
 )
 from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
+from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR, is_unweighted
 from stochmatch_env import Policy, Problem
 
 _ONCE_EACH = ("adversarial", "random")
@@ -36,6 +37,7 @@ _ANY = (*_KNOWN, "unknown")
 class Baseline(NamedTuple):
     make: Callable[[], Policy]
     settings: tuple[str, ...]
+    suits: Callable[[Problem], bool] = lambda problem: True  # within those settings
 
 
 BASELINES = {
@@ -57,7 +59,11 @@ BASELINES = {
     "popularity-greedy": Baseline(PopularityGreedy, ("unknown",)),
     "trend-greedy": Baseline(TrendGreedy, ("unknown",)),
     "greedy": Baseline(Greedy, _ANY),
-    "perturbed-greedy": Baseline(PerturbedGreedy, _ANY),
+    "perturbed-greedy": Baseline(
+        PerturbedGreedy, _ANY, lambda problem: problem.graph.has_vertex_weights
+    ),
+    "min-degree": Baseline(MinDegree, _ANY, is_unweighted),
+    "stochastic-swor": Baseline(StochasticSWOR, ("iid",), is_unweighted),
     "random": Baseline(RandomPolicy, _ANY),
     "optimal-online": Baseline(OptimalOnline, ()),  # exponential, so never a default
 }
@@ -77,10 +83,11 @@ def setting_of(problem: Problem) -> str:
 def baselines_for(problem: Problem) -> dict[str, Policy]:
     """A new instance of every baseline that is made for the problem's setting."""
     setting = setting_of(problem)
-    names = [name for name, baseline in BASELINES.items() if setting in baseline.settings]
-    if not problem.graph.has_vertex_weights:
-        names.remove("perturbed-greedy")
-    return {name: BASELINES[name].make() for name in names}
+    return {
+        name: baseline.make()
+        for name, baseline in BASELINES.items()
+        if setting in baseline.settings and baseline.suits(problem)
+    }
 
 
 def papers_algorithm(problem: Problem) -> str:

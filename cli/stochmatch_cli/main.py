@@ -47,6 +47,9 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         note(f"error: {by_names(error)}")
         sys.exit(2)
+    except MemoryError:
+        note("error: there is not enough memory for this. Try a smaller graph, or --sample")
+        sys.exit(2)
     except OSError as error:
         note(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
         sys.exit(2)

@@ -35,7 +35,16 @@ from stochmatch_env.toolkit import (
     unknown_name,
 )
 
-_FILE_FLAGS = ("columns", "transpose", "probability", "encoding", "separator", "decimal", "sheet")
+_FILE_FLAGS = (
+    "columns",
+    "transpose",
+    "probability",
+    "encoding",
+    "separator",
+    "decimal",
+    "sheet",
+    "vertices",
+)
 _SETTINGS = {
     "adversarial": "adversarial order",
     "random": "random order",
@@ -50,7 +59,11 @@ class Source:
 
     source: Annotated[
         str,
-        Argument(metavar="SOURCE", help="A file, a family, a task, or a hard graph's name."),
+        Argument(
+            metavar="SOURCE",
+            help="A file, a family, a task, or a hard graph's name.",
+            show_default=False,
+        ),
     ]
     arrivals: Annotated[
         str | None,
@@ -68,7 +81,7 @@ class Source:
         str | None, Option(metavar="60x10", help="Draw subgraphs: online x offline vertices.")
     ] = None
     columns: Annotated[
-        str | None, Option(help="File: headers by role, as in online=customer,offline=offer.")
+        str | None, Option(help="File: headers or positions, as in online=guest,offline=2.")
     ] = None
     transpose: Annotated[bool, Option("--transpose", help="File: let the other side arrive.")] = (
         False
@@ -78,6 +91,9 @@ class Source:
     separator: Annotated[str | None, Option(help="File: its separator, if in doubt.")] = None
     decimal: Annotated[str | None, Option(help="File: its decimal mark, if in doubt.")] = None
     sheet: Annotated[str | None, Option(help="File: the sheet of a workbook.")] = None
+    vertices: Annotated[
+        str | None, Option(metavar="60x10", help="File: their counts, if some have no edge.")
+    ] = None
 
     def task(self) -> Task:
         """Read the source, and report in one line what was read and which defaults apply."""
@@ -163,15 +179,21 @@ class Source:
         if re.fullmatch(r"[\w-]*", self.source) and not Path(self.source).exists():
             raise unknown_name(self.source, "file, family or task", [*FAMILIES, *TASKS, *EXAMPLES])
         options = {flag: getattr(self, flag) for flag in _FILE_FLAGS}
+        if (counts := self.vertices) is not None:
+            options["vertices"] = parse_size(
+                f"{counts}x{counts}" if counts.isdigit() else counts, "--vertices"
+            )
         others = () if self.demand is None else DEMAND.synonyms
         options["columns"] = {role: x for role, x in self._roles().items() if role not in others}
         graph, summary = read_graph(self.source, self.patience, capacity=self.capacity, **options)
         return Task(Path(self.source).name, graph), summary
 
 
-def takes_source(command: Callable[..., None]) -> Callable[..., None]:
+def takes_source(command: Callable[..., None], optional: bool = False) -> Callable[..., None]:
     """Give a command all the flags of `Source`, gathered into its first argument."""
-    shared = inspect.signature(Source).parameters
+    shared = dict(inspect.signature(Source).parameters)
+    if optional:
+        shared["source"] = shared["source"].replace(default="")
     own = list(inspect.signature(command).parameters.values())[1:]
 
     @functools.wraps(command)
@@ -182,6 +204,9 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {each.name: each.annotation for each in parameters}
     return run
+
+
+takes_optional_source = functools.partial(takes_source, optional=True)
 
 
 def describe_setting(problem: Problem) -> str:

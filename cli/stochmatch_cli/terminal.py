@@ -1,6 +1,7 @@
 """Results go to standard output, and all else to standard error. No text is ever markup."""
 
 import shutil
+import statistics
 import sys
 import textwrap
 import time
@@ -58,7 +59,8 @@ class Bar:
         self._progress, self._total, self._warn = progress, total, warn
         self._task = progress.add_task(printable(label), total=total)
         self._done = 0.0
-        self._first: tuple[float, float] | None = None  # the pace leaves out the time to start up
+        self._started = self._since = time.monotonic()
+        self._paces: list[float] = []  # seconds for each unit of work, in each stretch so far
 
     def describe(self, label: str) -> None:
         self._progress.update(self._task, description=printable(label))
@@ -67,14 +69,16 @@ class Bar:
         self.move_to(self._done + count)
 
     def move_to(self, done: float) -> None:
-        self._done, self._first = done, self._first or (time.monotonic(), done)
+        now, gained = time.monotonic(), done - self._done
         self._progress.update(self._task, completed=done)
-        elapsed, gained = time.monotonic() - self._first[0], done - self._first[1]
-        if self._warn and self._total and gained and elapsed > 15:
-            left = elapsed * (self._total - done) / gained
-            if left > LONG_SECONDS:
+        if self._warn and self._total and gained > 0:
+            # The median, since some stretches are spent on compiling or on preparing a policy.
+            self._paces = [*self._paces[-200:], (now - self._since) / gained]
+            left = statistics.median_low(self._paces) * (self._total - done)
+            if left > LONG_SECONDS and len(self._paces) >= 9 and now - self._started > 15:
                 note(f"At this pace, about {duration(left)} are left.")
                 self._warn = False
+        self._done, self._since = done, now if gained else self._since
 
 
 @contextmanager

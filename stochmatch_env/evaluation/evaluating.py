@@ -48,7 +48,7 @@ def evaluate(
         control_variates: take the luck of probes and arrivals out of the estimates. The episodes
             are the same and there is no bias, but the intervals are narrower.
     """
-    policy, problems = as_policy(policy), _as_problems(problem)
+    policy, problems = as_policy(policy), as_problems(problem)
     numbers = range(as_count(episodes, "episodes"))
     check_room(len(problems) * episodes, control_variates)
     for each in problems:
@@ -103,7 +103,7 @@ def compare(
     if not isinstance(policies, Mapping):
         raise InputError(f"policies must be a dict from names to policies, not {policies!r}")
     checked = {name: as_policy(policy) for name, policy in policies.items()}
-    problems = _as_problems(problem)
+    problems = as_problems(problem)
     check_room(len(problems) * as_count(episodes, "episodes"), control_variates, len(checked))
     return {
         name: evaluate(
@@ -141,7 +141,7 @@ def _play(
     return *play_measured(policy, problem, stream, numbers, measure), counts - before
 
 
-def _as_problems(problem: Problem | Iterable[Problem]) -> list[Problem]:
+def as_problems(problem: Problem | Iterable[Problem]) -> list[Problem]:
     problems = list(map(as_problem, problem if isinstance(problem, Iterable) else [problem]))
     if not problems:
         raise InputError("there is no problem to evaluate on: the sequence is empty")

@@ -125,14 +125,24 @@ class Result:
 
         Control variates count only if both have them, or the luck would not cancel.
         """
-        same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)
-        if not same_luck or not _same_bounds(self.bounds, other.bounds):
-            raise InputError("only results on the same problems, with the same seed, can be paired")
-        shared = np.s_[:, : min(self.by_problem.shape[1], other.by_problem.shape[1])]
+        shared = self._shared_with(other)
         raw, adjusted = self.by_problem[shared] - other.by_problem[shared], None
         if self.adjusted is not None and other.adjusted is not None:
             adjusted = self.adjusted[shared] - other.adjusted[shared]
         return Result(raw, self.bounds, adjusted=adjusted).interval
+
+    def over(self, other: "Result") -> Estimate:
+        """This mean as a share of the other's, paired on the raw episodes that both played."""
+        shared = self._shared_with(other)
+        return Result(self.by_problem[shared], self.bounds).share_of(
+            _independent(other.by_problem[shared])
+        )
+
+    def _shared_with(self, other: "Result") -> tuple[slice, slice]:
+        same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)
+        if not same_luck or not _same_bounds(self.bounds, other.bounds):
+            raise InputError("only results on the same problems, with the same seed, can be paired")
+        return np.s_[:, : min(self.by_problem.shape[1], other.by_problem.shape[1])]
 
     def _stderr(self, samples: np.ndarray) -> float:
         if (count := len(samples)) == 1:

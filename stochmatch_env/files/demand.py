@@ -2,7 +2,6 @@
 
 import logging
 import os
-import re
 from functools import partial
 from pathlib import Path
 
@@ -21,14 +20,10 @@ from stochmatch_env.files.tables.quantities import read_amounts, read_probabilit
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.vertices import Vertices, read_vertices, refuse_repeats
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit
-from stochmatch_env.model.arrivals import ROUNDING, TimeVarying
+from stochmatch_env.model.arrivals import ROUNDING, TimeVarying, time_of
 from stochmatch_env.model.graph import StochasticGraph
 
 _BUSIEST = 0.5  # the most chance of an arrival in a period that is cut from a day
-_NUMBER, _DATE = (
-    re.compile(r"-?[0-9]{1,15}(\.[0-9]+)?"),
-    re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:.*)?"),
-)
 _CHANCES = "chances (periods × online vertices)"
 
 
@@ -111,13 +106,15 @@ def _arrivals(graph: StochasticGraph, table: Table, options: Options, notes: Not
                 f"{totals.max():.7g}, but one vertex arrives at a time. If they are expected "
                 f"numbers, give {columns_option('count', columns[role].header)}"
             )
-        return TimeVarying(by_day, days.labels)
+        return TimeVarying(by_day, days.labels, graph.online_labels)
     cuts = np.maximum(np.ceil(totals / _BUSIEST - ROUNDING), 1)
     check_limit(cuts.sum(), MAX_ARRIVALS, "periods")
     check_limit(cuts.sum() * graph.n_online, MAX_CHANCES, _CHANCES, "Use IID(rates).")
     day = np.repeat(np.arange(len(cuts)), cuts.astype(int))
     notes.append(f"counts cut into periods with a chance of at most {_BUSIEST}")
-    return TimeVarying((by_day / cuts[:, None])[day], (days.labels[i] for i in day.tolist()))
+    return TimeVarying(
+        (by_day / cuts[:, None])[day], (days.labels[i] for i in day.tolist()), graph.online_labels
+    )
 
 
 def _rows(column: Column, graph: StochasticGraph, notes: Notes) -> np.ndarray:
@@ -139,7 +136,11 @@ def _rows(column: Column, graph: StochasticGraph, notes: Notes) -> np.ndarray:
 def _in_order(periods: Vertices, rows: np.ndarray, column: Column, notes: Notes) -> Vertices:
     """Numbers and ISO dates are sorted, and other names stay as they first appear."""
     labels, of_line = periods
-    if all(map(_NUMBER.fullmatch, labels)):
+    times = list(map(time_of, labels))
+    kinds = set(map(type, times))
+    if kinds in ({float}, {str}) and times != sorted(times):
+        notes.append("periods sorted, and not in the file's order")
+    if kinds == {float}:
         numbers, first, rank = np.unique(
             np.array(labels, float), return_index=True, return_inverse=True
         )
@@ -148,7 +149,7 @@ def _in_order(periods: Vertices, rows: np.ndarray, column: Column, notes: Notes)
             every = range(int(numbers[0]), int(numbers[-1]) + 1)
             return Vertices(list(map(str, every)), (numbers - every[0]).astype(int)[rank][of_line])
         return Vertices([labels[i] for i in first], rank[of_line])
-    if all(map(_DATE.fullmatch, labels)):
+    if kinds == {str}:
         return Vertices(sorted(labels), np.argsort(np.argsort(labels))[of_line])
     by_type = np.argsort(rows, kind="stable")
     goes_back = (np.diff(of_line[by_type]) < 0) & (np.diff(rows[by_type]) == 0)

@@ -1,13 +1,12 @@
 """A graph from a file, with a summary of how it was understood."""
 
-import logging
 import os
 from pathlib import Path
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
-from stochmatch_env.files.messages import Notes, counted
+from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.opening import blaming, read_file
 from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.tables.edge_list import read_edge_list
@@ -31,25 +30,27 @@ def load_graph(
     decimal: str | None = None,
     sheet: str | None = None,
     capacity: ArrayLike | None = None,
+    vertices: int | tuple[int, int] | None = None,
 ) -> StochasticGraph:
-    """Read an edge list (CSV, TSV, xlsx), a gMission trace, a Matrix Market file or a `.npz`.
+    """Read a table (text, xlsx, Parquet), a gMission trace, a Matrix Market file or a `.npz`.
+
+    Any of them may be compressed. `graph.summary` says how the file was understood.
 
     Args:
         patience: replaces the file's. Without either, patience is 1.
-        columns: the file's header for a role, as in `{"online": "customer"}`. The roles are
-            online, offline, probability, weight, patience, rate and capacity. `""` leaves a role
-            unfilled.
+        columns: a role's header or position, as in `{"online": "customer", "offline": 2}`. The
+            roles are online, offline, probability, weight, patience, rate, capacity, and answer
+            for a log of offers. `""` leaves a role unfilled.
         transpose: let the file's offline side arrive.
         probability: the probability of every edge, in place of any in the file.
         encoding, separator, decimal, sheet: needed only where the file leaves them in doubt.
         capacity: replaces the file's. Without either, each offline vertex is matched once.
+        vertices: how many each side has, if labels are numbers and some have no edge.
 
     Raises:
         InputError: naming the file, line, column and value, and any option that would settle it.
     """
-    reading = read_graph(**locals())
-    logging.getLogger(__package__).info(reading.summary)
-    return reading.graph
+    return read_graph(**locals()).graph
 
 
 def read_graph(
@@ -64,19 +65,23 @@ def read_graph(
     decimal: str | None = None,
     sheet: str | None = None,
     capacity: ArrayLike | None = None,
+    vertices: int | tuple[int, int] | None = None,
 ) -> Reading:
     """`load_graph`, together with a line that says how the file was understood."""
     options = Options(
-        patience, columns, transpose, probability, encoding, separator, decimal, sheet, capacity
+        patience,
+        columns,
+        transpose,
+        probability,
+        encoding,
+        separator,
+        decimal,
+        sheet,
+        capacity,
+        vertices,
     )
     notes: Notes = []
     with blaming(path):
         raw = read_file(Path(path), options, notes, read_edge_list)
-        graph = raw.finish(options, notes)
-    sizes = (
-        f"{graph.n_online:,} online × {graph.n_offline:,} offline vertices, "
-        f"{counted(graph.n_edges, 'edge')}"
-    )
-    if graph.has_stock:
-        sizes += f", {counted(sum(graph.capacity.tolist()), 'unit')} of stock"
-    return Reading(graph, "; ".join([f"Read {os.fspath(path)} as {raw.kind}: {sizes}", *notes]))
+        graph = raw.finish(os.fspath(path), options, notes)
+    return Reading(graph, graph.summary)

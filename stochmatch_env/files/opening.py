@@ -1,16 +1,16 @@
 """Open a file, tell its format by its content, and hand it to that format's reader."""
 
-import io
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from zipfile import BadZipFile, ZipFile
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.formats.delimited import read_delimited
 from stochmatch_env.files.formats.matrix_market import is_matrix_market, read_matrix_market
 from stochmatch_env.files.formats.npz import read_archive
+from stochmatch_env.files.formats.parquet import read_parquet
 from stochmatch_env.files.formats.trace import is_trace, read_trace
 from stochmatch_env.files.formats.xlsx import read_workbook
 from stochmatch_env.files.messages import Notes, shown
@@ -18,11 +18,13 @@ from stochmatch_env.files.options import Options
 from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.tables.table import Build, T
 from stochmatch_env.files.text import decode
-from stochmatch_env.limits import MAX_ARCHIVE_BYTES, MAX_FILE_BYTES, check_limit
+from stochmatch_env.files.unpacking import as_zip, contents, is_saved_graph, is_workbook
+from stochmatch_env.limits import MAX_FILE_BYTES, check_limit, check_memory
 
 _FOREIGN = {
     b"\xd0\xcf\x11\xe0": "an .xls or password-protected workbook. Save it as plain .xlsx or CSV",
-    b"\x1f\x8b": "compressed with gzip. Unpack it first",
+    b"\x1f\x8b": "an archive inside an archive. Unpack it first",
+    rb".{257}ustar[ \0]": "a tar archive. Unpack it first, and give the file with the edges",
     b"\x93NUMPY": "a single NumPy array. Load it, and pass it to StochasticGraph",
 }
 
@@ -40,50 +42,26 @@ def blaming(path: str | os.PathLike[str]) -> Iterator[None]:
 
 def read_file(path: Path, options: Options, notes: Notes, build: Build[T]) -> T | RawGraph:
     """What `build` makes of a table, or else the graph of a format that holds nothing else."""
-    data = _contents(path)
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _read_zip(data, options, notes, build)
+    data = contents(path, notes)
+    if archive := as_zip(data):
+        if is_saved_graph(archive):
+            return read_archive(archive, options, notes)
+        if not is_workbook(archive):
+            raise InputError("the file is an archive inside an archive. Unpack it first")
+        unpacked = sum(member.file_size for member in archive.infolist())
+        check_limit(unpacked, MAX_FILE_BYTES, "unpacked bytes", "Save the sheet as CSV.")
+        return read_workbook(data, options, notes, build)
+    if data.startswith(b"PAR1\x15"):
+        return read_parquet(data, options, notes, build)
     for signature, description in _FOREIGN.items():
-        if data.startswith(signature):
+        if re.match(signature, data, re.DOTALL):
             raise InputError(f"the file is {description}")
+    check_memory(
+        6 * len(data), "so long a text", "Build the graph with StochasticGraph.from_edges."
+    )
     text = decode(data, options.encoding, notes)
-    if is_matrix_market(text):
+    if is_matrix_market(text) and not options.positions:
         return read_matrix_market(text, options, notes)
-    if is_trace(text):
+    if is_trace(text) and not options.positions:
         return read_trace(text, options, notes)
     return read_delimited(text, options, notes, build)
-
-
-def _contents(path: Path) -> bytes:
-    limit = MAX_ARCHIVE_BYTES if path.suffix.lower() == ".npz" else MAX_FILE_BYTES
-    advice = "Build so large a graph with StochasticGraph.from_edges."
-    contents = io.BytesIO()
-    try:
-        with path.expanduser().open("rb") as file:
-            check_limit(os.fstat(file.fileno()).st_size, limit, "bytes", advice)
-            while block := file.read(1 << 20):  # a pipe does not tell its size
-                contents.write(block)
-                check_limit(contents.tell(), limit, "bytes", advice)
-    except InputError:
-        raise
-    except FileNotFoundError:
-        raise InputError("no such file") from None
-    except (OSError, ValueError, RuntimeError) as error:
-        raise InputError(f"cannot be read: {getattr(error, 'strerror', error)}") from None
-    return contents.getvalue()
-
-
-def _read_zip(data: bytes, options: Options, notes: Notes, build: Build[T]) -> T | RawGraph:
-    try:
-        archive = ZipFile(io.BytesIO(data))
-    except (BadZipFile, NotImplementedError, ValueError) as error:
-        raise InputError(f"the file is damaged or truncated ({error})") from None
-    with archive:
-        names = archive.namelist()
-        if any(name.endswith(".npy") for name in names):
-            return read_archive(archive, options, notes)
-        if "[Content_Types].xml" not in names:
-            raise InputError("a zip archive, but neither an xlsx workbook nor a saved graph")
-        unpacked = sum(member.file_size for member in archive.infolist())
-    check_limit(unpacked, MAX_FILE_BYTES, "unpacked bytes", "Save the sheet as CSV.")
-    return read_workbook(data, options, notes, build)

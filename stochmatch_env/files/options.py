@@ -1,20 +1,26 @@
 """What the caller says about a file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real
 
 from numpy.typing import ArrayLike
 
-from stochmatch_env.checks import unknown_name
+from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import option
 from stochmatch_env.files.schema import EDGES, Schema
+from stochmatch_env.limits import check_graph_size
 
-Columns = Mapping[str, str | None]
-"""From a role to the header of its column. An empty header means that no column has the role."""
+Columns = Mapping[str, str | int | None]
+"""From a role to its column's header, or its position from 1. An empty header means no column."""
 
 _SPELLED_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+def is_position(header: str) -> bool:
+    return re.fullmatch("[0-9]{1,9}", header) is not None
 
 
 @dataclass
@@ -30,6 +36,7 @@ class Options:
     decimal: str | None = None
     sheet: str | None = None
     capacity: ArrayLike | None = None
+    vertices: int | tuple[int, int] | None = None
     schema: Schema = EDGES
 
     def __post_init__(self) -> None:
@@ -41,6 +48,14 @@ class Options:
         for role in self.columns or ():
             if role not in self.schema.synonyms:
                 raise unknown_name(role, "column role", self.schema.synonyms)
+        if self.vertices is not None:
+            sizes = (
+                self.vertices if isinstance(self.vertices, tuple | list) else [self.vertices] * 2
+            )
+            if len(sizes) != 2:
+                raise InputError(f"vertices must be one count or two, not {self.vertices!r}")
+            self.vertices = as_count(sizes[0], "vertices"), as_count(sizes[1], "vertices")
+            check_graph_size(*self.vertices)
         p = self.probability
         if p is not None and not (isinstance(p, Real) and 0 < p <= 1):
             raise InputError(f"probability must be a number above 0 and at most 1, not {p!r}")
@@ -59,6 +74,12 @@ class Options:
     def headers(self) -> dict[str, str]:
         """`columns`, with every header as text."""
         return {role: "" if h is None else str(h) for role, h in (self.columns or {}).items()}
+
+    @property
+    def positions(self) -> list[int]:
+        """The whole numbers in `columns`, if both of the schema's keys have one."""
+        numbered = {role: int(h) for role, h in self.headers.items() if is_position(h)}
+        return list(numbered.values()) if numbered.keys() >= set(self.schema.keys) else []
 
     def refuse(self, kind: str, *names: str) -> None:
         """Stop if an option is given that would have no effect on this `kind` of file."""

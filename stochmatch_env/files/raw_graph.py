@@ -1,5 +1,7 @@
 """What a source holds, before options and defaults."""
 
+import logging
+import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +12,8 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, counted, option, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.model.graph import StochasticGraph
+
+_IDLE_ENDING = re.compile(r"(?<=[0-9])\.0+$|\.+$")
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,8 @@ class RawGraph:
     labels: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None)
     capacity: np.ndarray | None = None
 
-    def finish(self, options: Options, notes: Notes) -> StochasticGraph:
+    def finish(self, source: str, options: Options, notes: Notes) -> StochasticGraph:
+        """The graph, with its `summary`, which is logged too."""
         probability = self._probability(options.probability, notes)
         if self.weight is None:
             notes.append("weight 1 by default")
@@ -52,7 +57,7 @@ class RawGraph:
             _note_lookalikes(labels or (), notes)
         v, u = (1, 0) if options.transpose else (0, 1)
         ends = self.online, self.offline
-        return StochasticGraph.from_edges(
+        graph = StochasticGraph.from_edges(
             (self.shape[v], self.shape[u]),
             ends[v],
             ends[u],
@@ -64,13 +69,21 @@ class RawGraph:
             online_labels=self.labels[v],
             offline_labels=self.labels[u],
         )
+        sizes = f"{graph.n_online:,} online × {graph.n_offline:,} offline vertices"
+        sizes += f", {counted(graph.n_edges, 'edge')}"
+        if graph.has_stock:
+            sizes += f", {counted(sum(graph.capacity.tolist()), 'unit')} of stock"
+        graph.summary = "; ".join([f"Read {source} as {self.kind}: {sizes}", *notes])
+        logging.getLogger(__package__).info(graph.summary)
+        return graph
 
     def _probability(self, given: float | None, notes: Notes) -> np.ndarray | float:
         if self.probability is None:
             if given is None:
                 raise InputError(
                     f"no probability column. Name it with {columns_option('probability')}, or "
-                    f"give every edge the same with {option('probability')}"
+                    f"give every edge the same with {option('probability')}. For a log of "
+                    f"offers, name its answers with {columns_option('answer')}"
                 )
             notes.append(f"probability {given} as given")
             return given
@@ -86,7 +99,8 @@ def _note_lookalikes(labels: Sequence[str], notes: Notes) -> None:
     """Labels are kept as typed, but two that differ so little are more often a slip."""
     first: dict[str, str] = {}
     for label in labels:
-        twin = first.setdefault(unicodedata.normalize("NFKC", label).casefold().rstrip("."), label)
+        plain = unicodedata.normalize("NFKC", label).casefold()
+        twin = first.setdefault(_IDLE_ENDING.sub("", plain) if "." in plain else plain, label)
         if twin != label:
             notes.append(f"{shown(twin)} and {shown(label)} look alike but are two vertices")
             return

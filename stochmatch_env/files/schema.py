@@ -36,6 +36,7 @@ EDGES = Schema(
         "patience": ("patience", "budget", "probe budget"),
         "rate": ("rate", "rates", "arrival rate"),
         "capacity": ("capacity", "capacities", "stock", "inventory"),
+        "answer": (),  # makes the table a log of offers, and so only on request
     },
 )
 DEMAND = Schema(

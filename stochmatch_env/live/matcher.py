@@ -11,6 +11,7 @@ from stochmatch_env.evaluation.policy import PolicyLike
 from stochmatch_env.live.day import CALLS, Day, Stranger
 from stochmatch_env.live.journal import read_journal, write_journal
 from stochmatch_env.live.turn import Turn
+from stochmatch_env.model.arrivals import TimeVarying
 from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
 
@@ -87,16 +88,16 @@ class Matcher:
         day.open(label, stranger)
         return Turn(day.latest, label, day)
 
-    def wait_until(self, period: int | str) -> None:
-        """Say that nobody else came before this period, counted from 0, or before the first that
-        has this label. If the arrivals so far have passed it already, nothing changes."""
-        if isinstance(period, str):
-            labels = getattr(self._problem.arrivals, "labels", ())
-            if period not in labels:
-                raise InputError(
-                    f"no period is labelled {period!r}: give a label of the demand, or a number"
-                )
-            period = labels.index(period)
+    def wait_until(self, period: object, through: float = 0.0) -> None:
+        """Say that nobody else came before this time. If it has passed already, nothing changes.
+
+        Args:
+            period: a label of the demand, such as a day. Without labels, a number from 0.
+            through: the share of that day that is over.
+        """
+        arrivals = self._problem.arrivals
+        if isinstance(arrivals, TimeVarying) and arrivals.labels:
+            period = arrivals.period_of(period, through)
         while self._day.time < min(checks.as_count(period, "period", 0), self._problem.n_arrivals):
             self._day.move_on()
             self._day.skip()

@@ -13,6 +13,7 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.compiling import inlined, kernel, record
+from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
@@ -66,6 +67,8 @@ def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
     budgets = edges.budgets
     # A row that arrives often spreads over more offline vertices, and so needs more lists.
     slots = _SLOTS + np.minimum(2 * rates + np.minimum(budgets, 20), edges.degrees).astype(np.int64)
+    needed = float(slots @ (_LIST.itemsize + 24.0 + _ENTRY.itemsize * budgets))
+    check_memory(needed, f"LP-new on {len(rates):,} online vertices", "Use a sample of the graph.")
     first = np.concatenate(([0], np.cumsum(slots)))
     room = np.repeat(budgets, slots)
     lists = np.zeros(first[-1], _LIST)

@@ -1,9 +1,11 @@
 """The four arrival models."""
 
 import hashlib
+import re
+from bisect import bisect_left
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import ClassVar
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,7 @@ from numpy.typing import ArrayLike
 from stochmatch_env import checks
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit
+from stochmatch_env.model.labelled import Labels, Side, axis_labels
 
 ROUNDING = 1e-6  # by which a period's chances may sum to more than 1
 
@@ -44,6 +47,7 @@ class IID:
     name: ClassVar[str] = "iid"
     rates: tuple[float, ...] | None
     n_arrivals: int | None
+    online_labels: Labels = field(default=(), repr=False)  # of a pandas Series of rates
 
     def __init__(self, rates: ArrayLike | None = None, n_arrivals: int | None = None) -> None:
         if n_arrivals is not None:
@@ -52,6 +56,8 @@ class IID:
         given = None if rates is None else tuple(checks.as_rates(rates).tolist())
         object.__setattr__(self, "rates", given)
         object.__setattr__(self, "n_arrivals", n_arrivals)
+        if labels := axis_labels(rates, 1, 0):
+            object.__setattr__(self, "online_labels", labels)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -61,15 +67,26 @@ class TimeVarying:
 
     Args:
         labels: what each period is part of, such as its day.
+        online_labels: of the columns, by which a `Problem` aligns them with its graph's rows.
+
+    A pandas frame brings both kinds of label.
     """
 
     name: ClassVar[str] = "time-varying"
     chances: np.ndarray
-    labels: tuple[str, ...] = ()
+    labels: Labels = ()
+    online_labels: Labels = ()
 
-    def __init__(self, chances: ArrayLike, labels: Iterable[object] = ()) -> None:
+    def __init__(
+        self,
+        chances: ArrayLike,
+        labels: Iterable[object] = (),
+        online_labels: Iterable[object] = (),
+    ) -> None:
         object.__setattr__(self, "chances", _chances(chances))
-        if texts := tuple(map(str, labels)):
+        if columns := tuple(map(str, online_labels)) or axis_labels(chances, 2, 1):
+            object.__setattr__(self, "online_labels", columns)
+        if texts := tuple(map(str, labels)) or axis_labels(chances, 2, 0):
             if len(texts) != len(self.chances):
                 raise InputError(f"{len(texts)} labels were given for {len(self.chances)} periods")
             object.__setattr__(self, "labels", texts)
@@ -79,6 +96,26 @@ class TimeVarying:
         """A SHA-256 digest of the chances."""
         shape = str(self.chances.shape).encode()
         return hashlib.sha256(shape + self.chances.tobytes()).hexdigest()
+
+    def period_of(self, label: object, through: float = 0.0) -> int:
+        """The period that lies this share of the way through those with the label.
+
+        Where labels are rising numbers or ISO dates, one that is left out ends as the next begins.
+        """
+        if not 0 <= through <= 1:
+            raise InputError(f"through must be a share from 0 to 1, not {through!r}")
+        text, labels = str(label), self.labels
+        if text in labels:
+            return labels.index(text) + int(through * labels.count(text))
+        times = [time_of(each) for each in (text, *dict.fromkeys(labels))]
+        if (
+            labels
+            and None not in times
+            and len(set(map(type, times))) == 1
+            and times[1:] == sorted(times[1:])
+        ):
+            return bisect_left(labels, times[0], key=time_of)
+        raise checks.unknown_name(text, "period", dict.fromkeys(labels))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TimeVarying) and np.array_equal(self.chances, other.chances)
@@ -91,6 +128,24 @@ class TimeVarying:
 
 
 Arrivals = Adversarial | RandomOrder | IID | TimeVarying
+
+
+def time_of(label: str) -> Any:
+    """What a number or an ISO date is sorted by, or None for any other label."""
+    if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", label):
+        return float(label)
+    return label if re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:.*)?", label) else None
+
+
+def in_order_of(arrivals: Arrivals, online_labels: Labels) -> Arrivals:
+    """Arrivals that have labels, aligned with a graph's rows."""
+    side = Side("online", online_labels)
+    if isinstance(arrivals, IID):
+        order = side.order(arrivals.online_labels, "rates")
+        return IID(np.array(arrivals.rates)[order], arrivals.n_arrivals)
+    assert isinstance(arrivals, TimeVarying)
+    order = side.order(arrivals.online_labels, "chances")
+    return TimeVarying(arrivals.chances[:, order], arrivals.labels, online_labels)
 
 
 def arrival_model(

@@ -15,6 +15,7 @@ from stochmatch_env.atomic import replacing
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import check_graph_size
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.labelled import Side, labels_of, unlabelled
 from stochmatch_env.model.matrices import edge_weights, entries_of
 
 T = TypeVar("T")
@@ -36,7 +37,14 @@ class StochasticGraph:
             An arrival probes a vertex at most once, however many units it has.
         rates: one arrival rate per row, which `IID()` uses unless it is given others.
         online_labels, offline_labels: distinct names, kept as text. By default, the numbers.
+
+    pandas objects are aligned by label, and give the graph their labels. NaN in a frame is no edge.
+
+    Attributes:
+        summary: for a graph that was read, all that was guessed, skipped or defaulted.
     """
+
+    summary = ""
 
     def __init__(
         self,
@@ -49,6 +57,15 @@ class StochasticGraph:
         online_labels: Labels = None,
         offline_labels: Labels = None,
     ) -> None:
+        by_row, by_column = labels_of(probabilities, weights, (patience, rates), (capacity,))
+        rows, columns = (
+            Side("online", online_labels, by_row),
+            Side("offline", offline_labels, by_column),
+        )
+        probabilities, weights = unlabelled(probabilities, weights, rows, columns)
+        patience, rates = rows.align(patience, "patience"), rows.align(rates, "rates")
+        capacity = columns.align(capacity, "capacity")
+        online_labels, offline_labels = rows.labels, columns.labels
         shape, online, offline, probability = entries_of(probabilities, "probabilities")
         _check_shape(shape, len(online))
         weight = edge_weights(weights, shape, online, offline)
@@ -77,9 +94,11 @@ class StochasticGraph:
         if len(rows) != len(columns) or any(v.shape not in ((), rows.shape) for v in values):
             raise InputError("online, offline, probability and weight need one entry per edge")
         p, w = (np.broadcast_to(v, rows.shape) for v in values)
+        types, stock = Side("online", online_labels), Side("offline", offline_labels)
+        patience, rates = types.align(patience, "patience"), types.align(rates, "rates")
         graph = cls.__new__(cls)
         graph._store_edges(shape, rows, columns, p, w, patience)
-        graph._store_vertices(capacity, rates, online_labels, offline_labels)
+        graph._store_vertices(stock.align(capacity, "capacity"), rates, types.labels, stock.labels)
         return graph
 
     def _store_edges(

@@ -10,7 +10,14 @@ import numpy as np
 from stochmatch_env import checks
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_ARRIVALS, check_limit
-from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder, TimeVarying
+from stochmatch_env.model.arrivals import (
+    IID,
+    Adversarial,
+    Arrivals,
+    RandomOrder,
+    TimeVarying,
+    in_order_of,
+)
 from stochmatch_env.model.graph import StochasticGraph
 
 T = TypeVar("T")
@@ -47,6 +54,9 @@ class Problem:
                 f"order has {len(self.order)} entries: it must be a permutation of the "
                 f"{graph.n_online} online vertices"
             )
+        if getattr(arrivals, "online_labels", ()):
+            arrivals = in_order_of(arrivals, graph.online_labels)
+            object.__setattr__(self, "arrivals", arrivals)
         n_arrivals, rates = _totals(graph, arrivals)
         object.__setattr__(self, "rates", checks.frozen(rates))
         object.__setattr__(self, "n_arrivals", n_arrivals)

@@ -87,10 +87,15 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
         episode.gained, episode.invalid = 0.0, False
         if episode.playing:
             state.queue[turns_over] = i
-            draw = luck.uniform(episode.states, np.int64(episode.arrival) * 2**32 + u)
-            turns_over += play(table, state, i, u, draw)
+            turns_over += play(table, state, i, u, edge_draw(episode.states, episode.arrival, u))
     _next_arrivals(table, state, turns_over)
     return -1
+
+
+@inlined
+def edge_draw(key: np.uint64, arrival: int, u: int) -> float:
+    """The edge from that arrival to u exists if this is below its probability."""
+    return luck.uniform(key, int(np.int64(arrival)) * 2**32 + u)
 
 
 @entry

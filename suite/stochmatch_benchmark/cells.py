@@ -62,7 +62,7 @@ def _episodes(
     if cell.source.searched:
         effort = settings.search_effort(slow)
         problems = [in_worst_order(policy, problem, seed, *effort) for problem in problems]
-    episodes = settings.episodes_on(problems[0], slow)
+    episodes = settings.episodes_on(problems[0], slow, len(problems))
     result = evaluate(policy, problems, episodes, seed, control_variates=control_variates)
     guarantee = common_guarantee(policy, problems)
     return {

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines import baselines_for
+from stochmatch_baselines import baselines_for, hindsight_optimum
 from stochmatch_baselines.adversary.order import in_worst_order
 from stochmatch_benchmark import costs
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
@@ -18,10 +18,20 @@ from stochmatch_benchmark.policies import (
     naming,
 )
 from stochmatch_benchmark.ranking import as_json, common_guarantee, comparable
-from stochmatch_env import Adversarial, InputError, Policy, Problem, Result, Task, evaluate, lp_new
+from stochmatch_env import (
+    Adversarial,
+    Estimate,
+    InputError,
+    Policy,
+    Problem,
+    Result,
+    Task,
+    evaluate,
+    lp_new,
+)
 from stochmatch_env.toolkit import check_memory, check_room, unknown_name
 
-AGAINST = ("lp-new", "online")
+AGAINST = ("lp-new", "online", "hindsight")
 
 
 class _Played(NamedTuple):
@@ -37,7 +47,7 @@ class Comparison:
         graphs: how many of the task's test graphs to play on.
         episodes: for each policy, over all the graphs. By default, by size.
         tries: the orders that an adversary tries against each policy, or 0 for no adversary.
-        against: what ratios are to: "lp-new", or "online" for the ceiling.
+        against: what ratios are to: "lp-new", "online" for the ceiling, or "hindsight".
 
     Attributes:
         left_out: default policies that would take too long.
@@ -59,7 +69,8 @@ class Comparison:
         if against not in AGAINST:
             raise unknown_name(against, "yardstick", AGAINST)
         self._task, self._seed, self._tries = task, seed, tries
-        self._against, self._control_variates = against, control_variates
+        # The matching in hindsight shares the policies' luck, which so cancels by itself.
+        self._against, self._control_variates = against, control_variates and against != "hindsight"
         self._first = first = task.problem("test")
         self.left_out: list[str] = []
         self.policies: dict[str, Policy] = {}
@@ -68,12 +79,17 @@ class Comparison:
         self.left_out = [name for name in self.left_out if name not in self.policies]
         if tries and not isinstance(first.arrivals, Adversarial):
             raise InputError("--adversary chooses the order, so it needs --arrivals adversarial")
+        if tries and against == "hindsight":
+            raise InputError("each policy's own order has its own hindsight: leave out --adversary")
         if tries and OPTIMAL in self.policies:
             raise InputError(f"{OPTIMAL} is told the order, so it cannot meet --adversary")
 
         count = 1 if task.is_fixed else min(graphs, episodes or graphs)
         check_room(episodes or 0, control_variates, len(self.policies))
-        check_memory(count * costs.problem_bytes(first), f"{count:,} graphs", "Use fewer.")
+        graphs_are = (
+            (f"{count:,} graphs", "Use fewer.") if count > 1 else ("the graph", "Use --sample.")
+        )
+        check_memory(count * costs.problem_bytes(first), *graphs_are)
         self.problems = task.problems("test", count)
         self._episodes = {
             name: math.ceil((episodes or costs.default_episodes(policy, first)) / count)
@@ -105,6 +121,10 @@ class Comparison:
         self._ceiling = ceiling_of(
             self._task, self.problems, episodes, self._seed, self._control_variates
         )
+        self._hindsight = None
+        if self._against == "hindsight":
+            progress("the matchings in hindsight", 0)
+            self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
         done, total = 0.0, sum(map(self.seconds, self.policies))
 
         def advance(episodes: int) -> None:
@@ -143,6 +163,7 @@ class Comparison:
             "gap": max(solution.gap for solution in solutions),
             "online_optimum": exact and float(np.mean(exact)),
             "ceiling": ceiling.as_json(result.bound),
+            "hindsight": self._hindsight and self._hindsight.mean,
             "against": self._against,
             "control_variates": self._control_variates,
             "arrivals": self._first.arrivals.name,
@@ -159,6 +180,10 @@ class Comparison:
         if self._against == "online":
             ratio, lead = self._ceiling.share(estimate), self._ceiling.lead(result, rival)
         guarantee = common_guarantee(self.policies[name], self.problems)
+        if hindsight := self._hindsight:
+            ratio, unit = as_json(result.over(hindsight)), hindsight.ratio or 1.0
+            lead = Estimate(*(each / unit for each in lead))
+            guarantee = guarantee if all(map(_bounds_hindsight, problems)) else None
         row: dict[str, Any] = {
             "mean": estimate.mean,
             "stderr": estimate.stderr,
@@ -189,3 +214,9 @@ class Comparison:
                 problem = in_worst_order(policy, problem, self._seed, self._tries, episodes)
                 advance(self._tries * episodes)
             yield problem
+
+
+def _bounds_hindsight(problem: Problem) -> bool:
+    """Whether LP-new is at least the matching in hindsight, so that a guarantee carries over."""
+    edges = problem.graph.edges
+    return bool((edges.probability == 1).all() and edges.patience.all())

@@ -25,7 +25,12 @@ def default_episodes(policy: Policy, problem: Problem) -> int:
 
 def problem_bytes(problem: Problem) -> float:
     """The graph, with the solutions and prices that it remembers."""
-    return 20_000 + 150 * problem.graph.n_edges + min(1_500 * problem.graph.n_edges, 8e6)
+    return (
+        20_000
+        + 700 * problem.graph.n_online
+        + 150 * problem.graph.n_edges
+        + min(1_500 * problem.graph.n_edges, 8e6)
+    )
 
 
 def search_episodes(policy: Policy, problem: Problem) -> int:

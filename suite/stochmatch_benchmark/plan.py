@@ -1,12 +1,15 @@
 """Which cells a benchmark has. A cell is one policy on the test graphs of one task."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 from stochmatch_baselines import BASELINES, baselines_for
-from stochmatch_baselines.catalogue import papers_algorithm, setting_of
+from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_baselines.exact.online import optimum_is_quick
+from stochmatch_benchmark.costs import LONG_SECONDS, episode_seconds, too_costly
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
+from stochmatch_benchmark.sources import is_own
 from stochmatch_env import Problem, Task, TimeVarying, get_task, lp_new
 from stochmatch_env.toolkit import is_slow, solution_to_follow
 
@@ -47,9 +50,11 @@ class Settings:
             return 1, max(2, self.slow_episodes // 3)
         return max(1, self.episodes // 16), min(self.episodes, 100)
 
-    def episodes_on(self, problem: Problem, slow: bool) -> int:
+    def episodes_on(self, problem: Problem, slow: bool, graphs: int | None = None) -> int:
+        """A lone graph has only its episodes to make an interval of, and so gets at least 20."""
         count = self.slow_episodes if slow else self.episodes
-        return max(1, count // 10) if problem.n_arrivals > _LARGE else count
+        fewest = min(count, 20) if graphs == 1 < self.graphs else 1
+        return max(fewest, count // 10) if problem.n_arrivals > _LARGE else count
 
 
 @dataclass(frozen=True)
@@ -58,11 +63,17 @@ class Cell:
     policy: str
     patience: int | None = None  # in the sweep only
     worst_case: bool = False  # whether it plays the hard graphs of the task's setting instead
+    given: Task | None = field(default=None, compare=False)  # by default, ours of that name
 
     @property
     def source(self) -> Task:
-        task = get_task(self.task)
+        task = self.given or get_task(self.task)
         return task if self.patience is None else task.with_patience(self.patience)
+
+    @property
+    def setting(self) -> str:
+        task = self.given or get_task(self.task)
+        return task.arrivals.name if task.known else "unknown"
 
 
 def problems_of(cell: Cell, count: int) -> list[Problem]:
@@ -81,32 +92,43 @@ def worst_case_cells(cells: list[Cell]) -> list[Cell]:
     """One for each policy in each setting with hard graphs, under its first task there."""
     played = [cell for cell in cells if cell.policy not in (CEILING, OPTIMAL)]
     played = [cell for cell in played if not isinstance(cell.source.arrivals, TimeVarying)]
-    settings = {
-        task: setting_of(get_task(task).problem("test")) for task in {c.task for c in played}
-    }
-    firsts = {(settings[cell.task], cell.policy): cell for cell in reversed(played)}
-    return [Cell(cell.task, cell.policy, worst_case=True) for cell in reversed(firsts.values())]
+    firsts = {(cell.setting, cell.policy): cell for cell in reversed(played)}
+    return [replace(cell, patience=None, worst_case=True) for cell in reversed(firsts.values())]
 
 
 def plan_cells(
-    tasks: Iterable[str], baselines: Collection[str], added: Collection[str], settings: Settings
+    tasks: Iterable[Task], baselines: Collection[str], added: Collection[str], settings: Settings
 ) -> list[Cell]:
     """A ceiling, each of the `baselines` where it applies, and the `added` policies everywhere."""
     cells = []
     for task in tasks:
-        problem = get_task(task).problem("test")
-        # A slow policy is left out of a large task if it would play under one episode a graph.
-        affordable = problem.n_arrivals <= _LARGE or settings.slow_episodes >= 10
-        suited = [
-            name for name, each in baselines_for(problem).items() if affordable or not is_slow(each)
-        ]
+        problem, cell = task.problem("test"), partial(Cell, task.name, given=task)
+        suited = _affordable(task, problem, settings)
         suited += [LEARNED, *GUARDED_BASELINES * problem.known]
-        suited += [OPTIMAL] * (optimum_is_quick(problem) and not get_task(task).searched)
-        cells += [Cell(task, name) for name in suited if name in baselines]
-        cells += [Cell(task, name) for name in added]
-        if task == SWEEP_TASK:
+        suited += [OPTIMAL] * (optimum_is_quick(problem) and not task.searched)
+        cells += [cell(name) for name in suited if name in baselines]
+        cells += [cell(name) for name in added]
+        if task.name == SWEEP_TASK:
             swept = [name for name in (papers_algorithm(problem), *_SWEPT) if name in baselines]
             swept += [name for name in added if name not in BASELINES]
-            cells += [Cell(task, name, patience) for patience in settings.sweep for name in swept]
-    cells = [each for cell in cells for each in (replace(cell, policy=CEILING), cell)]
+            cells += [cell(name, patience) for patience in settings.sweep for name in swept]
+    cells = [each for one in cells for each in (replace(one, policy=CEILING), one)]
     return list(dict.fromkeys(cells))
+
+
+def _affordable(task: Task, problem: Problem, settings: Settings) -> list[str]:
+    """The baselines for the task, but for those that would take too long."""
+    policies = baselines_for(problem)
+    if is_own(task):
+        count = settings.episodes_on(problem, True, 1 if task.is_fixed else None)
+        count *= 1 if task.is_fixed else settings.graphs
+        costly = [
+            name
+            for name in too_costly(policies, problem)
+            if not is_slow(policies[name])
+            or count * episode_seconds(policies[name], problem) > LONG_SECONDS
+        ]
+    else:  # a slow policy is left out of a large task if it would play under one episode a graph
+        large = problem.n_arrivals > _LARGE and settings.slow_episodes < 10
+        costly = [name for name, policy in policies.items() if large and is_slow(policy)]
+    return [name for name in policies if name not in costly]

@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 
+import numpy as np
+
 from stochmatch_baselines import BASELINES
 from stochmatch_benchmark.cells import find_ceiling, play_cell
 from stochmatch_benchmark.costs import problem_bytes
@@ -26,8 +28,9 @@ from stochmatch_benchmark.policies import (
     load_policy,
 )
 from stochmatch_benchmark.results import Results
+from stochmatch_benchmark.sources import Sources, tasks_of
 from stochmatch_benchmark.store import Store
-from stochmatch_env import TASKS, InputError, Policy, __version__
+from stochmatch_env import InputError, Policy, __version__
 from stochmatch_env.toolkit import (
     PolicyLike,
     as_count,
@@ -40,7 +43,7 @@ from stochmatch_env.toolkit import (
 
 def run(
     policies: Mapping[str, PolicyLike] | Iterable[str] = (),
-    tasks: Iterable[str] | None = None,
+    tasks: Sources | None = None,
     *,
     baselines: Iterable[str] | None = None,
     quick: bool = False,
@@ -62,7 +65,8 @@ def run(
 
     Args:
         policies: a dict of policies by name, or a list of agents' folders and `module:attribute`.
-        tasks: their names. By default, all.
+        tasks: our tasks' names, and your files, graphs, `Problem`s or `Task`s: a list, or a dict by
+            the names to show. By default, all of ours.
         baselines: their names. By default all, with the shipped agent if it is installed. Each
             plays the tasks that it is made for.
         quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
@@ -75,7 +79,7 @@ def run(
     settings = _settings(quick, graphs, episodes, seed)
     objects = _objects(policies) if isinstance(policies, Mapping) else {}
     added, chosen = _names(policies), _baselines(baselines)
-    cells = plan_cells(TASKS if tasks is None else _names(tasks), chosen, added, settings)
+    cells = plan_cells(tasks_of(tasks), chosen, added, settings)
     if not cells:
         raise InputError("there is nothing to play: no task, or no policy that is made for one")
     cells += worst_case_cells(cells) * worst_cases
@@ -96,7 +100,7 @@ def run(
             partial(find_ceiling, cell)
             if cell.policy == CEILING
             else partial(play_cell, cell, objects.get(cell.policy)),
-            problems(Cell(cell.task, CEILING, cell.patience), settings.graphs),
+            problems(replace(cell, policy=CEILING, worst_case=False), settings.graphs),
             settings,
             control_variates,
         )
@@ -112,8 +116,10 @@ def run(
 
 
 def _check_room(cells: list[Cell], settings: Settings) -> None:
-    firsts = [cell.source.problem("test") for cell in cells if cell.policy == CEILING]
-    per_graph = sum(map(problem_bytes, firsts)) + settings.episodes * (16 * len(cells) + 400)
+    tasks = [cell.source for cell in cells if cell.policy == CEILING]
+    shares = [1 / settings.graphs if task.is_fixed else 1 for task in tasks]
+    firsts = [problem_bytes(task.problem("test")) for task in tasks]
+    per_graph = float(np.dot(shares, firsts)) + settings.episodes * (16 * len(cells) + 400)
     check_memory(settings.graphs * per_graph, "this benchmark", "Use fewer graphs or episodes.")
 
 

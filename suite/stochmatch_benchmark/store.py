@@ -19,9 +19,10 @@ import numpy as np
 from stochmatch_benchmark.ceilings import OPTIMUM
 from stochmatch_benchmark.plan import Cell, Settings
 from stochmatch_benchmark.results import COLUMNS, Results
+from stochmatch_benchmark.sources import fingerprint_of, is_own
 from stochmatch_benchmark.summary import Record, summarise, worst_cases
 from stochmatch_benchmark.text import json_text
-from stochmatch_env import InputError
+from stochmatch_env import TASKS, InputError
 from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
 
 FORMAT = 1
@@ -70,6 +71,8 @@ class Store:
         self._control_variates = control_variates
         self._folder, self._cells, self._fingerprints = folder, cells, fingerprints
         self._settings = json.loads(json.dumps(asdict(settings)))
+        tasks = {cell.task: cell.source for cell in cells if cell.patience is None}
+        self._own = {name: fingerprint_of(task) for name, task in tasks.items() if is_own(task)}
         self.records: dict[Cell, Record] = {}
         if folder is not None:
             self._open(folder, overwrite)
@@ -142,15 +145,19 @@ class Store:
             "patience": cell.patience,
             "settings": self._settings,
             "fingerprint": self._fingerprints.get(cell.policy),
-        }
+        } | ({"source": self._own[cell.task]} if cell.task in self._own else {})
 
 
 def _path(folder: Path, cell: Cell) -> Path:
-    digest = hashlib.sha256(ascii(cell.policy).encode()).hexdigest()[:8]
-    name = re.sub(r"[^A-Za-z0-9-]+", "_", cell.policy)[-40:]
+    task = cell.task if cell.task in TASKS else _file_name(cell.task)
     patience = "" if cell.patience is None else f".patience-{cell.patience}"
     part = "worst-cases" if cell.worst_case else "cells"
-    return folder / part / f"{cell.task}{patience}.{name}.{digest}.json"
+    return folder / part / f"{task}{patience}.{_file_name(cell.policy)}.json"
+
+
+def _file_name(name: str) -> str:
+    digest = hashlib.sha256(ascii(name).encode()).hexdigest()[:8]
+    return f"{re.sub(r'[^A-Za-z0-9-]+', '_', name)[-40:]}.{digest}"
 
 
 def _write_results(folder: Path, results: Results) -> None:

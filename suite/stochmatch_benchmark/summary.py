@@ -18,13 +18,13 @@ _FEWEST_EPISODES, _CLEARLY = 10, 4  # in each half; and a ratio of variances
 
 def summarise(records: Mapping[Cell, Record]) -> list[Record]:
     """One row per cell that was played or failed, task by task, the best first."""
-    groups: dict[tuple[str, int | None], dict[str, Record]] = {}
+    groups: dict[tuple[str, int | None, str], dict[str, Record]] = {}
     for cell, record in records.items():
         if "refused" not in record and not cell.worst_case:
-            groups.setdefault((cell.task, cell.patience), {})[cell.policy] = record
+            groups.setdefault((cell.task, cell.patience, cell.setting), {})[cell.policy] = record
     return [
-        {"task": task, "patience": patience, **row}
-        for (task, patience), group in groups.items()
+        {"task": task, "patience": patience, "setting": setting, **row}
+        for (task, patience, setting), group in groups.items()
         for row in _rows(group)
     ]
 

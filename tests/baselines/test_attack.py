@@ -73,6 +73,7 @@ def test_bad_arguments_are_refused(arguments, message):
 def test_the_gallery_has_a_graph_against_each_baseline_in_each_of_its_settings():
     wanted = {f"against-{name}-{each}" for name in BASELINES for each in BASELINES[name].settings}
     wanted -= {f"against-{name}-time-varying" for name in BASELINES}  # which has no search
+    wanted = {x for x in wanted if "min-degree" not in x and "swor" not in x}  # for sure edges only
     assert wanted <= sm.hard_graphs().keys()
 
 

@@ -224,4 +224,4 @@ def test_a_vertex_costs_more_once_its_substitute_is_taken():
     shown.arrivals_left[:], shown.available[:] = 10, [[1, 1], [1, 0]]
     policy.reset_batch(problem.briefing, np.zeros(2, np.uint64))
     policy.prices[:] = 9
-    assert policy.final_prices(shown)[0, 0] < 9 < policy.final_prices(shown)[1, 0]
+    assert policy.prices_for(shown)[0, 0] < 9 < policy.prices_for(shown)[1, 0]

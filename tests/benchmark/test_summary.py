@@ -18,7 +18,9 @@ def record(values):
 def worst_graphs(means, episodes):
     rng = np.random.default_rng(0)
     tables = (rng.normal(np.array(means)[:, None], 0.3, (30, episodes)) for _ in range(200))
-    return [summarise({Cell("t", "p"): record(each)})[0]["worst_graph"] for each in tables]
+    return [
+        summarise({Cell("tiny-random", "p"): record(each)})[0]["worst_graph"] for each in tables
+    ]
 
 
 def test_a_worst_graph_that_is_noise_is_left_out():
@@ -32,7 +34,10 @@ def test_a_worst_graph_that_is_real_is_not_just_the_unluckiest():
 
 def test_a_policy_with_a_few_lucky_episodes_gets_no_credit_for_them():
     rows = summarise(
-        {Cell("t", "slow"): record([[0.8, 0.8]]), Cell("t", "fast"): record([[0.9, 0.9, 0.1, 0.1]])}
+        {
+            Cell("tiny-random", "slow"): record([[0.8, 0.8]]),
+            Cell("tiny-random", "fast"): record([[0.9, 0.9, 0.1, 0.1]]),
+        }
     )
     assert [(row["policy"], row["episodes"]) for row in rows] == [("fast", 4), ("slow", 2)]
     assert [row["ratio"]["value"] for row in rows] == pytest.approx([0.5, 0.4])

@@ -322,3 +322,16 @@ def test_capacity_applies_to_families_too(stochmatch):
 def test_time_varying_arrivals_are_refused_where_they_do_not_fit(stochmatch, command, message):
     outcome = stochmatch(command)
     assert (outcome.code, message in outcome.err) == (2, True), outcome.err
+
+
+def test_against_hindsight_divides_by_the_best_matching(stochmatch):
+    Path("edges.txt").write_text("1 1\n1 2\n2 1\n")
+    flags = "--columns online=1,offline=2 --arrivals adversarial --against hindsight --episodes 20"
+    document = stochmatch(
+        f"compare edges.txt {flags} --probability 1 --policies greedy --json"
+    ).json
+    row = document["policies"]["greedy"]
+    assert (document["hindsight"], row["ratio"], row["guarantee"]) == (2, 0.5, 0.5)
+    outcome = stochmatch(f"compare edges.txt {flags} --probability 0.5 --policies greedy")
+    assert "of hindsight" in outcome.out
+    assert "guarantee" not in outcome.out

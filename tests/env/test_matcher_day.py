@@ -1,5 +1,6 @@
 """A matcher's day, with surprises and restarts."""
 
+import datetime
 import json
 
 import numpy as np
@@ -68,6 +69,24 @@ def test_past_the_forecast_every_offer_is_taken():
     assert matcher.arrivals_left == 0
 
 
+@pytest.mark.parametrize(
+    ("labels", "time", "left"),
+    [
+        ([1, 1, 2, 2], (2,), 2),
+        ([1, 1, 2, 2], ("2", 0.5), 1),
+        ([1, 1, 10, 10], (3,), 2),
+        (["2026-03-01"] * 3 + ["2026-03-04"], (datetime.date(2026, 3, 2),), 1),
+        ([], (3,), 1),
+    ],
+)
+def test_time_is_told_by_the_demands_own_labels(labels, time, left):
+    matcher = sm.Matcher(
+        sb.Greedy(), sm.Problem(ROOMS, sm.TimeVarying(np.full((4, 2), 0.4), labels))
+    )
+    matcher.wait_until(*time)
+    assert matcher.arrivals_left == left
+
+
 def test_units_can_be_sold_elsewhere_and_returned():
     matcher = sm.Matcher(sb.Greedy(), HOTEL)
     matcher.remove("suite"), matcher.remove("double", 2)
@@ -89,7 +108,7 @@ def test_units_can_be_sold_elsewhere_and_returned():
         (lambda m: m.restock("double"), "which lacks 0 of its 2"),
         (lambda m: m.remove("double", 3), "which has 2 free"),
         (lambda m: m.remove("double", 0.5), "units must be a whole number"),
-        (lambda m: m.wait_until("wed"), "no period is labelled 'wed'"),
+        (lambda m: m.wait_until("wed"), "unknown period 'wed'"),
         (lambda m: m.turns[0].report(True), "call propose first"),
     ],
 )

@@ -10,7 +10,7 @@ from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
 from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem
 from stochmatch_env.toolkit import MAX_WEIGHT, solve_edges
 
-_TOL = 1e-4
+_TOL, _WORK = 1e-4, 100_000_000
 _UNAFFORDABLE = 2 * MAX_WEIGHT  # so that no spare patience is spent while only watching
 
 
@@ -58,7 +58,11 @@ class UnknownGraph(ListPolicy):
         n = problem.n_arrivals
         s = max(1, math.ceil(self.alpha * n))
         capacities = np.unique(np.clip(problem.graph.capacity, 1, n)).tolist()
-        ratio = (1 + np.min([_chance_of_a_unit(c, s, n) for c in capacities], axis=0).sum()) / n
+        if sum(c + 300 for c in capacities if c > 1) * n > _WORK:  # Markov's inequality is quick
+            chances = np.maximum(1 - np.cumsum(1 / np.arange(s, n)), 0)
+        else:
+            chances = np.min([_chance_of_a_unit(c, s, n) for c in capacities], axis=0)
+        ratio = (1 + chances.sum()) / n
         return Guarantee((1 - _TOL) * float(ratio), f"finite-n form of 1/e, at n = {n}")
 
 

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -6,11 +7,14 @@ from typer import Argument, Exit, Option
 import stochmatch_benchmark
 from stochmatch_benchmark.policies import has_agents_extra
 from stochmatch_cli.flags import ControlVariates, Jobs, Overwrite, Scheduler, Seed, split_names
+from stochmatch_cli.source import Source, takes_optional_source
 from stochmatch_cli.terminal import note, progress_bar, say, width
-from stochmatch_env import TASKS
+from stochmatch_env import TASKS, InputError, Task
 
 
+@takes_optional_source
 def benchmark(
+    source: Source,
     quick: Annotated[
         bool, Option("--quick", help="Few graphs and episodes, for a first look.")
     ] = False,
@@ -23,8 +27,9 @@ def benchmark(
         Option(help="Your own to add: folders, module:attribute or guarded:NAME, with commas."),
     ] = None,
     tasks: Annotated[
-        str, Option(help="Tasks, with commas between.", show_default="all")
-    ] = ",".join(TASKS),
+        str | None,
+        Option(help="Tasks or files, with commas between. Default: SOURCE, or else every task."),
+    ] = None,
     control_variates: ControlVariates = True,
     worst_cases: Annotated[
         bool, Option(help="Also play the hard graphs, and search for one against each of yours.")
@@ -34,8 +39,13 @@ def benchmark(
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
 ) -> None:
-    """Run every policy on every task, and write a report. Run it again to resume."""
+    """Run every policy on every task, or on SOURCE, and write a report. Run it again to resume."""
     folder, started = out or Path("results", "quick" if quick else "full"), False
+    chosen: list[str | Task] = [] if tasks is None else [*split_names(tasks, "--tasks")]
+    if source.source:
+        chosen.append(_named(source))
+    elif source != Source(""):
+        raise InputError("flags for a setting or a file need a SOURCE")
     if not has_agents_extra():
         note('The shipped agent is left out. It needs: pip install -c constraints.txt ".[agents]"')
 
@@ -50,7 +60,7 @@ def benchmark(
         with progress_bar("benchmark", 1) as bar:
             stochmatch_benchmark.run(
                 [] if policies is None else split_names(policies, "--policies"),
-                split_names(tasks, "--tasks"),
+                chosen or None,
                 quick=quick,
                 seed=seed,
                 worst_cases=worst_cases,
@@ -65,6 +75,13 @@ def benchmark(
         note("Stopped. The same command goes on from the finished cells.")
         raise Exit(130) from None
     report(folder)
+
+
+def _named(source: Source) -> Task:
+    """One of our tasks keeps its name only as long as no flag changes it."""
+    task = source.task()
+    changed = task != TASKS.get(task.name, task)
+    return replace(task, name=f"{task.name} (changed)") if changed else task
 
 
 def report(folder: Annotated[Path, Argument(help="The --out folder of a benchmark.")]) -> None:

@@ -33,7 +33,7 @@ def compare(
     ] = False,
     tries: Annotated[int, Option(min=1, help="The orders that the adversary tries.")] = 120,
     against: Annotated[
-        str, Option(help="What ratios are to: lp-new, or online for the ceiling.")
+        str, Option(help="What ratios are to: lp-new, online (the ceiling) or hindsight.")
     ] = "lp-new",
     control_variates: ControlVariates = True,
     seed: Seed = 0,
@@ -94,6 +94,8 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
         f"{name[0].upper()}{name[1:]} {amount(value * bound)}, a ratio of "
         f"{ceiling_text(ceiling, '.4f')} ({how_known(ceiling)})"
     )
+    if (hindsight := document["hindsight"]) is not None:
+        say_wrapped(f"Best matching in hindsight {amount(hindsight)}, on the same episodes")
     say()
     rows = [
         (
@@ -107,7 +109,7 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
         )
         for name, row in document["policies"].items()
     ]
-    ratio = "of ceiling" if document["against"] == "online" else "ratio"
+    ratio = {"online": "of ceiling", "hindsight": "of hindsight"}.get(document["against"], "ratio")
     header = "policy", ratio, "guarantee", "against best", "mean", "overridden", "episodes"
     counts = {row[-1] for row in rows}
     if uneven := len(counts) > 1:

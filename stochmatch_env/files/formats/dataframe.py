@@ -7,10 +7,8 @@ from numpy.typing import ArrayLike
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.options import Columns, Options
-from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.edge_list import read_edge_list
-from stochmatch_env.files.tables.headers import assign_roles, format_column
-from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.table import typed_table
 from stochmatch_env.model.graph import StochasticGraph
 
 
@@ -23,25 +21,39 @@ def from_dataframe(
     probability: float | None = None,
     decimal: str | None = None,
     capacity: ArrayLike | None = None,
+    vertices: int | tuple[int, int] | None = None,
 ) -> StochasticGraph:
-    """The graph of an edge list with one edge a row. Headers and options are `load_graph`'s."""
+    """The graph of an edge list with one edge a row. Headers and options are `load_graph`'s.
+
+    A whole number in `columns` is a label if the frame has it, and else a position. For a matrix of
+    probabilities, call `StochasticGraph(frame)`.
+    """
     if not (hasattr(frame, "columns") and hasattr(frame, "iloc")):
         raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}")
-    options = Options(patience, columns, transpose, probability, decimal=decimal, capacity=capacity)
+    options = Options(
+        patience,
+        columns,
+        transpose,
+        probability,
+        decimal=decimal,
+        capacity=capacity,
+        vertices=vertices,
+    )
     notes: Notes = []
-    header = [str(name).strip() for name in frame.columns]
-    is_saved = format_column(header) is not None
-    positions = assign_roles(header, options, notes)
     if not len(frame):
         raise InputError("the data frame has no rows")
-    cells = {
-        role: Column(header[i], _cells(frame.iloc[:, i]), lambda row: f"row {frame.index[row]}")
-        for role, i in positions.items()
-    }
-    raw = read_edge_list(Table(cells, "saved" if is_saved else "exact", True), options, notes)
-    return raw.finish(options, notes)
+    if any(name is not None for name in frame.index.names):  # as after `groupby` or `set_index`
+        frame = frame.assign(
+            **{
+                str(name): frame.index.get_level_values(name)
+                for name in frame.index.names
+                if name is not None and name not in frame.columns
+            }
+        )
 
+    def cells(i: int) -> list[Any]:
+        pairs = zip(frame.iloc[:, i].tolist(), frame.iloc[:, i].isna().tolist(), strict=True)
+        return ["" if missing else value for value, missing in pairs]
 
-def _cells(series: Any) -> list[Any]:
-    pairs = zip(series.tolist(), series.isna().tolist(), strict=True)
-    return ["" if missing else value for value, missing in pairs]
+    table = typed_table(frame.columns, cells, lambda row: f"row {frame.index[row]}", options, notes)
+    return read_edge_list(table, options, notes).finish("a data frame", options, notes)

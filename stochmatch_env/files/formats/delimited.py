@@ -8,12 +8,15 @@ from itertools import islice
 from typing import BinaryIO
 
 from stochmatch_env.errors import InputError
+from stochmatch_env.files.formats.listing import as_listing
 from stochmatch_env.files.messages import Notes, option, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.headers import FORMAT_HEADER
 from stochmatch_env.files.tables.labels import ESCAPE, spreadsheet_text, tidy
+from stochmatch_env.files.tables.layouts import SEARCH, find_header, first_rows, refuse_headerless
+from stochmatch_env.files.tables.numerals import number_in
 from stochmatch_env.files.tables.plain import read_plain_table
-from stochmatch_env.files.tables.table import Build, Header, Row, T, Table, find_header, read_table
+from stochmatch_env.files.tables.table import COMMENT, Build, Header, Row, T, Table, read_table
 from stochmatch_env.files.text import Text
 from stochmatch_env.limits import MAX_CSV_LABEL
 from stochmatch_env.model.graph import StochasticGraph
@@ -26,21 +29,20 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 def read_delimited(text: Text, options: Options, notes: Notes, build: Build[T]) -> T:
     options.refuse("a text file", "sheet")
-    declared = _SEPARATOR_LINE.fullmatch(next(text.lines()))
-    skip = 1 if declared else 0
-    # The right separator is the one that splits some line into the headers we need.
-    separators = options.separator or (declared[1] if declared else _SEPARATORS)
-    headers = {s: find_header(_readable(text, s, skip), options) for s in separators}
-    separator = max(headers, key=lambda s: headers[s].fit)
-    header = headers[separator]
-    if not header.is_complete:
-        _explain_missing_header(_rows(text, separator, skip), header, options)
+    separator, declared = options.separator, None
+    if line := _SEPARATOR_LINE.fullmatch(next(text.lines())):
+        separator = separator or line[1]
+        text = Text(text.utf8.removeprefix(line[0].rstrip("\r\n").encode()))
+    if options.positions:
+        text, separator, declared = as_listing(text, separator, max(options.positions), notes)
+        text.note_if_cut(notes)
+    separator, header = _layout(text, separator, options)
     if separator != ",":
         notes.append(f"separator {separator!r}")
 
     def built(table: Table, notes: Notes) -> T:
-        expect_point = table.spelling == "saved" or separator == ","
-        return build(table._replace(expect_point=expect_point), options, notes)
+        expect_point = table.spelling == "saved" or separator in ", "
+        return build(table._replace(expect_point=expect_point, declared=declared), options, notes)
 
     if options.decimal != ",":
         with suppress(ValueError):
@@ -48,20 +50,63 @@ def read_delimited(text: Text, options: Options, notes: Notes, build: Build[T]) 
             result = built(read_plain_table(text, separator, header, options, tentative), tentative)
             notes += tentative
             return result
-    rows = _rows(text, separator, skip)
+    rows = _rows(text, separator)
+    if options.positions and separator == " ":  # no cell can hold a space, so none can have shifted
+        rows = ((line, cells[: len(header.names)]) for line, cells in rows)
     return built(read_table(rows, header, options, notes, "line"), notes)
 
 
-def _rows(text: Text, separator: str, skip: int) -> Iterator[Row]:
+def _layout(text: Text, given: str | None, options: Options) -> tuple[str, Header]:
+    """The right separator is the one that splits some line into the headers that we need."""
+    headers = {s: _header(text, s, options) for s in given or _SEPARATORS}
+    separator = max(headers, key=lambda s: headers[s].fit)
+    if (header := headers[separator]).is_complete:
+        return separator, header
+    if not given and (spaced := _header(text, " ", options)).is_complete:
+        return " ", spaced
+
+    listing = as_listing(text, given, 2, [])
+    refuse_headerless(_top(listing.text, listing.separator), options, "line")
+    if not header.names:  # a fault of syntax may have hidden it
+        first_rows(_rows(text, separator))
+    if len(header.names) == 1:
+        raise InputError(
+            f"line {header.line}: {shown(header.names[0])} is not a header such as "
+            f"{options.schema.example}. If it is one, give its {option('separator')}"
+        )
+    return separator, header  # wrong names are `read_table`'s to tell
+
+
+def _header(text: Text, separator: str, options: Options) -> Header:
+    top = _top(text, separator)
+    if top and separator == " " and top[0][1][0] in COMMENT:  # as NumPy's savetxt writes a header
+        del top[0][1][0]
+    if len(top) > 1 and _has_row_names(text, separator, top):
+        top[0][1].insert(0, "")
+        header = find_header(top, options)
+        return header._replace(remark=header.remark or "the first column holds R's row names")
+    return find_header(top, options)
+
+
+def _has_row_names(text: Text, separator: str, top: list[Row]) -> bool:
+    """R leaves their column out of the header. Decimal commas can look the same, but for quotes."""
+    (_, names), *below = top
+    firsts = {cells[0] for _, cells in below}
+    if len(firsts) < len(below) or any(len(x) != len(names) + 1 or not x[-1] for _, x in below):
+        return False
+    numbered = separator != "," and firsts == {str(i + 1) for i in range(len(below))}
+    return text.utf8.startswith(b'"') or (numbered and number_in(names[-1]) is None)
+
+
+def _rows(text: Text, separator: str) -> Iterator[Row]:
     """Each record, with the line on which it starts."""
-    lines = islice(text.lines(), skip, None)
     # Unless it is strict, the parser lets an unclosed quote swallow the rest of the file.
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
-    line = first = skip + 1
+    reader = csv.reader(text.lines(), delimiter=separator, skipinitialspace=True, strict=True)
+    line = 1
     try:
         for cells in reader:
             yield line, cells
-            line = first + reader.line_num
+            line = 1 + reader.line_num
     except csv.Error as error:
         start = next(islice(text.lines(), line - 1, None), "").rstrip()
         raise InputError(
@@ -70,21 +115,12 @@ def _rows(text: Text, separator: str, skip: int) -> Iterator[Row]:
         ) from None
 
 
-def _readable(text: Text, separator: str, skip: int) -> Iterator[Row]:
-    """The records before the first fault, which a wrong separator is bound to meet."""
+def _top(text: Text, separator: str) -> list[Row]:
+    """The first records before any fault, which a wrong separator is bound to meet."""
+    rows: list[Row] = []
     with suppress(InputError):
-        yield from _rows(text, separator, skip)
-
-
-def _explain_missing_header(rows: Iterator[Row], header: Header, options: Options) -> None:
-    """Raise the faults of syntax that can hide a header. Wrong names are `read_table`'s to tell."""
-    if not header.names:
-        next(rows, None)
-    if len(header.names) == 1:
-        raise InputError(
-            f"line {header.line}: {shown(header.names[0])} is not a header such as "
-            f"{options.schema.example}. If it is one, give its {option('separator')}"
-        )
+        rows.extend(islice(filter(lambda row: row[1], _rows(text, separator)), SEARCH))
+    return first_rows(rows)
 
 
 def write_delimited(graph: StochasticGraph, file: BinaryIO, separator: str) -> None:

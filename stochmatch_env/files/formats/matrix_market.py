@@ -26,6 +26,7 @@ _BANNER = re.compile(
     r"%+ ?matrixmarket matrix (?:coordinate (?:pattern|real|double|integer)"
     r"|array (?:real|double|integer)) (?:general|symmetric)"
 )
+_SIZES_IN_COMMENT = re.compile(rb"^%+ *[0-9]+( +[0-9]+){1,2}\s*$", re.MULTILINE)
 _VALUE_ROLES: tuple[dict[str, str], ...] = (
     {},
     {"weight": "value"},
@@ -41,7 +42,7 @@ def is_matrix_market(text: Text) -> bool:
 
 
 def read_matrix_market(text: Text, options: Options, notes: Notes) -> RawGraph:
-    options.refuse(_KIND, "separator", "decimal", "sheet")
+    options.refuse(_KIND, "separator", "decimal", "sheet", "vertices")
     lines = text.words()
     number, banner = next(lines)
     if not _BANNER.fullmatch(" ".join(banner).lower()):
@@ -52,9 +53,18 @@ def read_matrix_market(text: Text, options: Options, notes: Notes) -> RawGraph:
     layout, field, symmetry = map(str.lower, banner[-3:])
     dense, symmetric = layout == "array", symmetry == "symmetric"
     lines = (line for line in lines if not line[1][0].startswith("%"))
-    shape, n_entries = _sizes(lines, dense, symmetric)
     names = ["row", "column"] * (not dense) + ["value"] * (field != "pattern")
-    columns = _entries(lines, names, n_entries)
+    try:
+        shape, n_entries = _sizes(lines, dense, symmetric)
+        columns = _entries(lines, names, n_entries)
+    except InputError as error:
+        if not (sizes := _SIZES_IN_COMMENT.search(text.utf8[:10_000])):
+            raise
+        raise InputError(
+            f"the sizes are in a comment, {shown(sizes[0].decode().strip())}, so this is not "
+            f"{_KIND} ({error}). To read each line as one edge, give --columns online=1,offline=2 "
+            "--probability 1 (columns={'online': 1, 'offline': 2} in Python)"
+        ) from None
     probability, weight = _values(columns.get("value"), options, notes)
     text.note_if_cut(notes)
 

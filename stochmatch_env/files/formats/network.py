@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.messages import shown
+from stochmatch_env.files.messages import Notes, listed, shown
 from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.tables.column import Column
-from stochmatch_env.files.tables.headers import assign_roles
+from stochmatch_env.files.tables.headers import assign_roles, candidates
 from stochmatch_env.files.tables.numerals import find_notation
 from stochmatch_env.files.tables.quantities import read_quantities
 from stochmatch_env.model.graph import StochasticGraph
@@ -37,9 +37,9 @@ def from_networkx(
     if not (hasattr(graph, "nodes") and hasattr(graph, "is_multigraph")):
         raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
     options = Options(patience, columns, transpose, probability, capacity=capacity)
-    if options.headers.keys() & {"online", "offline"}:
+    if options.headers.keys() & {"online", "offline", "answer"}:
         raise InputError("a network's sides are chosen with online=, not with columns=")
-    sides = _sides(graph, online)
+    sides, notes = _sides(graph, online), Notes()
     row_of, column_of = ({node: i for i, node in enumerate(side)} for side in sides)
     edges: dict[tuple[Any, Any], Mapping[Any, Any]] = {}
     for a, b, attributes in graph.edges(data=True):
@@ -56,6 +56,7 @@ def from_networkx(
         lambda i: f"edge {shown(pairs[i])}",
         ("probability", "weight"),
         options,
+        notes,
     )
     for nodes, others, role in (
         (arriving, waiting, "patience"),
@@ -63,7 +64,7 @@ def from_networkx(
         (waiting, arriving, "capacity"),
     ):
         if getattr(options, role, None) is None:
-            values |= _of_nodes(graph, nodes, others, role, options)
+            values |= _of_nodes(graph, nodes, others, role, options, notes)
     raw = RawGraph(
         "a network",
         (len(row_of), len(column_of)),
@@ -76,7 +77,7 @@ def from_networkx(
         (list(map(str, sides[0])), list(map(str, sides[1]))),
         values.get("capacity"),
     )
-    return raw.finish(options, [])
+    return raw.finish("a NetworkX graph", options, notes)
 
 
 def _sides(graph: Any, online: Iterable[Hashable] | None) -> tuple[list[Any], list[Any]]:
@@ -97,11 +98,11 @@ def _sides(graph: Any, online: Iterable[Hashable] | None) -> tuple[list[Any], li
 
 
 def _of_nodes(
-    graph: Any, nodes: list[Any], others: list[Any], role: str, options: Options
+    graph: Any, nodes: list[Any], others: list[Any], role: str, options: Options, notes: Notes
 ) -> dict[str, np.ndarray]:
     """The role's values on `nodes`. On the `others` alone, they are more likely a slip."""
     records = [graph.nodes[node] for node in nodes]
-    found = _attributes(records, lambda i: f"node {shown(nodes[i])}", (role,), options)
+    found = _attributes(records, lambda i: f"node {shown(nodes[i])}", (role,), options, notes)
     if not found and role not in options.headers and any(role in graph.nodes[x] for x in others):
         side = "arrives" if role == "capacity" else "does not arrive"
         raise InputError(
@@ -115,6 +116,7 @@ def _attributes(
     place: Callable[[int], str],
     roles: Sequence[str],
     options: Options,
+    notes: Notes,
 ) -> dict[str, np.ndarray]:
     """The values of the attributes that play `roles`. One that any record has, all must have."""
     keys = list(dict.fromkeys(key for record in records for key in record))
@@ -122,13 +124,17 @@ def _attributes(
         role: options.headers.get(role) if role in roles else "" for role in options.schema.synonyms
     }
     header = list(map(str, keys))
-    positions = assign_roles(
-        header, Options(columns={r: h for r, h in named.items() if h is not None}), [], keyed=False
-    )
+    chosen, said = Options(columns={r: h for r, h in named.items() if h is not None}), Notes()
+    positions = assign_roles(header, chosen, said, keyed=False)
+    notes += [note for note in said if not note.startswith("ignored")]
+    if ignored := [name for i, name in enumerate(header) if i not in positions.values()]:
+        kind = "edges" if "weight" in roles else "nodes"
+        others = [x for x in ignored if kind == "edges" or not candidates([x], options)]
+        if others := [x for x in others if x != "bipartite"]:
+            notes += {f"ignored the {kind}' {listed(others)}"} - set(notes)
     columns = {
         role: Column(header[i], [record.get(keys[i], "") for record in records], place)
         for role, i in positions.items()
     }
-    return read_quantities(
-        columns, find_notation(columns.values(), None, [], expect_point=True), []
-    )
+    notation = find_notation(columns.values(), None, notes, expect_point=True)
+    return read_quantities(columns, notation, notes)

@@ -43,7 +43,7 @@ def write_archive(graph: StochasticGraph, file: BinaryIO) -> None:
 
 
 def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
-    options.refuse(_KIND, "columns", "encoding", "separator", "decimal", "sheet")
+    options.refuse(_KIND, "columns", "encoding", "separator", "decimal", "sheet", "vertices")
     version = int(_array(archive, "format", "i", [()]))
     if not 1 <= version <= FORMAT:
         raise InputError(

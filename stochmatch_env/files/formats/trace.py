@@ -40,7 +40,7 @@ def is_trace(text: Text) -> bool:
 
 
 def read_trace(text: Text, options: Options, notes: Notes) -> RawGraph:
-    options.refuse(_KIND, "columns", "separator", "decimal", "sheet")
+    options.refuse(_KIND, "columns", "separator", "decimal", "sheet", "vertices")
     tasks, workers, capacity = _records(text, notes)
     point = Notation()
     payoff = read_amounts(tasks["payoff"], point, notes, "payoff")

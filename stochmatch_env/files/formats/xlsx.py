@@ -9,10 +9,14 @@ from typing import Any
 
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.messages import Notes, listed, option, shown
+from stochmatch_env.files.messages import Notes, counted, listed, option, shown
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.tables.table import Build, Header, Row, T, find_header, read_table
+from stochmatch_env.files.tables.column import is_blank
+from stochmatch_env.files.tables.layouts import find_header, first_rows, refuse_headerless
+from stochmatch_env.files.tables.table import Build, Header, Row, T, read_table
 from stochmatch_env.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_limit
+
+_MERGED = re.compile(rb"""mergeCell\s[^>]*?ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
 
 
 class _CellError(Exception):
@@ -37,7 +41,10 @@ def read_workbook(data: bytes, options: Options, notes: Notes, build: Build[T]) 
         with closing(book):
             sheet, header = _choose_sheet(book.worksheets, options, notes)
             try:
+                if not header.is_complete:
+                    refuse_headerless(first_rows(_rows(sheet)), options, "row")
                 rows = _rectangle(_rows(sheet), len(header.names), notes)
+                rows = _filled(rows, _merged_below(sheet, header.line), notes)
                 return build(read_table(rows, header, options, notes, "row"), options, notes)
             except InputError as error:
                 raise type(error)(f"sheet {shown(sheet.title)}, {error}") from None
@@ -50,7 +57,7 @@ def _choose_sheet(sheets: list[Any], options: Options, notes: Notes) -> tuple[An
     if options.sheet is not None and str(options.sheet) not in named:
         raise unknown_name(options.sheet, "sheet", named)
     titles = list(named) if options.sheet is None else [str(options.sheet)]
-    headers = {title: find_header(_rows(named[title]), options) for title in titles}
+    headers = {title: find_header(first_rows(_rows(named[title])), options) for title in titles}
     complete = [title for title in titles if headers[title].is_complete]
     if len(complete) > 1:
         raise InputError(
@@ -71,6 +78,39 @@ def _rectangle(rows: Iterator[Row], width: int, notes: Notes) -> Iterator[Row]:
         yield number, cells[:width] + [""] * (width - len(cells))
     if remarks:
         notes.append("ignored cells to the right of the header")
+
+
+def _merged_below(sheet: Any, line: int) -> list[tuple[int, int, int, int]]:
+    """The first row and column, and the last, of each merged range. The lowest comes first."""
+    from openpyxl.utils import range_boundaries
+
+    try:
+        with sheet._get_source() as file:  # a streamed sheet does not list them
+            ranges = [range_boundaries(each.decode()) for each in _MERGED.findall(file.read())]
+    except Exception as error:
+        raise _damaged(error) from None
+    return sorted(
+        ((top, left, low, right) for left, top, right, low in ranges if top > line), reverse=True
+    )
+
+
+def _filled(
+    rows: Iterator[Row], merged: list[tuple[int, int, int, int]], notes: Notes
+) -> Iterator[Row]:
+    """A merged cell fills its range, but for rows that hold nothing else."""
+    if merged:
+        notes.append(f"{counted(len(merged), 'merged cell')} read in each row of its range")
+    spans: list[tuple[int, int, int, object]] = []
+    for number, cells in rows:
+        while merged and merged[-1][0] <= number:
+            top, left, low, right = merged.pop()
+            if top == number and left <= len(cells):
+                spans.append((low, left - 1, min(right, len(cells)), cells[left - 1]))
+        spans = [span for span in spans if span[0] >= number]
+        if not all(map(is_blank, cells)):
+            for _, start, end, value in spans:
+                cells[start:end] = [value] * (end - start)
+        yield number, cells
 
 
 def _rows(sheet: Any) -> Iterator[Row]:

@@ -33,6 +33,11 @@ def is_blank(cell: object) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+def is_missing(cell: object) -> bool:
+    """Blank, or as R writes that."""
+    return isinstance(cell, str) and cell.strip() in ("", "NA")
+
+
 def columns_of(
     headers: Sequence[str], cells: list[Any], lines: Sequence[int], unit: str = "line"
 ) -> list[Column]:

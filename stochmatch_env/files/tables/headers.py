@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, listed, shown
-from stochmatch_env.files.options import Options
+from stochmatch_env.files.options import Options, is_position
 
 EDGE_LIST_FORMAT = 2  # has capacities. A graph without them is still written as format 1
 # The format number heads an empty last column. Unlike a comment line, that troubles no other
@@ -42,8 +42,9 @@ def assign_roles(
     if missing := [role for role in required if role not in found]:
         raise InputError(
             f"no {' or '.join(missing)} column among {present}. Add a header, or say which "
-            f"column is which with {columns_option(missing[0])}. A table laid out as a matrix "
-            f"must be rewritten with one {options.schema.row} a line"
+            f"column is which with {columns_option(missing[0])}. If the first line is no header, "
+            f"give positions, as in --columns {required[0]}=1,{required[1]}=2. A matrix has "
+            "labels in its first row and column, and only probabilities elsewhere"
         )
     roles: dict[int, str] = {}
     for role, (position, *rivals) in found.items():
@@ -54,7 +55,7 @@ def assign_roles(
             )
         if roles.setdefault(position, role) != role:
             raise InputError(f"{shown(header[position])} is both {roles[position]} and {role}")
-        if _key(header[position]) != role:
+        if _key(header[position]) not in (role, str(position + 1)):
             notes.append(f"{role} from {shown(header[position])}")
     others = [text for i, text in enumerate(header) if text and i not in roles]
     if ignored := [text for text in others if not _FORMAT.fullmatch(text)]:
@@ -77,6 +78,8 @@ def format_column(header: Sequence[str]) -> int | None:
 
 def _positions(header: Sequence[str], name: str) -> list[int]:
     exact = [i for i, text in enumerate(header) if text == name.strip()]
+    if is_position(name):
+        return exact or [int(name) - 1] * (1 <= int(name) <= len(header))
     return exact or [i for i, text in enumerate(header) if _key(text) == _key(name) != ""]
 
 

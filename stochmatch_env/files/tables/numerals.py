@@ -77,6 +77,14 @@ def find_notation(
     return Notation()
 
 
+def number_in(cell: object) -> float | None:
+    """With either decimal mark. It is for telling a table's layout, not for reading its values."""
+    numeral = (
+        _numeral(cell, ".") or _numeral(cell, ",") if isinstance(cell, str) else _typed_number(cell)
+    )
+    return numeral and numeral.value
+
+
 def read_numbers(column: Column, notation: Notation, notes: Notes) -> np.ndarray:
     if isinstance(column.cells, np.ndarray):
         return column.cells.copy()

@@ -1,29 +1,34 @@
-"""Find the header among a file's rows, and gather the columns beneath it."""
+"""Gather the columns beneath a header."""
 
 from array import array
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from itertools import islice
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from operator import itemgetter
 from typing import Any, NamedTuple, TypeVar
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, listed, shown
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.tables.column import Column, columns_of, is_blank
-from stochmatch_env.files.tables.headers import assign_roles, candidates, format_column
-from stochmatch_env.files.tables.labels import Spelling, tidy
+from stochmatch_env.files.tables.column import Column, columns_of, is_blank, is_missing
+from stochmatch_env.files.tables.headers import assign_roles, format_column
+from stochmatch_env.files.tables.labels import Spelling
+from stochmatch_env.limits import MAX_SHEET_CELLS, check_limit
 
 Row = tuple[int, list[Any]]
 """A line number and the cells on that line."""
 
-HEADER_SEARCH = 100  # rows
+COMMENT = ("#", "%")
 
 
 class Header(NamedTuple):
+    """A table with no header has the names "1", "2" and so on, on the line before its first."""
+
     line: int
     names: list[str]
-    roles: frozenset[str]
-    is_complete: bool  # whether the schema's keys are among them
+    roles: frozenset[str] = frozenset()
+    is_complete: bool = False  # whether its rows can be read
+    is_matrix: bool = False
+    remark: str = ""  # for the summary, on whatever was guessed
 
     @property
     def fit(self) -> tuple[bool, int, int]:
@@ -36,6 +41,7 @@ class Table(NamedTuple):
     columns: dict[str, Column]  # by role
     spelling: Spelling
     expect_point: bool = False  # whether 1.234 is a decimal, if nothing else in it tells
+    declared: tuple[int, int] | None = None  # the counts of vertices, if a comment gives them
 
 
 T = TypeVar("T")
@@ -43,29 +49,22 @@ Build = Callable[[Table, Options, Notes], T]
 """Makes something of a table, whatever format it came in."""
 
 
-def find_header(rows: Iterable[Row], options: Options) -> Header:
-    """The row near the top that looks most like a header."""
-    headers = [Header(1, [], frozenset(), False)]
-    for line, cells in islice(rows, HEADER_SEARCH):
-        names = [tidy(str(cell)) for cell in cells]
-        roles = frozenset(candidates(names, options))
-        headers.append(Header(line, names, roles, roles.issuperset(options.schema.keys)))
-    return max(headers, key=lambda header: header.fit)
-
-
 def read_table(
     rows: Iterable[Row], header: Header, options: Options, notes: Notes, unit: str
 ) -> Table:
     """The columns that have a role. `unit` is what the file's rows are called."""
     if not any(header.names):
-        raise InputError(f"no header in the first {HEADER_SEARCH} {unit}s")
+        raise InputError(f"no header in the first {unit}s")
+    if header.is_matrix:
+        return _read_matrix(_below(rows, header, {}, notes, unit), header, unit)
     marker = format_column(header.names)
     try:
         positions = assign_roles(header.names, options, notes)
     except InputError as error:
         raise InputError(f"{unit} {header.line}: {error}") from None
-    rows = iter(rows)
-    _skip_title(rows, header, positions, notes, unit)
+    rows = _below(rows, header, positions, notes, unit)
+    if marker is None:
+        rows = _uncommented(rows, max(positions.values()), notes, unit)
 
     pick, width = itemgetter(*positions.values()), len(header.names)
     unnamed = [i for i, name in enumerate(header.names) if not name or i == marker]
@@ -104,13 +103,53 @@ def read_table(
     return Table(dict(zip(positions, columns, strict=True)), "typed" if marker is None else "saved")
 
 
-def _skip_title(
+def typed_table(
+    names: Iterable[object],
+    cells: Callable[[int], list[Any]],
+    place: Callable[[int], str],
+    options: Options,
+    notes: Notes,
+) -> Table:
+    """From a source that has columns already. Only those with a role are asked for."""
+    header = [str(name).strip() for name in names]
+    spelling: Spelling = "exact" if format_column(header) is None else "saved"
+    positions = assign_roles(header, options, notes).items()
+    return Table(
+        {role: Column(header[i], cells(i), place) for role, i in positions}, spelling, True
+    )
+
+
+def _read_matrix(rows: Iterable[Row], header: Header, unit: str) -> Table:
+    """Each cell becomes a line of an edge list. An empty one is no edge."""
+    offline, online, cells, lines = header.names[1:], list[Any](), list[Any](), list[int]()
+    while not offline[-1]:
+        offline.pop()
+    for line, row in rows:
+        if not all(map(is_blank, row[len(offline) + 1 :])):
+            raise _too_many_cells(line, row, len(offline) + 1)
+        if not all(map(is_blank, row)):
+            check_limit(len(cells) + len(offline), MAX_SHEET_CELLS, "cells", "Use an edge list.")
+            if len(row) <= len(offline):
+                raise InputError(f"{unit} {line} has fewer cells than the matrix has columns")
+            online += row[:1] * len(offline)
+            cells += ["0" if is_missing(cell) else cell for cell in row[1 : len(offline) + 1]]
+            lines.append(line)
+
+    def place(index: int) -> str:
+        return f"{unit} {lines[index // len(offline)]} under {shown(offline[index % len(offline)])}"
+
+    columns = {"online": online, "offline": offline * len(lines), "probability": cells}
+    return Table({role: Column(role, each, place) for role, each in columns.items()}, "typed")
+
+
+def _below(
     rows: Iterable[Row], header: Header, positions: Mapping[str, int], notes: Notes, unit: str
-) -> None:
-    """Consume `rows` up to and including the header."""
-    titles = 0
+) -> Iterator[Row]:
+    """The rows after the header."""
+    rows, titles = iter(rows), 0
     for line, cells in rows:
-        if line == header.line:
+        if line >= header.line:
+            rows = chain([(line, cells)] * (line > header.line), rows)
             break
         values = {role: str(cells[i]).strip() for role, i in positions.items() if i < len(cells)}
         if all(map(values.get, positions)) and values.get("probability", "")[:1].isdigit():
@@ -120,6 +159,26 @@ def _skip_title(
         titles += not all(map(is_blank, cells))
     if titles:
         notes.append(f"skipped {counted(titles, unit)} above the header")
+    if header.remark:
+        notes.append(header.remark)
+    return rows
+
+
+def _uncommented(rows: Iterable[Row], last: int, notes: Notes, unit: str) -> Iterator[Row]:
+    """A label may start as a comment does, so a row is skipped only if it stops before `last`."""
+    kept, skipped = list[int](), list[int]()
+    for line, cells in rows:
+        if cells and isinstance(cells[0], str) and cells[0].startswith(COMMENT):
+            if all(map(is_blank, cells[last:])):
+                skipped.append(line)
+                continue
+            kept.append(line)
+        yield line, cells
+    for lines, how in ((kept, "as data, not as a comment"), (skipped, "as a comment")):
+        if lines:
+            notes.append(
+                f"read {unit}{'s' * (len(lines) > 1)} {listed(lines, 3)}, with # or % first, {how}"
+            )
 
 
 def _too_many_cells(line: int, cells: Sequence[Any], width: int) -> InputError:

@@ -79,7 +79,9 @@ def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
         axes.errorbar(
             ratio["value"], y, xerr=ratio["margin"], fmt=shape, color=colour, ms=4.5, lw=1.3
         )
-    axes.set_title(task, loc="left", fontsize=10, fontweight="bold")
+    axes.set_title(
+        short_name({"policy": task}), loc="left", size=10, weight="bold", parse_math=False
+    )
     axes.tick_params(axis="y", length=0)
     axes.tick_params(axis="x", labelsize=8)
     axes.grid(axis="x", color="#eceef1")

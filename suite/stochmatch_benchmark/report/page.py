@@ -29,6 +29,7 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
         document,
         images=images,
         groups=GROUPS,
+        graphs=tables.most_graphs(document),
         worst_header=tables.WORST_HEADER,
         worst_lines=tables.worst_case_lines(document),
         tasks=tables.by_task(document),

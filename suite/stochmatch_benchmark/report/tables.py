@@ -21,6 +21,7 @@ HEADER = (
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
 WORST_HEADER = ("lowest ratio found", *SETTINGS)
+_MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -40,7 +41,7 @@ def by_task(document: dict[str, Any]) -> dict[str, list[Row]]:
     tasks: dict[str, list[Row]] = {}
     for row in document["rows"]:
         if row["patience"] is None:
-            tasks.setdefault(row["task"], []).append(row)
+            tasks.setdefault(_one_line(row["task"]), []).append(row)
     return tasks
 
 
@@ -88,7 +89,11 @@ def worst_case_lines(document: dict[str, Any]) -> list[tuple[str, ...]]:
 
 
 def name_of(row: Row) -> str:
-    return printable(row["policy"]).replace("\n", " ")
+    return _one_line(row["policy"])
+
+
+def _one_line(text: str) -> str:
+    return printable(text).replace("\n", " ")
 
 
 def ceiling_text(ceiling: Row, style: str = ".3f") -> str:
@@ -115,24 +120,31 @@ def method_text(graphs: int, control_variates: bool | None, uneven: bool) -> str
     )
 
 
+def most_graphs(document: dict[str, Any]) -> int:
+    counts = [len(row["ratios"]) for row in document["rows"] if "ratios" in row]
+    return max(counts, default=document["settings"]["graphs"])
+
+
 def method_of(document: dict[str, Any]) -> str:
     counts = [{row.get("episodes") for row in rows} - {None} for rows in by_task(document).values()]
     uneven = any(len(each) > 1 for each in counts)
-    return method_text(document["settings"]["graphs"], document.get("control_variates"), uneven)
+    return method_text(most_graphs(document), document.get("control_variates"), uneven)
 
 
 def markdown(document: dict[str, Any]) -> str:
     lines = [("task", *HEADER), (":--", ":--", *["--:"] * (len(HEADER) - 1))]
     for task, rows in by_task(document).items():
         for name, *figures in lines_of(rows):
-            lines.append((task, re.sub(r"([\\`*_{}\[\]<>|$&~!#@:])", r"\\\1", name), *figures))
+            lines.append((*(_MARKDOWN.sub(r"\\\1", text) for text in (task, name)), *figures))
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
 def latex(document: dict[str, Any]) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in text))
+
     def line(cells: tuple[str, ...]) -> str:
-        escaped = ("".join(_LATEX.get(c, c) for c in cell) for cell in cells)
-        return " & ".join(re.sub(r"^-(?=\d)", "$-$", cell) for cell in escaped) + r" \\"
+        return " & ".join(map(escaped, cells)) + r" \\"
 
     lines = [
         r"% Needs \usepackage{booktabs,longtable}.",
@@ -141,7 +153,10 @@ def latex(document: dict[str, Any]) -> str:
     ]
     lines += [line(HEADER), r"\endhead"]
     for task, rows in by_task(document).items():
-        lines += [r"\midrule", rf"\multicolumn{{{len(HEADER)}}}{{l}}{{\textbf{{{task}}}}} \\*"]
+        lines += [
+            r"\midrule",
+            rf"\multicolumn{{{len(HEADER)}}}{{l}}{{\textbf{{{escaped(task)}}}}} \\*",
+        ]
         lines += map(line, lines_of(rows))
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", ""])
 

@@ -61,7 +61,9 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
     shares: dict[str, list[float]] = {}
     tasks = 0
     for task, rows in by_task(document).items():
-        if (setting := setting_of(get_task(task).problem("test"))) in group.settings:
+        # Results of the first release do not say.
+        setting = rows[0].get("setting") or setting_of(get_task(task).problem("test"))
+        if setting in group.settings:
             tasks += 1
             for row in rows:
                 if "share_of_ceiling" in row:

@@ -3,7 +3,7 @@
 import pytest
 
 from stochmatch_env.errors import InputError, TooLargeError
-from stochmatch_env.files import load_graph, opening
+from stochmatch_env.files import load_graph, unpacking
 
 H = "online,offline,p,w,patience\n"
 
@@ -65,7 +65,7 @@ FAULTS = [
     (f"{H}é,x,1,1,1\nZo".encode() + b"\xeb,x,1,1,1", "line 3, character 3: the byte 0xeb is not"),
     (H.encode("utf-16")[:-1], "line 1, character 28: the byte 0x0a is not valid utf-16"),
     (b"\x89PNG\r\n\x1a\n\0\0", "not a text file"),
-    (b"\x1f\x8b\x08", "the file is compressed with gzip"),
+    (b"\x1f\x8b\x08", "the archive is damaged, truncated"),
     (b"\xd0\xcf\x11\xe0", "the file is an .xls"),
 ]
 
@@ -106,5 +106,5 @@ def test_paths_that_are_not_files(tmp_path):
 
 
 def test_a_file_past_the_size_limit(refusal, monkeypatch):
-    monkeypatch.setattr(opening, "MAX_FILE_BYTES", 10)
+    monkeypatch.setattr(unpacking, "MAX_FILE_BYTES", 10)
     assert "28 bytes is past the limit of 10" in refusal(H, error=TooLargeError)

@@ -87,6 +87,14 @@ def test_a_day_is_cut_into_periods_of_a_chance_of_at_most_a_half(demand):
     assert arrivals.labels == ("2026-03-01",) * 2 + ("2026-03-02",) * 3
 
 
+def test_demand_follows_its_types_into_a_graph_of_another_order(demand):
+    arrivals, summary = demand("period,type,chance\n2,ann,0.1\n1,bob,0.7\n")
+    assert sm.Problem(STOCKED.subgraph([1, 0], [0]), arrivals).rates.tolist() == [0.7, 0.1]
+    assert "periods sorted" in summary
+    with pytest.raises(sm.InputError, match="nothing for the online vertex 'x'"):
+        sm.Problem(sm.StochasticGraph([[1], [1]], online_labels="xy"), arrivals)
+
+
 def test_the_summary_names_what_has_no_demand_and_whose_order_it_is(demand):
     _, summary = demand(
         "when,type,n\nlate,ann,1\nearly,ann,1\n", columns={"period": "when", "count": "n"}

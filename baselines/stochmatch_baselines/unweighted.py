@@ -1,0 +1,99 @@
+"""Published algorithms for edges that surely exist and all weigh the same.
+
+On other graphs they run too, and probe down their ranking, but they ignore weights and chances.
+"""
+
+import numpy as np
+
+from stochmatch_baselines.exact.hindsight import best_matchings
+from stochmatch_baselines.settings import known_problem
+from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, luck
+from stochmatch_env.toolkit import Edges, as_count, kernel, units_left
+
+_STREAM = 2**35  # far from any that is played
+_WORK, _FEWEST_SAMPLES = 50_000_000, 100  # edges in all the samples
+
+
+def is_unweighted(problem: Problem) -> bool:
+    edges = problem.graph.edges
+    return bool((edges.probability == 1).all() and (edges.weight == edges.weight[:1]).all())
+
+
+class MinDegree(BatchPolicy):
+    """Match the free neighbour that the fewest arrivals so far were adjacent to, per unit left
+    (Borodin, Karavasilis and Pankratov, 2020)."""
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        self._seen = np.zeros((len(keys), briefing.n_offline), np.int64)
+        self._left = np.zeros(len(keys), np.int64)
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        actions = np.empty(len(self._left), np.int64)
+        _least_seen(shown, self._seen, self._left, actions)
+        return actions
+
+
+class StochasticSWOR(BatchPolicy):
+    """Match a free neighbour with a chance in proportion to how often that edge is in the best
+    matching of a sampled episode (*Online Matching Meets Sampling Without Replacement*, arXiv
+    2410.06868).
+
+    Args:
+        samples: by default the authors' 10,000, or fewer where episodes have over 5,000 edges.
+    """
+
+    def __init__(self, samples: int | None = None) -> None:
+        self.samples = None if samples is None else as_count(samples, "samples")
+
+    def precompute_for(self, briefing: Briefing) -> None:
+        self._counts_in(known_problem(self, briefing))
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        problem = known_problem(self, briefing)
+        self._edges, self._counts, self._keys = problem.graph.edges, self._counts_in(problem), keys
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        actions = np.empty(len(self._keys), np.int64)
+        _draw_by_counts(shown, self._edges, self._counts, self._keys, actions)
+        return actions
+
+    def _counts_in(self, problem: Problem) -> np.ndarray:
+        graph = problem.graph
+        affordable = _WORK / (1 + problem.rates @ graph.edges.degrees)
+        samples = self.samples or int(np.clip(affordable, _FEWEST_SAMPLES, 10_000))
+
+        def count() -> np.ndarray:
+            counts = np.zeros(graph.n_edges)
+            for matching in best_matchings(problem, luck.stream(0, _STREAM), range(samples)):
+                np.add.at(counts, matching, 1)
+            return counts
+
+        return problem.remember(("in hindsight", samples), count)
+
+
+@kernel
+def _least_seen(
+    shown: Observations, seen: np.ndarray, left: np.ndarray, actions: np.ndarray
+) -> None:
+    for i in range(len(actions)):
+        is_new, left[i] = left[i] != shown.arrivals_left[i, 0], shown.arrivals_left[i, 0]
+        actions[i], least = seen.shape[1], np.inf
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            seen[i, u] += is_new
+            if shown.action_mask[i, u] and seen[i, u] / units_left(shown, i, u) < least:
+                actions[i], least = u, seen[i, u] / units_left(shown, i, u)
+
+
+@kernel
+def _draw_by_counts(
+    shown: Observations, edges: Edges, counts: np.ndarray, keys: np.ndarray, actions: np.ndarray
+) -> None:
+    """Each legal edge replaces the choice so far with its share of the counts so far."""
+    for i in range(len(actions)):
+        coins = luck.derive(luck.derive(keys[i], shown.arrivals_left[i, 0]), shown.budget[i, 0])
+        v, total, actions[i] = shown.vertex[i, 0], 0.0, shown.available.shape[1]
+        for e in range(edges.start[v], edges.start[min(v + 1, len(edges.patience))]):
+            count = counts[e] * shown.action_mask[i, edges.offline[e]]
+            total += count
+            if luck.uniform(coins, e) * total < count:
+                actions[i] = edges.offline[e]
