@@ -1,15 +1,20 @@
-"""Stock MaskablePPO on the environment as it is. Pass a number of steps for a longer run."""
+"""MaskablePPO and our set network, on the environment as it is. It takes a number of steps."""
 
 import sys
 
 from sb3_contrib import MaskablePPO
 
 import stochmatch_env as sm
-from stochmatch_agents import MatchingVecEnv, from_sb3
+from stochmatch_agents import MatchingVecEnv, RawSetPolicy, from_sb3
+from stochmatch_baselines import Greedy, KnownIID
 
-steps = int(sys.argv[1]) if len(sys.argv) > 1 else 4_096
-envs = MatchingVecEnv("StochMatch/IID-v0", n_envs=64)
-model = MaskablePPO("MultiInputPolicy", envs, n_steps=64, batch_size=1_024, gamma=1.0, seed=0)
-model.learn(steps)
+steps = int(sys.argv[1]) if len(sys.argv) > 1 else 80_000
+envs = MatchingVecEnv("StochMatch/IID-v0", n_envs=64, graph="uniform-iid", pool=100)
+options = {"n_steps": 64, "batch_size": 512, "n_epochs": 2, "gamma": 1.0, "gae_lambda": 0.8}
+model = MaskablePPO(RawSetPolicy, envs, learning_rate=3e-3, seed=0, **options).learn(steps)
 
-print(sm.evaluate(from_sb3(model), sm.get_task("uniform-iid").problems("test", 5), episodes=200))
+policies = {"trained": from_sb3(model), "greedy": Greedy(), "paper": KnownIID()}
+results = sm.compare(policies, sm.get_task("uniform-iid").problems("test", 10), episodes=100)
+for name in ("greedy", "paper"):
+    print(f"trained less {name}, paired: {results['trained'].minus(results[name])}")
+print(results["trained"])

@@ -14,7 +14,7 @@ PRINTS = {
     "benchmark_an_sb3_model": r"(?s)known-iid +0\.6\d+ ±.*maskable-ppo +0\..*report\.html",
     "gym_loop": r"a return of 0\.\d+",
     "write_a_policy": r"choosy +0\.[78]\d+ ±",
-    "train_with_sb3": r"Result\(ratio=0\.\d+ ±",
+    "train_with_sb3": r"less greedy, paired: 0\.[12]\d+ ±.*\n.*less paper, paired: 0\.[12]\d+ ±",
     "learned_vs_provable": r"learned less value-prices, paired: 0\.0\d+ ±",
     "your_own_csv": r"\('cat', 'suite'\), \('eve', 'single'\)\]",
 }

@@ -61,6 +61,21 @@ def test_a_stored_agent_of_format_1_plays_as_it_did_and_resumes(tmp_path):
     assert [row.steps for row in run.log[-2:]] == [2_048, 2_304]
 
 
+@pytest.mark.parametrize(
+    ("name", "means"), [("agent-2", [4.2797675, 3.7180944]), ("agent-2-raw", [3.4444442] * 2)]
+)
+def test_a_stored_agent_of_format_2_plays_as_it_did_and_resumes(tmp_path, name, means):
+    agent, graph = (
+        stochmatch_agents.load(DATA / name),
+        sm.TASKS["tiny-random"].problem("test").graph,
+    )
+    played = [sm.evaluate(agent, sm.Problem(graph, known=x), 50).mean for x in (True, False)]
+    assert played == pytest.approx(means)
+    folder = shutil.copytree(DATA / name, tmp_path / "agent")
+    task = sm.Task("order-gap", sm.examples.order_gap())
+    assert stochmatch_agents.train(task, folder, steps=2_560, resume=True).log[-1].steps >= 2_560
+
+
 def test_a_stored_run_resumes_where_its_graph_differs_by_an_ulp(tmp_path):
     graph = sm.StochasticGraph([[0.5, 1.0], [0.0, 0.5]], [1, 1 + 2**-52])
     folder = shutil.copytree(DATA / "agent-1", tmp_path / "agent")

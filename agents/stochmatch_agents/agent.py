@@ -11,6 +11,8 @@ from stochmatch_env import BatchPolicy, Briefing, Observations
 class Agent(BatchPolicy):
     """Takes the legal action of the highest logit, in any setting and on any graph."""
 
+    design = "features"
+
     def __init__(self, network: SetNetwork) -> None:
         self.network = network
 

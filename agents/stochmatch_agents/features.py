@@ -45,7 +45,6 @@ _CONTEXT = {
     "no_gain": "no gain",
 }
 VERTEX_FEATURES, CONTEXT_FEATURES = tuple(_VERTEX.values()), tuple(_CONTEXT.values())
-FREE, LEGAL = VERTEX_FEATURES.index("free"), VERTEX_FEATURES.index("legal")
 LIMIT = 8.0
 
 

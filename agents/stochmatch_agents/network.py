@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import torch
 from torch import Tensor, nn
 
-from stochmatch_agents.features import CONTEXT_FEATURES, FREE, LEGAL, VERTEX_FEATURES
+from stochmatch_agents.features import CONTEXT_FEATURES, VERTEX_FEATURES
 
 
 class _SetEncoder(nn.Module):
@@ -15,10 +15,9 @@ class _SetEncoder(nn.Module):
     Only those vertices are computed, so the cost follows the arrival's degree and not the width.
     """
 
-    def __init__(self, hidden: int) -> None:
+    def __init__(self, hidden: int, vertex: int, context: int) -> None:
         super().__init__()
-        self.vertex = nn.Linear(len(VERTEX_FEATURES), hidden)
-        self.context = nn.Linear(len(CONTEXT_FEATURES), hidden)
+        self.vertex, self.context = nn.Linear(vertex, hidden), nn.Linear(context, hidden)
         self.mix = nn.Sequential(nn.ReLU(), nn.Linear(hidden, hidden), nn.ReLU())
 
     def forward(self, chosen: Tensor, owner: Tensor, context: Tensor) -> tuple[Tensor, Tensor]:
@@ -30,10 +29,8 @@ class _SetEncoder(nn.Module):
         return each, torch.cat((mean, context), dim=1)
 
 
-def _head(hidden: int) -> nn.Module:
-    return nn.Sequential(
-        nn.Linear(hidden + len(CONTEXT_FEATURES), hidden), nn.ReLU(), nn.Linear(hidden, 1)
-    )
+def _head(hidden: int, context: int) -> nn.Module:
+    return nn.Sequential(nn.Linear(hidden + context, hidden), nn.ReLU(), nn.Linear(hidden, 1))
 
 
 class SetNetwork(nn.Module):
@@ -42,19 +39,22 @@ class SetNetwork(nn.Module):
     Both take the `vertices` and `context` arrays of a `Description`.
     """
 
+    features: tuple[tuple[str, ...], tuple[str, ...]] = VERTEX_FEATURES, CONTEXT_FEATURES
+
     def __init__(self, hidden: int = 32) -> None:
         super().__init__()
-        self.hidden = hidden
-        self.actor, self.critic = _SetEncoder(hidden), _SetEncoder(hidden)
+        self.hidden, (vertex, context) = hidden, map(len, self.features)
+        self._free, self._legal = (self.features[0].index(name) for name in ("free", "legal"))
+        self.actor, self.critic = (_SetEncoder(hidden, vertex, context) for _ in range(2))
         self.own = nn.Linear(hidden, hidden)
-        self.rivals = nn.Linear(hidden + len(CONTEXT_FEATURES), hidden)
+        self.rivals = nn.Linear(hidden + context, hidden)
         self.probe = nn.Sequential(nn.ReLU(), nn.Linear(hidden, 1))
-        self.passing = _head(hidden)
-        self.vertex_value, self.rest_value = nn.Linear(hidden, 1), _head(hidden)
+        self.passing = _head(hidden, context)
+        self.vertex_value, self.rest_value = nn.Linear(hidden, 1), _head(hidden, context)
 
     def logits(self, vertices: Tensor, context: Tensor) -> Tensor:
         """(batch, n_offline + 1). An illegal probe gets a logit far below any other."""
-        owner, u = vertices[..., LEGAL].nonzero(as_tuple=True)
+        owner, u = vertices[..., self._legal].nonzero(as_tuple=True)
         each, pooled = self.actor(vertices[owner, u], owner, context)
         scores = self.probe(self.own(each) + self.rivals(pooled).index_select(0, owner))
         probes = vertices.new_full(vertices.shape[:2], -1e8).index_put((owner, u), scores[:, 0])
@@ -62,7 +62,7 @@ class SetNetwork(nn.Module):
 
     def value(self, vertices: Tensor, context: Tensor) -> Tensor:
         """(batch, 1): a sum over the free vertices, since each adds its own share, and a rest."""
-        owner, u = vertices[..., FREE].nonzero(as_tuple=True)
+        owner, u = vertices[..., self._free].nonzero(as_tuple=True)
         each, pooled = self.critic(vertices[owner, u], owner, context)
         return self.rest_value(pooled).index_add(0, owner, self.vertex_value(each) / 4)
 

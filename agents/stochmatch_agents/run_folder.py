@@ -6,10 +6,12 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+import torch
+
 from stochmatch_agents import storage
 from stochmatch_agents.curve import draw_curve
-from stochmatch_agents.set_policy import SetPolicy
-from stochmatch_env import InputError
+from stochmatch_env import BatchPolicy, InputError
 from stochmatch_env.toolkit import write_text
 
 CHECKPOINT, LOG, CURVE = "checkpoint.safetensors", "log.csv", "curve.png"
@@ -45,25 +47,43 @@ class Run:
     log: list[Validation] = field(default_factory=list)
 
     @property
+    def design(self) -> str:
+        return self.settings.get("design", "features")  # which the first release did not name
+
+    @property
+    def length_effort(self) -> float:
+        """A short run should not spend its time on drawing graphs and on validation."""
+        return min(1.0, self.steps / 2e6 if self.steps else (self.minutes or 0) / 3)
+
+    @property
     def best(self) -> Validation:
-        """The validation of the weights that are kept as the agent: the latest of the highest."""
+        """The validation of the weights that are kept as the agent: the latest of the highest.
+
+        Prices improve by less than a validation's noise, so of those the latest are kept.
+        """
+        if self.design == "prices":
+            return self.log[-1]
         return max(reversed(self.log), key=lambda row: row.ratio)
 
     def share_done(self, steps: int, seconds: float) -> float:
         return min(1.0, steps / self.steps if self.steps else seconds / 60 / (self.minutes or 1))
 
 
-def save_run(folder: Path, run: Run, policy: SetPolicy, best: storage.Tensors) -> None:
+def save_run(
+    folder: Path, run: Run, policy: Any, agent: BatchPolicy, best: storage.Tensors
+) -> None:
     tensors = {f"best.{name}": value for name, value in best.items()}
-    tensors |= {f"latest.{name}": value for name, value in policy.network.state_dict().items()}
+    tensors |= {f"latest.{name}": value for name, value in storage.weights_of(agent).items()}
     for index, moments in policy.optimizer.state_dict()["state"].items():
-        tensors |= {f"optimizer.{index}.{name}": value for name, value in moments.items()}
+        tensors |= {f"optimizer.{index}.{name}": value.numpy() for name, value in moments.items()}
     folder.mkdir(parents=True, exist_ok=True)
-    storage.write_tensors(folder / CHECKPOINT, tensors, {"run": asdict(run)})
+    storage.write_tensors(folder / CHECKPOINT, tensors, {"run": asdict(run)}, run.design)
 
     length = {"steps": run.steps, "minutes": run.minutes}
-    storage.write_description(folder, policy.network.hidden, run.settings | length)
-    storage.write_tensors(folder / storage.WEIGHTS, best, {"validation": run.best._asdict()})
+    storage.write_description(folder, agent, run.settings | length)
+    storage.write_tensors(
+        folder / storage.WEIGHTS, best, {"validation": run.best._asdict()}, run.design
+    )
     table = io.StringIO()
     rows = [(*row, *run.baselines.values()) for row in run.log]
     csv.writer(table).writerows([(*Validation._fields, *run.baselines), *rows])
@@ -83,13 +103,12 @@ def read_run(folder: Path) -> tuple[Run, storage.Tensors]:
     return run, tensors
 
 
-def restore(policy: SetPolicy, tensors: storage.Tensors) -> storage.Tensors:
+def restore(policy: Any, tensors: storage.Tensors) -> storage.Tensors:
     """Put a checkpoint's latest weights and optimiser into the policy, and return its best."""
 
-    def part(prefix: str) -> storage.Tensors:
-        return {
-            name.removeprefix(prefix): t for name, t in tensors.items() if name.startswith(prefix)
-        }
+    def part(prefix: str) -> dict[str, torch.Tensor]:
+        own = (name for name in tensors if name.startswith(prefix))
+        return {name.removeprefix(prefix): torch.from_numpy(tensors[name]) for name in own}
 
     policy.network.load_state_dict(part("latest."))
     optimizer = policy.optimizer.state_dict()
@@ -98,4 +117,4 @@ def restore(policy: SetPolicy, tensors: storage.Tensors) -> storage.Tensors:
     }
     optimizer["state"] = {index: found for index, found in moments.items() if found}
     policy.optimizer.load_state_dict(optimizer)
-    return part("best.")
+    return {name: np.asarray(tensor) for name, tensor in part("best.").items()}

@@ -14,6 +14,7 @@ from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNo
 from stochmatch_agents.agent import Agent
 from stochmatch_agents.features import Features
 from stochmatch_agents.network import one_thread
+from stochmatch_agents.raw import RawAgent, RawNetwork
 from stochmatch_agents.set_policy import SetPolicy
 from stochmatch_agents.vec_env import MatchingVecEnv
 from stochmatch_agents.wrapper import feature_spaces
@@ -54,7 +55,8 @@ def from_sb3(model: BaseAlgorithm, vec_normalize: VecNormalize | None = None) ->
     if normalizer is not None and not normalizer.norm_obs:
         normalizer = None
     if isinstance(model.policy, SetPolicy) and normalizer is None and model.device.type == "cpu":
-        return Agent(model.policy.network)
+        network = model.policy.network
+        return RawAgent(network) if isinstance(network, RawNetwork) else Agent(network)
     return _ModelPolicy(model, normalizer)
 
 

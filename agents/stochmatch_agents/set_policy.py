@@ -43,10 +43,12 @@ class _Split(nn.Module):
 class SetPolicy(MaskableActorCriticPolicy):
     """For `MaskablePPO(SetPolicy, FeatureObservations(env))`. `Agent(policy.network)` plays it."""
 
+    _outputs: type[BaseFeaturesExtractor] = _Outputs
+
     def __init__(self, *spaces_and_schedule: Any, hidden: int = 32, **options: Any) -> None:
         saved = options.get("features_extractor_kwargs") or {}  # which is where `save` puts it
         options |= {
-            "features_extractor_class": _Outputs,
+            "features_extractor_class": self._outputs,
             "features_extractor_kwargs": {"hidden": saved.get("hidden", hidden)},
         }
         super().__init__(*spaces_and_schedule, **options)

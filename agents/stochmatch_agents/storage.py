@@ -10,54 +10,61 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import safetensors
-import safetensors.torch
-import torch
+import safetensors.numpy
 
-from stochmatch_agents.agent import Agent
-from stochmatch_agents.features import CONTEXT_FEATURES, VERTEX_FEATURES
-from stochmatch_agents.network import SetNetwork
-from stochmatch_env import InputError, __version__
+from stochmatch_agents.extra import require_extra
+from stochmatch_agents.pricing import network as pricing
+from stochmatch_agents.pricing.agent import PriceAgent
+from stochmatch_env import BatchPolicy, InputError, __version__
 from stochmatch_env.toolkit import check_format, replacing, write_text
 
-FORMAT = 1
+FORMATS = {"features": 1, "prices": 2, "raw": 2}  # by design. Format 1 does not name its own
 DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
-_SHIPPED = Path(__file__).parent / "learned"
+SHIPPED = ("learned", "learned-1")
 _MAX_HIDDEN = 4096
 
-Tensors = dict[str, torch.Tensor]
+Tensors = dict[str, np.ndarray]
 
 
-def load(folder: str | os.PathLike[str] | None = None) -> Agent:
-    """The agent in a folder that `train` wrote, or by default the shipped one."""
-    folder = _SHIPPED if folder is None else Path(folder)
-    description = read_description(folder)
-    tensors, _ = read_tensors(folder / WEIGHTS)
-    with torch.random.fork_rng():  # initial weights must not use up the caller's random numbers
-        network = SetNetwork(description["hidden"])
-    try:
-        network.load_state_dict(tensors)
-    except RuntimeError:
-        raise InputError(f"{folder / WEIGHTS} does not fit the network in {DESCRIPTION}") from None
-    return Agent(network)
+def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
+    """The agent in a folder that `train` wrote; by default the shipped one, or "learned-1"."""
+    name = SHIPPED[0] if folder is None else folder
+    shipped = folder is None or (name in SHIPPED and not Path(name, DESCRIPTION).exists())
+    path = Path(__file__).parent / name if shipped else Path(name)
+    description, tensors = read_description(path), read_tensors(path / WEIGHTS)[0]
+    design, hidden = description["design"], description["hidden"]
+    agent = PriceAgent(tensors) if design == "prices" else _untrained(design, hidden)
+    wanted = pricing.shapes(hidden) if design == "prices" else _shapes(weights_of(agent))
+    if _shapes(tensors) != wanted or any(x.dtype != np.float32 for x in tensors.values()):
+        raise InputError(f"{path / WEIGHTS} does not fit the network in {DESCRIPTION}")
+    for key, array in weights_of(agent).items():
+        array[...] = tensors[key]
+    return agent
 
 
-def save(agent: Agent, folder: str | os.PathLike[str]) -> None:
+def save(agent: BatchPolicy, folder: str | os.PathLike[str]) -> None:
     """Store an agent for `load`."""
+    tensors = weights_of(agent)
     Path(folder).mkdir(parents=True, exist_ok=True)
-    write_description(Path(folder), agent.network.hidden)
-    write_tensors(Path(folder) / WEIGHTS, agent.network.state_dict(), {})
+    write_description(Path(folder), agent)
+    write_tensors(Path(folder) / WEIGHTS, tensors, {}, agent.design)  # type: ignore[attr-defined]
 
 
-def write_description(folder: Path, hidden: int, training: dict[str, Any] | None = None) -> None:
-    description = {
-        "format": FORMAT,
-        "version": __version__,
-        "hidden": hidden,
-        "vertex_features": VERTEX_FEATURES,
-        "context_features": CONTEXT_FEATURES,
-        "training": training,
-    }
+def weights_of(agent: Any) -> Tensors:
+    """In the network's own memory."""
+    if isinstance(agent, PriceAgent):
+        return agent.weights
+    if getattr(agent, "design", None) not in FORMATS:
+        raise InputError(f"only our own agents can be stored, not {type(agent).__name__}")
+    return {name: tensor.numpy() for name, tensor in agent.network.state_dict().items()}
+
+
+def write_description(folder: Path, agent: Any, training: dict[str, Any] | None = None) -> None:
+    hidden = agent.hidden if isinstance(agent, PriceAgent) else agent.network.hidden
+    description = {"format": FORMATS[agent.design], "version": __version__, "design": agent.design}
+    description |= {"hidden": hidden, **_features(agent.design), "training": training}
     write_text(folder / DESCRIPTION, json.dumps(description, indent=2) + "\n")
 
 
@@ -69,43 +76,71 @@ def read_description(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder} is not an agent's folder: {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
-    check_format(description, path, FORMAT)
-    hidden = description.get("hidden")
+    check_format(description, path, max(FORMATS.values()))
+    design, hidden = description.setdefault("design", "features"), description.get("hidden")
+    if not isinstance(design, str) or FORMATS.get(design) != description["format"]:
+        raise InputError(f"{path} is damaged: its format has no design {design!r}")
     if type(hidden) is not int or not 1 <= hidden <= _MAX_HIDDEN:
         raise InputError(f"{path} is damaged: hidden is {hidden!r}, not from 1 to {_MAX_HIDDEN}")
-    features = description.get("vertex_features"), description.get("context_features")
-    if features != (list(VERTEX_FEATURES), list(CONTEXT_FEATURES)):
-        raise InputError(f"{path} is damaged: its features are not those of format {FORMAT}")
+    if any(description.get(key) != names for key, names in _features(design).items()):
+        raise InputError(f"{path} is damaged: its features are not those of its format")
     return description
 
 
-def write_tensors(path: Path, tensors: Tensors, notes: dict[str, Any]) -> None:
-    text = json.dumps({"format": FORMAT, **notes})
+def write_tensors(path: Path, tensors: Tensors, notes: dict[str, Any], design: str) -> None:
+    text = json.dumps({"format": FORMATS[design], **notes})
     with replacing(path) as file:
         file.write(
-            safetensors.torch.save(tensors, {"notes": text, "sha256": _digest(tensors, text)})
+            safetensors.numpy.save(tensors, {"notes": text, "sha256": _digest(tensors, text)})
         )
 
 
 def read_tensors(path: Path) -> tuple[Tensors, dict[str, Any]]:
     try:
-        with safetensors.safe_open(path, "pt") as file:
+        with safetensors.safe_open(path, "np") as file:
             metadata = file.metadata() or {}
-            tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
+            tensors = {name: np.array(file.get_tensor(name)) for name in file.keys()}  # noqa: SIM118
     except FileNotFoundError:
         raise InputError(f"{path} is missing") from None
-    except (OSError, safetensors.SafetensorError) as error:
+    except (OSError, TypeError, safetensors.SafetensorError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
     if metadata.get("sha256") != _digest(tensors, metadata.get("notes", "")):
         raise InputError(f"{path} is damaged: its contents do not match their checksum")
     notes = json.loads(metadata["notes"])
-    check_format(notes, path, FORMAT)
+    check_format(notes, path, max(FORMATS.values()))
     return tensors, notes
+
+
+def _untrained(design: str, hidden: int) -> BatchPolicy:
+    require_extra()
+    import torch
+
+    from stochmatch_agents.agent import Agent
+    from stochmatch_agents.network import SetNetwork
+
+    with torch.random.fork_rng():  # initial weights must not use up the caller's random numbers
+        if design == "features":
+            return Agent(SetNetwork(hidden))
+        from stochmatch_agents.raw import RawAgent, RawNetwork
+
+        return RawAgent(RawNetwork(hidden))
+
+
+def _features(design: str) -> dict[str, list[str]]:
+    """Their names, which are part of the format."""
+    if design == "prices":
+        return {f"{part}_features": list(names) for part, names in pricing.FEATURES.items()}
+    vertex, context = _untrained(design, 1).network.features  # type: ignore[attr-defined]
+    return {"vertex_features": list(vertex), "context_features": list(context)}
+
+
+def _shapes(tensors: Tensors) -> dict[str, tuple[int, ...]]:
+    return {name: array.shape for name, array in tensors.items()}
 
 
 def _digest(tensors: Tensors, notes: str) -> str:
     digest = hashlib.sha256(notes.encode())
-    for name, tensor in sorted(tensors.items()):
-        digest.update(f"{name} {list(tensor.shape)} {tensor.dtype}".encode())
-        digest.update(tensor.reshape(-1).view(torch.uint8).numpy().tobytes())
+    for name, array in sorted(tensors.items()):
+        digest.update(f"{name} {list(array.shape)} torch.{array.dtype}".encode())
+        digest.update(array.tobytes())
     return digest.hexdigest()

@@ -1,29 +1,25 @@
-"""Train the set network with MaskablePPO, keeping the weights that validate best."""
+"""Train an agent of any design, with validations and checkpoints along the way."""
 
 import math
 import os
 import time
 from collections.abc import Callable, Sequence
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
-from sb3_contrib import MaskablePPO
-from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 
 from stochmatch_agents import run_folder, storage
-from stochmatch_agents.agent import Agent
+from stochmatch_agents.learners import LEARNERS
 from stochmatch_agents.network import one_thread
 from stochmatch_agents.run_folder import Run, Validation
-from stochmatch_agents.set_policy import SetPolicy
-from stochmatch_agents.training_env import TrainingVecEnv
 from stochmatch_agents.validation import Validator
-from stochmatch_env import InputError, Problem, Task
-from stochmatch_env.toolkit import as_count, leftovers_in
+from stochmatch_env import InputError, Task
+from stochmatch_env.toolkit import as_count, leftovers_in, unknown_name
 
 DEFAULT_MINUTES = 5.0
-_LEARNING_RATE, _ENTROPY = 3e-3, 0.02  # both fall to 0 over the run
-_ROLLOUT = 64
-_GRAPHS, _EDGES = 4_000, 5_000_000  # the most to train on
+TENSORBOARD = "tensorboard"
 _VALIDATIONS, _MOST_SECONDS_BETWEEN = 10, 120
 
 
@@ -37,6 +33,7 @@ def train(
     resume: bool = False,
     overwrite: bool = False,
     progress: Callable[[float, Run], None] | None = None,
+    design: str | None = None,
 ) -> Run:
     """Train on the training graphs of a task, or of several, and write an agent to `folder`.
 
@@ -46,22 +43,33 @@ def train(
         steps, minutes: the length of the whole run, counting any part that is resumed. By default
             five minutes, or what a resumed run was given. A run of `steps` is repeatable.
         progress: called after each update with the share done and the run so far.
+        design: "prices", which is the default; "raw", for the plain observation alone; or
+            "features", as in `learned-1`. A resumed run keeps its own.
     """
     tasks, folder = [task] if isinstance(task, Task) else list(task), Path(folder)
     length = _length(steps, minutes)
-    run = Run(_settings(tasks, as_count(seed, "seed", 0)), *length, _effort(*length))
+    if design is not None and design not in LEARNERS:
+        raise unknown_name(design, "design", LEARNERS)
+    run = Run(
+        _settings(tasks, as_count(seed, "seed", 0)) | {"design": design or "prices"}, *length, 0
+    )
+    run.effort = run.length_effort
     checkpoint = None
     if resume:
         if overwrite:
             raise InputError("give resume or overwrite, not both")
         earlier, checkpoint = run_folder.read_run(folder)
+        if design not in (None, earlier.design):
+            raise InputError(f"cannot resume {folder}: that run had the design {earlier.design}")
+        run.settings["design"] = earlier.design
         _check_same(earlier, run.settings, tasks, folder)
         run.log, run.effort = earlier.log, earlier.effort
         if (steps is None and minutes is None) or run.share_done(*run.log[-1][:2]) == 1:
             run.steps, run.minutes = earlier.steps, earlier.minutes
     elif not overwrite and folder.exists() and set(folder.iterdir()) - set(leftovers_in(folder)):
         raise InputError(f"{folder} is not empty: use --resume, --overwrite or another folder")
-    for leftover in leftovers_in(folder):
+    stale = (folder / TENSORBOARD).glob("events.out.tfevents.*") if overwrite else []
+    for leftover in (*leftovers_in(folder), *stale):
         leftover.unlink()
     with one_thread():
         _Trainer(tasks, folder, run, checkpoint).finish(progress or (lambda *_: None))
@@ -78,31 +86,13 @@ class _Trainer:
         self.validator = Validator(tasks, run.effort)
         run.baselines = {name: result.ratio for name, result in self.validator.baselines.items()}
 
-        problems = _training_problems(
-            tasks, max(100, int(_effort(run.steps, run.minutes) * _GRAPHS))
+        learner = LEARNERS[run.design](
+            tasks, run, run.settings["seed"] + steps, lambda: 1 - self.share_done
         )
-        self.model = self._new_model(problems, run.settings["seed"] + steps)
+        self.update, self.agent, self.model = learner.update, learner.agent, learner.model
         self.model.num_timesteps = steps
-        self.policy = cast(SetPolicy, self.model.policy)
-        self.best = run_folder.restore(self.policy, checkpoint) if checkpoint else {}
-
-    def _new_model(self, problems: list[Problem], seed: int) -> MaskablePPO:
-        widest = max(problem.graph.n_offline for problem in problems)
-        n_envs = min(256, max(4, 2**16 // widest), max(4, (self.run.steps or 10**9) // 2048))
-        model = MaskablePPO(
-            SetPolicy,
-            TrainingVecEnv(problems, n_envs),
-            learning_rate=lambda _: _LEARNING_RATE * (1 - self.share_done),
-            n_steps=_ROLLOUT,
-            batch_size=n_envs * _ROLLOUT // (16 if n_envs >= 64 else 4),
-            n_epochs=2,
-            gamma=1.0,
-            gae_lambda=0.6,
-            seed=seed % 2**31,
-            device="cpu",
-        )
-        model.set_logger(Logger(None, []))
-        return model
+        self.model.set_logger(Logger(None, []))
+        self.best = run_folder.restore(self.model.policy, checkpoint) if checkpoint else {}
 
     @property
     def share_done(self) -> float:
@@ -112,11 +102,18 @@ class _Trainer:
     def finish(self, progress: Callable[[float, Run], None]) -> None:
         if not self.run.log:
             self._validate()
+        # Only now, or a kill could leave a folder that is neither empty nor a run.
+        self.model.set_logger(logger := Logger(None, _writers(self.folder / TENSORBOARD)))
+        try:
+            self._train(progress)
+        finally:
+            logger.close()
+
+    def _train(self, progress: Callable[[float, Run], None]) -> None:
         first, last, saved = self.model.num_timesteps, self.share_done, time.monotonic()
         while self.share_done < 1:
             progress(self.share_done, self.run)
-            self.model.ent_coef = _ENTROPY * (1 - self.share_done)
-            self.model.learn(1, reset_num_timesteps=False, log_interval=1)  # one whole rollout
+            self.update()
             if (
                 int(self.share_done * _VALIDATIONS) > int(last * _VALIDATIONS)
                 or time.monotonic() - saved > _MOST_SECONDS_BETWEEN
@@ -126,31 +123,29 @@ class _Trainer:
         if self.run.log[-1].steps < self.model.num_timesteps:
             self._validate()
         elif self.model.num_timesteps == first:  # a kill may have come just after the checkpoint
-            run_folder.save_run(self.folder, self.run, self.policy, self.best)
+            run_folder.save_run(self.folder, self.run, self.model.policy, self.agent, self.best)
         progress(1.0, self.run)
 
     def _validate(self) -> None:
-        network, validator = self.policy.network, self.validator
-        result = validator.measure([Agent(network)] * len(validator.problems))
+        validator, logger = self.validator, self.model.logger
+        result = validator.measure([self.agent] * len(validator.problems))
         lead = result.minus(max(validator.baselines.values(), key=lambda other: other.ratio))
         when = self.model.num_timesteps, round(time.monotonic() - self.started, 1)
         self.run.log.append(
             Validation(*when, result.ratio, result.interval.margin, lead.value, lead.margin)
         )
+        logger.record("validation/ratio", result.ratio)
+        logger.record("validation/lead", lead.value)
+        logger.dump(self.model.num_timesteps)
         if self.run.best is self.run.log[-1]:
-            self.best = {name: value.clone() for name, value in network.state_dict().items()}
-        run_folder.save_run(self.folder, self.run, self.policy, self.best)
+            self.best = {
+                name: array.copy() for name, array in storage.weights_of(self.agent).items()
+            }
+        run_folder.save_run(self.folder, self.run, self.model.policy, self.agent, self.best)
 
 
-def _training_problems(tasks: list[Task], count: int) -> list[Problem]:
-    edges = max(task.problem("train").graph.n_edges for task in tasks)
-    each = math.ceil(min(count, _EDGES / max(edges, 1)) / len(tasks))
-    return [problem for task in tasks for problem in task.problems("train", each)]
-
-
-def _effort(steps: int | None, minutes: float | None) -> float:
-    """A short run should not spend its time on drawing graphs and on validation."""
-    return min(1.0, steps / 2e6 if steps else (minutes or 0) / 3)
+def _writers(folder: Path) -> list[KVWriter]:
+    return [TensorBoardOutputFormat(str(folder))] if find_spec("tensorboard") else []
 
 
 def _length(steps: int | None, minutes: float | None) -> tuple[int | None, float | None]:

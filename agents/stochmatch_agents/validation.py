@@ -16,6 +16,7 @@ _CELLS = 3_000_000  # arrivals × offline vertices in one validation, which take
 
 class Validator:
     def __init__(self, tasks: Sequence[Task], effort: float = 1.0) -> None:
+        tasks = list({id(task): task for task in tasks}.values())  # a mix repeats some
         count = max(4, _GRAPHS // len(tasks))
         self.problems = [p for task in tasks for p in task.problems("validation", count)]
         cells = sum(p.n_arrivals * max(10, p.graph.n_offline) for p in self.problems)

@@ -56,14 +56,18 @@ class Task:
             return replace(self, family=self.family.with_capacity(capacity))
         return replace(self, family=partial(_with_capacity, self.family, capacity))
 
-    def problem(self, split: str, index: int = 0) -> Problem:
+    def generator(self, split: str, index: int = 0) -> np.random.Generator:
+        """The one from which that graph is drawn."""
         if split not in SPLITS:
             raise unknown_name(split, "split", SPLITS)
         key = SPLITS.index(split), as_count(index, "index", 0)
         seeds = np.random.SeedSequence(as_count(self.seed, "seed", 0), spawn_key=key)
-        graph = self.family
+        return np.random.default_rng(seeds)
+
+    def problem(self, split: str, index: int = 0) -> Problem:
+        graph, rng = self.family, self.generator(split, index)
         if not isinstance(graph, StochasticGraph):
-            graph = graph(np.random.default_rng(seeds))
+            graph = graph(rng)
         if not isinstance(graph, StochasticGraph):
             raise InputError(f"a family must return a StochasticGraph, not {type(graph).__name__}")
         return Problem(graph, self.arrivals, self.known)

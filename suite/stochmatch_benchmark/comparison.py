@@ -13,7 +13,6 @@ from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.policies import (
     LEARNED,
     OPTIMAL,
-    has_agents_extra,
     load_policy,
     naming,
 )
@@ -204,7 +203,7 @@ class Comparison:
         suited = baselines_for(self._first)
         self.left_out = costs.too_costly(suited, self._first)
         chosen = {name: policy for name, policy in suited.items() if name not in self.left_out}
-        return chosen | ({LEARNED: load_policy(LEARNED)} if has_agents_extra() else {})
+        return chosen | {LEARNED: load_policy(LEARNED)}
 
     def _ordered_against(self, policy: Policy, advance: Callable[[int], None]) -> Iterator[Problem]:
         """The problems, in the adversary's orders if there is one."""

@@ -8,7 +8,7 @@ from stochmatch_baselines import BASELINES, baselines_for
 from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.costs import LONG_SECONDS, episode_seconds, too_costly
-from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
+from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL, SHIPPED
 from stochmatch_benchmark.sources import is_own
 from stochmatch_env import Problem, Task, TimeVarying, get_task, lp_new
 from stochmatch_env.toolkit import is_slow, solution_to_follow
@@ -104,7 +104,7 @@ def plan_cells(
     for task in tasks:
         problem, cell = task.problem("test"), partial(Cell, task.name, given=task)
         suited = _affordable(task, problem, settings)
-        suited += [LEARNED, *GUARDED_BASELINES * problem.known]
+        suited += [*SHIPPED, *GUARDED_BASELINES * problem.known]
         suited += [OPTIMAL] * (optimum_is_quick(problem) and not task.searched)
         cells += [cell(name) for name in suited if name in baselines]
         cells += [cell(name) for name in added]

@@ -16,6 +16,7 @@ from stochmatch_env import InputError, Policy, SettingError, TooLargeError, __ve
 from stochmatch_env.toolkit import as_policy, unknown_name
 
 LEARNED, OPTIMAL, GUARDED = "learned", "optimal-online", "guarded:"
+SHIPPED = LEARNED, "learned-1"
 _SB3_ADVICE = """\
 {name} looks like a Stable-Baselines3 model. Loading one unpickles it, which can run any code, so
 that is left to you. If you trust it, put this in my_model.py, with the algorithm that trained it:
@@ -37,11 +38,13 @@ def load_policy(name: str) -> Policy:
     if kind_of(name) == "learned":
         import stochmatch_agents
 
-        return stochmatch_agents.load(None if name == LEARNED else name)
+        return stochmatch_agents.load(
+            Path(stochmatch_agents.__file__).with_name(name) if name in SHIPPED else name
+        )
     if name.lower().endswith(".zip") or Path(f"{name}.zip").is_file():
         raise InputError(_SB3_ADVICE.format(name=name))
     if ":" not in name:
-        error = unknown_name(name, "policy", [*BASELINES, LEARNED])
+        error = unknown_name(name, "policy", [*BASELINES, *SHIPPED])
         raise InputError(f"{error}, a trained agent's folder, module:attribute, or guarded:NAME")
     module, _, attribute = name.rpartition(":")
     try:
@@ -55,7 +58,7 @@ def load_policy(name: str) -> Policy:
 
 def is_ours(name: str) -> bool:
     """Whether the name is that of a baseline or the shipped agent, guarded or not."""
-    return name.removeprefix(GUARDED) in (*BASELINES, LEARNED)
+    return name.removeprefix(GUARDED) in (*BASELINES, *SHIPPED)
 
 
 def kind_of(name: str) -> str:
@@ -65,7 +68,7 @@ def kind_of(name: str) -> str:
         return "paper"
     if name in BASELINES:
         return "optimal" if name == OPTIMAL else "hand-written"
-    return "learned" if name == LEARNED or Path(name).is_dir() else "yours"
+    return "learned" if name in SHIPPED or Path(name).is_dir() else "yours"
 
 
 def fingerprint(name: str) -> str:
@@ -75,8 +78,9 @@ def fingerprint(name: str) -> str:
     if name in BASELINES:
         return __version__
     if kind_of(name) == "learned":
-        weights = load_policy(name).network.state_dict().values()  # type: ignore[attr-defined]
-        content = b"".join(tensor.numpy().tobytes() for tensor in weights)
+        from stochmatch_agents.storage import weights_of
+
+        content = b"".join(array.tobytes() for array in weights_of(load_policy(name)).values())
     else:
         file = getattr(_import(name.rpartition(":")[0]), "__file__", None)
         content = Path(file).read_bytes() if file else b""
@@ -116,14 +120,6 @@ def by_names(error: Exception) -> str:
     return re.sub(
         r"(?<![^ ])\w+(?=[ ,]|\.?$)", lambda word: names.get(word[0], word[0]), str(error)
     )
-
-
-def has_agents_extra() -> bool:
-    try:
-        importlib.import_module("stochmatch_agents")
-    except ModuleNotFoundError:
-        return False
-    return True
 
 
 def _import(module: str) -> ModuleType:

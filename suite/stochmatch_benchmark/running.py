@@ -22,8 +22,8 @@ from stochmatch_benchmark.plan import (
 )
 from stochmatch_benchmark.policies import (
     LEARNED,
+    SHIPPED,
     fingerprint,
-    has_agents_extra,
     is_ours,
     load_policy,
 )
@@ -67,8 +67,8 @@ def run(
         policies: a dict of policies by name, or a list of agents' folders and `module:attribute`.
         tasks: our tasks' names, and your files, graphs, `Problem`s or `Task`s: a list, or a dict by
             the names to show. By default, all of ours.
-        baselines: their names. By default all, with the shipped agent if it is installed. Each
-            plays the tasks that it is made for.
+        baselines: their names. By default all, with the shipped agent. Each plays the tasks that
+            it is made for.
         quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
         worst_cases: also find each policy's lowest ratio on hard graphs, by search if it is yours.
         out: a folder that keeps each finished cell, so that the same call resumes. Nothing shows
@@ -150,9 +150,8 @@ def _objects(policies: Mapping[str, PolicyLike]) -> dict[str, Policy]:
 
 def _baselines(names: Iterable[str] | None) -> list[str]:
     if names is None:
-        ours = [*BASELINES, LEARNED, *GUARDED_BASELINES]
-        return [name for name in ours if has_agents_extra() or not name.endswith(LEARNED)]
+        return [*BASELINES, LEARNED, *GUARDED_BASELINES]
     for name in (chosen := _names(names)):
-        if name not in (*BASELINES, LEARNED, *GUARDED_BASELINES):
-            raise unknown_name(name, "baseline", (*BASELINES, LEARNED, *GUARDED_BASELINES))
+        if name not in (ours := (*BASELINES, *SHIPPED, *GUARDED_BASELINES)):
+            raise unknown_name(name, "baseline", ours)
     return chosen

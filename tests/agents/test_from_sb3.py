@@ -97,7 +97,7 @@ def test_a_model_under_vec_normalize_live_loaded_and_in_workers(tmp_path):
 def test_only_a_set_policy_plays_another_width():
     wider = sm.Problem(small_graph(0, 9, 6))
     model = MaskablePPO(SetPolicy, envs := envs_of(FeatureObservations))
-    model.policy.network.load_state_dict(load().network.state_dict())
+    model.policy.network.load_state_dict(load("learned-1").network.state_dict())
     assert sm.evaluate(from_sb3(model), PROBLEM, 20).values.tolist() == looped(model, envs, 20)
     assert sm.evaluate(from_sb3(model), wider, 20).mean > 0
     with pytest.raises(sm.SettingError, match="4 offline vertices, and this one has 6"):

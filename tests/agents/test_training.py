@@ -3,31 +3,39 @@
 import csv
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
-import torch
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 import stochmatch_agents as agents
 import stochmatch_env as sm
 from stochmatch_agents.run_folder import read_run
+from stochmatch_agents.storage import weights_of
 from stochmatch_agents.training_env import TrainingVecEnv
 from stochmatch_agents.validation import Validator
 from stochmatch_baselines import Greedy, KnownGraphThreshold
-from support import settings_of, small_graph
+from support import DATA, settings_of, small_graph
 
 TASK = sm.Task("$tiny$ [red]", small_graph())
 
 
-@pytest.fixture(scope="module")
-def trained(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("agent")
-    return folder, agents.train(sm.TASKS["tiny-random"], folder, steps=25_000)
+STEPS = {"prices": 25_000, "raw": 40_000, "features": 25_000}
+SMALL = sm.Task("small", partial(sm.families.uniform, n_online=24, n_offline=4))
+TASKS = dict.fromkeys(STEPS, sm.TASKS["tiny-random"]) | {"raw": SMALL}
+each_design = pytest.mark.parametrize("design", STEPS)
 
 
-@pytest.fixture
-def folder(trained, tmp_path):
-    return shutil.copytree(trained[0], tmp_path / "agent")
+@pytest.fixture(scope="module", params=STEPS)
+def trained(request, tmp_path_factory):
+    folder, design = tmp_path_factory.mktemp("agent"), request.param
+    return folder, agents.train(TASKS[design], folder, steps=STEPS[design], design=design)
+
+
+@pytest.fixture(params=["agent-1", "agent-2", "agent-2-raw"])
+def folder(request, tmp_path):
+    return shutil.copytree(DATA / request.param, tmp_path / "agent")
 
 
 def test_a_short_seeded_run_learns_to_beat_greedy_and_the_papers_algorithm(trained):
@@ -36,9 +44,10 @@ def test_a_short_seeded_run_learns_to_beat_greedy_and_the_papers_algorithm(train
         "greedy": Greedy(),
         "paper": KnownGraphThreshold(),
     }
-    results = sm.compare(policies, sm.TASKS["tiny-random"].problems("test", 10), 300)
+    results = sm.compare(policies, TASKS[trained[1].design].problems("test", 10), 300)
     assert min(results["agent"].minus(results[name]).low for name in ("greedy", "paper")) > 0
-    assert trained[1].best.ratio > trained[1].log[0].ratio + 0.1
+    if trained[1].design != "prices":  # which starts from good prices, and is tested on its own
+        assert trained[1].best.ratio > trained[1].log[0].ratio + 0.1
 
 
 def test_the_log_has_every_validation_beside_the_baselines(trained):
@@ -49,25 +58,36 @@ def test_the_log_has_every_validation_beside_the_baselines(trained):
     assert (folder / "curve.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_the_stored_agent_is_the_best_one(trained):
-    validator = Validator([sm.TASKS["tiny-random"]], 25_000 / 2e6)
+def test_tensorboard_reads_every_validation_after_the_first(trained):
+    events = EventAccumulator(str(trained[0] / "tensorboard")).Reload()
+    points = [(each.step, each.value) for each in events.Scalars("validation/ratio")]
+    assert points == [(row.steps, pytest.approx(row.ratio)) for row in trained[1].log[1:]]
+    assert any(tag.startswith("train/") for tag in events.Tags()["scalars"])
+
+
+def test_the_stored_agent_is_the_best_one_or_the_last_that_sets_prices(trained):
+    validator = Validator([TASKS[trained[1].design]], trained[1].effort)
     measured = validator.measure([agents.load(trained[0])] * len(validator.problems))
-    assert measured.ratio == max(row.ratio for row in trained[1].log)
+    ratios = [row.ratio for row in trained[1].log]
+    assert measured.ratio == (ratios[-1] if trained[1].design == "prices" else max(ratios))
 
 
-def test_a_stopped_run_resumes_with_its_weights_and_its_optimiser(tmp_path):
+@each_design
+def test_a_stopped_run_resumes_with_its_weights_and_its_optimiser(tmp_path, design):
     def stop(share, run):
         if len(run.log) == 3:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        agents.train(TASK, tmp_path, steps=1_280, progress=stop)
+        agents.train(TASK, tmp_path, steps=1_280, progress=stop, design=design)
     stopped, before = read_run(tmp_path)
-    assert [row.steps for row in stopped.log] == [0, 256, 512]
+    assert 0 < stopped.log[-1].steps <= 512
     run = agents.train(TASK, tmp_path, resume=True)
     assert run.log[:3] == stopped.log
-    assert [row.steps for row in run.log[3:]] == [768, 1_024, 1_280]
-    assert read_run(tmp_path)[1]["optimizer.0.step"] == before["optimizer.0.step"] * 5 / 2
+    assert run.design == design
+    assert run.log[-2].steps < 1_280 <= run.log[-1].steps
+    updates = read_run(tmp_path)[1]["optimizer.0.step"] / before["optimizer.0.step"]
+    assert updates == (len(run.log) - 1) / 2
 
 
 def test_a_run_that_is_extended_keeps_its_validation_episodes(tmp_path):
@@ -95,22 +115,26 @@ def test_a_run_resumes_on_weights_an_ulp_away_but_not_on_other_weights(tmp_path)
         agents.train(scaled(lambda n: np.linspace(1, 1.001, n)), tmp_path, steps=512, resume=True)
     moved = scaled(lambda n: 1 + np.arange(n) % 2 * 2.0**-52)
     assert moved.family != TASK.family
-    assert agents.train(moved, tmp_path, steps=512, resume=True).log[-1].steps == 512
+    assert agents.train(moved, tmp_path, steps=512, resume=True).log[-1].steps >= 512
 
 
-def test_a_run_of_steps_is_repeatable(tmp_path):
+@each_design
+def test_a_run_of_steps_is_repeatable(tmp_path, design):
     for name in "ab":
-        agents.train(TASK, tmp_path / name, steps=256)
-    one, other = (read_run(tmp_path / name)[1] for name in "ab")
-    assert all(torch.equal(one[key], other[key]) for key in one)
+        agents.train(TASK, tmp_path / name, steps=256, design=design)
+    np.testing.assert_equal(*(read_run(tmp_path / name)[1] for name in "ab"))
 
 
 def test_an_existing_run_is_neither_overwritten_nor_resumed_as_something_else(folder, tmp_path):
     before = {path: path.read_bytes() for path in folder.iterdir()}
     with pytest.raises(sm.InputError, match="is not empty"):
         agents.train(TASK, folder, steps=1)
-    with pytest.raises(sm.InputError, match="on tiny-random, had other graphs"):
+    with pytest.raises(sm.InputError, match="on order-gap, had other graphs"):
         agents.train(TASK, folder, resume=True)
+    with pytest.raises(sm.InputError, match="had the design"):
+        agents.train(
+            TASK, folder, resume=True, design=min(STEPS.keys() - {read_run(folder)[0].design})
+        )
     with pytest.raises(sm.InputError, match="nothing to resume"):
         agents.train(TASK, tmp_path / "new", resume=True)
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
@@ -155,11 +179,12 @@ def edit_weights(change):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (edit_description(format=2), "has format 2, and this version reads up to 1"),
+        (edit_description(format=3), "has format 3, and this version reads up to 2"),
+        (edit_description(design=["prices"]), "its format has no design"),
         (edit_description(format=None), "no format number"),
         (edit_description(hidden=10**9), "hidden is 1000000000"),
         (edit_description(hidden=8), "does not fit the network"),
-        (edit_description(vertex_features=[]), "features are not those"),
+        (edit_description(vertex_features=[], known_features=[]), "features are not those"),
         (lambda folder: (folder / "agent.json").write_text("{"), r"agent\.json is damaged"),
         (lambda folder: (folder / "agent.json").unlink(), "is not an agent's folder"),
         (lambda folder: (folder / "agent.safetensors").unlink(), "is missing"),
@@ -176,7 +201,6 @@ def test_a_damaged_or_newer_agent_is_refused(folder, damage, message):
         agents.load(folder)
 
 
-def test_save_and_load_round_trip(tmp_path):
-    agents.save(agents.load(), tmp_path / "copy")
-    one, other = (agents.load(folder).network.state_dict() for folder in (None, tmp_path / "copy"))
-    assert all(torch.equal(one[key], other[key]) for key in one)
+def test_save_and_load_round_trip(folder, tmp_path):
+    agents.save(agents.load(folder), tmp_path / "copy")
+    np.testing.assert_equal(*(weights_of(agents.load(x)) for x in (folder, tmp_path / "copy")))

@@ -81,11 +81,11 @@ def test_the_gallery_has_a_graph_against_each_baseline_in_each_of_its_settings()
     ("graph", "policy", "ratio"),
     [
         ("rare-arrival", "forecast-prices", 0.43),
-        ("rare-edge", "learned", 0.48),
-        ("one-arrival", "learned", 0.09),
+        ("rare-edge", "learned-1", 0.48),
+        ("one-arrival", "learned-1", 0.09),
         ("one-prize", "threshold-greedy", 0.03),
         ("idle-vertices", "threshold-greedy", 0.10),
-        ("impatient-row", "learned", 0.726),
+        ("impatient-row", "learned-1", 0.726),
         ("against-greedy-random", "greedy", 0.10),
     ],
 )

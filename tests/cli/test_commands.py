@@ -178,7 +178,9 @@ def test_bad_input_exits_2_with_its_cause(stochmatch, command, message):
     assert message in outcome.err
 
 
-def test_without_the_agents_extra_compare_runs_and_train_says_how_to_install_it(tmp_path):
+def test_without_the_agents_extra_the_shipped_agent_plays_and_train_says_how_to_install_it(
+    tmp_path,
+):
     def run(*arguments):
         code = (
             "import sys; sys.modules['torch'] = None; from stochmatch_cli.main import main; main()"
@@ -187,7 +189,7 @@ def test_without_the_agents_extra_compare_runs_and_train_says_how_to_install_it(
             [sys.executable, "-c", code, *arguments], capture_output=True, text=True, cwd=tmp_path
         )
 
-    assert "greedy" in run("compare", "order-gap", "--episodes", "2").stdout
+    assert "learned" in run("compare", "order-gap", "--episodes", "2").stdout
     refused = run("train", "uniform", "--out", "agent")
     assert refused.returncode == 2
     assert refused.stderr.splitlines()[-1].endswith('pip install -c constraints.txt ".[agents]"')

@@ -91,6 +91,9 @@ class OptimalOnline(BatchPolicy):
         self._to_come = np.full(len(keys), len(self._values) - 1)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
+        return best_probes(shown, self.prices_for(shown))
+
+    def prices_for(self, shown: Observations) -> np.ndarray:
         vertex, left = shown.vertex[:, 0], shown.arrivals_left[:, 0]
         if self.problem.arrivals.name == "random":
             self._to_come &= ~(1 << vertex)
@@ -103,8 +106,7 @@ class OptimalOnline(BatchPolicy):
             raise SettingError("OptimalOnline was built for another order of arrivals")
         units, step = np.minimum(shown.units, self._digits.most), self._digits.step
         stage, state = self._to_come[:, None], (units @ step)[:, None]
-        prices = self._values[stage, state] - self._values[stage, state - step * (units > 0)]
-        return best_probes(shown, prices)
+        return self._values[stage, state] - self._values[stage, state - step * (units > 0)]
 
 
 class _Digits(NamedTuple):

@@ -5,7 +5,6 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import stochmatch_benchmark
-from stochmatch_benchmark.policies import has_agents_extra
 from stochmatch_cli.flags import ControlVariates, Jobs, Overwrite, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_optional_source
 from stochmatch_cli.terminal import note, progress_bar, say, width
@@ -46,8 +45,6 @@ def benchmark(
         chosen.append(_named(source))
     elif source != Source(""):
         raise InputError("flags for a setting or a file need a SOURCE")
-    if not has_agents_extra():
-        note('The shipped agent is left out. It needs: pip install -c constraints.txt ".[agents]"')
 
     def show(done: int, total: int) -> None:
         nonlocal started

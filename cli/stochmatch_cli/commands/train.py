@@ -19,13 +19,22 @@ def train(
     seed: Annotated[int, Option(min=0, help="The seed of the weights and the episodes.")] = 0,
     resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
     overwrite: Overwrite = False,
+    raw: Annotated[bool, Option("--raw", help="Learn from the plain observation alone.")] = False,
+    features: Annotated[bool, Option("--features", help="Train an agent like learned-1.")] = False,
 ) -> None:
-    """Train an agent with MaskablePPO. SOURCE may also be "mix", the shipped agent's graphs."""
+    """Train an agent that sets prices. SOURCE may also be "mix", the shipped agent's graphs."""
     import stochmatch_agents
+    from stochmatch_agents.storage import DESCRIPTION, read_description
 
     if source.source == "mix" and source != Source("mix"):
         raise InputError("the mix has its own graphs and settings, and takes no flags for them")
-    tasks = stochmatch_agents.MIX if source.source == "mix" else [source.task()]
+    if raw and features:
+        raise InputError("give --raw or --features, not both")
+    design = "raw" if raw else "features" if features else None
+    learn = stochmatch_agents.train  # which first says if the agents extra is missing
+    earlier = resume and (out / DESCRIPTION).exists() and read_description(out)["design"]
+    mix = stochmatch_agents.MIX if "features" in (design, earlier) else stochmatch_agents.BROAD_MIX
+    tasks = mix if source.source == "mix" else [source.task()]
     reported = 0
 
     def show(share: float, run: Any) -> None:
@@ -40,7 +49,7 @@ def train(
 
     try:
         with progress_bar("training", 1, warn=steps is not None) as bar:
-            run = stochmatch_agents.train(
+            run = learn(
                 tasks,
                 out,
                 steps=steps,
@@ -49,6 +58,7 @@ def train(
                 resume=resume,
                 overwrite=overwrite,
                 progress=show,
+                design=design,
             )
     except KeyboardInterrupt:
         note("Stopped. Add --resume to go on from the last validation." if reported else "Stopped.")
@@ -57,5 +67,6 @@ def train(
     ranked = sorted(ratios.items(), key=lambda item: -item[1])
     say_table(("policy", "validation ratio"), [(name, f"{ratio:.4f}") for name, ratio in ranked])
     say(
-        f"These episodes chose the weights. For a fair figure: compare ... --policies default,{out}"
+        "These are validation episodes. For a figure on test graphs: "
+        f"compare ... --policies default,{out}"
     )

@@ -1,0 +1,1 @@
+"""The agent that prices each offline vertex, and how it learns."""

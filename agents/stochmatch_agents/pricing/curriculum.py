@@ -1,0 +1,75 @@
+"""Which problems the agent plays next."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_agents.pricing.agent import PriceAgent
+from stochmatch_agents.pricing.mix import Mix
+from stochmatch_baselines import OptimalOnline, worst_graph
+from stochmatch_baselines.exact.online import optimum_is_quick
+from stochmatch_env import Adversarial, Problem, Task
+
+_FRESH, _FEWEST = 0.12, 4  # known graphs are slow to prepare, so only this share of them is new
+_KEPT_EDGES = 2_000_000
+_ALIKE = 16
+_TRAP_SHARE, _TRIES = 0.04, 500
+
+
+class Lesson(NamedTuple):
+    problems: list[Problem]  # with one briefing
+    teacher: OptimalOnline | None = None  # where exact prices are quick to find
+
+
+class Curriculum:
+    """Draws training graphs of the tasks. A known graph is kept, and played many times."""
+
+    def __init__(self, tasks: Sequence[Task], rng: np.random.Generator) -> None:
+        self._tasks, self._rng = tasks, rng
+        self._kept: dict[int, list[Lesson]] = defaultdict(list)  # by the task's id
+        self._traps: list[Lesson] = []
+
+    def next(self) -> Lesson:
+        rng = self._rng
+        if self._traps and rng.random() < _TRAP_SHARE:
+            return self._traps[rng.integers(len(self._traps))]
+        task = self._tasks[int(rng.integers(len(self._tasks)))]
+        if not task.known:
+            return Lesson(self._alike(task))
+        kept = self._kept[id(task)]
+        if kept and (task.is_fixed or (len(kept) >= _FEWEST and rng.random() > _FRESH)):
+            return kept[rng.integers(len(kept))]
+        kept.append(_lesson(task.problem("train", self._index())))
+        room = _KEPT_EDGES * sum(each is task for each in self._tasks) / len(self._tasks)
+        while sum(200 + each.problems[0].graph.n_edges for each in kept[_FEWEST:]) > room:
+            del kept[0]
+        return kept[-1]
+
+    def attack(self, agent: PriceAgent) -> None:
+        """Add the graphs on which a short search finds the agent weakest."""
+        for arrivals in ("iid", "random"):
+            found = worst_graph(agent, arrivals, seed=self._index(), tries=_TRIES, episodes=1)
+            self._traps.append(_lesson(found.problem))
+
+    def _alike(self, task: Task) -> list[Problem]:
+        if isinstance(task, Mix):
+            return task.alike(task.generator("train", self._index()), _ALIKE)
+        first = task.problem("train", self._index())
+        count = 0 if task.is_fixed else min(_ALIKE, 20_000 // (first.graph.n_edges + 1))
+        others = (task.problem("train", self._index()) for _ in range(count))
+        return [first, *(each for each in others if _told(each) == _told(first))]
+
+    def _index(self) -> int:
+        return int(self._rng.integers(2**40))
+
+
+def _lesson(problem: Problem) -> Lesson:
+    """An optimal policy is told an adversary's order, and so would teach what cannot be known."""
+    teachable = not isinstance(problem.arrivals, Adversarial) and optimum_is_quick(problem, 0.08)
+    return Lesson([problem], OptimalOnline(problem) if teachable else None)
+
+
+def _told(problem: Problem) -> tuple[int, bytes]:
+    return problem.n_arrivals, problem.graph.capacity.tobytes()

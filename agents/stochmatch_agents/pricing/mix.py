@@ -1,0 +1,90 @@
+"""The broad mix that the shipped agent is trained on. All of it is generated."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from stochmatch_agents.pricing.graphs import any_demand, any_graph, between
+from stochmatch_baselines.adversary.space import Space
+from stochmatch_env import (
+    IID,
+    TASKS,
+    Adversarial,
+    Problem,
+    RandomOrder,
+    StochasticGraph,
+    Task,
+    families,
+)
+from stochmatch_env.toolkit import Arrivals
+
+_TRAPS = {True: 0.18, False: 0.06}  # their share, by whether the graph is known
+
+
+@dataclass(frozen=True)
+class Mix(Task):
+    """Problems of any size, structure and arrival model. `family` and `arrivals` are not used."""
+
+    def problem(self, split: str, index: int = 0) -> Problem:
+        return self.alike(self.generator(split, index), 1)[0]
+
+    def alike(self, rng: np.random.Generator, most: int) -> list[Problem]:
+        """Some problems of which a policy would be told the same, but for a known graph."""
+        if rng.random() < _TRAPS[self.known]:
+            return [self._trap(rng)]
+        low, high = [(1, 12), (12, 60), (60, 600)][rng.choice(3, p=[0.5, 0.28, 0.22])]
+        m = round(between(rng, low, high))
+        top = round(between(rng, 2, np.clip(300 / m, 2.1, 30)))
+        capacity = rng.integers(1, top + 1, m) if rng.random() < 0.2 else np.ones(m, int)
+        n = int(np.clip(capacity.sum() * between(rng, 0.5, 8 if m < 60 else 3.5), 2, 900))
+        rows, arrivals = _any_arrivals(rng, n, m)
+        count = int(np.clip(6_000 // (n * min(m, 20)), 1, most))
+        graphs = [any_graph(rng, (rows, m), capacity) for _ in range(count)]
+        if isinstance(arrivals, Adversarial):
+            return [Problem(each, self._any_order(rng, each), self.known) for each in graphs]
+        return [Problem(each, arrivals, self.known) for each in graphs]
+
+    def _trap(self, rng: np.random.Generator) -> Problem:
+        """A random point of the space that `worst_graph` searches."""
+        models: list[IID | RandomOrder | Adversarial] = [
+            IID(),
+            RandomOrder(),
+            IID(),
+            RandomOrder(),
+            Adversarial(),
+        ]
+        shape, kinds, columns = (
+            (int(rng.integers(4, 11)), 3),
+            rng.integers(2, 5),
+            rng.integers(1, 4),
+        )
+        space = Space(models[rng.integers(5)], self.known, shape, int(kinds), int(columns))
+        return space.problem(rng.random(space.dimension))
+
+    def _any_order(self, rng: np.random.Generator, graph: StochasticGraph) -> Adversarial:
+        """Row order, or roughly by weight. An adversary who faces a known graph starts light."""
+        if rng.random() < 0.5:
+            return Adversarial()
+        heaviest = np.log(graph.weights.toarray().max(axis=1) + 1e-300)
+        sign = 1 if self.known else rng.choice([1, -1])
+        return Adversarial(
+            np.argsort(sign * heaviest + rng.normal(0, between(rng, 0.05, 2), len(heaviest)))
+        )
+
+
+def _any_arrivals(rng: np.random.Generator, n: int, m: int) -> tuple[int, Arrivals]:
+    """The number of rows, and how about n of them arrive."""
+    kind, types = rng.integers(10), int(np.clip(n * between(rng, 0.1, 1.5), 2, 800))
+    if kind < 6:
+        return n, RandomOrder() if kind < 5 else Adversarial()
+    if kind < 9 or m > 30:
+        return types, IID(rng.lognormal(0, rng.choice([0, 1.0]), types), n)
+    return min(types, 20), any_demand(rng, min(types, 20), int(1.5 * n))
+
+
+# Each is drawn as often as it is listed.
+BROAD_MIX = (
+    *[Mix("mix", families.uniform, seed=201)] * 36,
+    *[Mix("mix", families.uniform, known=False, seed=202)] * 20,
+    *(task for task in TASKS.values() for _ in range(1 if task.known else 4)),
+)
