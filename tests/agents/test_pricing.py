@@ -66,13 +66,29 @@ def test_an_unplayable_row_changes_no_price():
         np.testing.assert_array_equal(one.values, other.values)
 
 
-def test_targets_from_play_average_to_the_exact_prices():
-    """Nearly: the recursion ignores that the others' prices rise without the vertex."""
-    problem = sm.Problem(sm.families.uniform(np.random.default_rng(0), 16, 4), sm.IID())
-    exact = gather(SHIPPED, [problem], 3_000, np.uint64(0), OptimalOnline(problem))
-    played = gather(SHIPPED, [problem], 3_000, np.uint64(0))
-    for rows in np.array_split(np.argsort(exact.target), 3):
-        assert played.target[rows].mean() == pytest.approx(exact.target[rows].mean(), rel=0.04)
+class Exact(agents.PriceAgent):
+    def reset_batch(self, briefing, keys):
+        super().reset_batch(briefing, keys)
+        self.optimal = OptimalOnline()
+        self.optimal.reset_batch(briefing, keys)
+
+    def reprice(self, shown):
+        inputs = super().reprice(shown)
+        where = inputs.episode, inputs.vertex
+        self.prices[where] = self.optimal.prices_for(shown)[where]
+        return inputs
+
+
+@pytest.mark.parametrize(("n_offline", "tolerance"), [(1, 0.015), (4, 0.025)])
+def test_at_the_exact_prices_targets_from_play_average_to_them(n_offline, tolerance):
+    """With rivals only nearly, since the recursion ignores how their prices rise without it."""
+    problem = sm.Problem(sm.families.uniform(np.random.default_rng(0), 16, n_offline), sm.IID())
+    exact, played = (
+        gather(Exact(SHIPPED.weights), [problem], 6_000, np.uint64(0), teacher).target
+        for teacher in (OptimalOnline(problem), None)
+    )
+    for rows in np.array_split(np.argsort(exact), 3):
+        assert played[rows].mean() == pytest.approx(exact[rows].mean(), rel=tolerance)
 
 
 def test_training_brings_prices_nearer_to_the_exact_ones(tmp_path):
