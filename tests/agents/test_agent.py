@@ -31,7 +31,7 @@ def replay(agent, briefing, observations):
 
 @pytest.mark.parametrize("problem", settings_of(GRAPH))
 def test_relabelling_the_offline_vertices_changes_no_choice(agent, problem, monkeypatch):
-    # The substitutes in `DualPrices` are estimated from sampled episodes, whose luck follows labels.
+    # `DualPrices` weighs substitutes on sampled sets of free vertices, which follow the labels.
     monkeypatch.setattr("stochmatch_baselines.prices.dual_prices.MAX_OFFLINE", 0)
     old = np.random.default_rng(0).permutation(7)
     relabelled = sm.Problem(GRAPH.subgraph(range(24), old), problem.arrivals, problem.known)
