@@ -1,10 +1,11 @@
 """The one way in which kernels are compiled."""
 
 import functools
+import gc
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from numbers import Number
 from pathlib import Path
 from types import ModuleType
@@ -14,6 +15,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -29,12 +32,12 @@ def kernel(function: F) -> F:
     That lets numba drop its reference counting, which otherwise dominates small loops over
     named tuples of arrays.
     """
-    return _compile(function, _nrt=False)
+    return _compile(function)
 
 
 def inlined(function: F) -> F:
     """A small `kernel` that is merged into its callers, so that passing tuples costs nothing."""
-    return _compile(function, _nrt=False, forceinline=True)
+    return _compile(function, forceinline=True)
 
 
 def entry(function: F) -> F:
@@ -42,15 +45,15 @@ def entry(function: F) -> F:
 
     Only the first call looks up those types, which takes longer than a step of an environment.
     """
-    dispatcher, compiled = _compile(function, _nrt=False), None
+    lazy, compiled = _compile(function), None
     if _INTERPRETED:
-        return dispatcher
+        return lazy
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            compiled = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            compiled = lazy.dispatcher.compile(tuple(map(numba.typeof, arguments)))
         return compiled(*arguments)
 
     return cast(F, call)
@@ -81,16 +84,67 @@ prefetch: Any = (lambda array, index: None) if _INTERPRETED else intrinsic(_pref
 def _compile(function: F, **options: Any) -> Any:
     if _INTERPRETED:
         return np.errstate(all="ignore")(function)  # as when compiled, where keys wrap around
-    dispatcher, name = numba.njit(function, error_model="numpy", **options), function.__qualname__
-    # numba watches only a kernel's own file, but names its cache after the function. So the name
-    # carries a digest of all else that is compiled in.
-    with suppress(RuntimeError, OSError):  # nowhere to write, or no source to read: no cache
-        _packages.add(function.__module__.partition(".")[0])
-        digest = hashlib.sha256(b"".join(_ingredients(function.__module__, set())))
-        function.__qualname__ = f"{name}.{digest.hexdigest()[:12]}"
-        dispatcher.enable_caching()
-    function.__qualname__ = name
-    return dispatcher
+    return _Kernel(function, options)
+
+
+class _Kernel:
+    """One form for Python to call, and one for other kernels.
+
+    The code that unpacks Python's arguments takes longer to compile than most kernels do, and the
+    second form has none.
+    """
+
+    def __init__(self, function: Any, options: dict[str, bool]) -> None:
+        functools.update_wrapper(self, function)
+        self._function, self._options, self._digest = function, options, ""
+        with suppress(OSError):  # no source to read, and so no cache
+            _packages.add(function.__module__.partition(".")[0])
+            ingredients = b"".join(_ingredients(function.__module__, set()))
+            self._digest = hashlib.sha256(ingredients).hexdigest()[:12]
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return self.dispatcher(*arguments, **keywords)
+
+    @functools.cached_property
+    def dispatcher(self) -> Any:
+        return self._form("outer")
+
+    @functools.cached_property
+    def _numba_type_(self) -> Any:
+        self._inner = self._form("inner", no_cpython_wrapper=True)  # its type refers to it weakly
+        return numba.typeof(self._inner)
+
+    def _form(self, form: str, **options: bool) -> "_Dispatcher":
+        usual = {"nopython": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+        function, name = self._function, self._function.__qualname__
+        dispatcher = _Dispatcher(function, {}, usual | self._options | options)
+        # numba watches only a kernel's own file, but names its cache after the function. So the
+        # name carries a digest of all else that is compiled in.
+        function.__qualname__ = f"{name}.{form}.{self._digest}"
+        with suppress(RuntimeError, OSError):  # nowhere to write
+            if self._digest:
+                dispatcher.enable_caching()
+        function.__qualname__ = name
+        return dispatcher
+
+
+class _Dispatcher(CPUDispatcher):
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        """Or numba would compile once more for each constant that a caller passes."""
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), kws)
+
+    def compile(self, sig: Any) -> Any:
+        """One process at a time, so that the others find the result in the cache."""
+        with global_compiler_lock, ExitStack() as stack:
+            with suppress(ImportError, OSError, TypeError):  # on Windows, or with no cache
+                import fcntl
+
+                path = Path(self._cache.cache_path, f"{self.__module__}.{self.__name__}.lock")
+                fcntl.flock(stack.enter_context(path.open("w")), fcntl.LOCK_EX)
+            if gc.isenabled():  # which would take a tenth of the time, and find little
+                gc.disable()
+                stack.callback(gc.enable)
+            return super().compile(sig)
 
 
 def _ingredients(name: str, seen: set[str]) -> Iterator[bytes]:

@@ -68,6 +68,10 @@ class MatchingVecEnv(KernelVecEnv):
     ) -> None:
         if options.get("render_mode"):
             raise InputError("MatchingVecEnv does not render: use Stable-Baselines3's make_vec_env")
+        if not options.get("copy", True):
+            raise InputError(
+                "Stable-Baselines3 keeps each observation past the next step: drop copy"
+            )
         self._base: Any = gym.make_vec(env_id, n_envs, autoreset_mode="SameStep", **options)
         self.wrapped: Any = self._base if wrapper is None else wrapper(self._base)
         super().__init__(

@@ -4,6 +4,7 @@ import sys
 from typing import Annotated
 
 import typer
+from numba.core import event
 
 from stochmatch_benchmark.policies import by_names
 from stochmatch_cli.commands.attack import attack
@@ -13,7 +14,7 @@ from stochmatch_cli.commands.compare import compare
 from stochmatch_cli.commands.generate import generate
 from stochmatch_cli.commands.reproduce import reproduce
 from stochmatch_cli.commands.train import train
-from stochmatch_cli.terminal import note
+from stochmatch_cli.terminal import CompilingNotice, note
 from stochmatch_env import InputError, __version__
 
 app = typer.Typer(
@@ -43,7 +44,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     try:
-        app(arguments, prog_name="stochmatch")
+        with event.install_listener("numba:compile", CompilingNotice()):
+            app(arguments, prog_name="stochmatch")
     except InputError as error:
         note(f"error: {by_names(error)}")
         sys.exit(2)

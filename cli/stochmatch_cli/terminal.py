@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from numba.core import event
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeRemainingColumn
 
@@ -50,6 +51,20 @@ def say_table(
 def width() -> int:
     """80 columns, or more where the terminal or `COLUMNS` has them."""
     return max(80, shutil.get_terminal_size().columns)
+
+
+class CompilingNotice(event.Listener):
+    """Says once, on a terminal, why the first run is slow."""
+
+    _said = False
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._said and sys.stderr.isatty():
+            note("Compiling kernels, which are kept for later runs. This can take half a minute.")
+        self._said = True
+
+    def on_end(self, _: event.Event) -> None:
+        pass
 
 
 class Bar:

@@ -126,7 +126,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         self._episodes.begin()
         self.resets, self._playing = self.resets + 1, True
         self._bound = lp_new(self.problem).upper_bound if self.normalize else 1.0
-        observation = self._episodes.shown.as_dict(0)
+        observation = self._episodes.first_observation()
         if self.render_mode:
             self._scene = Scene.opening(self.problem.graph.offline_labels, observation)
         return observation, {"value": 0.0, "invalid": False}
@@ -135,7 +135,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         if not self._playing:
             state = "has ended" if self.resets else "has not begun"
             raise NoEpisodeError(f"the episode {state}: call reset before step")
-        if type(action) in (int, np.int64) and abs(action) < 2**62:
+        if type(action) is np.int64 or (type(action) is int and abs(action) < 2**62):
             self._action[0] = action
         else:
             self._action[:] = as_actions(action, ())
@@ -143,7 +143,7 @@ class MatchingEnv(gym.Env[Observation, int]):
 
         status = self._episodes.status.item()  # far quicker than reading fields by name
         value, gained, invalid, self._playing = _READ_STATUS(status)
-        observation, info = self._episodes.shown.as_dict(0), {"value": value, "invalid": invalid}
+        observation, info = self._episodes.first_observation(), {"value": value, "invalid": invalid}
         if self.normalize and not self._playing:
             info["bound"] = self._bound
         if self._scene:

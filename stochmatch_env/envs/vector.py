@@ -16,8 +16,6 @@ from stochmatch_env.model.observation import Observation
 from stochmatch_env.model.problem import Briefing
 from stochmatch_env.rules.episodes import Episodes, as_actions
 
-_ALL = slice(None)
-
 # The rows of a step's outcome. Two arrays reach a kernel sooner than a named tuple of seven.
 _NUMBERS = _REWARD, _VALUE, _BOUND = range(3)
 _FLAGS = _TERMINATED, _INVALID, _HAS_VALUE, _HAS_INVALID, _HAS_BOUND = range(5)
@@ -26,7 +24,8 @@ _FLAGS = _TERMINATED, _INVALID, _HAS_VALUE, _HAS_INVALID, _HAS_BOUND = range(5)
 class MatchingVectorEnv(VectorEnv):
     """Equal, step for step, to `SyncVectorEnv` over copies of `MatchingEnv(**options)`.
 
-    With `max_episode_steps`, each copy is as if inside a `TimeLimit`.
+    With `max_episode_steps`, each copy is as if inside a `TimeLimit`. With `copy=False`, the
+    observations are read-only arrays that the next step or reset overwrites.
     """
 
     def __init__(
@@ -34,13 +33,15 @@ class MatchingVectorEnv(VectorEnv):
         num_envs: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = None,
+        *,
+        copy: bool = True,
         **options: Any,
     ) -> None:
         single = MatchingEnv(**options)
         if single.render_mode:
             raise InputError('to render many environments, use vectorization_mode="sync"')
         self.num_envs = as_count(num_envs, "num_envs")
-        self.source = single.source
+        self.source, self.copy = single.source, copy
         self.episodes = Episodes(single.source, self.num_envs, single.strict)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
@@ -86,7 +87,7 @@ class MatchingVectorEnv(VectorEnv):
         self._begin(which)
         self._begun = True
         _, self._ended, info = self._outcome()
-        return self.episodes.shown.as_dict(_ALL), _only(which, info)
+        return self._observations(), _only(which, info)
 
     def step(
         self, actions: Any
@@ -114,7 +115,11 @@ class MatchingVectorEnv(VectorEnv):
             final = self._final(self._ended, info)
             self._begin(self._ended)
             info = self._outcome()[2] | final
-        return episodes.shown.as_dict(_ALL), rewards, terminated, truncated, info
+        return self._observations(), rewards, terminated, truncated, info
+
+    def _observations(self) -> Observation:
+        entries = self.episodes.entries
+        return {key: batch.copy() for key, batch in entries.items()} if self.copy else {**entries}
 
     def _begin(self, which: np.ndarray) -> None:
         self.episodes.begin(which)

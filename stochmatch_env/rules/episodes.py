@@ -1,6 +1,7 @@
 """A batch of episodes: the Python face of the rules kernel."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_BATCH_CELLS, check_limit
-from stochmatch_env.model.observation import Observations
+from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.pool import Pool
@@ -43,6 +44,23 @@ class Episodes:
         order, queue = np.zeros((count, n_arrivals), np.int32), np.zeros(count, np.uint32)
         self.state = kernel.State(self.status, order, queue, self.shown)
         self._strict = bool(strict)
+
+    @cached_property
+    def entries(self) -> Observation:
+        """`shown` as a dict of read-only views."""
+        return {key: getattr(self.shown.view(), key) for key in self.shown.as_dict(0)}
+
+    @cached_property
+    def _first(self) -> list[tuple[str, np.ndarray]]:
+        return [(key, batch[0]) for key, batch in self.entries.items()]
+
+    def first_observation(self) -> Observation:
+        """`shown.as_dict(0)`, in half the time."""
+        return {key: row.copy() for key, row in self._first}
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without the views, which in a copy would no longer follow `shown`."""
+        return {key: x for key, x in vars(self).items() if key not in ("entries", "_first")}
 
     def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:
         self.status["stream"][which] = stream

@@ -4,6 +4,7 @@ import importlib
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from numba.core import caching
@@ -20,7 +21,8 @@ PACKAGE = {
     "outer": f"{KERNEL}from ours.middle import relay\nfrom ours.shapes import Pair\n"
     "@kernel\ndef twice(pair): return 2 * relay(pair.left)",
 }
-CALL = "from ours.outer import *; print(twice(Pair(left=3, right=0)), len(twice.stats.cache_hits))"
+CALL = """from ours.outer import *
+print(twice(Pair(left=3, right=0)), len(twice.dispatcher.stats.cache_hits))"""
 
 
 def python(code, folder, **environment):
@@ -48,6 +50,13 @@ def test_an_edit_to_anything_compiled_in_takes_effect_with_no_cache_deleted(pack
         assert python(CALL, package.parent) == printed
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
+def test_processes_that_start_together_compile_once(package):
+    with ThreadPoolExecutor(3) as pool:
+        printed = pool.map(python, [CALL] * 3, [package.parent] * 3)
+    assert sorted(printed) == ["8 0\n", "8 1\n", "8 1\n"]
+
+
 def test_with_no_writable_folder_a_kernel_still_runs(package, monkeypatch):
     def refuse(locator):
         raise PermissionError
@@ -56,7 +65,7 @@ def test_with_no_writable_folder_a_kernel_still_runs(package, monkeypatch):
     monkeypatch.syspath_prepend(package.parent)
     grow = importlib.import_module("ours.inner").grow
     assert grow(2) == 3
-    assert grow.stats.cache_path is None
+    assert grow.dispatcher.stats.cache_path is None
 
 
 def test_uncompiled_kernels_give_the_same_results():

@@ -1,5 +1,7 @@
 """The native vector environment is `SyncVectorEnv` over single ones, step for step."""
 
+from copy import deepcopy
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ def tiny(rng):
     [
         *((env_id, {"pool": 4}) for env_id in IDS),
         (IDS[2], {"pool": None}),
+        (IDS[4], {"pool": 4, "copy": False}),
         (IDS[4], {"pool": None}),
         (IDS[1], {"pool": 1, "normalize": False}),
         (IDS[2], {"pool": 4, "max_episode_steps": 3}),
@@ -28,7 +31,8 @@ def tiny(rng):
 def test_equal_to_sync(env_id, options, mode):
     options = on_graph(env_id, tiny) | options
     ours = gym.make_vec(env_id, 4, autoreset_mode=mode, **options)
-    theirs = gym.make_vec(env_id, 4, "sync", {"autoreset_mode": mode}, **options)
+    shared = {"autoreset_mode": mode, "copy": options.pop("copy", True)}
+    theirs = gym.make_vec(env_id, 4, "sync", shared, **options)
     assert type(ours) is sm.MatchingVectorEnv
     assert ours.metadata["autoreset_mode"] is mode
     assert (ours.observation_space, ours.action_space) == (
@@ -55,6 +59,16 @@ def test_episodes_under_way_keep_their_weights_when_another_gets_a_new_graph():
         shown = observations["weight"][range(8), actions % 10]
         observations, rewards, *_ = envs.step(actions)
         assert rewards[rewards > 0] == pytest.approx(shown[rewards > 0])
+
+
+def test_without_copying_observations_are_read_only_and_reused_in_a_clone_too():
+    envs = gym.make_vec(IDS[2], 4, pool=4, copy=False)
+    first, _ = envs.reset(seed=0)
+    for each in (deepcopy(envs), envs):
+        assert each.step([10] * 4)[0]["arrivals_left"].ravel().tolist() == [59] * 4
+    assert first["arrivals_left"].max() == 59
+    with pytest.raises(ValueError, match="read-only"):
+        first["action_mask"][:] = 1
 
 
 def test_observations_are_not_overwritten_by_later_steps():
