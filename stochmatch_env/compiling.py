@@ -136,11 +136,12 @@ class _Dispatcher(CPUDispatcher):
     def compile(self, sig: Any) -> Any:
         """One process at a time, so that the others find the result in the cache."""
         with global_compiler_lock, ExitStack() as stack:
-            with suppress(ImportError, OSError, TypeError):  # on Windows, or with no cache
-                import fcntl
+            if folder := self.stats.cache_path:
+                path = Path(folder, f"{self.py_func.__module__}.{self.py_func.__name__}.lock")
+                with suppress(ImportError, OSError):  # on Windows, or a disk with no locks
+                    import fcntl
 
-                path = Path(self._cache.cache_path, f"{self.__module__}.{self.__name__}.lock")
-                fcntl.flock(stack.enter_context(path.open("w")), fcntl.LOCK_EX)
+                    fcntl.flock(stack.enter_context(path.open("w")), fcntl.LOCK_EX)
             if gc.isenabled():  # which would take a tenth of the time, and find little
                 gc.disable()
                 stack.callback(gc.enable)

@@ -4,12 +4,15 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numba
 import pytest
+from numba.core import event
 
 import faults
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
 from stochmatch_baselines.paper.claims import computed
+from stochmatch_cli.terminal import CompilingNotice
 from support import ROOT
 
 OFFERS = ROOT / "examples" / "offers.csv"
@@ -337,3 +340,11 @@ def test_against_hindsight_divides_by_the_best_matching(stochmatch):
     outcome = stochmatch(f"compare edges.txt {flags} --probability 0.5 --policies greedy")
     assert "of hindsight" in outcome.out
     assert "guarantee" not in outcome.out
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_compiling_is_announced_once_and_only_on_a_terminal(terminal, capsys, monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    with event.install_listener("numba:compile", CompilingNotice()):
+        assert [numba.njit(lambda x: x + 1)(k) for k in (1, 2)] == [2, 3]
+    assert capsys.readouterr().err.count("Compiling kernels") == terminal
