@@ -12,7 +12,7 @@ def require_extra() -> None:
     if name := missing_extra():
         raise ModuleNotFoundError(
             f"training, and every agent but those that set prices, need the agents extra ({name} "
-            "is missing). Install it from the project folder: pip install -c constraints.txt "
-            '".[agents]"',
+            'is missing). Run pip install "stochmatch-env[agents]", or in a clone '
+            'pip install -c constraints.txt ".[agents]"',
             name="stochmatch_agents",
         )

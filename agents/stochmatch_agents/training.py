@@ -3,7 +3,7 @@
 import math
 import os
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,7 +15,7 @@ from stochmatch_agents.learners import LEARNERS
 from stochmatch_agents.network import one_thread
 from stochmatch_agents.run_folder import Run, Validation
 from stochmatch_agents.validation import Validator
-from stochmatch_env import InputError, Task
+from stochmatch_env import InputError, Task, get_task
 from stochmatch_env.toolkit import as_count, leftovers_in, unknown_name
 
 DEFAULT_MINUTES = 5.0
@@ -24,7 +24,7 @@ _VALIDATIONS, _MOST_SECONDS_BETWEEN = 10, 120
 
 
 def train(
-    task: Task | Sequence[Task],
+    task: Task | str | Sequence[Task | str],
     folder: str | os.PathLike[str],
     *,
     steps: int | None = None,
@@ -46,7 +46,8 @@ def train(
         design: "prices", which is the default; "raw", for the plain observation alone; or
             "features", as in `learned-1`. A resumed run keeps its own.
     """
-    tasks, folder = [task] if isinstance(task, Task) else list(task), Path(folder)
+    given = task if isinstance(task, Iterable) and not isinstance(task, str) else [task]
+    tasks, folder = list(map(_as_task, given)), Path(folder)
     length = _length(steps, minutes)
     if design is not None and design not in LEARNERS:
         raise unknown_name(design, "design", LEARNERS)
@@ -142,6 +143,14 @@ class _Trainer:
                 name: array.copy() for name, array in storage.weights_of(self.agent).items()
             }
         run_folder.save_run(self.folder, self.run, self.model.policy, self.agent, self.best)
+
+
+def _as_task(task: object) -> Task:
+    if isinstance(task, str):
+        return get_task(task)
+    if not isinstance(task, Task):
+        raise InputError(f"expected a Task or its name, not {task!r}: give Task(name, graph)")
+    return task
 
 
 def _writers(folder: Path) -> list[KVWriter]:

@@ -50,7 +50,7 @@ class Validator:
         lines.append(["forecast-prices" if p.known else "threshold-greedy" for p in self.problems])
         if all(problem.known for problem in self.problems):
             lines += [
-                ["value-prices"] * len(self.problems),
+                *([name] * len(self.problems) for name in ("dual-prices", "value-prices")),
                 list(map(papers_algorithm, self.problems)),
             ]
         return {

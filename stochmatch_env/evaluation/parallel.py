@@ -57,7 +57,7 @@ def _on_cluster(jobs: Sequence[Callable[[], T]], address: str) -> Iterator[tuple
         import distributed
     except ImportError:
         raise InputError(
-            'a scheduler needs the cluster extra: in the project folder, pip install ".[cluster]"'
+            'a scheduler needs the cluster extra: pip install "stochmatch-env[cluster]"'
         ) from None
     try:
         client: Any = distributed.Client(address, timeout=10, set_as_default=False)

@@ -118,6 +118,12 @@ def test_a_run_resumes_on_weights_an_ulp_away_but_not_on_other_weights(tmp_path)
     assert agents.train(moved, tmp_path, steps=512, resume=True).log[-1].steps >= 512
 
 
+def test_a_task_may_be_named_and_anything_else_is_refused(tmp_path):
+    assert agents.train("tiny-random", tmp_path / "a", steps=1).settings["source"] == "tiny-random"
+    with pytest.raises(sm.InputError, match="expected a Task"):
+        agents.train(small_graph(), tmp_path / "b", steps=1)
+
+
 @each_design
 def test_a_run_of_steps_is_repeatable(tmp_path, design):
     for name in "ab":

@@ -44,6 +44,7 @@ def as_listing(text: Text, separator: str | None, width: int, notes: Notes) -> L
         -SEARCH // 2 :
     ]
     if separator is None and lines and all("::" in line for line in lines) and b"\t" not in data:
+        notes.append("each '::' taken as a tab")
         return Listing(Text(data.replace(b"::", b"\t")), "\t", declared)
     separator = separator or _separator_of(lines, width)
     return Listing(

@@ -113,7 +113,7 @@ def _matrix(top: list[Row]) -> Header | None:
     whole = not any((number_in(cell) or 0) % 1 for cell in filled)
     if header[0] and (_share_of_chances(given) == 1 or len(given) < 2 + whole * (len(below) == 1)):
         return None
-    remark = "read as a matrix of probabilities, whose rows arrive"
+    remark = "its edges read as a matrix of probabilities, whose rows arrive"
     return Header(line, header, is_complete=True, is_matrix=True, remark=remark)
 
 
