@@ -112,7 +112,7 @@ def test_training_brings_prices_nearer_to_the_exact_ones(tmp_path):
 
 def test_the_mix_is_broad():
     curriculum = Curriculum(agents.BROAD_MIX, np.random.default_rng(0))
-    drawn = [curriculum.next().problems[0] for _ in range(150)]
+    drawn = [curriculum.next(SHIPPED).problems[0] for _ in range(150)]
     assert len({(each.arrivals.name, each.known) for each in drawn}) >= 7
     assert max(each.graph.n_offline for each in drawn) > 200
     assert any(each.briefing.has_stock for each in drawn)

@@ -70,7 +70,7 @@ class PriceIteration(BaseAlgorithm):
         agent, end = self.policy.agent, self.num_timesteps + steps
         found: dict[str, list[Experience]] = {}
         while self.num_timesteps < end:
-            problems, teacher = self.curriculum.next()
+            problems, teacher = self.curriculum.next(agent)
             first = problems[0]
             rows = first.n_arrivals * max(1, first.graph.n_edges / first.graph.n_online)
             count = int(

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_agents.pricing.agent import PriceAgent
-from stochmatch_agents.pricing.mix import Mix
+from stochmatch_agents.pricing.mix import Mix, Traps
 from stochmatch_baselines import OptimalOnline, worst_graph
+from stochmatch_baselines.adversary.order import in_worst_order
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_env import Adversarial, Problem, Task
 
@@ -16,6 +17,7 @@ _FRESH, _FEWEST = 0.12, 4  # known graphs are slow to prepare, so only this shar
 _KEPT_EDGES = 2_000_000
 _ALIKE = 16
 _TRAP_SHARE, _TRIES = 0.04, 500
+_ORDER_SEARCH = 20, 40  # orders, and episodes of each
 
 
 class Lesson(NamedTuple):
@@ -31,11 +33,16 @@ class Curriculum:
         self._kept: dict[int, list[Lesson]] = defaultdict(list)  # by the task's id
         self._traps: list[Lesson] = []
 
-    def next(self) -> Lesson:
+    def next(self, agent: PriceAgent) -> Lesson:
         rng = self._rng
         if self._traps and rng.random() < _TRAP_SHARE:
             return self._traps[rng.integers(len(self._traps))]
         task = self._tasks[int(rng.integers(len(self._tasks)))]
+        if isinstance(task, Traps):  # which are quick to prepare
+            return _lesson(task.problem("train", self._index()))
+        if task.searched:
+            problem = task.problem("train", self._index())
+            return Lesson([in_worst_order(agent, problem, self._index(), *_ORDER_SEARCH)])
         if not task.known:
             return Lesson(self._alike(task))
         kept = self._kept[id(task)]
@@ -67,7 +74,8 @@ class Curriculum:
 
 def _lesson(problem: Problem) -> Lesson:
     """An optimal policy is told an adversary's order, and so would teach what cannot be known."""
-    teachable = not isinstance(problem.arrivals, Adversarial) and optimum_is_quick(problem, 0.08)
+    told_all = problem.known and not isinstance(problem.arrivals, Adversarial)
+    teachable = told_all and optimum_is_quick(problem, 0.08)
     return Lesson([problem], OptimalOnline(problem) if teachable else None)
 
 

@@ -83,12 +83,20 @@ def gather(
         sales["row"] = np.where(shown.available, -1, latest)
         _follow_back(episode, vertex, price, target.copy(), sales, np.zeros(sales.shape), target)
     unit = price + 0.3 * anchors[:, 4]
+    if not briefing.known:  # a mistake matters more where the weights seen so far are high
+        usual = np.array(list(map(_usual_weight, problems)))[episodes.status["problem"][episode]]
+        unit /= np.sqrt((anchors[:, 4] / usual).clip(0.2, 30))
     kept = np.flatnonzero(anchors[:, :3].any(axis=1) & (unit > 0))
     scaled = (
         (anchors[kept] / unit[kept, None]).clip(0, 1e30),
         (target[kept] / unit[kept]).clip(-20, 20),
     )
     return Experience(features[kept], *(each.astype(np.float32) for each in scaled))
+
+
+def _usual_weight(problem: Problem) -> float:
+    weights = problem.graph.edges.weight
+    return float(np.exp(np.log(weights[weights > 0]).mean())) if weights.any() else 1.0
 
 
 @kernel

@@ -29,6 +29,17 @@ def any_graph(
     return StochasticGraph(present * p, w * between(rng, 1e-4, 1e4), patience, capacity)
 
 
+def few_kinds(rng: np.random.Generator, n: int) -> tuple[StochasticGraph, np.ndarray]:
+    """A few rows and their rates in n arrivals. The rarer a row is found, the heavier it may be."""
+    shape = rng.integers(2, 6), rng.integers(1, 5)
+    rates = 10 ** -rng.uniform(0, rng.uniform(0, 3), shape[0])
+    rates *= n / rates.sum()
+    p = 10 ** -(rng.uniform(-1, 2.5, (shape[0], 1)).clip(0) + rng.uniform(-0.3, 0.3, shape)).clip(0)
+    w = rng.lognormal(0, 0.7, shape) / (p * rates[:, None]).clip(max=1) ** rng.uniform(0.6, 1.1)
+    present = (rng.random(shape) < 0.7) | (np.arange(shape[1]) == 0)
+    return StochasticGraph(p * present, w, rng.integers(1, 4, shape[0])), rates
+
+
 def any_demand(rng: np.random.Generator, n_online: int, n_periods: int) -> TimeVarying:
     """It moves from one mix of rows to the next, by steps or smoothly."""
     mixes = rng.dirichlet(np.full(n_online, between(rng, 0.2, 3)), rng.integers(2, 5))

@@ -1,10 +1,11 @@
 """The broad mix that the shipped agent is trained on. All of it is generated."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from stochmatch_agents.pricing.graphs import any_demand, any_graph, between
+from stochmatch_agents.pricing.graphs import any_demand, any_graph, between, few_kinds
 from stochmatch_baselines.adversary.space import Space
 from stochmatch_env import (
     IID,
@@ -18,8 +19,6 @@ from stochmatch_env import (
 )
 from stochmatch_env.toolkit import Arrivals
 
-_TRAPS = {True: 0.18, False: 0.06}  # their share, by whether the graph is known
-
 
 @dataclass(frozen=True)
 class Mix(Task):
@@ -30,8 +29,6 @@ class Mix(Task):
 
     def alike(self, rng: np.random.Generator, most: int) -> list[Problem]:
         """Some problems of which a policy would be told the same, but for a known graph."""
-        if rng.random() < _TRAPS[self.known]:
-            return [self._trap(rng)]
         low, high = [(1, 12), (12, 60), (60, 600)][rng.choice(3, p=[0.5, 0.28, 0.22])]
         m = round(between(rng, low, high))
         top = round(between(rng, 2, np.clip(300 / m, 2.1, 30)))
@@ -44,23 +41,6 @@ class Mix(Task):
             return [Problem(each, self._any_order(rng, each), self.known) for each in graphs]
         return [Problem(each, arrivals, self.known) for each in graphs]
 
-    def _trap(self, rng: np.random.Generator) -> Problem:
-        """A random point of the space that `worst_graph` searches."""
-        models: list[IID | RandomOrder | Adversarial] = [
-            IID(),
-            RandomOrder(),
-            IID(),
-            RandomOrder(),
-            Adversarial(),
-        ]
-        shape, kinds, columns = (
-            (int(rng.integers(4, 11)), 3),
-            rng.integers(2, 5),
-            rng.integers(1, 4),
-        )
-        space = Space(models[rng.integers(5)], self.known, shape, int(kinds), int(columns))
-        return space.problem(rng.random(space.dimension))
-
     def _any_order(self, rng: np.random.Generator, graph: StochasticGraph) -> Adversarial:
         """Row order, or roughly by weight. An adversary who faces a known graph starts light."""
         if rng.random() < 0.5:
@@ -70,6 +50,27 @@ class Mix(Task):
         return Adversarial(
             np.argsort(sign * heaviest + rng.normal(0, between(rng, 0.05, 2), len(heaviest)))
         )
+
+
+@dataclass(frozen=True)
+class Traps(Task):
+    """Tiny problems with extreme numbers. Half are from the space that `worst_graph` searches."""
+
+    def problem(self, split: str, index: int = 0) -> Problem:
+        rng = self.generator(split, index)
+        models: list[IID | RandomOrder | Adversarial] = [IID(), RandomOrder(), Adversarial()]
+        model = models[rng.choice(3, p=[0.45, 0.4, 0.15])]
+        if rng.random() < 0.5:
+            shape, kinds, columns = (int(rng.integers(4, 11)), 3), *rng.integers((2, 1), (5, 4))
+            space = Space(model, self.known, shape, int(kinds), int(columns))
+            return space.problem(rng.random(space.dimension))
+        n = round(between(rng, 2, 60))
+        graph, rates = few_kinds(rng, n)
+        if isinstance(model, IID):
+            return Problem(graph, IID(rates, n), self.known)
+        rows = np.repeat(range(len(rates)), np.ceil(rates / 2).astype(int))
+        p, w = (each.toarray()[rows] for each in (graph.probabilities, graph.weights))
+        return Problem(StochasticGraph(p, w, graph.patience[rows]), model, self.known)
 
 
 def _any_arrivals(rng: np.random.Generator, n: int, m: int) -> tuple[int, Arrivals]:
@@ -82,9 +83,22 @@ def _any_arrivals(rng: np.random.Generator, n: int, m: int) -> tuple[int, Arriva
     return min(types, 20), any_demand(rng, min(types, 20), int(1.5 * n))
 
 
+def _in_any_unit(task: Task, rng: np.random.Generator) -> StochasticGraph:
+    """Without these, the agent would know the task's family only by the scale of its weights."""
+    graph = task.problem("train", int(rng.integers(2**40))).graph
+    weights = graph.weights * between(rng, 1e-4, 1e4)
+    return StochasticGraph(graph.probabilities, weights, graph.patience)
+
+
+_UNKNOWN = [task for task in TASKS.values() if not task.known]
+
 # Each is drawn as often as it is listed.
 BROAD_MIX = (
-    *[Mix("mix", families.uniform, seed=201)] * 36,
-    *[Mix("mix", families.uniform, known=False, seed=202)] * 20,
-    *(task for task in TASKS.values() for _ in range(1 if task.known else 4)),
+    *[Mix("mix", families.uniform, seed=201)] * 30,
+    *[Mix("mix", families.uniform, known=False, seed=202)] * 18,
+    *[Traps("traps", families.uniform, seed=203)] * 16,
+    *[Traps("traps", families.uniform, known=False, seed=204)] * 2,
+    *(task for task in TASKS.values() if task.known for _ in range(4 if task.searched else 1)),
+    *_UNKNOWN * 5,
+    *[replace(task, family=partial(_in_any_unit, task)) for task in _UNKNOWN] * 3,
 )

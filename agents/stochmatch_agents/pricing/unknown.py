@@ -30,7 +30,7 @@ NAMES = (
     *("slope", "sure_slope", "recent", "now"),  # the trend
     *("share_free", "one_free", "pressure", "demand", "share_left", "last", "horizon", "seen"),
     *("adversarial", "repeats", "length", "width"),
-    *("level", "recent_level"),  # the only two that change with the scale of the weights
+    *("familiar", "level", "recent_level"),  # the only ones that change with the weights' scale
 )
 FEATURES = record([(name, "f4") for name in NAMES])
 _SUMS = "edges", "chance", "log", "top", "company"
@@ -40,6 +40,7 @@ _EPISODE = record(
     + [(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")]  # the rows' means against time
     + [(name, "f8") for name in ("pairs", "between", "origin", "ties")]
 )
+_FOREIGN = 6.0  # a mean log-weight this far from 0 is in some other unit, and says nothing
 _MEMORY = 0.15  # of an episode, for the recent level
 
 
@@ -130,10 +131,9 @@ def _describe(
             x.seen = logged(past.rows / 10, 2)
             x.adversarial, x.repeats = memory.setting[0], memory.setting[1]
             x.length, x.width = 4 * logged(n / 45, 0.6), 4 * logged(m / 10, 0.6)
-            x.level, x.recent_level = (
-                _within(past.origin + centre, 4),
-                _within(past.origin + past.recent, 4),
-            )
+            x.familiar = min(max((_FOREIGN - abs(past.origin + centre)) / 1.5, 0), 1)
+            x.level = x.familiar * _within(past.origin + centre, 4)
+            x.recent_level = x.familiar * _within(past.origin + past.recent, 4)
     return count
 
 
