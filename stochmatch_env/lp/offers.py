@@ -6,9 +6,8 @@ import numpy as np
 
 from stochmatch_env.compiling import kernel
 from stochmatch_env.lp.new import lp_new
-from stochmatch_env.lp.oracle import offer
 from stochmatch_env.lp.solution import Solution
-from stochmatch_env.lp.stopping import Stopping, wait
+from stochmatch_env.lp.stopping import Stopping, climb
 from stochmatch_env.lp.time_indexed import split_of_draws
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
@@ -83,16 +82,23 @@ def future_value(
 
     An offer's frequency is spread over `draws` arrivals.
     """
-    value = 0.0
+    value, weight, sums, earnings = 0.0, stopping.offers.gain, stopping.exposure, stopping.survival
     for k in range(len(offers.steps) - 1, -1, -1):
         if steps <= 0:
             break
-        count = 0
-        for j in range(offers.start[k, u], offers.start[k, u + 1]):
+        count, total, earning = np.uint64(0), 0.0, 0.0  # unsigned, which is quicker to index by
+        for j in range(np.uint64(offers.start[k, u]), np.uint64(offers.start[k, u + 1])):
             if offers.weight[j] <= value:
                 break
-            gain = (offers.weight[j] - value) * to_come[offers.online[j]]
-            count = offer(stopping.offers, count, j, offers.frequency[j] / draws, gain)
-        value += wait(stopping, count, min(steps, offers.steps[k]))[0]
-        steps -= offers.steps[k]
+            comes = to_come[np.uint64(offers.online[j])]
+            total += comes * offers.frequency[j]
+            earning += comes * offers.frequency[j] * offers.weight[j]
+            weight[count], sums[count], earnings[count] = offers.weight[j], total, earning
+            count += np.uint64(comes)
+        left, steps = min(steps, offers.steps[k]), steps - offers.steps[k]
+        for lightest in range(np.int64(count) - 1, -1, -1):
+            if left > 0 and weight[lightest] > value:
+                spread = max(draws, sums[lightest])
+                chance, worth = sums[lightest] / spread, earnings[lightest] / spread
+                value, left = climb(value, weight[lightest], chance, worth, left)
     return value

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.compiling import kernel
+from stochmatch_env.compiling import inlined, kernel
 from stochmatch_env.lp.oracle import Oracle, sort_by_falling_gain
+
+_SHORT = 16  # so many steps cost about as much as their closed form
 
 
 class Stopping(NamedTuple):
@@ -69,3 +71,21 @@ def wait(stopping: Stopping, count: int, steps: int) -> tuple[float, float]:
         stopping.exposure[j] *= free
         free *= stopping.survival[j]
     return value, free
+
+
+@inlined
+def climb(
+    value: float, goal: float, chance: float, earning: float, steps: int
+) -> tuple[float, int]:
+    """One stretch of `wait`, for φ alone: its value on reaching `goal`, and the steps then left.
+
+    The offers of `goal` or more come with `chance` at each step, and are worth `earning` a step.
+    """
+    if goal - value <= _SHORT * (earning - chance * value):
+        for _ in range(2 * _SHORT):
+            value, steps = earning + (1 - chance) * value, steps - 1
+            if steps == 0 or value >= goal:
+                return value, steps
+    mean, decay = max(earning / chance, goal), np.log1p(-min(chance, 1 - 1e-16))
+    stretch = int(max(1.0, min(np.ceil(np.log((mean - goal) / (mean - value)) / decay), steps)))
+    return value - (mean - value) * np.expm1(decay * stretch), steps - stretch

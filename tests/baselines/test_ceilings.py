@@ -17,6 +17,7 @@ from stochmatch_baselines import (
     online_bound,
     online_optimum,
 )
+from stochmatch_env.lp.offers import Offers, future_value
 from stochmatch_env.lp.oracle import offer
 from stochmatch_env.lp.stopping import Stopping, wait
 from support import problems, small_graph
@@ -40,7 +41,7 @@ def test_and_so_it_does_with_many_arrivals_to_a_period(problem, n_arrivals):
     st.lists(
         st.tuples(st.floats(1e-6, 0.2), st.sampled_from([1, 2]) | st.floats(1e-3, 1e3)), max_size=5
     ),
-    st.integers(1, 60),
+    st.integers(1, 300),
 )
 def test_waiting_in_stretches_equals_the_recursion_and_its_derivative(offers, steps):
     chance, gain = np.reshape(offers, (-1, 2)).T
@@ -54,6 +55,10 @@ def test_waiting_in_stretches_equals_the_recursion_and_its_derivative(offers, st
         offer(stopping.offers, j, j, chance[j], gain[j])
     found = wait(stopping, len(offers), steps)
     assert found[0] == pytest.approx(value, rel=1e-10)
+    rows, start = np.argsort(-gain), np.array([[0, len(offers)]])
+    listed = Offers(np.array([steps]), start, rows, gain[rows], steps * chance[rows])
+    alone = future_value(listed, 0, np.ones(len(offers), bool), steps, steps, listed.stopping())
+    assert alone == pytest.approx(value, rel=1e-10)
     if not np.isclose(gain, value, rtol=1e-6).any():  # where taking or not is a matter of rounding
         assert found[1] == pytest.approx(free, abs=1e-9)
         order = stopping.offers.item[: len(offers)]

@@ -7,7 +7,7 @@ import numpy as np
 from stochmatch_baselines.known_rows import KNOWN_IID, UNKNOWN, KnownRows, RowArrays
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
-from stochmatch_env.toolkit import inlined, kernel, units_left
+from stochmatch_env.toolkit import inlined, kernel, record, units_left
 
 _UPDATES = 64  # per episode, at about the most: on a large graph one arrival changes little
 
@@ -30,6 +30,25 @@ class Demand(NamedTuple):
     surplus_alone: np.ndarray
 
 
+_TOTALS = record([(name, "f8") for name in Demand._fields[1:]])
+
+
+class _Scratch(NamedTuple):
+    """Working memory, laid out for the loops over edges. Each is (n_offline,)."""
+
+    hurdle: np.ndarray  # the price, or infinity once the vertex is taken
+    totals: np.ndarray  # of _TOTALS
+    # The edges of one row that clear their hurdles.
+    offline: np.ndarray
+    probability: np.ndarray
+    gain: np.ndarray
+    chance: np.ndarray
+
+    @classmethod
+    def sized(cls, n: int) -> "_Scratch":
+        return cls(np.zeros(n), np.zeros(n, _TOTALS), np.zeros(n, np.uint32), *np.zeros((3, n)))
+
+
 class Forecast:
     """Demand from the rows of a known graph that are still to come, or else from those seen.
 
@@ -42,6 +61,7 @@ class Forecast:
         self._prior = float(prior_arrivals)
         self.known_rows = KnownRows(batch)
         self.demand = Demand(*np.zeros((len(Demand._fields), batch, n_offline)))
+        self._scratch = _Scratch.sized(n_offline)
 
     def open(self, which: int | slice, briefing: Briefing, use_graph: bool = True) -> None:
         self.known_rows.open(which, briefing, use_graph)
@@ -54,7 +74,7 @@ class Forecast:
         return arrived
 
     def reprice(self, shown: Observations, arrived: np.ndarray) -> None:
-        _update(self.known_rows.arrays, shown, arrived, self._prior, self.demand)
+        _update(self.known_rows.arrays, shown, arrived, self._prior, self.demand, self._scratch)
 
 
 class ForecastPrices(BatchPolicy):
@@ -72,7 +92,12 @@ class ForecastPrices(BatchPolicy):
 
 @kernel
 def _update(
-    known: RowArrays, shown: Observations, arrived: np.ndarray, prior: float, demand: Demand
+    known: RowArrays,
+    shown: Observations,
+    arrived: np.ndarray,
+    prior: float,
+    demand: Demand,
+    scratch: _Scratch,
 ) -> None:
     for i in arrived:
         episode = known.episodes[i]
@@ -80,7 +105,7 @@ def _update(
         if min(seen, episode.left) > 2 * stride and seen % stride:
             continue
         for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
-            _tally(known, i, shown.available[i], demand)
+            _tally(known, i, shown.available[i], demand, scratch)
             if episode.kind == UNKNOWN:
                 _pool_estimates(i, shown.available[i], seen / (seen + prior), demand)
             for u in range(episode.n_offline):
@@ -104,11 +129,11 @@ def _move_price(i: int, u: int, units: int, demand: Demand) -> None:
 
 
 @inlined
-def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand) -> None:
-    episode, price = known.episodes[i], demand.price[i]
-    for u in range(len(price)):
-        demand.finds[i, u] = demand.surplus[i, u] = 0
-        demand.finds_alone[i, u] = demand.surplus_alone[i, u] = 0
+def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand, scratch: _Scratch) -> None:
+    episode, (hurdle, totals, offline, p, gain, chance) = known.episodes[i], scratch
+    for u, own in enumerate(totals):
+        hurdle[u] = demand.price[i, u] if free[u] else np.inf
+        own.finds = own.surplus = own.finds_alone = own.surplus_alone = 0
     repeats = (episode.left - 1) / (
         episode.n_arrivals if episode.kind == KNOWN_IID else episode.rows
     )
@@ -117,27 +142,31 @@ def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand) -> None:
         mass = row.mass * (repeats if episode.kind in (KNOWN_IID, UNKNOWN) else 1.0)
         if mass == 0 or row.patience == 0:
             continue
-        edges, appeal, rivalry = known.edges[i, row.start : row.end], 0.0, 0.0
-        for edge in edges:
-            appeal += (
-                edge.probability * max(edge.weight - price[edge.offline], 0) * free[edge.offline]
-            )
+        count, appeal, rivalry = np.uint64(0), 0.0, 0.0  # unsigned, which is quicker to index by
+        for edge in known.edges[i, row.start : row.end]:
+            above = edge.weight - hurdle[edge.offline]
+            offline[count], p[count], gain[count] = edge.offline, edge.probability, above
+            count += np.uint64(above > 0)
+        for j in range(count):
+            appeal += p[j] * gain[j]
         if appeal == 0:
             continue
         # Probes go to edges in proportion to their appeal, and half the rivals come earlier.
         per_appeal = row.patience / appeal
-        for edge in edges:
-            gain = max(edge.weight - price[edge.offline], 0) * free[edge.offline]
-            rivalry += edge.probability * min(1.0, per_appeal * edge.probability * gain)
-        for edge in edges:
-            u = edge.offline
-            gain = max(edge.weight - price[u], 0) * free[u]
-            chance = edge.probability * min(1.0, per_appeal * edge.probability * gain)
-            finds = mass * chance / (1 + (rivalry - chance) / 2)
-            demand.finds[i, u] += finds
-            demand.surplus[i, u] += finds * gain
-            demand.finds_alone[i, u] += mass * edge.probability * (gain > 0)
-            demand.surplus_alone[i, u] += mass * edge.probability * gain
+        for j in range(count):
+            chance[j] = p[j] * min(1.0, per_appeal * p[j] * gain[j])
+            rivalry += chance[j]
+        for j in range(count):
+            own, above, alone = totals[offline[j]], gain[j], mass * p[j]
+            finds = mass * chance[j] / (1 + (rivalry - chance[j]) / 2)
+            own.finds += finds
+            own.surplus += finds * above
+            own.finds_alone += alone
+            own.surplus_alone += alone * above
+
+    for u, own in enumerate(totals):
+        demand.finds[i, u], demand.surplus[i, u] = own.finds, own.surplus
+        demand.finds_alone[i, u], demand.surplus_alone[i, u] = own.finds_alone, own.surplus_alone
 
 
 @inlined
