@@ -135,6 +135,19 @@ def test_and_with_vertex_weights(problem):
     assert lowest_value(problem) >= floor_of(problem) * (1 - 1e-9)
 
 
+@given(problems(("adversarial",), online=3, vertex_weights=True, stock=True))
+def test_and_with_vertex_weights_and_stock(problem):
+    assert lowest_value(problem) >= floor_of(problem) * (1 - 1e-9)
+
+
+def test_with_vertex_weights_the_optimal_policy_loses_nothing_to_the_guard():
+    """By the LP's own lists, the bank would open empty, and this would cost 0.005."""
+    for problem in sm.TASKS["triangular-adversarial"].problems("validation", 4):
+        best = OptimalOnline(problem)
+        plain, guarded = (sm.evaluate(x, problem, 300).ratio for x in (best, Guarded(best)))
+        assert guarded == pytest.approx(plain, abs=0.001)
+
+
 @pytest.mark.parametrize(
     "graph",
     [

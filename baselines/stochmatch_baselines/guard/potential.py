@@ -14,11 +14,14 @@ from stochmatch_env import Guarantee, Problem
 from stochmatch_env.toolkit import (
     Edges,
     Offers,
+    Oracle,
     Stopping,
     UnitPrices,
+    choose,
     future_value,
     inlined,
     kernel,
+    offer,
     solution_to_follow,
     tabled_price,
 )
@@ -27,10 +30,11 @@ IID, RANDOM_ORDER, ANY_ORDER, TIME_VARYING = range(4)
 
 # The integrand is a product of factors 1 − z·y whose z sum to 1 at most: this errs by under 1e-12.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_LENT = 1 / 3  # of what better lists add. Good policies need no more, and poor ones would waste it
 
 
 class Potential(NamedTuple):
-    """The LP's solution, as φ needs it. z is the LP's chance of matching an edge."""
+    """The LP's solution, as φ needs it. z is the chance that a row's lists match an edge."""
 
     setting: int
     edges: Edges
@@ -59,7 +63,9 @@ def _plan(problem: Problem) -> Plan:
         problem.graph,
         problem.n_arrivals,
     )
-    offers, table, each = Offers.of_lp(solution, n), UnitPrices.empty(), None
+    offers, table, each, lent = Offers.of_lp(solution, n), UnitPrices.empty(), None, 1.0
+    edges, bound = graph.edges, solution.upper_bound
+    z = solution.matches / np.where(problem.rates > 0, problem.rates, 1)[edges.online]
     if problem.arrivals.name == "iid":
         setting, each = IID, closed_form.under_iid(solution, n)
     elif problem.arrivals.name == "random":
@@ -70,11 +76,11 @@ def _plan(problem: Problem) -> Plan:
     else:
         setting = ANY_ORDER
         if graph.has_vertex_weights:
-            each = closed_form.in_fixed_order(solution, np.arange(n))
+            each, lent = closed_form.in_fixed_order(solution, np.arange(n)), _LENT
+            _improve(edges, graph.capacity, z, np.empty(graph.n_offline), Oracle.for_edges(edges))
+            offers = Offers.of(edges, graph.n_offline, offers.steps, edges.weight[None], z)
 
-    rates, bound = problem.rates[graph.edges.online], solution.upper_bound
-    z = solution.matches / np.where(rates > 0, rates, 1)
-    potential = Potential(setting, graph.edges, offers, z, solution.contributions, table)
+    potential = Potential(setting, edges, offers, z, solution.contributions, table)
     everyone, stopping = np.ones(graph.n_online, bool), offers.stopping()
     prices = [price(potential, u, everyone, n, 1.0, stopping) for u in range(graph.n_offline)]
     floor, claim = bound / 2, HALF
@@ -84,7 +90,29 @@ def _plan(problem: Problem) -> Plan:
         claim = Guarantee(
             floor / bound if bound else 1.0, f"the paper's algorithm's own value {where}"
         )
-    return Plan(potential, floor, max(float(graph.capacity @ prices) - floor, 0.0), claim)
+    return Plan(potential, floor, lent * max(float(graph.capacity @ prices) - floor, 0.0), claim)
+
+
+@kernel
+def _improve(
+    edges: Edges, capacity: np.ndarray, z: np.ndarray, free: np.ndarray, oracle: Oracle
+) -> None:
+    """Give each row in turn the list that makes Σ w × (1 − Π (1 − z)) highest."""
+    free[:] = 1.0
+    for e in range(len(z) - 1, -1, -1):  # until its row's turn, z holds the later rows' Π (1 − z)
+        u = edges.offline[e]
+        z[e], free[u] = free[u], free[u] * (1 - z[e])
+    free[:] = 1.0
+    for v in range(len(edges.patience)):
+        count, reached = 0, 1.0
+        for e in range(edges.start[v], edges.start[v + 1]):
+            u = edges.offline[e]
+            gain, z[e] = edges.weight[e] * free[u] * z[e] * (capacity[u] > 0), 0.0
+            count = offer(oracle, count, e, edges.probability[e], gain)
+        for e in oracle.item[: choose(oracle, count, edges.patience[v])[0]]:
+            z[e] = reached * edges.probability[e] / capacity[edges.offline[e]]
+            free[edges.offline[e]] *= 1 - z[e]
+            reached *= 1 - edges.probability[e]
 
 
 @kernel
