@@ -50,7 +50,7 @@ def test_relabelling_the_offline_vertices_changes_no_choice(agent, problem, monk
 @pytest.mark.parametrize("scale", [1e-9, 3.7, 1e9])
 def test_scaling_the_weights_changes_no_choice(agent, problem, scale):
     if isinstance(agent, agents.PriceAgent) and not problem.known:
-        # It has a prior on the level of the weights, which says no more beyond a factor of 55.
+        # It has a prior on the level of the weights, which says no more beyond a factor of 400.
         problem, scale = scaled_by(problem, 1e6), np.sqrt(max(scale, 1 / scale))
     scaled = scaled_by(problem, scale)
     for seed in range(3):
