@@ -103,6 +103,11 @@ def test_the_native_vec_env_uses_up_options_and_says_how_to_render():
         MatchingVecEnv(IDS[2], 2, render_mode="ansi")
 
 
+def test_the_native_vec_env_refuses_buffers_that_would_be_overwritten():
+    with pytest.raises(sm.InputError, match="drop copy"):
+        MatchingVecEnv(IDS[2], 2, copy=False)
+
+
 def test_vec_normalize_reaches_the_rollout_buffer_untruncated():
     envs = VecNormalize(MatchingVecEnv(IDS[2], 2, wrapper=sm.VectorFloatObservations, pool=2))
     assert_trains(model := MaskablePPO("MultiInputPolicy", envs, seed=0, **SHORT))
