@@ -21,29 +21,28 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         measured = (
             f"{gains.min():.1f} to {gains.max():.1f}× smaller, in {np.median(costs):.1f}× the time"
         )
-        yield f"control variates: standard error of forecast-prices, {name}", measured, ""
+        yield f"control variates: standard error of forecast-prices, {name}", measured
 
     for name in ("uniform-iid", "heavy-tail-iid", "triangular-adversarial", "tiny-random"):
         problems = sm.TASKS[name].problems("test", 30)
         bounds, optima = np.array([(online_bound(p).value, online_optimum(p)) for p in problems]).T
         mean, most = bounds.sum() / optima.sum() - 1, (bounds / optima).max() - 1
-        yield f"online_bound above the optimum, {name}", f"{mean:.1%}, and at most {most:.1%}", ""
+        yield f"online_bound above the optimum, {name}", f"{mean:.1%}, and at most {most:.1%}"
     hotels = sm.TASKS["hotel-time-varying"].problems("test", 30)
     optima = np.array(list(map(online_optimum, hotels)))
     above = np.array([online_bound(each).value for each in hotels]) / optima - 1
     yield (
         "online_bound above the optimum, hotel-time-varying",
         f"{above.mean():.1%}, and at most {above.max():.1%}",
-        "",
     )
     earned = sm.evaluate(DualPrices(), hotels, 1_000, control_variates=True).samples.mean(axis=1)
     measured = f"{earned.sum() / optima.sum():.1%}, and at least {(earned / optima).min():.1%}"
-    yield "dual-prices' share of that optimum", measured, ""
+    yield "dual-prices' share of that optimum", measured
     real = [sm.Problem(sm.load_graph(gmission, 3))] if gmission else []
     for problem in real:
         lp, bound = seconds(partial(sm.lp_new, problem)), seconds(partial(online_bound, problem))
         measured = f"{bound / lp:.1f}× ({bound:.1f} s)"
-        yield "online_bound, gMission, patience 3: time against LP-new's", measured, ""
+        yield "online_bound, gMission, patience 3: time against LP-new's", measured
 
     graphs = [sm.TASKS[name].problem("test") for name in KNOWN] + real
     for name, policy in (
@@ -52,7 +51,7 @@ def rows(gmission: Path | None) -> Iterator[Row]:
     ):
         costs = [guard_cost(policy, each) for each in graphs]
         measured = f"{min(costs):.1f} to {max(costs):.1f}×"
-        yield f"guarded:{name}: time against {name}, on those graphs", measured, ""
+        yield f"guarded:{name}: time against {name}, on those graphs", measured
 
 
 def guard_cost(policy: sm.Policy, problem: sm.Problem) -> float:

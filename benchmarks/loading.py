@@ -35,19 +35,18 @@ def rows() -> Iterator[Row]:
         write_edge_list(path, N_EDGES)
         full, peer = measure(OURS, path), measure(PANDAS, path)
         published = measure(BY_POSITION, without_header(path))
-    for what, measured, target in (
-        ("time", f"{full.seconds:.2f} s", "under 5 s"),
-        ("peak memory", f"{full.peak_bytes / 1e6:.0f} MB", "under 1 GB"),
-        ("time over a tenth's", f"{full.seconds / tenth.seconds:.1f}×", "about 10×"),
-        ("memory over a tenth's", f"{full.added_bytes / tenth.added_bytes:.1f}×", "about 10×"),
-        ("time over pandas.read_csv's", f"{full.seconds / peer.seconds:.1f}×", "none"),
+    for what, measured in (
+        ("time", f"{full.seconds:.2f} s"),
+        ("peak memory", f"{full.peak_bytes / 1e6:.0f} MB"),
+        ("time over a tenth's", f"{full.seconds / tenth.seconds:.1f}×"),
+        ("memory over a tenth's", f"{full.added_bytes / tenth.added_bytes:.1f}×"),
+        ("time over pandas.read_csv's", f"{full.seconds / peer.seconds:.1f}×"),
         (
             "gzipped and with no header, over that",
             f"{published.seconds / full.seconds:.1f}×",
-            "under 2×",
         ),
     ):
-        yield f"Load a million-edge CSV: {what}", measured, target
+        yield f"Load a million-edge CSV: {what}", measured
 
 
 def write_edge_list(path: Path, n_edges: int) -> None:

@@ -31,21 +31,19 @@ def rows() -> Iterator[Row]:
         in_fresh_process(WARM_UP, f"whole_job({n})") for n in (10_000, 100_000)
     )
     what = "100,000 × 10,000, a million edges: built, bounded and played"
-    yield what, f"{full:.1f} s, {peak / 1e6:.0f} MB", "under 2 GB"
+    yield what, f"{full:.1f} s, {peak / 1e6:.0f} MB"
     yield (
         "that time, against 10,000 × 1,000 with a tenth of the edges",
         f"{full / tenth:.1f}×",
-        "≤ about 15×",
     )
 
-    for m, target in ((10, "under 2 s"), (16, "under 1 GB")):
+    for m in (10, 16):
         elapsed, peak = in_fresh_process(WARM_UP, f"optimum({m})")
-        yield f"online_optimum, i.i.d., 60 × {m}", f"{elapsed:.2f} s, {peak / 1e6:.0f} MB", target
+        yield f"online_optimum, i.i.d., 60 × {m}", f"{elapsed:.2f} s, {peak / 1e6:.0f} MB"
 
     (small, base), (large, peak) = (in_fresh_process(WARM_UP, f"stock({c})") for c in (10, 10_000))
     what = "1,000 vertices of 10,000 units, 50,000 arrivals: bounded and played, against 10 units"
     yield (
         what,
         f"{large / small:.1f}× the time ({large:.1f} s), {peak / base:.1f}× the memory",
-        "about 1×",
     )

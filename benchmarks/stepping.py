@@ -11,24 +11,18 @@ from stochmatch_baselines import Greedy, KnownIID, UnknownGraph, ValuePrices
 from timing import Row, seconds, side_by_side
 
 IDS = "StochMatch/IID-v0", "CartPole-v1"
+VECTOR_STEPS, SINGLE_STEPS = 1_000, 30_000
 
 
 def rows() -> Iterator[Row]:
-    for what, stepper, steps, target in (
-        (
-            "make_vec, 1,024 environments",
-            partial(vector_steps, count=1_000),
-            1_024_000,
-            "≥ 2×; aim for 4×",
-        ),
-        ("gym.make", partial(single_steps, count=30_000), 30_000, "≥ 1×"),
+    for what, stepper, steps, options in (
+        ("make_vec, 1,024 environments", vector_steps, 1_024 * VECTOR_STEPS, {}),
+        ("the same with copy=False", vector_steps, 1_024 * VECTOR_STEPS, {"copy": False}),
+        ("gym.make", single_steps, SINGLE_STEPS, {}),
     ):
-        ours, peer = side_by_side(*map(stepper, IDS))
-        yield (
-            f"{what}: steps/s against CartPole",
-            f"{peer / ours:.1f}× ({steps / ours:,.0f}/s)",
-            target,
-        )
+        ours, peer = side_by_side(stepper(IDS[0], **options), stepper(IDS[1]))
+        measured = f"{peer / ours:.1f}× ({steps / ours / 1e6:.3g} million/s)"
+        yield f"{what}: steps/s against CartPole", measured
 
     problem = sm.get_task("uniform-iid").problem("test")
     env = gym.make(IDS[0], graph=problem.graph)
@@ -37,7 +31,7 @@ def rows() -> Iterator[Row]:
             partial(sm.evaluate, policy, problem, 5_000), partial(loop, env, policy, 50), rounds=3
         )
         what = f"evaluate of {type(policy).__name__}, 60 × 10, against a gym loop"
-        yield what, f"{100 * looped / batched:.0f}× ({5_000 / batched:,.0f} episodes/s)", "≥ 20×"
+        yield what, f"{100 * looped / batched:.0f}× ({5_000 / batched:,.0f} episodes/s)"
 
     unknown = partial(
         loop, gym.make("StochMatch/UnknownRandomOrder-v0", graph=problem.graph), UnknownGraph()
@@ -46,15 +40,14 @@ def rows() -> Iterator[Row]:
     yield (
         "UnknownGraph, 60 × 10, in a gym loop",
         f"{50 / seconds(lambda: unknown(50)):.0f} episodes/s",
-        "≥ 10",
     )
 
 
-def vector_steps(env_id: str, count: int) -> Callable[[], None]:
-    envs = gym.make_vec(env_id, 1_024)
+def vector_steps(env_id: str, **options: bool) -> Callable[[], None]:
+    envs = gym.make_vec(env_id, 1_024, **options)
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    actions = [envs.action_space.sample() for _ in range(count)]
+    actions = [envs.action_space.sample() for _ in range(VECTOR_STEPS)]
 
     def work() -> None:
         for action in actions:
@@ -63,11 +56,11 @@ def vector_steps(env_id: str, count: int) -> Callable[[], None]:
     return work
 
 
-def single_steps(env_id: str, count: int) -> Callable[[], None]:
+def single_steps(env_id: str) -> Callable[[], None]:
     env = gym.make(env_id)
     env.reset(seed=0)
     env.action_space.seed(0)
-    actions = [env.action_space.sample() for _ in range(count)]
+    actions = [env.action_space.sample() for _ in range(SINGLE_STEPS)]
 
     def work() -> None:
         for action in actions:

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-Row = tuple[str, str, str]
-"""What was measured, the measurement, and its target."""
+Row = tuple[str, str]
+"""What was measured, and the measurement."""
 
 
 def seconds(work: Callable[[], object]) -> float:

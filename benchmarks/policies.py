@@ -1,0 +1,40 @@
+"""What the strongest policies cost on a real graph, and on ten times its size."""
+
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import stochmatch_env as sm
+from stochmatch_benchmark.policies import load_policy
+from timing import Row, in_fresh_process, side_by_side
+
+NAMES = "forecast-prices", "dual-prices", "learned"
+WARM_UP = """
+import numpy as np, stochmatch_env as sm
+from stochmatch_benchmark.policies import load_policy
+
+# With gMission's shape and mean degree, times the scale.
+rng, m = np.random.default_rng(0), 532 * {scale}
+problem = sm.Problem(sm.families.uniform(rng, 713 * {scale}, m, density=56 / m, patience=3))
+policy = load_policy("{name}")
+policy.precompute_for(problem.briefing), sm.lp_new(problem)
+sm.evaluate(policy, sm.Problem(sm.examples.order_gap()), 1)
+"""
+
+
+def rows(gmission: Path | None) -> Iterator[Row]:
+    if gmission:
+        problem = sm.Problem(sm.load_graph(gmission, 3))
+        plays = (partial(sm.evaluate, load_policy(x), problem, 44) for x in ("greedy", *NAMES))
+        greedy, *times = side_by_side(*plays, rounds=2)
+        for name, time in zip(NAMES, times, strict=True):
+            measured = f"{time / greedy:.0f}× ({1e3 * time / 44:.0f} ms an episode)"
+            yield f"{name}, gMission, patience 3: time against greedy", measured
+
+    for name in ("learned", "guarded:greedy"):
+        (small, _), (large, peak) = (
+            in_fresh_process(WARM_UP.format(name=name, scale=x), "sm.evaluate(policy, problem, 1)")
+            for x in (1, 10)
+        )
+        measured = f"{large / small / 10:.1f}× ({large:.1f} s an episode, {peak / 1e6:.0f} MB)"
+        yield f"{name}, at ten times gMission's size: time per arrival against that size", measured
