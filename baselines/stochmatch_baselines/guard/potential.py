@@ -30,6 +30,7 @@ IID, RANDOM_ORDER, ANY_ORDER, TIME_VARYING = range(4)
 
 # The integrand is a product of factors 1 − z·y whose z sum to 1 at most: this errs by under 1e-12.
 _NODES, _NODE_WEIGHTS = np.polynomial.legendre.leggauss(5)
+_SWEEPS = 3
 _LENT = 1 / 3  # of what better lists add. Good policies need no more, and poor ones would waste it
 
 
@@ -77,7 +78,9 @@ def _plan(problem: Problem) -> Plan:
         setting = ANY_ORDER
         if graph.has_vertex_weights:
             each, lent = closed_form.in_fixed_order(solution, np.arange(n)), _LENT
-            _improve(edges, graph.capacity, z, np.empty(graph.n_offline), Oracle.for_edges(edges))
+            free, oracle = np.empty(graph.n_offline), Oracle.for_edges(edges)
+            for _ in range(_SWEEPS):
+                _improve(edges, graph.capacity, z, free, oracle)
             offers = Offers.of(edges, graph.n_offline, offers.steps, edges.weight[None], z)
 
     potential = Potential(setting, edges, offers, z, solution.contributions, table)
