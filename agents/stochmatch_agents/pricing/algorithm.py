@@ -19,7 +19,7 @@ from stochmatch_env import Task, luck
 
 HIDDEN = 96
 _LESSON_ROWS, _MOST_EPISODES = 4_000, 48
-_REPLAYED = 4  # rounds
+_REPLAYED = 4, 20  # rounds, at least and at most: the latest tenth of them
 _BATCH, _USES, _FEWEST_BATCHES = 1_024, 1.5, 8
 
 
@@ -55,13 +55,16 @@ class PriceIteration(BaseAlgorithm):
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
         self.policy = PricePolicy(self._rng)
-        self._replay: dict[str, deque[Experience]] = {x: deque(maxlen=_REPLAYED) for x in FEATURES}
+        self._replay: dict[str, deque[Experience]] = {x: deque() for x in FEATURES}
 
     def learn(self, total_timesteps: int, *_: Any, **__: Any) -> "PriceIteration":
         """One round, of at least so many steps."""
         self._update_learning_rate(self.policy.optimizer)
         for part, experience in self._play(total_timesteps).items():
-            self._replay[part].append(experience)
+            replay = self._replay[part]
+            replay.append(experience)
+            while len(replay) > np.clip(self.num_timesteps / total_timesteps / 10, *_REPLAYED):
+                replay.popleft()
             self.logger.record(f"train/{part}_loss", self._fit(part, len(experience.target)))
         self.logger.dump(self.num_timesteps)
         return self
@@ -73,9 +76,8 @@ class PriceIteration(BaseAlgorithm):
             problems, teacher = self.curriculum.next(agent)
             first = problems[0]
             rows = first.n_arrivals * max(1, first.graph.n_edges / first.graph.n_online)
-            count = int(
-                np.clip(min(_LESSON_ROWS / 0.6 / rows, steps / first.n_arrivals), 1, _MOST_EPISODES)
-            )
+            wanted = max(_LESSON_ROWS / 0.6 / rows, len(problems))
+            count = int(np.clip(min(wanted, steps / first.n_arrivals), 1, _MOST_EPISODES))
             experience = gather(agent, problems, count, luck.draw_key(self._rng), teacher)
             self.num_timesteps += count * first.n_arrivals
             if size := len(experience.target):  # so that no one graph swamps a round

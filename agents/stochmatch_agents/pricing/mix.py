@@ -19,6 +19,8 @@ from stochmatch_env import (
 )
 from stochmatch_env.toolkit import Arrivals
 
+_FEWEST_ALIKE = 6  # a batch costs little more than one episode, and wide graphs need the variety
+
 
 @dataclass(frozen=True)
 class Mix(Task):
@@ -35,7 +37,7 @@ class Mix(Task):
         capacity = rng.integers(1, top + 1, m) if rng.random() < 0.2 else np.ones(m, int)
         n = int(np.clip(capacity.sum() * between(rng, 0.5, 8 if m < 60 else 3.5), 2, 900))
         rows, arrivals = _any_arrivals(rng, n, m)
-        count = int(np.clip(6_000 // (n * min(m, 20)), 1, most))
+        count = min(max(6_000 // (n * min(m, 20)), _FEWEST_ALIKE), most)
         graphs = [any_graph(rng, (rows, m), capacity) for _ in range(count)]
         if isinstance(arrivals, Adversarial):
             return [Problem(each, self._any_order(rng, each), self.known) for each in graphs]
