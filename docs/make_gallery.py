@@ -1,6 +1,6 @@
 """Search again for each baseline's hard graphs, which takes a while: python docs/make_gallery.py
 
-Name policies to search for those alone.
+Name policies to search for those alone. A graph stays if it is harder than the one that is found.
 """
 
 import json
@@ -12,6 +12,7 @@ from stochmatch_baselines import BASELINES, worst_graph
 from stochmatch_benchmark.plan import GUARDED_BASELINES
 from stochmatch_benchmark.policies import LEARNED, load_policy
 from stochmatch_benchmark.worst_cases import found_name
+from stochmatch_env import evaluate, hard_graphs
 from stochmatch_env.instances import gallery
 from stochmatch_env.toolkit import is_slow, run_jobs
 
@@ -30,6 +31,10 @@ def search(name, setting):
     tries = None if name in IN_FULL else 400 if is_slow(policy) else 2_000
     effort = {"known": known, "tries": tries, "episodes": 500}
     problem = worst_graph(policy, setting if known else "random", **effort).problem
+    if old := hard_graphs().get(found_name(name, setting)):
+        problem = min(
+            (problem, old), key=lambda x: evaluate(policy, x, 2_000, control_variates=True).ratio
+        )
     graph = problem.graph
     arguments = {
         "probabilities": graph.probabilities.toarray().tolist(),
