@@ -5,6 +5,7 @@ import numpy as np
 from stochmatch_env import StochasticGraph, TimeVarying
 
 Shape = tuple[int, int]
+_PATIENCE = [(1, 1)] * 4 + [(1, 3), (3, 3)] * 2 + [(2, 2), (2, 8), (0, 4)]  # ranges
 
 
 def between(rng: np.random.Generator, low: float, high: float) -> float:
@@ -22,9 +23,7 @@ def any_graph(
     elif rng.random() < 0.12:  # rare prizes, worth about as much as the rest
         rare = (rng.random((shape[0], 1)) < between(rng, 0.03, 0.4)) * rng.uniform(0.5, 2.5, shape)
         p, w = p / 10**rare, w * 10**rare * np.where(rare, between(rng, 0.3, 3), 1)
-    low, high = [(1, 1), (1, 1), (1, 3), (1, 3), (2, 2), (3, 3), (3, 3), (2, 8), (0, 4)][
-        rng.integers(9)
-    ]
+    low, high = _PATIENCE[rng.integers(len(_PATIENCE))]
     patience = rng.integers(low, high + 1, shape[0])
     return StochasticGraph(present * p, w * between(rng, 1e-4, 1e4), patience, capacity)
 

@@ -31,7 +31,8 @@ class Mix(Task):
 
     def alike(self, rng: np.random.Generator, most: int) -> list[Problem]:
         """Some problems of which a policy would be told the same, but for a known graph."""
-        low, high = [(1, 12), (12, 60), (60, 600)][rng.choice(3, p=[0.5, 0.28, 0.22])]
+        widths = [0.5, 0.28, 0.22] if self.known else [0.35, 0.3, 0.35]
+        low, high = [(1, 12), (12, 60), (60, 600)][rng.choice(3, p=widths)]
         m = round(between(rng, low, high))
         top = round(between(rng, 2, np.clip(300 / m, 2.1, 30)))
         capacity = rng.integers(1, top + 1, m) if rng.random() < 0.2 else np.ones(m, int)

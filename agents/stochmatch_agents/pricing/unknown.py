@@ -15,6 +15,10 @@ from stochmatch_env.toolkit import inlined, kernel, record, units_left
 NAMES = (
     *("sightings", "popularity", "to_come", "own_chance", "own_weight", "own_top"),  # the vertex
     *("company", "one_unit", "units"),  # the free rivals at its sightings, and its stock
+    *(
+        "against_rivals",
+        "best_rival",
+    ),  # its mean chance, and the highest, against the legal probes'
     *("forecast", "finds", "finds_alone", "against_others", "others_finds"),  # from `Forecast`
     *(
         "chance",
@@ -82,6 +86,7 @@ def _describe(
         unit, spread = np.exp(past.origin + centre), max(past.squares / edges - centre**2, 0)
         free, units, price, finds = free_totals(shown, i, demand)
         slope, sure_slope, row_spread = _trend(past)
+        rivals, best_rival = _chances_of_rivals(shown, i, memory)
         for u in shown.neighbours[i, : shown.degree[i]]:
             if not shown.action_mask[i, u]:
                 continue
@@ -103,6 +108,8 @@ def _describe(
             )
             x.own_weight, x.own_top = _within(lift, 3), logged(own.top / unit, 3)
             x.company = logged(own.company / sightings, 2)
+            x.against_rivals = 4 * logged(own.chance / sightings / rivals, 0.75)
+            x.best_rival = 4 * logged(best_rival / rivals, 0.75)
             x.one_unit, x.units = 1 / left, logged(left, 2.5)
             x.forecast = logged(anchors.third / unit, 2)
             x.finds, x.finds_alone = (
@@ -178,6 +185,17 @@ def _remember(shown: Observations, i: int, memory: _Memory) -> None:
         past.n, past.t, past.y, past.now = past.n + 1, past.t + t, past.y + y, y
         past.tt, past.ty, past.yy = past.tt + t * t, past.ty + t * y, past.yy + y * y
         past.recent += (y - past.recent) / min(past.n, max(_MEMORY * n, 2))
+
+
+@inlined
+def _chances_of_rivals(shown: Observations, i: int, memory: _Memory) -> tuple[float, float]:
+    """Over the legal probes, the mean and the highest of their vertices' mean chances so far."""
+    count, total, best = 0, 1e-300, 0.0
+    for u in shown.neighbours[i, : shown.degree[i]]:
+        if shown.action_mask[i, u]:
+            chance = memory.vertices[i, u].chance / max(memory.vertices[i, u].edges, 1)
+            count, total, best = count + 1, total + chance, max(best, chance)
+    return total / max(count, 1), best
 
 
 @inlined
