@@ -62,7 +62,7 @@ def test_a_stored_agent_of_format_1_plays_as_it_did_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "means"), [("agent-2", [4.2797675, 3.5960042]), ("agent-2-raw", [3.4444442] * 2)]
+    ("name", "means"), [("agent-2", [4.2797675, 3.6141604]), ("agent-2-raw", [3.4444442] * 2)]
 )
 def test_a_stored_agent_of_format_2_plays_as_it_did_and_resumes(tmp_path, name, means):
     agent, graph = (

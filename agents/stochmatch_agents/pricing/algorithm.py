@@ -17,7 +17,7 @@ from stochmatch_agents.pricing.experience import Experience, gather
 from stochmatch_agents.pricing.network import FEATURES, initial_weights, prices_of
 from stochmatch_env import Task, luck
 
-HIDDEN = 96
+HIDDEN = 128
 _LESSON_ROWS, _MOST_EPISODES = 4_000, 48
 _REPLAYED = 4, 20  # rounds, at least and at most: the latest tenth of them
 _BATCH, _USES, _FEWEST_BATCHES = 1_024, 1.5, 8
