@@ -15,21 +15,9 @@ from stochmatch_env.toolkit import inlined, kernel, record, units_left
 NAMES = (
     *("sightings", "popularity", "to_come", "own_chance", "own_weight", "own_top"),  # the vertex
     *("company", "one_unit", "units"),  # the free rivals at its sightings, and its stock
-    *(
-        "against_rivals",
-        "best_rival",
-    ),  # its mean chance, and the highest, against the legal probes'
+    *("against_rivals", "best_rival"),  # mean chances, against those of the legal probes
     *("forecast", "finds", "finds_alone", "against_others", "others_finds"),  # from `Forecast`
-    *(
-        "chance",
-        "degree",
-        "patience",
-        "top",
-        "mean",
-        "spread",
-        "row_spread",
-        "ties",
-    ),  # all arrivals
+    *("chance", "degree", "patience", "top", "mean", "spread", "row_spread", "ties"),  # of all rows
     *("column_spread", "popularity_spread"),  # how far the vertices differ
     *("slope", "sure_slope", "recent", "now"),  # the trend
     *("share_free", "one_free", "pressure", "demand", "share_left", "last", "horizon", "seen"),
