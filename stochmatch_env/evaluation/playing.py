@@ -73,4 +73,4 @@ def run(policy: Policy, episodes: Episodes, step: Callable[[np.ndarray], None]) 
     else:
         policy.reset(briefing, luck.generator(keys[0]))
         while playing[0]:
-            step(as_actions(policy.act(episodes.shown.as_dict(0)), ()))
+            step(as_actions(policy.act(episodes.first_observation()), ()))

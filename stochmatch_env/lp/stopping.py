@@ -41,11 +41,7 @@ def wait(stopping: Stopping, count: int, steps: int) -> tuple[float, float]:
         return value, max(free, 0.0)
 
     # Sums over offer j and the heavier ones, in memory that is not yet needed for the results.
-    rises = False
-    for j in range(1, count):
-        rises |= gain[j] > gain[j - 1]
-    if rises:
-        sort_by_falling_gain(stopping.offers, count)
+    sort_by_falling_gain(stopping.offers, count)
     total, excess = stopping.exposure, stopping.survival
     total[0], excess[0] = chance[0], 0.0
     for j in range(1, count):
