@@ -20,6 +20,15 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(autouse=True)
+def kernels_stay_tuned():
+    """A kernel that allocates would still run, by slowing down all the others."""
+    yield
+    from stochmatch_env.compiling import kernels
+
+    assert kernels._tuned
+
+
 def _published(variable, *parts):
     """The path of a data set that is not distributed with the project."""
     path = Path(

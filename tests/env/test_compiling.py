@@ -6,6 +6,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import filelock
 import pytest
 from numba.core import caching
 
@@ -50,11 +51,68 @@ def test_an_edit_to_anything_compiled_in_takes_effect_with_no_cache_deleted(pack
         assert python(CALL, package.parent) == printed
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock")
 def test_processes_that_start_together_compile_once(package):
     with ThreadPoolExecutor(3) as pool:
         printed = pool.map(python, [CALL] * 3, [package.parent] * 3)
     assert sorted(printed) == ["8 0\n", "8 1\n", "8 1\n"]
+
+
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.parametrize("share_kept", [0, 0.5])
+def test_a_cache_file_that_was_cut_short_is_compiled_again(package, ending, share_kept):
+    python(CALL, package.parent)
+    files = list(package.glob(f"__pycache__/*.{ending}"))
+    assert len(files) == 3  # the kernel that Python calls, and the two that it reaches
+    for path in files:
+        os.truncate(path, int(share_kept * path.stat().st_size))
+    assert [python(CALL, package.parent) for _ in range(2)] == ["8 0\n", "8 1\n"]
+
+
+def test_a_lock_that_is_never_released_delays_only_a_cold_start_and_not_for_long(package, capfd):
+    python(CALL, package.parent)
+    impatient = (
+        "import ours.outer, stochmatch_env.compiling.precautions as p; p.LONGEST_WAIT = .1\n"
+    )
+    with filelock.FileLock(package / "__pycache__" / "ours.outer.twice.lock"):
+        assert python(impatient + CALL, package.parent) == "8 1\n"
+        assert not capfd.readouterr().err
+        (package / "constants.py").write_text("STEP = 2")
+        assert python(impatient + CALL, package.parent) == "10 0\n"
+        assert "ours.outer.twice.lock for 0.1 s. Compiling without it" in capfd.readouterr().err
+
+
+def test_ctrl_c_waits_for_the_kernel_that_is_being_compiled(package):
+    code = """
+import signal
+from numba.core import event
+from ours.outer import *
+
+class Interrupt(event.Listener):
+    def on_start(self, _): signal.raise_signal(signal.SIGINT)
+    def on_end(self, _): pass
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+try:
+    with event.install_listener("numba:compile", Interrupt()):
+        twice(Pair(3, 0))
+except KeyboardInterrupt:
+    print("stopped")
+"""
+    assert python(code, package.parent) == "stopped\n"
+    assert python(CALL, package.parent) == "8 1\n"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "kernels._TUNED_OPTIONS['_no_longer_an_option'] = True",
+        "kernels._ignore_literals = lambda dispatcher: dispatcher.no_longer_a_method",
+    ],
+)
+def test_if_numbas_internals_change_kernels_fall_back_to_plain_njit(package, change, capfd):
+    code = f"from stochmatch_env.compiling import kernels; {change}\n{CALL}"
+    assert python(code, package.parent) == "8 0\n"
+    assert "Kernels will be slower" in capfd.readouterr().err
 
 
 def test_with_no_writable_folder_a_kernel_still_runs(package, monkeypatch):

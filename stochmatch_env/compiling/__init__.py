@@ -1,0 +1,8 @@
+"""Compile the package's inner loops with numba, and keep the result for later runs.
+
+A *kernel* is a function that works in the arrays that it is given, and allocates none.
+"""
+
+from stochmatch_env.compiling.kernels import entry, inlined, kernel, prefetch, record
+
+__all__ = ["entry", "inlined", "kernel", "prefetch", "record"]
