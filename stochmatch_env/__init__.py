@@ -34,7 +34,7 @@ from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder, TimeVar
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Briefing, Problem
-from stochmatch_env.moved import keep_paths
+from stochmatch_env.moved import keep_paths, retire
 
 __version__ = "0.2.0"
 __all__ = [
@@ -91,8 +91,21 @@ __all__ = [
 register_environments()
 keep_paths(
     __name__,
-    model="arrivals edges graph observation problem",
-    instances="examples families sampling tasks",
-    evaluation="policy pricing results",
-    live="matcher",
+    {
+        "arrivals": "model.arrivals",
+        "edges": "model.edges",
+        "graph": "model.graph",
+        "observation": "model.observation",
+        "problem": "model.problem",
+        "examples": "instances.examples",
+        "families": "instances.families",
+        "sampling": "instances.sampling",
+        "tasks": "instances.tasks",
+        "policy": "evaluation.policy",
+        "pricing": "evaluation.pricing",
+        "results": "evaluation.results",
+        "matcher": "live.matcher",
+    },
 )
+retire(__name__, "lp.offers", "lp.stopping", "lp.time_indexed", "lp.unit_prices")
+retire(__name__, "evaluation.reference")

@@ -114,7 +114,9 @@ def unknown_name(name: object, kind: str, choices: Iterable[str]) -> InputError:
     names = list(choices)
     near = difflib.get_close_matches(str(name), names, n=1)
     hint = f" Did you mean {near[0]!r}?" if near else ""
-    shown = ", ".join(names[:60]) + f" and {len(names) - 60:,} more" * (len(names) > 60)
+    shown = ", ".join(names[:60])
+    if len(names) > 60:
+        shown += f" and {len(names) - 60:,} more"
     return InputError(f"unknown {kind} {name!r}.{hint} Choose from: {shown}")
 
 

@@ -1,11 +1,69 @@
-"""Earlier import paths, which programs and pickles still name."""
+"""Keep earlier import paths working, since programs and pickles still name them."""
 
 import sys
+from collections.abc import Callable, Hashable
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
-def keep_paths(package: str, **moved: str) -> None:
-    """Let `package.module` go on meaning `package.folder.module`, for each folder's modules."""
-    for folder, names in moved.items():
-        for name in names.split():
-            module = sys.modules[f"{package}.{name}"] = sys.modules[f"{package}.{folder}.{name}"]
-            setattr(sys.modules[package], name, module)
+def keep_paths(package: str, moved: dict[str, str]) -> None:
+    """Let each old module of a package go on meaning its new one. Both are named from `package`.
+
+    A module that is not imported yet is left until its old name is asked for.
+    """
+    for old, new in moved.items():
+        _finder.moved[f"{package}.{old}"] = f"{package}.{new}"
+        if f"{package}.{new}" in sys.modules:
+            import_module(f"{package}.{old}")  # which also makes it an attribute of the package
+
+
+def retire(package: str, *modules: str) -> None:
+    """Let pickles that name these modules open, though their classes are gone.
+
+    A pickled graph or problem holds whatever had been computed about it, such as prices.
+    """
+    _finder.retired.update(f"{package}.{module}" for module in modules)
+
+
+def remembered(memo: dict[Hashable, Any], key: Hashable, compute: Callable[[], T]) -> T:
+    """`memo[key]`, which is computed first if it is missing or of a retired class."""
+    if key not in memo or isinstance(memo[key], _Retired):
+        memo[key] = compute()
+    return memo[key]
+
+
+class _Retired:
+    """What an object of a retired module is unpickled as."""
+
+    def __new__(cls, *fields: object) -> "_Retired":
+        return super().__new__(cls)
+
+
+class _Finder(MetaPathFinder, Loader):
+    def __init__(self) -> None:
+        self.moved: dict[str, str] = {}
+        self.retired: set[str] = set()
+
+    def find_spec(self, name: str, path: object, target: object = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self) if name in self.moved or name in self.retired else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        if module.__name__ in self.moved:
+            sys.modules[module.__name__] = import_module(self.moved[module.__name__])
+        else:
+            vars(module)["__getattr__"] = _retired_class
+
+
+def _retired_class(name: str) -> type:
+    if not name.lstrip("_")[:1].isupper():
+        raise AttributeError(name)
+    return _Retired
+
+
+_finder = _Finder()
+sys.meta_path.insert(0, _finder)

@@ -6,8 +6,10 @@ that extends the package, and may change between releases.
 | to | use |
 |---|---|
 | write a kernel | `kernel`, `inlined`, `record`, `units_left`, and the arrays `Edges` and `Lists` |
-| find a best list | `Oracle` with `offer` and `choose`, `best_list`, `best_probe`, `oracle_for` |
-| price by waiting | `Offers`, `Stopping`, `future_value`, `UnitPrices`, the `split_...` functions |
+| find a best list | `Oracle` with `add_candidate` and `choose`, `best_list`, `best_probe` |
+| price a vertex | `Requests` with `bid_price`, or a `PriceTable`; the `decompose...` functions |
+| notice arrivals | `ArrivalTracker` in a policy; `Episodes.last_step` where you run the episodes |
+| ask who comes | `problem.process`, an `ArrivalProcess`; models by name in `MODELS` |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
 | play episodes | `play`, `run_jobs`, `realised`; the rules: `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
@@ -15,7 +17,7 @@ that extends the package, and may change between releases.
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
-| move a module | `keep_paths` |
+| move a module | `keep_paths`, `retire` |
 """
 
 from stochmatch_env.atomic import leftovers_in, replacing, write_text
@@ -23,7 +25,7 @@ from stochmatch_env.checks import as_count, check_format, unknown_name
 from stochmatch_env.compiling import inlined, kernel, record
 from stochmatch_env.envs.floats import FloatForm
 from stochmatch_env.envs.per_arrival import first_legal, prices_at, probing_width
-from stochmatch_env.evaluation.controls import adjusted
+from stochmatch_env.evaluation.adjusting import adjusted
 from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.parallel import run_jobs
@@ -40,24 +42,41 @@ from stochmatch_env.files.schema import DEMAND
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family
-from stochmatch_env.instances.tasks import demand_of
+from stochmatch_env.instances.tasks import arrivals_for
 from stochmatch_env.limits import MAX_WEIGHT, check_limit, check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.new import solution_to_follow, solve_edges
-from stochmatch_env.lp.offers import Offers, future_value
-from stochmatch_env.lp.oracle import Oracle, best_list, choose, offer
+from stochmatch_env.lp.oracle import Oracle, add_candidate, best_list, choose
 from stochmatch_env.lp.standard import solve_standard
-from stochmatch_env.lp.stopping import Stopping
-from stochmatch_env.lp.time_indexed import split_in_order, split_of, split_of_draws
-from stochmatch_env.lp.unit_prices import Ladder, UnitPrices, tabled_price, unit_price
-from stochmatch_env.model.arrivals import Arrivals, arrival_model
+from stochmatch_env.model.arrivals import (
+    MODELS,
+    PROCESSES,
+    ArrivalModel,
+    ArrivalProcess,
+    arrival_model,
+    model_named,
+    model_taking,
+)
+from stochmatch_env.model.arrivals.process import Countdown
 from stochmatch_env.model.edges import Edges, ranges
 from stochmatch_env.model.graph import writer_for
 from stochmatch_env.model.observation import observation_space, plain_width, units_left
 from stochmatch_env.model.problem import as_problem
-from stochmatch_env.moved import keep_paths
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.moved import keep_paths, retire
 from stochmatch_env.rules.episodes import Episodes, as_actions
-from stochmatch_env.rules.kernel import State
+from stochmatch_env.rules.kernel import NO_PROBE, State
 from stochmatch_env.rules.pool import Pool
 from stochmatch_env.rules.realising import realised
-from stochmatch_env.rules.table import FIXED_ORDER, TIMED_DRAWS, Table
+from stochmatch_env.rules.table import Table
+from stochmatch_env.values.bid_prices import (
+    PricingMemory,
+    bid_price,
+    price_if_lightest_first,
+    single_unit_price,
+)
+from stochmatch_env.values.decomposition import decompose, decompose_draws, decompose_order
+from stochmatch_env.values.price_table import PriceTable, tabled_price
+from stochmatch_env.values.recursion import RankedRequests
+from stochmatch_env.values.requests import Requests
+from stochmatch_env.values.shares import needs_price_table, share_price_table, share_requests

@@ -44,8 +44,8 @@ FAULTS = {
     ),
     "the oracle's list": (
         "stochmatch_env/lp/oracle.py",
-        "gain[j - gap] < moving",
-        "gain[j - gap] > moving",
+        "gain[j - gap] < moving_gain",
+        "gain[j - gap] > moving_gain",
     ),
     "patience ends a turn": (RULES, "(shown.budget[i, 0] <= 0) |", "(shown.budget[i, 0] < 0) |"),
     "an edge that is found is kept": (

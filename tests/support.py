@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 IDS = list(ENVIRONMENTS)
 
-# Computed by brute force from the paper's definitions, independently of this package.
+# Computed by brute force from the paper's definitions. `reference` reproduces them.
 KNOWN_ANSWERS = json.loads((DATA / "known_answers.json").read_text())
 each_known_answer = pytest.mark.parametrize("answer", KNOWN_ANSWERS, ids=range(len(KNOWN_ANSWERS)))
 STOCK_ANSWERS = json.loads((DATA / "stock_answers.json").read_text())

@@ -1,5 +1,6 @@
 """Programs and files from a release keep working."""
 
+import gzip
 import importlib
 import inspect
 import json
@@ -93,6 +94,11 @@ def test_a_stored_run_resumes_where_its_graph_differs_by_an_ulp(tmp_path):
         "stochmatch_baselines.settings.known_problem",
         "stochmatch_baselines.catalogue.BASELINES",
         "stochmatch_agents.set_policy.SetPolicy",
+        "stochmatch_agents.raw.RawSetPolicy",
+        "stochmatch_agents.network.SetNetwork",
+        "stochmatch_agents.features.Features",
+        "stochmatch_agents.training.train",
+        "stochmatch_env.model.arrivals.TimeVarying",
     ],
 )
 def test_a_released_import_path_still_works(path):
@@ -106,6 +112,15 @@ def test_pickled_objects_of_the_first_release_open():
     assert stored["result"].interval == pytest.approx(stored["interval"])
     assert sm.evaluate(KnownGraph(), stored["problem"], 8).minus(stored["result"]) == (0, 0, 0)
     assert stored["task"].problem("test").graph.patience.tolist() == [2] * 10
+
+
+def test_pickles_of_the_second_release_open_with_all_that_had_been_computed_on_them():
+    """They hold prices and plans of classes that are gone, which are worked out again."""
+    stored = pickle.loads(gzip.decompress((DATA / "objects-2.pickle.gz").read_bytes()))
+    for problem, values in stored["played"]:
+        for name, policy in stored["policies"].items():
+            result = sm.evaluate(policy, problem, 4, control_variates=True)
+            assert result.samples == pytest.approx(values[name], rel=1e-9)
 
 
 def test_a_stored_spec_makes_its_wrapped_environment():

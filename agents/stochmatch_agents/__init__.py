@@ -1,22 +1,34 @@
-"""Learned agents for `stochmatch_env`, and the tools to train your own."""
+"""Learned agents for `stochmatch_env`, and the tools to train your own.
+
+There are three designs of agent, each in a folder:
+
+| folder | the network sees | and gives | it is trained by |
+|---|---|---|---|
+| `pricing` | hand-written policies' prices, and more | a price for each vertex | policy iteration |
+| `features` | a forecast of demand | a probe | `ppo` |
+| `raw` | the plain observation | a probe | `ppo` |
+
+`training` runs any of them through the interface in `learner`, and `storage` saves them.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from stochmatch_agents.extra import require_extra
-from stochmatch_agents.features import CONTEXT_FEATURES, VERTEX_FEATURES
-from stochmatch_agents.mix import MIX
+from stochmatch_agents.features.inputs import CONTEXT_FEATURES, VERTEX_FEATURES
+from stochmatch_agents.features.mix import MIX
+from stochmatch_agents.features.wrapper import FeatureObservations
 from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.pricing.mix import BROAD_MIX
 from stochmatch_agents.storage import load, save
-from stochmatch_agents.wrapper import FeatureObservations
+from stochmatch_env.toolkit import keep_paths, retire
 
 if TYPE_CHECKING:
-    from stochmatch_agents.agent import Agent
-    from stochmatch_agents.raw import RawSetPolicy
+    from stochmatch_agents.features.agent import Agent
+    from stochmatch_agents.features.network import SetPolicy
+    from stochmatch_agents.raw.network import RawSetPolicy
     from stochmatch_agents.sb3_policy import from_sb3
-    from stochmatch_agents.set_policy import SetPolicy
-    from stochmatch_agents.training import train
+    from stochmatch_agents.training.loop import train
     from stochmatch_agents.vec_env import MatchingVecEnv
 
 __all__ = [
@@ -38,12 +50,12 @@ __all__ = [
 
 # These import PyTorch, which takes seconds, and so wait until they are asked for.
 _MODULES = {
-    "Agent": "agent",
+    "Agent": "features.agent",
     "MatchingVecEnv": "vec_env",
-    "RawSetPolicy": "raw",
-    "SetPolicy": "set_policy",
+    "RawSetPolicy": "raw.network",
+    "SetPolicy": "features.network",
     "from_sb3": "sb3_policy",
-    "train": "training",
+    "train": "training.loop",
 }
 
 
@@ -52,3 +64,21 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     require_extra()
     return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+# Saved Stable-Baselines3 models name their classes by these paths.
+keep_paths(
+    __name__,
+    {
+        "agent": "features.agent",
+        "mix": "features.mix",
+        "network": "features.network",
+        "set_policy": "features.network",
+        "training_env": "features.training_env",
+        "wrapper": "features.wrapper",
+        "curve": "training.curve",
+        "run_folder": "training.run_folder",
+        "validation": "training.validation",
+    },
+)
+retire(__name__, "pricing.known", "pricing.unknown")

@@ -11,13 +11,14 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 
-from stochmatch_agents.agent import Agent
-from stochmatch_agents.features import Features
-from stochmatch_agents.network import one_thread
+from stochmatch_agents.features.agent import Agent
+from stochmatch_agents.features.inputs import Features
+from stochmatch_agents.features.network import SetNetwork
+from stochmatch_agents.features.wrapper import feature_spaces
+from stochmatch_agents.ppo.network import one_thread
+from stochmatch_agents.ppo.policy import ActorCriticPolicy
 from stochmatch_agents.raw import RawAgent, RawNetwork
-from stochmatch_agents.set_policy import SetPolicy
 from stochmatch_agents.vec_env import MatchingVecEnv
-from stochmatch_agents.wrapper import feature_spaces
 from stochmatch_env import (
     BatchPolicy,
     Briefing,
@@ -27,7 +28,14 @@ from stochmatch_env import (
     SettingError,
     best_probes,
 )
-from stochmatch_env.toolkit import MAX_WEIGHT, FloatForm, first_legal, observation_space, prices_at
+from stochmatch_env.toolkit import (
+    MAX_WEIGHT,
+    ArrivalTracker,
+    FloatForm,
+    first_legal,
+    observation_space,
+    prices_at,
+)
 
 _ADVICE = "Write the policy as a function of the observation instead"
 _FOLLOWED = ("FloatObservations", "FlattenObservation", "FilterObservation")
@@ -54,9 +62,13 @@ def from_sb3(model: BaseAlgorithm, vec_normalize: VecNormalize | None = None) ->
         )
     if normalizer is not None and not normalizer.norm_obs:
         normalizer = None
-    if isinstance(model.policy, SetPolicy) and normalizer is None and model.device.type == "cpu":
+    is_ours = isinstance(model.policy, ActorCriticPolicy)
+    if is_ours and normalizer is None and model.device.type == "cpu":
         network = model.policy.network
-        return RawAgent(network) if isinstance(network, RawNetwork) else Agent(network)
+        if isinstance(network, RawNetwork):
+            return RawAgent(network)
+        if isinstance(network, SetNetwork):
+            return Agent(network)
     return _ModelPolicy(model, normalizer)
 
 
@@ -64,12 +76,11 @@ class _ModelPolicy(BatchPolicy):
     def __init__(self, model: BaseAlgorithm, normalizer: VecNormalize | None) -> None:
         self._policy: Any = model.policy
         self._actions: Any = (model.get_env() or model).action_space
-        self._normalizer, self._n_offline = normalizer, _width(self._actions)
+        self._normalizer = normalizer
+        self._n_offline = _width(self._actions)
         keys, self._convert = _input_form(model.observation_space, self._n_offline)
-        self._uses_features, self._uses_stock = (
-            "context" in keys or "vertex_features" in keys,
-            "stock" in keys,
-        )
+        self._uses_features = "context" in keys or "vertex_features" in keys
+        self._uses_stock = "stock" in keys
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         if briefing.n_offline != self._n_offline:
@@ -83,13 +94,13 @@ class _ModelPolicy(BatchPolicy):
             self._features = Features(len(keys), briefing.n_offline)
             self._features.open(slice(None), briefing)
         self._chosen = np.zeros((len(keys), *self._actions.shape), self._actions.dtype)
-        self._left = np.zeros(len(keys), np.int64)
+        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
         self._state: tuple[np.ndarray, ...] | None = None
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        left, per_probe = shown.arrivals_left[:, 0], isinstance(self._actions, spaces.Discrete)
-        choosing = np.flatnonzero((left > 0) & ((left != self._left) | per_probe))
-        self._left = left.copy()
+        per_probe = isinstance(self._actions, spaces.Discrete)
+        under_way = np.flatnonzero(shown.arrivals_left[:, 0] > 0)
+        choosing = under_way if per_probe else self._tracker.update(shown)
         if len(choosing):
             self._chosen[choosing] = self._predict(shown, choosing)
         if per_probe:

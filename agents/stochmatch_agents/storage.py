@@ -21,7 +21,8 @@ from stochmatch_env import BatchPolicy, InputError, __version__
 from stochmatch_env.toolkit import check_format, replacing, write_text
 
 FORMATS = {"features": 1, "prices": 2, "raw": 2}  # by design. Format 1 does not name its own
-DESCRIPTION, WEIGHTS = "agent.json", "agent.safetensors"
+DESCRIPTION = "agent.json"
+WEIGHTS = "agent.safetensors"
 SHIPPED = ("learned", "learned-1")
 _MAX_HIDDEN = 4096
 
@@ -33,8 +34,10 @@ def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
     name = SHIPPED[0] if folder is None else folder
     shipped = folder is None or (name in SHIPPED and not Path(name, DESCRIPTION).exists())
     path = Path(__file__).parent / name if shipped else Path(name)
-    description, tensors = read_description(path), read_tensors(path / WEIGHTS)[0]
-    design, hidden = description["design"], description["hidden"]
+    description = read_description(path)
+    tensors = read_tensors(path / WEIGHTS)[0]
+    design = description["design"]
+    hidden = description["hidden"]
     agent = PriceAgent(tensors) if design == "prices" else _untrained(design, hidden)
     wanted = pricing.shapes(hidden) if design == "prices" else _shapes(weights_of(agent))
     if _shapes(tensors) != wanted or any(x.dtype != np.float32 for x in tensors.values()):
@@ -77,7 +80,8 @@ def read_description(folder: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
     check_format(description, path, max(FORMATS.values()))
-    design, hidden = description.setdefault("design", "features"), description.get("hidden")
+    design = description.setdefault("design", "features")
+    hidden = description.get("hidden")
     if not isinstance(design, str) or FORMATS.get(design) != description["format"]:
         raise InputError(f"{path} is damaged: its format has no design {design!r}")
     if type(hidden) is not int or not 1 <= hidden <= _MAX_HIDDEN:
@@ -115,8 +119,8 @@ def _untrained(design: str, hidden: int) -> BatchPolicy:
     require_extra()
     import torch
 
-    from stochmatch_agents.agent import Agent
-    from stochmatch_agents.network import SetNetwork
+    from stochmatch_agents.features.agent import Agent
+    from stochmatch_agents.features.network import SetNetwork
 
     with torch.random.fork_rng():  # initial weights must not use up the caller's random numbers
         if design == "features":

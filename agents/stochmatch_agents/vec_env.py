@@ -97,7 +97,8 @@ class MatchingVecEnv(KernelVecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, terminated, truncated, info = self.wrapped.step(self._actions)
-        dones, infos = terminated | truncated, self._split(info)
+        dones = terminated | truncated
+        infos = self._split(info)
         finals = self._split(info.get("final_info", {}))
         for i in np.flatnonzero(dones):
             self.reset_infos[i] = infos[i]

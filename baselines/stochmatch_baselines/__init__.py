@@ -32,7 +32,7 @@ from stochmatch_baselines.prices.thresholds import (
 from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR
-from stochmatch_env.toolkit import keep_paths
+from stochmatch_env.toolkit import keep_paths, retire
 
 __all__ = [
     "BASELINES",
@@ -78,6 +78,14 @@ __all__ = [
 
 keep_paths(
     __name__,
-    paper="known_graph rounding unknown_graph vertex_probe",
-    prices="forecast resolving value_prices",
+    {
+        "known_graph": "paper.known_graph",
+        "rounding": "paper.rounding",
+        "unknown_graph": "paper.unknown_graph",
+        "vertex_probe": "paper.vertex_probe",
+        "forecast": "prices.forecast",
+        "resolving": "prices.resolving",
+        "value_prices": "prices.value_prices",
+    },
 )
+retire(__name__, "guard.potential")

@@ -27,10 +27,11 @@ from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR, is_unweighted
 from stochmatch_env import Policy, Problem
+from stochmatch_env.toolkit import PROCESSES
 
 _ONCE_EACH = ("adversarial", "random")
 _DRAWN = ("iid", "time-varying")
-_KNOWN = (*_ONCE_EACH, *_DRAWN)
+_KNOWN = tuple(PROCESSES)
 _ANY = (*_KNOWN, "unknown")
 
 
@@ -77,19 +78,19 @@ PAPERS_ALGORITHMS = {
 
 
 def setting_of(problem: Problem) -> str:
-    return problem.arrivals.name if problem.known else "unknown"
+    """`problem.setting`."""
+    return problem.setting
 
 
 def baselines_for(problem: Problem) -> dict[str, Policy]:
     """A new instance of every baseline that is made for the problem's setting."""
-    setting = setting_of(problem)
     return {
         name: baseline.make()
         for name, baseline in BASELINES.items()
-        if setting in baseline.settings and baseline.suits(problem)
+        if problem.setting in baseline.settings and baseline.suits(problem)
     }
 
 
 def papers_algorithm(problem: Problem) -> str:
     """The name of the paper's best algorithm for the problem's setting."""
-    return PAPERS_ALGORITHMS[setting_of(problem)]
+    return PAPERS_ALGORITHMS[problem.setting]

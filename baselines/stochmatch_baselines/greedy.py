@@ -19,10 +19,8 @@ class Greedy(BatchPolicy):
     """Probe the list of the free vertices that has the highest expected weight."""
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        self._no_prices, self._rows = (
-            np.zeros((1, briefing.n_offline)),
-            np.zeros(len(keys), np.int64),
-        )
+        self._no_prices = np.zeros((1, briefing.n_offline))
+        self._rows = np.zeros(len(keys), np.int64)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         return best_probes(shown, self._no_prices, self._rows)
@@ -44,14 +42,13 @@ class PerturbedGreedy(BatchPolicy):
     """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        self._first, self._capacity = luck.uniforms(keys, briefing.n_offline), briefing.units
-        self._markup = np.exp(self._first - 1)
+        self._first = luck.uniforms(keys, briefing.n_offline)
+        self._capacity = briefing.units
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        if shown.stock.size:
-            sold = self._first + self._capacity - shown.stock
-            self._markup = np.exp(sold / np.maximum(self._capacity, 1) - 1)
-        return best_probes(shown, shown.weight * self._markup)
+        sold = self._capacity - shown.units
+        y = (self._first + sold) / np.maximum(self._capacity, 1)
+        return best_probes(shown, shown.weight * np.exp(y - 1))
 
 
 class RandomPolicy(BatchPolicy):
@@ -76,4 +73,5 @@ def _draw_actions(shown: Observations, keys: np.ndarray, actions: np.ndarray) ->
         for u in shown.neighbours[i, : shown.degree[i]]:
             draw = luck.uniform(coins, u)
             if shown.action_mask[i, u] and draw > highest:
-                actions[i], highest = u, draw
+                actions[i] = u
+                highest = draw

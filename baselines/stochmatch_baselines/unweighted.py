@@ -8,10 +8,11 @@ import numpy as np
 from stochmatch_baselines.exact.hindsight import best_matchings
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, luck
-from stochmatch_env.toolkit import Edges, as_count, kernel, units_left
+from stochmatch_env.toolkit import ArrivalTracker, Edges, as_count, kernel, units_left
 
 _STREAM = 2**35  # far from any that is played
-_WORK, _FEWEST_SAMPLES = 50_000_000, 100  # edges in all the samples
+_WORK = 50_000_000  # edges in all the samples
+_FEWEST_SAMPLES = 100
 
 
 def is_unweighted(problem: Problem) -> bool:
@@ -25,11 +26,11 @@ class MinDegree(BatchPolicy):
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._seen = np.zeros((len(keys), briefing.n_offline), np.int64)
-        self._left = np.zeros(len(keys), np.int64)
+        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        actions = np.empty(len(self._left), np.int64)
-        _least_seen(shown, self._seen, self._left, actions)
+        actions = np.empty(len(self._seen), np.int64)
+        _least_seen(shown, self._tracker.update(shown), self._seen, actions)
         return actions
 
 
@@ -50,7 +51,9 @@ class StochasticSWOR(BatchPolicy):
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         problem = known_problem(self, briefing)
-        self._edges, self._counts, self._keys = problem.graph.edges, self._counts_in(problem), keys
+        self._edges = problem.graph.edges
+        self._counts = self._counts_in(problem)
+        self._keys = keys
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         actions = np.empty(len(self._keys), np.int64)
@@ -73,15 +76,18 @@ class StochasticSWOR(BatchPolicy):
 
 @kernel
 def _least_seen(
-    shown: Observations, seen: np.ndarray, left: np.ndarray, actions: np.ndarray
+    shown: Observations, arrived: np.ndarray, seen: np.ndarray, actions: np.ndarray
 ) -> None:
-    for i in range(len(actions)):
-        is_new, left[i] = left[i] != shown.arrivals_left[i, 0], shown.arrivals_left[i, 0]
-        actions[i], least = seen.shape[1], np.inf
+    for i in arrived:
         for u in shown.neighbours[i, : shown.degree[i]]:
-            seen[i, u] += is_new
+            seen[i, u] += 1
+    for i in range(len(actions)):
+        actions[i] = seen.shape[1]
+        least = np.inf
+        for u in shown.neighbours[i, : shown.degree[i]]:
             if shown.action_mask[i, u] and seen[i, u] / units_left(shown, i, u) < least:
-                actions[i], least = u, seen[i, u] / units_left(shown, i, u)
+                actions[i] = u
+                least = seen[i, u] / units_left(shown, i, u)
 
 
 @kernel
@@ -91,7 +97,9 @@ def _draw_by_counts(
     """Each legal edge replaces the choice so far with its share of the counts so far."""
     for i in range(len(actions)):
         coins = luck.derive(luck.derive(keys[i], shown.arrivals_left[i, 0]), shown.budget[i, 0])
-        v, total, actions[i] = shown.vertex[i, 0], 0.0, shown.available.shape[1]
+        v = shown.vertex[i, 0]
+        total = 0.0
+        actions[i] = shown.available.shape[1]
         for e in range(edges.start[v], edges.start[min(v + 1, len(edges.patience))]):
             count = counts[e] * shown.action_mask[i, edges.offline[e]]
             total += count

@@ -13,13 +13,11 @@ from typer import Argument, Option
 
 from stochmatch_cli.terminal import note
 from stochmatch_env import (
-    IID,
     TASKS,
     InputError,
     Problem,
     StochasticGraph,
     Task,
-    TimeVarying,
     hard_graphs,
     read_demand,
     read_graph,
@@ -29,9 +27,11 @@ from stochmatch_env.toolkit import (
     DEMAND,
     EXAMPLES,
     FAMILIES,
+    ArrivalModel,
     Family,
-    arrival_model,
-    demand_of,
+    arrivals_for,
+    model_named,
+    model_taking,
     unknown_name,
 )
 
@@ -45,12 +45,7 @@ _FILE_FLAGS = (
     "sheet",
     "vertices",
 )
-_SETTINGS = {
-    "adversarial": "adversarial order",
-    "random": "random order",
-    "iid": "i.i.d. arrivals",
-    "time-varying": "time-varying periods",
-}
+_OPTION_FLAGS = {"n_arrivals": "--n-arrivals", "chances": "--demand"}  # of arrival models
 
 
 @dataclass(frozen=True)
@@ -97,48 +92,51 @@ class Source:
 
     def task(self) -> Task:
         """Read the source, and report in one line what was read and which defaults apply."""
-        (task, summary), said = self._named() or self._file(), ""
+        task, summary = self._named() or self._file()
         if self.sample is not None:
-            task = replace(
-                task,
-                family=functools.partial(_sample, task.family, parse_size(self.sample, "--sample")),
-            )
+            size = parse_size(self.sample, "--sample")
+            task = replace(task, family=functools.partial(_sample, task.family, size))
             summary += f"; {self.sample} samples"
-        usual = task.arrivals.name if self.demand is None else TimeVarying.name
-        name = usual if self.arrivals is None else self.arrivals
-        if self.n_arrivals is not None and name != IID.name:
-            raise InputError("--n-arrivals needs --arrivals iid")
-        if self.demand is not None and name != TimeVarying.name:
-            raise InputError("--demand needs --arrivals time-varying")
-        if self.sample is not None and name == TimeVarying.name:
-            raise InputError(
-                "--sample leaves out online vertices, which time-varying arrivals name"
-            )
-        if (self.arrivals, self.n_arrivals, self.demand) != (None, None, None):
-            chances, said = self._demand(task) if name == TimeVarying.name else (None, "")
-            model = arrival_model(name, n_arrivals=self.n_arrivals, chances=chances)
-            task = replace(task, arrivals=model, searched=task.searched and model == task.arrivals)
-        task = replace(task, known=task.known and not self.unknown)
+        model, demand_summary = self._arrivals(task)
+        task = replace(
+            task,
+            arrivals=model,
+            known=task.known and not self.unknown,
+            searched=task.searched and model == task.arrivals,
+        )
 
         first = task.problem("test")
+        summary += f"; {describe_setting(first)}"
         has_setting = self.source in TASKS or self.source in hard_graphs().keys() - EXAMPLES.keys()
-        by_default = (
-            " (the default)" if self.arrivals is self.demand is None and not has_setting else ""
-        )
-        summary += f"; {describe_setting(first)}{by_default}"
-        if first.graph.rates is not None and not isinstance(task.arrivals, IID):
+        if self.arrivals is None and self.demand is None and not has_setting:
+            summary += " (the default)"
+        if first.graph.rates is not None and "rates" not in model.option_names:
             summary += "; its rates are used only with --arrivals iid"
-        note(f"{summary}\n{said}".rstrip())
+        note(f"{summary}\n{demand_summary}".rstrip())
         return task
 
-    def _demand(self, task: Task) -> tuple[TimeVarying | None, str]:
-        if self.demand is None:
-            return demand_of(self.source), ""
-        columns = {role: x for role, x in self._roles().items() if role in DEMAND.synonyms}
-        graph = task.problem("test").graph
-        return read_demand(
-            self.demand, graph, columns=columns, encoding=self.encoding, decimal=self.decimal
-        )
+    def _arrivals(self, task: Task) -> tuple[ArrivalModel, str]:
+        """The model that the flags ask for, or else the task's; and what any demand file held."""
+        usual = type(task.arrivals) if self.demand is None else model_taking("chances")
+        kind = usual if self.arrivals is None else model_named(self.arrivals)
+        options: dict[str, Any] = {"n_arrivals": self.n_arrivals, "chances": self.demand}
+        for option, flag in _OPTION_FLAGS.items():
+            if options[option] is not None and option not in kind.option_names:
+                raise InputError(f"{flag} needs --arrivals {model_taking(option).name}")
+        if self.sample is not None and "chances" in kind.option_names:
+            raise InputError(
+                f"--sample leaves out online vertices, which {kind.name} arrivals name"
+            )
+        if (self.arrivals, self.n_arrivals, self.demand) == (None, None, None):
+            return task.arrivals, ""
+        summary = ""
+        if self.demand is not None:
+            columns = {role: x for role, x in self._roles().items() if role in DEMAND.synonyms}
+            graph = task.problem("test").graph
+            options["chances"], summary = read_demand(
+                self.demand, graph, columns=columns, encoding=self.encoding, decimal=self.decimal
+            )
+        return arrivals_for(self.source, kind.name, **options), summary
 
     def _roles(self) -> dict[str, str]:
         return {} if self.columns is None else _roles(self.columns)
@@ -146,13 +144,17 @@ class Source:
     def _named(self) -> tuple[Task, str] | None:
         name = self.source
         if name in TASKS:
-            task, kind = TASKS[name], "task"
+            task = TASKS[name]
+            kind = "task"
         elif name in FAMILIES:
-            task, kind = Task(name, FAMILIES[name]), "family"
+            task = Task(name, FAMILIES[name])
+            kind = "family"
         elif name in EXAMPLES:
-            task, kind = Task(name, EXAMPLES[name]()), "example"
+            task = Task(name, EXAMPLES[name]())
+            kind = "example"
         elif problem := hard_graphs().get(name):
-            task, kind = Task(name, problem.graph, problem.arrivals, problem.known), "hard graph"
+            task = Task(name, problem.graph, problem.arrivals, problem.known)
+            kind = "hard graph"
         else:
             return None
         for flag in _FILE_FLAGS:
@@ -170,7 +172,8 @@ class Source:
         graph = task.problem("test").graph
         summary = f"The {kind} {name}: {graph.n_online} online × {graph.n_offline} offline vertices"
         summary += f"; patience {_span(graph.patience)}"
-        summary += f"; capacity {_span(graph.capacity)}" * graph.has_stock
+        if graph.has_stock:
+            summary += f"; capacity {_span(graph.capacity)}"
         return task, summary + (
             f"; for the file of that name, write ./{name}" if Path(name).is_file() else ""
         )
@@ -210,9 +213,8 @@ takes_optional_source = functools.partial(takes_source, optional=True)
 
 
 def describe_setting(problem: Problem) -> str:
-    count = f"{problem.n_arrivals} " if problem.repeats else ""
     graph = "known" if problem.known else "unknown"
-    return f"{graph} graph, {count}{_SETTINGS[problem.arrivals.name]}"
+    return f"{graph} graph, {problem.process.describe()}"
 
 
 def parse_size(text: str, flag: str) -> tuple[int, int]:

@@ -22,7 +22,8 @@ _PLAIN = str.maketrans(
 
 
 def _for(file: Any, text: str) -> str:
-    text, encoding = printable(text), file.encoding or "utf-8"
+    text = printable(text)
+    encoding = file.encoding or "utf-8"
     if not encoding.lower().startswith("utf"):  # as in a pipe on Windows
         text = text.translate(_PLAIN).encode(encoding, "backslashreplace").decode(encoding)
     return text
@@ -71,7 +72,9 @@ class Bar:
     """A progress bar that also says, once and in plain text, when the work will be long."""
 
     def __init__(self, progress: Progress, label: str, total: float | None, warn: bool) -> None:
-        self._progress, self._total, self._warn = progress, total, warn
+        self._progress = progress
+        self._total = total
+        self._warn = warn
         self._task = progress.add_task(printable(label), total=total)
         self._done = 0.0
         self._started = self._since = time.monotonic()
@@ -84,7 +87,8 @@ class Bar:
         self.move_to(self._done + count)
 
     def move_to(self, done: float) -> None:
-        now, gained = time.monotonic(), done - self._done
+        now = time.monotonic()
+        gained = done - self._done
         self._progress.update(self._task, completed=done)
         if self._warn and self._total and gained > 0:
             # The median, since some stretches are spent on compiling or on preparing a policy.
@@ -93,7 +97,8 @@ class Bar:
             if left > LONG_SECONDS and len(self._paces) >= 9 and now - self._started > 15:
                 note(f"At this pace, about {duration(left)} are left.")
                 self._warn = False
-        self._done, self._since = done, now if gained else self._since
+        self._done = done
+        self._since = now if gained else self._since
 
 
 @contextmanager

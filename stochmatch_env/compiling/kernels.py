@@ -7,6 +7,7 @@ time. If a kernel fails with them and works without, all kernels fall back to pl
 
 import functools
 import logging
+import textwrap
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
@@ -145,7 +146,7 @@ class _Kernel:
         except Exception as error:
             if not _tuned:
                 raise
-            reason = repr(error)
+            reason = textwrap.shorten(repr(error), 200)
         _tuned = False
         try:
             result = self._load_or_compile(call)

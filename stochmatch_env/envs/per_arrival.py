@@ -10,9 +10,10 @@ from stochmatch_env.checks import as_count, numbers
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.evaluation.pricing import best_probes
 from stochmatch_env.model.observation import Observation, Observations, plain_width
+from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.rules.episodes import as_actions
 
-Step = tuple[Observation, float, bool, bool, dict[str, Any]]
+StepResult = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
 def probing_width(env: gym.Env[Any, Any], wrapper: object) -> int:
@@ -28,6 +29,7 @@ class _PerArrival(gym.Wrapper[Observation, Any, Observation, Any]):
         super().__init__(env)
         self._pass = probing_width(env, self)
         self._last: Observations | None = None
+        self._tracker = ArrivalTracker(1, 0)  # it needs no length, as it is shown every step
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -42,18 +44,19 @@ class _PerArrival(gym.Wrapper[Observation, Any, Observation, Any]):
             raise NoEpisodeError("the episode has not begun: call reset first")
         return self._last
 
-    def _keep(self, observation: Observation) -> None:
+    def _keep(self, observation: Observation) -> bool:
+        """Remember the observation, and say whether it shows a new arrival."""
         self._last = Observations.of({key: array.copy() for key, array in observation.items()})
+        return len(self._tracker.update(self._last)) > 0
 
-    def _play_arrival(self, choose: Callable[[Observations], np.ndarray]) -> Step:
+    def _play_arrival(self, choose: Callable[[Observations], np.ndarray]) -> StepResult:
         """Step until the next vertex arrives. An inner wrapper may reward any of those steps."""
-        left, total = self._shown.arrivals_left[0, 0], 0.0
+        total = 0.0
         while True:
             action = int(choose(self._shown)[0])
             observation, reward, terminated, truncated, info = self.env.step(action)
             total += float(reward)
-            self._keep(observation)
-            if observation["arrivals_left"][0] != left or terminated or truncated:
+            if self._keep(observation) or terminated or truncated:
                 return observation, total, terminated, truncated, info
 
 
@@ -71,7 +74,7 @@ class ProbeListActions(_PerArrival, gym.utils.RecordConstructorArgs):
         self._length = as_count(length, "length")
         self.action_space = gym.spaces.MultiDiscrete([self._pass + 1] * self._length)
 
-    def step(self, action: np.ndarray) -> Step:
+    def step(self, action: np.ndarray) -> StepResult:
         entries = as_actions(action, (self._length,))
         if not ((entries >= 0) & (entries <= self._pass)).all():
             raise InputError(
@@ -102,7 +105,7 @@ class PriceActions(_PerArrival, gym.utils.RecordConstructorArgs):
         # A saved model keeps its spaces, and so the meaning of its actions.
         self.action_space.max_price = max_price  # type: ignore[attr-defined]
 
-    def step(self, action: np.ndarray) -> Step:
+    def step(self, action: np.ndarray) -> StepResult:
         levels = numbers(action, "prices")
         if levels.shape != (self._pass,) or not (np.abs(levels) <= 1).all():
             raise InputError(

@@ -15,7 +15,7 @@ from stochmatch_env.envs.source import GraphSpec, episode_source, setting_for
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.limits import MAX_CAPACITY
 from stochmatch_env.lp.new import lp_new
-from stochmatch_env.model.arrivals import TimeVarying
+from stochmatch_env.model.arrivals import ArrivalModel, TimeVarying
 from stochmatch_env.model.observation import Observation, observation_space
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
@@ -45,7 +45,8 @@ class MatchingEnv(gym.Env[Observation, int]):
         graph: a graph, a list of graphs, a path, a function of a generator, or the name of a
             family or of a task.
         arrivals: "adversarial" (with `order`), "random", "iid" (with `rates`, `n_arrivals`), or
-            "time-varying" (with `chances`). By default the task's, else random.
+            "time-varying" (with `chances`); or an arrival model itself. By default the task's,
+            else random.
         known: whether the briefing holds the graph. By default the task's, else True.
         normalize: if False, rewards are raw weights and no LP is solved.
         strict: if True, a masked action raises.
@@ -63,7 +64,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         self,
         graph: GraphSpec = "heavy-tail",
         *,
-        arrivals: str | None = None,
+        arrivals: str | ArrivalModel | None = None,
         order: ArrayLike | None = None,
         rates: ArrayLike | None = None,
         n_arrivals: int | None = None,
@@ -77,9 +78,13 @@ class MatchingEnv(gym.Env[Observation, int]):
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown_name(render_mode, "render_mode", self.metadata["render_modes"])
-        model, known = setting_for(graph, arrivals, known, order, rates, n_arrivals, chances)
+        model, known = setting_for(
+            graph, arrivals, known, order=order, rates=rates, n_arrivals=n_arrivals, chances=chances
+        )
         self.source = episode_source(graph, model, known, pool, pool_seed)
-        self.normalize, self.strict, self.render_mode = normalize, strict, render_mode
+        self.normalize = normalize
+        self.strict = strict
+        self.render_mode = render_mode
         self._episodes = Episodes(self.source, 1, strict)
         told = self._episodes.problem(0).briefing
         self.observation_space: Any = observation_space(
@@ -88,11 +93,12 @@ class MatchingEnv(gym.Env[Observation, int]):
         self.action_space = gym.spaces.Discrete(told.n_offline + 1)  # type: ignore[assignment]
         self._action = np.zeros(1, np.int64)
         self._scene: Scene | None = None
-        self.resets, self._playing = 0, False
+        self.resets = 0
+        self._playing = False
 
     def _most_stock(self) -> int:
         """A bound on `stock`, or 0 if it is not shown."""
-        if not self._episodes.shown.stock.size:
+        if not self._episodes.pool.has_stock:
             return 0
         pooled = self.source is self._episodes.pool
         return max(int(self._episodes.pool.capacity.max()), 1) if pooled else MAX_CAPACITY
@@ -124,7 +130,8 @@ class MatchingEnv(gym.Env[Observation, int]):
             stream = luck.draw_key(self.np_random) if seed is None else luck.stream(seed)
             self._episodes.seed(0, stream)
         self._episodes.begin()
-        self.resets, self._playing = self.resets + 1, True
+        self.resets = self.resets + 1
+        self._playing = True
         self._bound = lp_new(self.problem).upper_bound if self.normalize else 1.0
         observation = self._episodes.first_observation()
         if self.render_mode:
@@ -143,11 +150,14 @@ class MatchingEnv(gym.Env[Observation, int]):
 
         status = self._episodes.status.item()  # far quicker than reading fields by name
         value, gained, invalid, self._playing = _READ_STATUS(status)
-        observation, info = self._episodes.first_observation(), {"value": value, "invalid": invalid}
+        observation = self._episodes.first_observation()
+        info = {"value": value, "invalid": invalid}
         if self.normalize and not self._playing:
             info["bound"] = self._bound
         if self._scene:
-            self._scene = self._scene.after(int(action), observation, value)
+            self._scene = self._scene.after(
+                int(action), self._episodes.last_step, observation, value
+            )
         reward = gained / self._bound if self._bound else 0.0
         return observation, reward, not self._playing, False, info
 

@@ -4,16 +4,15 @@ import os
 from collections.abc import Sequence
 from functools import lru_cache, partial
 from pathlib import Path
-
-from numpy.typing import ArrayLike
+from typing import Any
 
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.envs.registration import id_for
 from stochmatch_env.errors import InputError
 from stochmatch_env.files import load_graph
 from stochmatch_env.instances.families import FAMILIES, Family
-from stochmatch_env.instances.tasks import TASKS, Task, demand_of
-from stochmatch_env.model.arrivals import Arrivals, TimeVarying, arrival_model
+from stochmatch_env.instances.tasks import TASKS, Task, arrivals_for
+from stochmatch_env.model.arrivals import ArrivalModel, RandomOrder
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Source
@@ -23,32 +22,30 @@ GraphSpec = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str]
 
 
 def setting_for(
-    graph: GraphSpec,
-    arrivals: str | None,
-    known: bool | None,
-    order: ArrayLike | None,
-    rates: ArrayLike | None,
-    n_arrivals: int | None,
-    chances: ArrayLike | TimeVarying | None,
-) -> tuple[Arrivals, bool]:
-    """The arrival model, and whether the graph is known. A task brings its own."""
-    name, is_known = "random", True
+    graph: GraphSpec, arrivals: str | ArrivalModel | None, known: bool | None, **options: Any
+) -> tuple[ArrivalModel, bool]:
+    """The arrival model with its options, and whether the graph is known. A task brings its own."""
+    if isinstance(arrivals, ArrivalModel):
+        if given := [option for option, value in options.items() if value is not None]:
+            raise InputError(f"{given[0]} cannot be given beside an arrival model: put it inside")
+        return arrivals, setting_for(graph, None, known)[1]
+    name = RandomOrder.name
+    is_known = True
     if isinstance(graph, str) and (task := TASKS.get(graph)):
-        name, is_known = task.arrivals.name, task.known
+        name = task.arrivals.name
+        is_known = task.known
         if arrivals not in (None, name) or known not in (None, is_known):
             raise InputError(
                 f"the task {graph} has {name} arrivals and {'a ' if is_known else 'an un'}known "
                 f"graph: make it with the id {id_for(name, is_known)}"
             )
-    name = name if arrivals is None else arrivals
-    if name == TimeVarying.name and chances is None and isinstance(graph, str):
-        chances = demand_of(graph)
-    model = arrival_model(name, order, rates, n_arrivals, chances)
+    source = graph if isinstance(graph, str) else ""
+    model = arrivals_for(source, name if arrivals is None else arrivals, **options)
     return model, is_known if known is None else known
 
 
 def episode_source(
-    graph: GraphSpec, arrivals: Arrivals, known: bool, pool: int | None, pool_seed: int | None
+    graph: GraphSpec, arrivals: ArrivalModel, known: bool, pool: int | None, pool_seed: int | None
 ) -> Source:
     """A family's graphs come from the training split, so they are never test graphs."""
     size = None if pool is None else as_count(pool, "pool")

@@ -41,7 +41,8 @@ class MatchingVectorEnv(VectorEnv):
         if single.render_mode:
             raise InputError('to render many environments, use vectorization_mode="sync"')
         self.num_envs = as_count(num_envs, "num_envs")
-        self.source, self.copy = single.source, copy
+        self.source = single.source
+        self.copy = copy
         self.episodes = Episodes(single.source, self.num_envs, single.strict)
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
@@ -93,7 +94,9 @@ class MatchingVectorEnv(VectorEnv):
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         self._require_begun()
-        episodes, status, mode = self.episodes, self.episodes.status, self.autoreset_mode
+        episodes = self.episodes
+        status = self.episodes.status
+        mode = self.autoreset_mode
         if mode is AutoresetMode.DISABLED and not status["playing"].all():
             raise NoEpisodeError(
                 f"the episode of environment {status['playing'].argmin()} has ended: reset it "
@@ -133,9 +136,11 @@ class MatchingVectorEnv(VectorEnv):
         bounds = self.episodes.pool.bounds if self._normalize else np.zeros(0)
         ended = _read_status(self.episodes.status, bounds, numbers, flags)
         info = {"value": numbers[_VALUE], "_value": flags[_HAS_VALUE]}
-        info["invalid"], info["_invalid"] = flags[_INVALID], flags[_HAS_INVALID]
+        info["invalid"] = flags[_INVALID]
+        info["_invalid"] = flags[_HAS_INVALID]
         if ended and self._normalize:
-            info["bound"], info["_bound"] = numbers[_BOUND], flags[_HAS_BOUND]
+            info["bound"] = numbers[_BOUND]
+            info["_bound"] = flags[_HAS_BOUND]
         return numbers[_REWARD], flags[_TERMINATED], info
 
     def _final(self, ended: np.ndarray, info: dict[str, Any]) -> dict[str, Any]:
@@ -190,7 +195,8 @@ def _read_status(
         flags[_TERMINATED, i] = flags[_HAS_BOUND, i] = over = not episode.playing
         flags[_HAS_VALUE, i] = flags[_HAS_INVALID, i] = True
         flags[_INVALID, i] = episode.invalid
-        numbers[_REWARD, i], numbers[_VALUE, i] = episode.gained, episode.value
+        numbers[_REWARD, i] = episode.gained
+        numbers[_VALUE, i] = episode.value
         numbers[_BOUND, i] = 0
         if len(bounds) and (over or episode.gained):
             bound = bounds[episode.problem]

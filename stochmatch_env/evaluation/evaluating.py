@@ -10,11 +10,11 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError, SettingError
-from stochmatch_env.evaluation.controls import CONTROLS, adjusted
+from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.controls import CONTROLS, reference_for
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import batch_size, play_measured
 from stochmatch_env.evaluation.policy import BatchPolicy, Counting, PolicyLike, as_policy
-from stochmatch_env.evaluation.reference import reference_for
 from stochmatch_env.evaluation.results import Result
 from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.new import lp_new
@@ -48,7 +48,8 @@ def evaluate(
         control_variates: take the luck of probes and arrivals out of the estimates. The episodes
             are the same and there is no bias, but the intervals are narrower.
     """
-    policy, problems = as_policy(policy), as_problems(problem)
+    policy = as_policy(policy)
+    problems = as_problems(problem)
     numbers = range(as_count(episodes, "episodes"))
     check_room(len(problems) * episodes, control_variates)
     for each in problems:
@@ -83,9 +84,9 @@ def evaluate(
         counts.update(counted)
         if progress:
             progress(len(chunk))
-    quiet = np.array(list(map(adjusted, values, controls))) if control_variates else None
+    less_luck = np.array(list(map(adjusted, values, controls))) if control_variates else None
     arrivals = tuple(each.arrivals.name for each in problems)
-    return Result(values, bounds, seed, arrivals, quiet, dict(counts) or None)
+    return Result(values, bounds, seed, arrivals, less_luck, dict(counts) or None)
 
 
 def compare(

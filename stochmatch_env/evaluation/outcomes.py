@@ -21,11 +21,13 @@ def exact_value(policy: Policy, problem: Problem, most: int) -> float | None:
     An outcome is the steps at which a probe succeeds. Playing one meets those that branch from it:
     each later probe, which fails here, could have succeeded.
     """
-    pool, size = Pool([problem]), at_once(policy, problem)
+    pool = Pool([problem])
+    size = at_once(policy, problem)
     waiting: list[tuple[int, ...]] = [()]
     total = 0.0
     while waiting:
-        batch, waiting = waiting[:size], waiting[size:]
+        batch = waiting[:size]
+        waiting = waiting[size:]
         most -= len(batch)
         script = _Script(Episodes(pool, len(batch)), batch, most - len(waiting))
         try:
@@ -42,7 +44,9 @@ class _Script:
 
     def __init__(self, episodes: Episodes, outcomes: list[tuple[int, ...]], room: int) -> None:
         episodes.begin()
-        self.episodes, self._outcomes, self._room = episodes, outcomes, room
+        self.episodes = episodes
+        self._outcomes = outcomes
+        self._room = room
         self.chance = np.ones(len(outcomes))
         self.branches: list[tuple[int, ...]] = []
         self._last = np.array([max(steps, default=-1) for steps in outcomes])
@@ -54,8 +58,11 @@ class _Script:
         self._step = 0
 
     def step(self, actions: np.ndarray) -> None:
-        episodes, now, width = self.episodes, self._step, self.episodes.n_offline
-        table, playing = episodes.pool.table, episodes.status["playing"]
+        episodes = self.episodes
+        now = self._step
+        width = self.episodes.n_offline
+        table = episodes.pool.table
+        playing = episodes.status["playing"]
         if not ((actions >= 0) & (actions <= width))[playing].all():
             episodes.step(actions)  # which refuses them
         i = np.flatnonzero(playing & (actions < width))
@@ -75,10 +82,12 @@ class _Script:
 
 def tosses_coins(policy: Policy, problem: Problem, episodes: int) -> bool:
     """Whether other coins change any action in so many episodes."""
-    pool, size = Pool([problem]), at_once(policy, problem)
+    pool = Pool([problem])
+    size = at_once(policy, problem)
 
     def actions(first: int, coins: int) -> list[list[int]]:
-        batch, taken = Episodes(pool, min(size, episodes)), []
+        batch = Episodes(pool, min(size, episodes))
+        taken = []
         batch.seed(slice(None), luck.stream(0), first + np.arange(len(batch.status)))
         batch.begin()
         batch.status["stream"] = luck.stream(coins)  # by now only the policy's luck depends on it

@@ -38,7 +38,8 @@ def _in_processes(jobs: Sequence[Callable[[], T]], n_jobs: int) -> Iterator[tupl
 
     # loky replaces a worker that has grown, as one does by importing torch, and loses no job by it.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
-    waiting, restarts = dict(enumerate(jobs)), 0
+    waiting = dict(enumerate(jobs))
+    restarts = 0
     while waiting:
         # No memory maps: kernels would be compiled again for read-only arrays.
         pool = Parallel(n_jobs, return_as="generator_unordered", batch_size=1, max_nbytes=None)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.evaluation.controls import CONTROLS, LuckMeter
+from stochmatch_env.evaluation.controls import CONTROLS, ControlVariates
 from stochmatch_env.evaluation.policy import (
     BatchPolicy,
     Policy,
@@ -44,8 +44,10 @@ def play_measured(
     policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range, measure: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """`play`, and each episode's control variates, which are 0 if they are not measured."""
-    values, controls = np.zeros(len(numbers)), np.zeros(len(numbers), CONTROLS)
-    policy, pool = as_policy(policy), Pool([problem])
+    values = np.zeros(len(numbers))
+    controls = np.zeros(len(numbers), CONTROLS)
+    policy = as_policy(policy)
+    pool = Pool([problem])
     check_observable(problem)
     size = at_once(policy, problem)
     for first in range(0, len(numbers), size):
@@ -53,17 +55,20 @@ def play_measured(
         episodes = Episodes(pool, len(numbers[batch]))
         episodes.seed(slice(None), stream, np.array(numbers[batch]))
         episodes.begin()
-        meter = LuckMeter(episodes) if measure else None
-        run(policy, episodes, (meter or episodes).step)
+        if measure:
+            variates = ControlVariates(episodes)
+            run(policy, episodes, variates.step)
+            controls[batch] = variates.controls
+        else:
+            run(policy, episodes, episodes.step)
         values[batch] = episodes.status["value"]
-        if meter:
-            controls[batch] = meter.controls
     return values, controls
 
 
 def run(policy: Policy, episodes: Episodes, step: Callable[[np.ndarray], None]) -> None:
     """Play new episodes to their end. A policy with no batched form takes a batch of one."""
-    briefing, keys = episodes.problem(0).briefing, episodes.keys(luck.POLICY)
+    briefing = episodes.problem(0).briefing
+    keys = episodes.keys(luck.POLICY)
     playing = episodes.status["playing"]
     if isinstance(policy, BatchPolicy) and has_batched_form(policy):
         start_batch(policy, briefing, keys)

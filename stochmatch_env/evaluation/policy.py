@@ -50,7 +50,8 @@ class BatchPolicy(ABC):
 
     def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
         self.reset_batch(briefing, np.array([luck.draw_key(rng)]))
-        self._briefed, self._stocked = briefing, briefing.has_stock
+        self._briefed = briefing
+        self._stocked = briefing.has_stock
 
     def act(self, observation: Observation) -> int:
         if (told := self._briefed) is None:
@@ -59,11 +60,9 @@ class BatchPolicy(ABC):
                 "and again after evaluating it"
             )
         # Kernels do not check their indices.
-        shape, vertex, left = (
-            observation["weight"].shape,
-            observation["vertex"],
-            observation["arrivals_left"],
-        )
+        shape = observation["weight"].shape
+        vertex = observation["vertex"]
+        left = observation["arrivals_left"]
         fits = shape == (told.n_offline,) and vertex[0] <= told.n_online
         if (
             not fits

@@ -4,7 +4,7 @@ import numpy as np
 
 from stochmatch_env.compiling import inlined, kernel
 from stochmatch_env.errors import InputError
-from stochmatch_env.lp.oracle import Oracle, choose, offer
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
 from stochmatch_env.model.observation import Observations
 
 
@@ -41,7 +41,7 @@ def best_probe(
     count = 0
     for u in shown.neighbours[i, : shown.degree[i]]:
         gain = (shown.weight[i, u] - scale * prices[u]) * shown.action_mask[i, u]
-        count = offer(oracle, count, u, shown.probability[i, u], gain)
+        count = add_candidate(oracle, count, u, shown.probability[i, u], gain)
     length, _ = choose(oracle, count, shown.budget[i, 0])
     return oracle.item[0] if length else len(prices)
 

@@ -110,10 +110,12 @@ class Result:
         """The mean as a share of some other figure per problem, such as the online optimum."""
         from scipy.special import stdtrit
 
-        heights, samples = np.asarray(ceilings, float).reshape(-1), _independent(self.samples)
+        heights = np.asarray(ceilings, float).reshape(-1)
+        samples = _independent(self.samples)
         if not (ceiling := float(heights.mean())):
             return Estimate(0.0, 0.0, 0.0)
-        ratio, margin = self.mean / ceiling, math.inf
+        ratio = self.mean / ceiling
+        margin = math.inf
         if len(samples) > 1:  # Student's interval, on the ratio's linearised residuals
             error = self._stderr(samples - ratio * heights) / ceiling
             rounding = 0 if self.adjusted is None else 1e-12 * abs(ratio)  # may be all that is left
@@ -126,7 +128,8 @@ class Result:
         Control variates count only if both have them, or the luck would not cancel.
         """
         shared = self._shared_with(other)
-        raw, adjusted = self.by_problem[shared] - other.by_problem[shared], None
+        raw = self.by_problem[shared] - other.by_problem[shared]
+        adjusted = None
         if self.adjusted is not None and other.adjusted is not None:
             adjusted = self.adjusted[shared] - other.adjusted[shared]
         return Result(raw, self.bounds, adjusted=adjusted).interval

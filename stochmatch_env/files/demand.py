@@ -20,7 +20,7 @@ from stochmatch_env.files.tables.quantities import read_amounts, read_probabilit
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.vertices import Vertices, read_vertices, refuse_repeats
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit
-from stochmatch_env.model.arrivals import ROUNDING, TimeVarying, time_of
+from stochmatch_env.model.arrivals.time_varying import ROUNDING, TimeVarying, time_of
 from stochmatch_env.model.graph import StochasticGraph
 
 _BUSIEST = 0.5  # the most chance of an arrival in a period that is cut from a day
@@ -69,7 +69,8 @@ def read_demand(
         arrivals = read_file(Path(path), options, notes, partial(_arrivals, graph))
         if not isinstance(arrivals, TimeVarying):
             raise InputError(f"this is {arrivals.kind}, not a table of {DEMAND.example}")
-    first, last = shown(arrivals.labels[0]), shown(arrivals.labels[-1])
+    first = shown(arrivals.labels[0])
+    last = shown(arrivals.labels[-1])
     sizes = f"{counted(len(arrivals.chances), 'period')} from {first} to {last}"
     total = f"{arrivals.chances.sum():,.6g} arrivals expected"
     return arrivals, "; ".join([f"Read {os.fspath(path)} as demand: {sizes}, {total}", *notes])
@@ -87,7 +88,8 @@ def _arrivals(graph: StochasticGraph, table: Table, options: Options, notes: Not
         [columns[role]], options.decimal, notes, expect_point=table.expect_point
     )
     read = read_probabilities if role == "chance" else partial(read_amounts, name="count")
-    values, rows = read(columns[role], notation, notes), _rows(columns["type"], graph, notes)
+    values = read(columns[role], notation, notes)
+    rows = _rows(columns["type"], graph, notes)
     days = _in_order(
         read_vertices(columns["period"], "typed", notes), rows, columns["period"], notes
     )
@@ -119,7 +121,8 @@ def _arrivals(graph: StochasticGraph, table: Table, options: Options, notes: Not
 
 def _rows(column: Column, graph: StochasticGraph, notes: Notes) -> np.ndarray:
     """The graph's row that each line names."""
-    types, labels = read_vertices(column, "typed", notes), graph.online_labels
+    types = read_vertices(column, "typed", notes)
+    labels = graph.online_labels
     row_of = {tidy(label): v for v, label in enumerate(labels)} | {
         x: v for v, x in enumerate(labels)
     }

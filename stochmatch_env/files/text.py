@@ -78,7 +78,8 @@ def decode(data: bytes, encoding: str | None, notes: Notes) -> Text:
 
 def _unmarked_utf16(data: bytes) -> str | None:
     """In UTF-16, every other byte of a header in Latin letters is zero."""
-    even, odd = data[0:16:2], data[1:16:2]
+    even = data[0:16:2]
+    odd = data[1:16:2]
     if all(even) and odd and not any(odd):
         return "utf-16-le"
     return "utf-16-be" if all(odd) and even and not any(even) else None

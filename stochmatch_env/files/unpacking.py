@@ -22,7 +22,8 @@ _CODECS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "xz": (rb"\xfd7zXZ\0", lzma.open),
 }
 _ASIDE = re.compile(r"__MACOSX/.*|(.*/)?(\.DS_Store|(readme|licen[cs]e)[^/]*)", re.IGNORECASE)
-_BLOCK, _KEPT_UNCOUNTED = 1 << 22, 1 << 26
+_BLOCK = 1 << 22
+_KEPT_UNCOUNTED = 1 << 26
 _ADVICE = "Build so large a graph with StochasticGraph.from_edges."
 
 

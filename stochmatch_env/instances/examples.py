@@ -28,7 +28,7 @@ def single_offline(n: int = 30) -> StochasticGraph:
 
 
 def two_arrivals(epsilon: float = 0.01) -> StochasticGraph:
-    """A rare prize and a near-certain trifle. Without a threshold, the ratio tends to 1/2."""
+    """A rare prize and a near-certain small weight. Without a threshold, the ratio tends to 1/2."""
     if not 0 < epsilon < 1:
         raise InputError(f"epsilon must be above 0 and below 1, not {epsilon!r}")
     return StochasticGraph([[epsilon], [1 - epsilon]], [[1 / epsilon], [epsilon / (1 - epsilon)]])

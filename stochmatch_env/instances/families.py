@@ -34,7 +34,8 @@ def uniform(
     """Each edge is present with chance `density`, and has its own probability and weight."""
     shape = _shape(n_online, n_offline)
     online, offline = _random_edges(rng, shape, density)
-    p, w = rng.uniform(*probability, len(online)), rng.uniform(*weight, len(online))
+    p = rng.uniform(*probability, len(online))
+    w = rng.uniform(*weight, len(online))
     return StochasticGraph.from_edges(
         shape, online, offline, p, w, _patience(rng, n_online, patience)
     )
@@ -98,7 +99,8 @@ def spatial(
     shape = _dense_shape(n_online, n_offline)
     if not radius >= 0:
         raise InputError(f"radius must be 0 or more, not {radius!r}")
-    tasks, workers = rng.random((2, n_online, 1)), rng.random((2, 1, n_offline))
+    tasks = rng.random((2, n_online, 1))
+    workers = rng.random((2, 1, n_offline))
     near = np.hypot(*(tasks - workers)) <= radius
     return StochasticGraph(
         near * rng.uniform(*reliability, n_offline),
@@ -152,7 +154,8 @@ def popularity(
     """Offline vertices differ in how often they are wanted, and in what they earn."""
     shape = _dense_shape(n_online, n_offline)
     present = rng.random(shape) < rng.permutation(np.geomspace(*density, n_offline))
-    by_column, by_row = rng.normal(0, 0.7, n_offline), rng.normal(0, 0.5, (n_online, 1))
+    by_column = rng.normal(0, 0.7, n_offline)
+    by_row = rng.normal(0, 0.5, (n_online, 1))
     return StochasticGraph(
         present * rng.uniform(*probability, shape),
         np.exp(by_column + by_row + rng.normal(0, 0.2, shape)),
@@ -169,7 +172,7 @@ def rare_prize(
     density: float = 0.4,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Most rows make sure, small offers. A few make unlikely ones, worth as much on average."""
+    """Most rows have sure, light edges. A few have unlikely ones, worth as much on average."""
     shape = _dense_shape(n_online, n_offline)
     prize = rng.permutation(n_online)[:, None] < prize_share * n_online
     p = np.where(prize, 10 ** rng.uniform(-2, -1, shape), rng.uniform(0.9, 1, shape))
@@ -235,11 +238,10 @@ def hotel(
 
 def hotel_demand(n_online: int = 6, n_periods: int = 200) -> TimeVarying:
     """The chance of a cheap guest falls from 0.7 to 0, and that of a dear one rises to 0.4."""
-    cheap, time = (
-        as_count(n_online, "n_online", 2) // 2,
-        np.linspace(0, 1, as_count(n_periods, "n_periods")),
-    )
-    early, late = 0.7 * (1 - time) / cheap, 0.4 * time / (n_online - cheap)
+    cheap = as_count(n_online, "n_online", 2) // 2
+    time = np.linspace(0, 1, as_count(n_periods, "n_periods"))
+    early = 0.7 * (1 - time) / cheap
+    late = 0.4 * time / (n_online - cheap)
     return TimeVarying(np.column_stack([early] * cheap + [late] * (n_online - cheap)))
 
 

@@ -31,7 +31,7 @@ def _traps() -> dict[str, Problem]:
     graph = StochasticGraph
     late = [[1]] * 9 + [[1000]]
     return {
-        # Sure trifles tempt a policy to sell out before a prize that it will rarely see.
+        # Small, sure weights tempt a policy to sell out before a prize that it will rarely see.
         "rare-arrival": Problem(graph([[0.01], [1]], [[1000], [0.7]], rates=[0.1, 29.9]), IID()),
         "rare-edge": Problem(graph([[0.01]] + [[1]] * 9, [[100]] + [[0.72]] * 9)),
         # Nothing comes later, so the best list is optimal, whatever the scales.
@@ -46,7 +46,8 @@ def _traps() -> dict[str, Problem]:
 def _with_impatient_row(graph: StochasticGraph) -> StochasticGraph:
     """A heavy row that can never be matched, and so should change nothing."""
     row = np.ones(graph.n_offline)
-    p, w = graph.probabilities.toarray(), graph.weights.toarray()
+    p = graph.probabilities.toarray()
+    w = graph.weights.toarray()
     return StochasticGraph([*p, row], [*w, 1e4 * row], [*graph.patience, 0])
 
 

@@ -19,7 +19,8 @@ def sample_subgraph(
     size = f"{as_count(n_online, 'n_online')} × {as_count(n_offline, 'n_offline')}"
     if n_online > graph.n_online or n_offline > graph.n_offline:
         raise InputError(f"cannot sample {size} from {graph.n_online} × {graph.n_offline}")
-    edges, most = graph.edges, 0
+    edges = graph.edges
+    most = 0
     for _ in range(_ATTEMPTS):
         offline = rng.choice(graph.n_offline, n_offline, replace=False)
         neighbours = np.unique(edges.online[np.isin(edges.offline, offline)])

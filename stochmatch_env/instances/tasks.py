@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.instances import families
-from stochmatch_env.model.arrivals import IID, Adversarial, Arrivals, RandomOrder, TimeVarying
+from stochmatch_env.model.arrivals import IID, Adversarial, ArrivalModel, RandomOrder, arrival_model
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 
@@ -26,7 +27,7 @@ class Task:
 
     name: str
     family: families.Family | StochasticGraph
-    arrivals: Arrivals = field(default_factory=RandomOrder)
+    arrivals: ArrivalModel = field(default_factory=RandomOrder)
     known: bool = True
     seed: int = 0
     searched: bool = False
@@ -65,7 +66,8 @@ class Task:
         return np.random.default_rng(seeds)
 
     def problem(self, split: str, index: int = 0) -> Problem:
-        graph, rng = self.family, self.generator(split, index)
+        graph = self.family
+        rng = self.generator(split, index)
         if not isinstance(graph, StochasticGraph):
             graph = graph(rng)
         if not isinstance(graph, StochasticGraph):
@@ -123,13 +125,18 @@ TASKS = {
 }
 
 
-def demand_of(name: str) -> TimeVarying | None:
-    """The time-varying arrivals of the task of this name, or of the task on this family."""
+def arrivals_for(source: str, name: str, **options: Any) -> ArrivalModel:
+    """The arrival model called `name`, for the task or the family called `source`.
+
+    Options that are not given are those of that task, or of a task on that family. So the hotel
+    brings its own demand.
+    """
     for task in TASKS.values():
-        named = name == task.name or families.FAMILIES.get(name) is task.family
-        if named and isinstance(task.arrivals, TimeVarying):
-            return task.arrivals
-    return None
+        is_source = source == task.name or families.FAMILIES.get(source) is task.family
+        if is_source and task.arrivals.name == name:
+            given = {option: value for option, value in options.items() if value is not None}
+            options = task.arrivals.as_options() | given
+    return arrival_model(name, **options)
 
 
 def get_task(name: str) -> Task:

@@ -1,1 +1,1 @@
-"""The linear programs that bound what a policy can earn."""
+"""The linear programs: LP-new and its best-list oracle, LP-std, LP-DP and LP-rel."""

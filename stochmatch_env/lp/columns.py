@@ -14,16 +14,21 @@ from stochmatch_env.model.edges import Edges
 
 def generate_columns(start: Solution) -> Iterator[Solution]:
     """Ever better solutions from `start` on, until no list can improve them."""
-    edges, rates, capacity = start.edges, start.rates, start.units
-    oracle, master = Oracle.for_edges(edges), _Master(edges, rates, capacity)
-    prices, bound = start.prices, start.upper_bound
+    edges = start.edges
+    rates = start.rates
+    capacity = start.units
+    oracle = Oracle.for_edges(edges)
+    master = _Master(edges, rates, capacity)
+    prices = start.prices
+    bound = start.upper_bound
     master.add(start.lists)
     master.add(_lists_gaining_over(np.zeros(len(rates)), edges, np.zeros(len(capacity)), oracle))
 
     while True:
         lists, new_prices, row_prices = master.solve()
         if (new_bound := certified_bound(edges, rates, capacity, new_prices, oracle)) < bound:
-            prices, bound = new_prices, new_bound
+            prices = new_prices
+            bound = new_bound
         yield Solution.of(edges, rates, lists, prices, bound, start.tol, True, capacity)
         # The dual constraint holds the row's price alone: its rate is in the dual objective.
         if not master.add(_lists_gaining_over(row_prices, edges, new_prices, oracle)):
@@ -32,7 +37,8 @@ def generate_columns(start: Solution) -> Iterator[Solution]:
 
 def concentrated(solution: Solution) -> Solution:
     """The best mix of the solution's own lists, at a vertex: worth no less, with few lists."""
-    edges, rates = solution.edges, solution.rates
+    edges = solution.edges
+    rates = solution.rates
     master = _Master(edges, rates, solution.units, solver="ipm")  # ends with a crossover
     if not master.add(solution.lists):
         return solution
@@ -47,7 +53,9 @@ class _Master:
     def __init__(
         self, edges: Edges, rates: np.ndarray, capacity: np.ndarray, solver: str = "choose"
     ) -> None:
-        self._edges, self._rates, self._n_offline = edges, rates, len(capacity)
+        self._edges = edges
+        self._rates = rates
+        self._n_offline = len(capacity)
         self._scale = highs.weight_scale(edges, rates, capacity)
         self._model = highs.new_model(np.concatenate((capacity, rates)))
         self._model.setOptionValue("solver", solver)
@@ -58,7 +66,8 @@ class _Master:
 
     def add(self, lists: Lists) -> bool:
         """Add the lists that are new, and say whether any was."""
-        entries, start = lists.edge.tolist(), lists.start.tolist()
+        entries = lists.edge.tolist()
+        start = lists.start.tolist()
         is_new = self._rates[lists.online] > 0
         for j in range(len(is_new)):
             probes = tuple(entries[start[j] : start[j + 1]])
@@ -68,7 +77,8 @@ class _Master:
             return False
 
         lists = lists._replace(mass=is_new).used()
-        count, heads = len(lists.mass), lists.start[:-1]
+        count = len(lists.mass)
+        heads = lists.start[:-1]
         chances = lists.chances(self._edges)
         self._model.addCols(
             count,
@@ -94,7 +104,8 @@ class _Master:
 def _lists_gaining_over(
     row_prices: np.ndarray, edges: Edges, prices: np.ndarray, oracle: Oracle
 ) -> Lists:
-    lengths, edge = np.zeros(len(row_prices), np.int64), np.zeros(len(edges.offline), np.int64)
+    lengths = np.zeros(len(row_prices), np.int64)
+    edge = np.zeros(len(edges.offline), np.int64)
     _price_rows(row_prices, edges, prices, oracle, lengths, edge)
     rows = np.flatnonzero(lengths)
     return Lists.of(rows, lengths[rows], edge[: lengths.sum()], np.ones(len(rows)))

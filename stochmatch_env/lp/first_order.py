@@ -53,8 +53,10 @@ def descend(
     edges: Edges, rates: np.ndarray, capacity: np.ndarray, tol: float
 ) -> Iterator[Solution]:
     """Solutions on the way to a gap of `tol`. The last falls short if the method stalls."""
-    mix, duals = _empty_mix(edges, rates), _first_duals(edges, rates, capacity)
-    oracle, bound = Oracle.for_edges(edges), np.inf
+    mix = _empty_mix(edges, rates)
+    duals = _first_duals(edges, rates, capacity)
+    oracle = Oracle.for_edges(edges)
+    bound = np.inf
     stride = min(_MAX_ROUNDS, max(20, 20_000_000 // (len(edges.offline) + 1)))
     for done in range(0, _MAX_ROUNDS, stride):
         bound = _run(edges, rates, mix, duals, oracle, done, done + stride, bound, tol)
@@ -146,7 +148,8 @@ def _span(j: int, mix: _Mix) -> slice:
 @inlined
 def _admit_best_list(edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Oracle) -> None:
     """Drop the row's unused lists, and give the oracle's list a slot with no mass yet."""
-    lists, first = mix.lists, mix.first[v]
+    lists = mix.lists
+    first = mix.first[v]
     end = first + mix.used[v]
     for j in range(end - 1, first, -1):
         if lists[j].mass == 0:
@@ -164,13 +167,18 @@ def _admit_best_list(edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Ora
         if same:
             return
 
-    reach, value = 1.0, 0.0
+    reach = 1.0
+    value = 0.0
     for i in range(length):
-        e, entry = oracle.item[i], mix.entries[lists[end].start + i]
-        entry.edge, entry.offline, entry.chance = e, edges.offline[e], reach * edges.probability[e]
+        e = oracle.item[i]
+        entry = mix.entries[lists[end].start + i]
+        entry.edge = e
+        entry.offline = edges.offline[e]
+        entry.chance = reach * edges.probability[e]
         value += entry.chance * edges.weight[e]
         reach *= 1 - edges.probability[e]
-    lists[end].length, lists[end].value = length, value
+    lists[end].length = length
+    lists[end].value = value
     mix.used[v] += 1
 
 
@@ -185,8 +193,10 @@ def _swap(a: np.record, b: np.record) -> None:
 @inlined
 def _rebalance(v: int, mix: _Mix, duals: _Duals) -> None:
     """Move mass from the row's worst list in use to its best, at the current prices."""
-    lists, first = mix.lists, mix.first[v]
-    best, worst = first, first if lists[first].mass > 0 else -1
+    lists = mix.lists
+    first = mix.first[v]
+    best = first
+    worst = first if lists[first].mass > 0 else -1
     for j in range(first + 1, first + mix.used[v]):
         gain = lists[j].value
         for entry in mix.entries[_span(j, mix)]:
@@ -199,7 +209,8 @@ def _rebalance(v: int, mix: _Mix, duals: _Duals) -> None:
     if worst < 0 or lists[best].gain <= lists[worst].gain:
         return
 
-    change, curvature = duals.scratch, 0.0
+    change = duals.scratch
+    curvature = 0.0
     for j, sign in ((best, 1.0), (worst, -1.0)):
         for entry in mix.entries[_span(j, mix)]:
             change[entry.offline] += sign * entry.chance

@@ -18,7 +18,8 @@ def new_model(row_limits: np.ndarray) -> Any:
     model.setOptionValue("dual_feasibility_tolerance", 1e-10)
     model.setOptionValue("small_matrix_value", 1e-12)
     model.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    count, no_entries = len(row_limits), np.zeros(0, np.int32)
+    count = len(row_limits)
+    no_entries = np.zeros(0, np.int32)
     model.addRows(count, np.full(count, -np.inf), row_limits, 0, no_entries, no_entries, no_entries)
     return model
 

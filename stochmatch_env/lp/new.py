@@ -62,7 +62,8 @@ def solution_to_follow(problem: Problem) -> Solution:
     Among tied optima, the first-order method spreads each row over many lists. Arrivals that
     follow those collide more often, which would understate what the paper's algorithms can do.
     """
-    solution, graph = lp_new(problem), problem.graph
+    solution = lp_new(problem)
+    graph = problem.graph
     if solution.is_vertex or graph.n_edges > MAX_CONCENTRATED_EDGES:
         return solution
     return graph.remember(("vertex", problem.rates.tobytes()), lambda: concentrated(solution))

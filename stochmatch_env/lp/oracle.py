@@ -2,6 +2,10 @@
 
 Probing an edge gains its weight less its offline vertex's price, if the edge exists. The best
 list holds only edges of positive gain, by falling gain, so what is left to choose is which ones.
+Number those candidates in that order, and let f(i, k) be the best expected gain from candidate i
+on, with k probes left. Then
+
+    f(i, k) = max(f(i + 1, k), p_i · gain_i + (1 − p_i) · f(i + 1, k − 1)).
 """
 
 from typing import NamedTuple
@@ -13,12 +17,12 @@ from stochmatch_env.model.edges import Edges
 
 
 class Oracle(NamedTuple):
-    """Working memory: `offer` edges, call `choose`, and read the list from `item`."""
+    """Working memory: `add_candidate` each edge, `choose`, and read the list from `item`."""
 
     item: np.ndarray  # (degree,) whatever the caller names an edge by
     probability: np.ndarray  # (degree,)
     gain: np.ndarray  # (degree,)
-    best: np.ndarray  # (degree + 1,) the best value with k probes, of the edges seen so far
+    best: np.ndarray  # (degree + 1,) f(i, k), for the current i
     take: np.ndarray  # (degree, budget + 1) whether that list starts with edge i
 
     @classmethod
@@ -37,8 +41,8 @@ class Oracle(NamedTuple):
 
 
 @inlined
-def offer(oracle: Oracle, count: int, item: int, probability: float, gain: float) -> int:
-    """Add an edge to the `count` offered so far, if it gains anything. Returns the new count."""
+def add_candidate(oracle: Oracle, count: int, item: int, probability: float, gain: float) -> int:
+    """Add an edge to the `count` candidates so far, if it gains anything. Returns the new count."""
     oracle.item[count] = item
     oracle.probability[count] = probability
     oracle.gain[count] = gain
@@ -48,28 +52,32 @@ def offer(oracle: Oracle, count: int, item: int, probability: float, gain: float
 @inlined
 def sort_by_falling_gain(oracle: Oracle, count: int) -> None:
     """Shell sort: in place, and as quick as insertion sort on the usual handful of edges."""
-    item, probability, gain = oracle.item, oracle.probability, oracle.gain
+    item = oracle.item
+    probability = oracle.probability
+    gain = oracle.gain
     gap = 1
     while gap < count // 9:
         gap = 3 * gap + 1
     while gap > 0:
         for i in range(gap, count):
-            moving = item[i], probability[i], gain[i]
+            moving_item = item[i]
+            moving_probability = probability[i]
+            moving_gain = gain[i]
             j = i
-            while j >= gap and gain[j - gap] < moving[2]:
-                item[j], probability[j], gain[j] = (
-                    item[j - gap],
-                    probability[j - gap],
-                    gain[j - gap],
-                )
+            while j >= gap and gain[j - gap] < moving_gain:
+                item[j] = item[j - gap]
+                probability[j] = probability[j - gap]
+                gain[j] = gain[j - gap]
                 j -= gap
-            item[j], probability[j], gain[j] = moving
+            item[j] = moving_item
+            probability[j] = moving_probability
+            gain[j] = moving_gain
         gap //= 3
 
 
 @kernel
 def choose(oracle: Oracle, count: int, budget: int) -> tuple[int, float]:
-    """The length and expected gain of the best list of at most `budget` offered edges."""
+    """The length and expected gain of the best list of at most `budget` candidates."""
     item, probability, gain, best, take = oracle
     budget = min(budget, count)
     if budget == 0:
@@ -107,7 +115,7 @@ def best_list(edges: Edges, v: int, prices: np.ndarray, oracle: Oracle) -> tuple
     count = 0
     for e in range(edges.start[v], edges.start[v + 1]):
         gain = edges.weight[e] - prices[edges.offline[e]]
-        count = offer(oracle, count, e, edges.probability[e], gain)
+        count = add_candidate(oracle, count, e, edges.probability[e], gain)
     return choose(oracle, count, edges.patience[v])
 
 

@@ -48,7 +48,8 @@ class Solution:
     ) -> "Solution":
         """Repair nearly feasible `lists`, and value them."""
         lists = lists.used().made_feasible(edges, rates, np.full(len(prices), capacity))
-        matches, prices = lists.matches(edges), prices.copy()
+        matches = lists.matches(edges)
+        prices = prices.copy()
         for array in (*lists, matches, prices):
             array.flags.writeable = False  # one solution is shared by all who ask for it
         # Rounding can put an optimal value an ulp above its own bound.

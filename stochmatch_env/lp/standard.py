@@ -26,8 +26,12 @@ def solve_standard(problem: Problem) -> EdgeSolution:
 
 def standard_model(problem: Problem) -> Any:
     """Rows: each offline vertex's matches, each online vertex's matches, and its probes."""
-    edges, rates, (n, m) = problem.graph.edges, problem.rates, problem.graph.shape
-    count, online, p = problem.graph.n_edges, edges.online, edges.probability
+    edges = problem.graph.edges
+    rates = problem.rates
+    n, m = problem.graph.shape
+    count = problem.graph.n_edges
+    online = edges.online
+    p = edges.probability
     capacity = problem.graph.capacity
     usable = edges.usable(rates) & (capacity > 0)[edges.offline]
     model = highs.new_model(np.concatenate((capacity, rates, rates * edges.budgets)))
@@ -48,6 +52,7 @@ def solve_model(problem: Problem, model: Any) -> EdgeSolution:
     edges = problem.graph.edges
     if not problem.graph.n_edges:
         return EdgeSolution(0.0, np.zeros(0))
-    probes, rates = highs.optimum(model)[0], problem.rates[edges.online]
+    probes = highs.optimum(model)[0]
+    rates = problem.rates[edges.online]
     value = float((probes * edges.probability * edges.weight).sum())
     return EdgeSolution(value, np.minimum(probes / np.where(rates > 0, rates, 1), 1))

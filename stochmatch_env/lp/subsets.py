@@ -21,11 +21,13 @@ MAX_CONSTRAINTS = 100_000
 def lp_dp(problem: Problem) -> float:
     """LP-std, but no subset of a row's edges may out-earn its best list (Brubach et al.)."""
     graph = as_problem(problem).graph
-    edges, rates = graph.edges, problem.rates
+    edges = graph.edges
+    rates = problem.rates
     size = np.exp2(np.minimum(edges.degrees, 60)).sum()
     check_limit(size, MAX_CONSTRAINTS, "constraints in LP-DP", "Use lp_new, which is tighter.")
 
-    model, oracle = standard_model(problem), Oracle.for_edges(edges)
+    model = standard_model(problem)
+    oracle = Oracle.for_edges(edges)
     earnings = edges.probability * edges.weight
     for v in range(graph.n_online):
         for subset in _subsets(range(edges.start[v], edges.start[v + 1])):
@@ -39,7 +41,8 @@ def lp_dp(problem: Problem) -> float:
 def lp_rel(problem: Problem) -> float:
     """The relaxed benchmark: choose a set to probe, then what to match in it. It equals LP-new."""
     graph = as_problem(problem).graph
-    edges, rates = graph.edges, problem.rates
+    edges = graph.edges
+    rates = problem.rates
     size = sum(
         comb(min(d, 10**6), min(k, 60)) * 2 ** min(k, 60)
         for d, k in zip(edges.degrees.tolist(), edges.budgets.tolist(), strict=True)
@@ -54,7 +57,8 @@ def lp_rel(problem: Problem) -> float:
         # A set within a larger one allows no match that the larger does not, so the full ones do.
         for probed in combinations(range(edges.start[v], edges.start[v + 1]), edges.budgets[v]):
             # Columns: α, how often the set is probed, then z / p for each of its edges.
-            alpha, p = model.getNumCol(), edges.probability[list(probed)]
+            alpha = model.getNumCol()
+            p = edges.probability[list(probed)]
             model.addCol(0, 0, np.inf, 1, [graph.n_offline + v], [1.0])
             for e, chance in zip(probed, p, strict=True):
                 earning = chance * edges.weight[e] / scale * (graph.capacity[edges.offline[e]] > 0)

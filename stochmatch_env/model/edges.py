@@ -70,7 +70,8 @@ class Edges(NamedTuple):
         kept = ranges(self.start[rows], degrees)
         if columns is not None:
             inside = columns[self.offline[kept]]
-            kept, degrees = kept[inside], np.bincount(owner[inside], minlength=len(rows))
+            kept = kept[inside]
+            degrees = np.bincount(owner[inside], minlength=len(rows))
         return Edges.of(
             degrees,
             self.offline[kept],

@@ -17,6 +17,7 @@ from stochmatch_env.limits import check_graph_size
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.labelled import Side, labels_of, unlabelled
 from stochmatch_env.model.matrices import edge_weights, entries_of
+from stochmatch_env.moved import remembered
 
 T = TypeVar("T")
 Labels = Iterable[object] | None
@@ -58,14 +59,14 @@ class StochasticGraph:
         offline_labels: Labels = None,
     ) -> None:
         by_row, by_column = labels_of(probabilities, weights, (patience, rates), (capacity,))
-        rows, columns = (
-            Side("online", online_labels, by_row),
-            Side("offline", offline_labels, by_column),
-        )
+        rows = Side("online", online_labels, by_row)
+        columns = Side("offline", offline_labels, by_column)
         probabilities, weights = unlabelled(probabilities, weights, rows, columns)
-        patience, rates = rows.align(patience, "patience"), rows.align(rates, "rates")
+        patience = rows.align(patience, "patience")
+        rates = rows.align(rates, "rates")
         capacity = columns.align(capacity, "capacity")
-        online_labels, offline_labels = rows.labels, columns.labels
+        online_labels = rows.labels
+        offline_labels = columns.labels
         shape, online, offline, probability = entries_of(probabilities, "probabilities")
         _check_shape(shape, len(online))
         weight = edge_weights(weights, shape, online, offline)
@@ -89,13 +90,16 @@ class StochasticGraph:
     ) -> "StochasticGraph":
         """Build a graph from one row, column, probability and weight per edge, in any order."""
         _check_shape(shape, np.size(online))
-        rows, columns = _indices(online, shape[0], "online"), _indices(offline, shape[1], "offline")
+        rows = _indices(online, shape[0], "online")
+        columns = _indices(offline, shape[1], "offline")
         values = checks.numbers(probability, "probability"), checks.numbers(weight, "weight")
         if len(rows) != len(columns) or any(v.shape not in ((), rows.shape) for v in values):
             raise InputError("online, offline, probability and weight need one entry per edge")
         p, w = (np.broadcast_to(v, rows.shape) for v in values)
-        types, stock = Side("online", online_labels), Side("offline", offline_labels)
-        patience, rates = types.align(patience, "patience"), types.align(rates, "rates")
+        types = Side("online", online_labels)
+        stock = Side("offline", offline_labels)
+        patience = types.align(patience, "patience")
+        rates = types.align(rates, "rates")
         graph = cls.__new__(cls)
         graph._store_edges(shape, rows, columns, p, w, patience)
         graph._store_vertices(stock.align(capacity, "capacity"), rates, types.labels, stock.labels)
@@ -269,9 +273,7 @@ class StochasticGraph:
 
         Policies are handed the graph, so nothing that is hidden from them may be kept here.
         """
-        if key not in self._memo:
-            self._memo[key] = compute()
-        return self._memo[key]
+        return remembered(self._memo, key, compute)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, StochasticGraph) and self.checksum == other.checksum

@@ -40,7 +40,8 @@ class Side:
     """The labels to keep, which are those `given` if there are any, and those to align by."""
 
     def __init__(self, name: str, given: Iterable[object] | None, own: Labels = ()) -> None:
-        self._name, self._own = name, own
+        self._name = name
+        self._own = own
         self.labels: Labels | None = own or None if given is None else tuple(map(str, given))
 
     def order(self, labels: Labels, what: str) -> list[int] | slice:

@@ -56,7 +56,8 @@ class Observations(NamedTuple):
         """A read-only batch of one."""
         neighbours = observation["probability"].nonzero()[0].astype(np.int32)
         fields = [observation[key][None] for key in cls._fields[:-3]]
-        degree, stock = np.array([len(neighbours)], np.int32), observation.get("stock", _NO_STOCK)
+        degree = np.array([len(neighbours)], np.int32)
+        stock = observation.get("stock", _NO_STOCK)
         return cls._make([*fields, degree, neighbours[None], stock[None]]).view()
 
     def view(self) -> "Observations":

@@ -12,8 +12,10 @@ TINY = float(np.finfo(np.float32).tiny)
 
 def misleading_edge(problem: Problem) -> int | None:
     """The worst edge, if numbers below float32's range could cost a policy a share that counts."""
-    edges, rates = problem.graph.edges, problem.rates
-    p, w = edges.probability, edges.weight * edges.usable(rates)
+    edges = problem.graph.edges
+    rates = problem.rates
+    p = edges.probability
+    w = edges.weight * edges.usable(rates)
     w = w * (problem.graph.capacity > 0)[edges.offline]
     small = (p < TINY) | ((w > 0) & (w < TINY))
     if not small.any():

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,21 +18,32 @@ Source = Pool | Callable[[int], Problem]
 """A pool to pick from, or a function that makes each episode's problem from a random number."""
 
 
+class Step(NamedTuple):
+    """What the last step did, as the rules recorded it. Each field has an entry per episode."""
+
+    probed: np.ndarray  # the offline vertex, or `NO_PROBE` after a pass or a masked action
+    found: np.ndarray  # whether the probed edge exists, and so was matched
+    gained: np.ndarray  # the weight of that match
+    invalid: np.ndarray  # whether the action was masked
+    new_arrival: np.ndarray  # whether a turn has just begun. True at the start of an episode
+
+
 class Episodes:
     """`count` streams of episodes, side by side. In a pool of mixed sizes, the widest sets the
     width of the observations.
 
     Attributes:
         shown: what the policy may see now. It changes in place.
-        status: a record per stream, with `value`, `gained`, `invalid` and `playing` among its
-            fields. It changes in place.
+        status: a record per stream, with `value` and `playing` among its fields. It changes in
+            place.
     """
 
     def __init__(self, source: Source, count: int, strict: bool = False) -> None:
         self._draw = None if isinstance(source, Pool) else source
         self.pool = source if isinstance(source, Pool) else Pool([source(0)])
         sizes = self.pool.table.problems
-        self.n_offline, n_arrivals = int(sizes["n_offline"].max()), int(sizes["n_arrivals"].max())
+        self.n_offline = int(sizes["n_offline"].max())
+        n_arrivals = int(sizes["n_arrivals"].max())
         check_limit(
             count * (self.n_offline + n_arrivals),
             MAX_BATCH_CELLS,
@@ -40,10 +51,18 @@ class Episodes:
             "Use fewer environments at once.",
         )
         self.status = np.zeros(count, kernel.EPISODE)
-        self.shown = Observations.zeros(count, self.n_offline, self.pool.has_stock)
-        order, queue = np.zeros((count, n_arrivals), np.int32), np.zeros(count, np.uint32)
-        self.state = kernel.State(self.status, order, queue, self.shown)
+        self.shown = Observations.zeros(count, self.n_offline)
+        units = np.zeros((count, self.n_offline), np.int64)
+        if self.pool.has_stock:  # the only place that decides whether policies see the units
+            self.shown = self.shown._replace(stock=units)
+        order = np.zeros((count, n_arrivals), np.int32)
+        self.state = kernel.State(self.status, order, units, np.zeros(count, np.uint32), self.shown)
         self._strict = bool(strict)
+
+    @property
+    def last_step(self) -> Step:
+        """Views of `status`, which change with it."""
+        return Step(*(self.status[field] for field in Step._fields))
 
     @cached_property
     def entries(self) -> Observation:
@@ -63,6 +82,7 @@ class Episodes:
         return {key: x for key, x in vars(self).items() if key not in ("entries", "_first")}
 
     def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:
+        """Give these streams their keys, and the number of the episode that each plays next."""
         self.status["stream"][which] = stream
         self.status["begun"][which] = first_episode
 
@@ -71,8 +91,7 @@ class Episodes:
         which = np.ones(len(self.status), bool) if which is None else which
         if self._draw is not None and which.any():
             self._redraw(self._draw, which)
-        capacity = self.pool.capacity if self.shown.stock.size else self.shown.stock
-        kernel.begin(self.pool.table, self.state, capacity, which, self._draw is None)
+        kernel.begin(self.pool.table, self.state, self.pool.capacity, which, self._draw is None)
 
     def step(self, actions: np.ndarray) -> None:
         """Play one int64 action per stream. Streams whose episode is over ignore theirs."""
@@ -82,6 +101,7 @@ class Episodes:
             raise InputError(f"action {actions[refused]}{where} {self._why_not(refused, actions)}")
 
     def problem(self, i: int) -> Problem:
+        """The problem of stream i's current episode."""
         return self.pool.problems[self.status["problem"][i]]
 
     def keys(self, purpose: int, ahead: int = 0) -> np.ndarray:
@@ -96,7 +116,7 @@ class Episodes:
         keys = self.keys(luck.GRAPH, ahead=1)
         for i in np.flatnonzero(which):
             problems[i] = draw(int(keys[i]))
-            if problems[i].graph.has_stock and not self.shown.stock.size:
+            if problems[i].graph.has_stock and "stock" not in self.entries:
                 raise InputError(
                     "the family's first graph has no stock, and so the observations have none, but "
                     "a later graph has: give a pool size"
@@ -112,9 +132,7 @@ class Episodes:
         if not self.shown.probability[i, u]:
             return "is masked: the arrival has no edge to that offline vertex"
         if not self.shown.available[i, u]:
-            return "is masked: that offline vertex is matched already" + ", to its capacity" * bool(
-                self.shown.stock.size
-            )
+            return "is masked: that offline vertex is matched already, to its capacity"
         if not self.shown.budget[i, 0]:
             return "is masked: the arrival has no patience"
         return "is masked: that edge was probed already"

@@ -9,8 +9,11 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record
+from stochmatch_env.model.arrivals.sampling import draw_sequence
 from stochmatch_env.model.observation import Observations
-from stochmatch_env.rules.table import DRAWS, EQUAL_DRAWS, RANDOM_ORDER, TIMED_DRAWS, Table
+from stochmatch_env.rules.table import Table
+
+NO_PROBE = -1
 
 EPISODE = record(
     [
@@ -24,17 +27,24 @@ EPISODE = record(
         ("first_edge", "u4"),  # the arrival's edges in the table
         ("end_edge", "u4"),
         ("legal", "i4"),  # how many probes the mask allows
-        ("invalid", "?"),  # whether the last action was masked
         ("playing", "?"),
+        # What the last step did. `Step` describes these.
+        ("invalid", "?"),
+        ("found", "?"),
+        ("new_arrival", "?"),
+        ("probed", "i4"),
     ]
 )
 
 
 class State(NamedTuple):
+    """All that changes in a batch of episodes. Only `shown` may reach a policy."""
+
     episodes: np.ndarray  # (batch,) of EPISODE
     order: np.ndarray  # (batch, n_arrivals) the rows, as they will arrive; `n_online` for nobody
+    units: np.ndarray  # (batch, n_offline) that are left. It is `shown.stock`, if that is shown
     queue: np.ndarray  # (batch,) working memory
-    shown: Observations  # all else that the rules need, the policy may see
+    shown: Observations
 
 
 @entry
@@ -44,7 +54,7 @@ def begin(
     """Start the next episode of each stream in the mask `which`.
 
     It plays a random problem of the table if `pooled`, and else the one with its own index.
-    `capacity` has a row per problem, and is read only if stock is shown.
+    `capacity` has a line for each problem.
     """
     for i in range(len(which)):
         if not which[i]:
@@ -54,16 +64,14 @@ def begin(
         episode.begun += 1
         episode.problem = int(luck.uniform(key, luck.GRAPH) * len(table.problems)) if pooled else i
         episode.states = luck.derive(key, luck.EDGE_STATES)
-        episode.value, episode.gained, episode.arrival = 0.0, 0.0, 0
-        episode.invalid, episode.playing = False, True
+        episode.value = 0.0
+        episode.arrival = 0
+        episode.playing = True
+        _clear_step(episode)
 
-        problem = table.problems[episode.problem]
-        _draw_order(table, problem, luck.derive(key, luck.ORDER), state.order[i])
-        for u in range(state.shown.available.shape[1]):
-            state.shown.available[i, u] = u < problem.n_offline
-        for u in range(state.shown.stock.shape[1]):
-            state.shown.stock[i, u] = capacity[episode.problem, u]
-            state.shown.available[i, u] = capacity[episode.problem, u] > 0
+        _draw_order(table, episode.problem, luck.derive(key, luck.ORDER), state.order[i])
+        for u in range(state.units.shape[1]):
+            set_units(state, i, u, capacity[episode.problem, u])
         state.shown.action_mask[i, -1] = 1
         arrive(table, state, i, state.order[i, 0])
 
@@ -83,13 +91,26 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
     # In three passes, since the processor overlaps cache misses only where it can predict branches.
     turns_over = 0
     for i in range(len(actions)):
-        episode, u = state.episodes[i], actions[i]
-        episode.gained, episode.invalid = 0.0, False
+        episode = state.episodes[i]
+        _clear_step(episode)
         if episode.playing:
+            draw = edge_draw(episode.states, episode.arrival, actions[i])
             state.queue[turns_over] = i
-            turns_over += play(table, state, i, u, edge_draw(episode.states, episode.arrival, u))
+            turns_over += play(table, state, i, actions[i], draw)
     _next_arrivals(table, state, turns_over)
     return -1
+
+
+@entry
+def step_with(table: Table, state: State, actions: np.ndarray, found: np.ndarray) -> None:
+    """`step`, with each probe's outcome given. The actions must lie in the space."""
+    turns_over = 0
+    for i in range(len(actions)):
+        _clear_step(state.episodes[i])
+        if state.episodes[i].playing:
+            state.queue[turns_over] = i
+            turns_over += play(table, state, i, actions[i], 0.0 if found[i] else 1.0)
+    _next_arrivals(table, state, turns_over)
 
 
 @inlined
@@ -98,41 +119,15 @@ def edge_draw(key: np.uint64, arrival: int, u: int) -> float:
     return luck.uniform(key, int(np.int64(arrival)) * 2**32 + u)
 
 
-@entry
-def step_with(table: Table, state: State, actions: np.ndarray, found: np.ndarray) -> None:
-    """`step`, with each probe's outcome given. The actions must lie in the space."""
-    turns_over = 0
-    for i in range(len(actions)):
-        if state.episodes[i].playing:
-            state.queue[turns_over] = i
-            turns_over += play(table, state, i, actions[i], 0.0 if found[i] else 1.0)
-    _next_arrivals(table, state, turns_over)
-
-
-@inlined
-def _next_arrivals(table: Table, state: State, turns_over: int) -> None:
-    for i in state.queue[:turns_over]:
-        episode = state.episodes[i]
-        episode.arrival += 1
-        episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
-        if episode.playing:
-            _announce(table, state, i, state.order[i, episode.arrival])
-        else:
-            episode.first_edge = episode.end_edge
-            state.shown.budget[i, 0] = state.shown.vertex[i, 0] = 0
-            state.shown.arrivals_left[i, 0] = 0
-    for i in state.queue[:turns_over]:
-        _show_edges(table, state, i)
-
-
 @inlined
 def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
     """Apply an action, and say whether the arrival's turn is over.
 
-    A probed edge exists if `draw` is below its probability.
+    A probed edge exists if `draw` is below its true probability.
     """
-    episode, shown = state.episodes[i], state.shown
-    if action == shown.available.shape[1]:
+    episode = state.episodes[i]
+    shown = state.shown
+    if action == state.units.shape[1]:  # a pass
         return True
 
     shown.budget[i, 0] -= 1
@@ -140,20 +135,21 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
     if not episode.invalid:
         shown.action_mask[i, action] = 0
         episode.legal -= 1
-        # The rounded probability is at hand, and settles most failures without a search.
-        if draw < np.float64(shown.probability[i, action]) + 1e-7:
-            e = np.int64(episode.first_edge)
-            while table.shown[e].offline != action:
-                e += 1
-            if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
-                shown.available[i, action] = 0
-                if shown.stock.shape[1]:
-                    shown.stock[i, action] -= 1
-                    shown.available[i, action] = shown.stock[i, action] > 0
-                episode.gained = table.edges.weight[e]
-                episode.value += episode.gained
-                return True
+        episode.probed = action
+        e = _edge_to(table, episode, action)
+        if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
+            set_units(state, i, action, state.units[i, action] - 1)
+            episode.found = True
+            episode.gained = table.edges.weight[e]
+            episode.value += episode.gained
+            return True
     return (shown.budget[i, 0] <= 0) | (episode.legal == 0)
+
+
+@inlined
+def set_units(state: State, i: int, u: int, units: int) -> None:
+    state.units[i, u] = units
+    state.shown.available[i, u] = units > 0
 
 
 @kernel
@@ -164,11 +160,53 @@ def arrive(table: Table, state: State, i: int, v: int) -> None:
 
 
 @inlined
+def _clear_step(episode: np.record) -> None:
+    episode.gained = 0.0
+    episode.invalid = False
+    episode.found = False
+    episode.new_arrival = False
+    episode.probed = NO_PROBE
+
+
+@inlined
+def _edge_to(table: Table, episode: np.record, u: int) -> int:
+    """The number of the current arrival's edge to u, which it must have."""
+    e = episode.first_edge
+    while table.edges.offline[e] != u:
+        e += np.uint32(1)
+    return e
+
+
+@inlined
+def _next_arrivals(table: Table, state: State, turns_over: int) -> None:
+    """Move on in the first so many episodes of `state.queue`."""
+    shown = state.shown
+    for i in state.queue[:turns_over]:
+        episode = state.episodes[i]
+        episode.arrival += 1
+        episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
+        if episode.playing:
+            _announce(table, state, i, state.order[i, episode.arrival])
+        else:
+            episode.first_edge = episode.end_edge
+            shown.budget[i, 0] = 0
+            shown.vertex[i, 0] = 0
+            shown.arrivals_left[i, 0] = 0
+    for i in state.queue[:turns_over]:
+        _show_edges(table, state, i)
+
+
+@inlined
 def _announce(table: Table, state: State, i: int, v: int) -> None:
-    episode, shown = state.episodes[i], state.shown
+    """All of `arrive` but the edges, which meanwhile are fetched from memory."""
+    episode = state.episodes[i]
+    shown = state.shown
     problem = table.problems[episode.problem]
-    row, somebody = problem.first_row + v, v < problem.n_online
-    episode.first_edge, episode.end_edge = table.edges.start[row], table.edges.start[row + somebody]
+    row = problem.first_row + v
+    somebody = v < problem.n_online
+    episode.new_arrival = True
+    episode.first_edge = table.edges.start[row]
+    episode.end_edge = table.edges.start[row + somebody]
     prefetch(table.shown, episode.first_edge)
     prefetch(table.shown, episode.end_edge)
     shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline) if somebody else 0
@@ -178,9 +216,14 @@ def _announce(table: Table, state: State, i: int, v: int) -> None:
 
 @inlined
 def _show_edges(table: Table, state: State, i: int) -> None:
-    episode, shown = state.episodes[i], state.shown
-    probability, weight, mask = shown.probability[i], shown.weight[i], shown.action_mask[i]
-    neighbours, available = shown.neighbours[i], shown.available[i]
+    """Replace the last arrival's edges in the observation by the current one's."""
+    episode = state.episodes[i]
+    shown = state.shown
+    probability = shown.probability[i]
+    weight = shown.weight[i]
+    mask = shown.action_mask[i]
+    neighbours = shown.neighbours[i]
+    available = shown.available[i]
     if len(available) <= 32:  # wiping it whole is quicker than a loop of unpredictable length
         for u in range(len(available)):
             probability[u] = weight[u] = mask[u] = 0
@@ -189,41 +232,24 @@ def _show_edges(table: Table, state: State, i: int) -> None:
             probability[u] = weight[u] = mask[u] = 0
 
     edges = table.shown[episode.first_edge : episode.end_edge]
-    patient, legal = shown.budget[i, 0] > 0, 0
+    has_patience = shown.budget[i, 0] > 0
+    legal = 0
     for j in range(len(edges)):
-        u = neighbours[j] = edges[j].offline
-        probability[u], weight[u] = edges[j].probability, edges[j].weight
-        mask[u] = allowed = available[u] & patient
+        u = edges[j].offline
+        allowed = available[u] & has_patience
+        neighbours[j] = u
+        probability[u] = edges[j].probability
+        weight[u] = edges[j].weight
+        mask[u] = allowed
         legal += int(allowed)
-    shown.degree[i], episode.legal = len(edges), legal
+    shown.degree[i] = len(edges)
+    episode.legal = legal
 
 
 @inlined
-def _draw_order(table: Table, problem: np.record, key: np.uint64, order: np.ndarray) -> None:
-    first = problem.first_row
-    if problem.model == RANDOM_ORDER:
-        luck.shuffle(key, order[: problem.n_arrivals])
-    elif problem.model == EQUAL_DRAWS:
-        for t in range(problem.n_arrivals):
-            order[t] = int(luck.uniform(key, t) * problem.n_online)
-    elif problem.model == DRAWS:
-        for t in range(problem.n_arrivals):
-            draw = luck.uniform(key, t)
-            v = table.guide[first + int(draw * problem.n_online)]
-            while table.cumulative[first + v] <= draw:
-                v += 1
-            order[t] = v
-    elif problem.model == TIMED_DRAWS:
-        for t in range(problem.n_arrivals):
-            period, draw = problem.first_chance + t * problem.n_online, luck.uniform(key, t)
-            low, high = 0, problem.n_online
-            while low < high:
-                middle = (low + high) // 2
-                if table.cumulative[period + middle] <= draw:
-                    low = middle + 1
-                else:
-                    high = middle
-            order[t] = low
-    else:
-        for t in range(problem.n_arrivals):
-            order[t] = table.order[first + t]
+def _draw_order(table: Table, index: int, key: np.uint64, order: np.ndarray) -> None:
+    problem = table.problems[index]
+    rows = table.sampler_rows[problem.first_sampler_row :]
+    cumulative = table.sampler_cumulative[problem.first_sampler_chance :]
+    sequence = order[: problem.n_arrivals]
+    draw_sequence(problem.sampler_method, rows, cumulative, problem.n_online, key, sequence)

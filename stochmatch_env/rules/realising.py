@@ -16,7 +16,8 @@ def realised(
     problem: Problem, stream: np.uint64, numbers: range
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each of the stream's episodes: the arrival, rising, and the edge, of each that exists."""
-    episodes, edges = Episodes(Pool([problem]), 1), problem.graph.edges
+    episodes = Episodes(Pool([problem]), 1)
+    edges = problem.graph.edges
     degrees = np.append(edges.degrees, 0)  # of nobody, too
     for number in numbers:
         episodes.seed(0, stream, number)
@@ -32,6 +33,7 @@ def _existing(edges: Edges, order: np.ndarray, key: np.uint64, found: np.ndarray
     count = 0
     for t, v in enumerate(order):
         for e in range(edges.start[v], edges.start[min(v + 1, len(edges.patience))]):
-            found[0, count], found[1, count] = t, e
+            found[0, count] = t
+            found[1, count] = e
             count += edge_draw(key, t, edges.offline[e]) < edges.probability[e]
     return count

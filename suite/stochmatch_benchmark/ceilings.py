@@ -9,15 +9,20 @@ import numpy as np
 from stochmatch_baselines import BayesOptimal, online_bound, online_optimum
 from stochmatch_baselines.exact.bayes import MAX_STATES, has_bayes_optimum, has_hidden_slope
 from stochmatch_baselines.exact.online import optimum_is_quick
+from stochmatch_benchmark.engine import Figure, Row
 from stochmatch_env import Estimate, Problem, Result, Task, families, luck
 from stochmatch_env.toolkit import adjusted, play_measured
 
-OPTIMUM, BOUND, BAYES, TOLD = "online optimum", "online bound", "Bayes optimum", "told the slope"
-_ORDERS, _FEWEST_ORDERS = 128, 8  # over all the problems, and on each
+OPTIMUM = "online optimum"
+BOUND = "online bound"
+BAYES = "Bayes optimum"
+TOLD = "told the slope"
+_ORDERS = 128  # over all the problems
+_FEWEST_ORDERS = 8  # on each
 
 
 class Ceiling(NamedTuple):
-    """In raw weight.
+    """A `Yardstick`: the most that an online policy can earn, in raw weight.
 
     Attributes:
         values: one per problem.
@@ -33,23 +38,25 @@ class Ceiling(NamedTuple):
         value, margin = (x / bound if bound else 0.0 for x in (np.mean(self.values), self.margin))
         return {"name": self.name, "value": float(value), "margin": margin}
 
-    def share(self, result: Result) -> dict[str, float]:
-        share, mean = result.share_of(np.array(self.values)), float(np.mean(self.values))
+    def share(self, row: Row) -> Figure:
+        share = row.estimate.share_of(np.array(self.values))
+        mean = float(np.mean(self.values))
         # An interval over several graphs already counts the noise in their ceilings.
-        own = share.value * self.margin / mean if len(self.values) == 1 and mean else 0
-        return {"value": share.value, "margin": math.hypot(share.margin, own)}
+        own_noise = share.value * self.margin / mean if len(self.values) == 1 and mean else 0
+        return Figure(share.value, math.hypot(share.margin, own_noise))
 
-    def lead(self, result: Result, rival: Result) -> Estimate:
-        """The paired difference between two shares."""
+    def lead(self, row: Row, rival: Row) -> Figure:
         bounds = np.array(self.values)
-        return replace(result, bounds=bounds).minus(replace(rival, bounds=bounds))
+        ours, theirs = (replace(each.result, bounds=bounds) for each in (row, rival))
+        return Figure.of(ours.minus(theirs))
 
 
 def ceiling_of(
     task: Task, problems: list[Problem], episodes: int, seed: int, control_variates: bool
 ) -> Ceiling:
     """The last three arguments are for a ceiling that is played, as the policies are."""
-    first, count = problems[0], len(problems)
+    first = problems[0]
+    count = len(problems)
     # Stock, and so the work, can differ from graph to graph.
     if optimum_is_quick(first) and all(optimum_is_quick(each, 10) for each in problems):
         return Ceiling(OPTIMUM, list(map(online_optimum, problems)), 0.0)

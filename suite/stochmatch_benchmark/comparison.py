@@ -1,41 +1,21 @@
-"""Policies by name on the same problems, each with as many episodes as it can afford."""
+"""What `stochmatch compare` plays: policies by name, each for as long as it can afford."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stochmatch_baselines import baselines_for, hindsight_optimum
-from stochmatch_baselines.adversary.order import in_worst_order
-from stochmatch_benchmark import costs
+from stochmatch_benchmark import costs, engine
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
-from stochmatch_benchmark.policies import (
-    LEARNED,
-    OPTIMAL,
-    load_policy,
-    naming,
-)
-from stochmatch_benchmark.ranking import as_json, common_guarantee, comparable
-from stochmatch_env import (
-    Adversarial,
-    Estimate,
-    InputError,
-    Policy,
-    Problem,
-    Result,
-    Task,
-    evaluate,
-    lp_new,
-)
+from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
+from stochmatch_benchmark.policies import LEARNED, OPTIMAL, load_policy, naming
+from stochmatch_env import Adversarial, InputError, Policy, Problem, Task, lp_new
 from stochmatch_env.toolkit import check_memory, check_room, unknown_name
 
 AGAINST = ("lp-new", "online", "hindsight")
-
-
-class _Played(NamedTuple):
-    result: Result
-    problems: list[Problem]
 
 
 class Comparison:
@@ -50,6 +30,7 @@ class Comparison:
 
     Attributes:
         left_out: default policies that would take too long.
+        has_fixed_order: whether there is an order for an adversary to choose.
         played: the policies that have finished.
     """
 
@@ -67,16 +48,20 @@ class Comparison:
     ) -> None:
         if against not in AGAINST:
             raise unknown_name(against, "yardstick", AGAINST)
-        self._task, self._seed, self._tries = task, seed, tries
+        self._task = task
+        self._seed = seed
+        self._tries = tries
         # The matching in hindsight shares the policies' luck, which so cancels by itself.
-        self._against, self._control_variates = against, control_variates and against != "hindsight"
+        self._against = against
+        self._control_variates = control_variates and against != "hindsight"
         self._first = first = task.problem("test")
         self.left_out: list[str] = []
         self.policies: dict[str, Policy] = {}
         for name in names:
             self.policies |= self._defaults() if name == "default" else {name: load_policy(name)}
         self.left_out = [name for name in self.left_out if name not in self.policies]
-        if tries and not isinstance(first.arrivals, Adversarial):
+        self.has_fixed_order = isinstance(first.arrivals, Adversarial)
+        if tries and not self.has_fixed_order:
             raise InputError("--adversary chooses the order, so it needs --arrivals adversarial")
         if tries and against == "hindsight":
             raise InputError("each policy's own order has its own hindsight: leave out --adversary")
@@ -94,11 +79,12 @@ class Comparison:
             name: math.ceil((episodes or costs.default_episodes(policy, first)) / count)
             for name, policy in self.policies.items()
         }
-        self.played: dict[str, _Played] = {}
+        self.played: dict[str, Played] = {}
 
     def seconds(self, name: str) -> float:
         """Roughly how long the policy will take, on one core."""
-        policy, first = self.policies[name], self._first
+        policy = self.policies[name]
+        first = self._first
         episodes = self._episodes[name] + self._tries * costs.search_episodes(policy, first)
         return len(self.problems) * episodes * costs.episode_seconds(policy, first)
 
@@ -120,11 +106,14 @@ class Comparison:
         self._ceiling = ceiling_of(
             self._task, self.problems, episodes, self._seed, self._control_variates
         )
+        self._yardstick: Yardstick = self._ceiling if self._against == "online" else LPNew()
         self._hindsight = None
         if self._against == "hindsight":
             progress("the matchings in hindsight", 0)
             self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
-        done, total = 0.0, sum(map(self.seconds, self.policies))
+            self._yardstick = Hindsight(self._hindsight)
+        done = 0.0
+        total = sum(map(self.seconds, self.policies))
 
         def advance(episodes: int) -> None:
             nonlocal done
@@ -134,34 +123,33 @@ class Comparison:
         for name, policy in self.policies.items():
             advance(0)
             with naming(name):
-                problems = list(self._ordered_against(policy, advance))
-                result = evaluate(
+                self.played[name] = engine.play(
                     policy,
-                    problems,
+                    self.problems,
                     self._episodes[name],
                     self._seed,
-                    n_jobs,
+                    control_variates=self._control_variates,
+                    search=partial(self._search, policy) if self._tries else None,
+                    n_jobs=n_jobs,
                     scheduler=scheduler,
                     progress=advance,
-                    control_variates=self._control_variates,
                 )
-            self.played[name] = _Played(result, problems)
 
     def document(self) -> dict[str, Any]:
         """The figures so far, the best policy first, as JSON takes them."""
         solutions = list(map(lp_new, self.problems))
-        estimates = comparable({name: played.result for name, played in self.played.items()})
-        best = next(iter(estimates))
-        result, ceiling = estimates[best], self._ceiling
+        rows = engine.rank(self.played)
+        best = rows[0]
+        ceiling = self._ceiling
         exact = ceiling.values if ceiling.name == OPTIMUM and not self._tries else None
         return {
             "format": 1,
             "complete": len(self.played) == len(self.policies),
-            "bound": result.bound,
+            "bound": best.result.bound,
             "tol": max(solution.tol for solution in solutions),
             "gap": max(solution.gap for solution in solutions),
             "online_optimum": exact and float(np.mean(exact)),
-            "ceiling": ceiling.as_json(result.bound),
+            "ceiling": ceiling.as_json(best.result.bound),
             "hindsight": self._hindsight and self._hindsight.mean,
             "against": self._against,
             "control_variates": self._control_variates,
@@ -169,50 +157,40 @@ class Comparison:
             "known": self._first.known,
             "graphs": len(self.problems),
             "seed": self._seed,
-            "best": best,
-            "policies": {name: self._row(name, each, best) for name, each in estimates.items()},
+            "best": best.policy,
+            "policies": {row.policy: self._as_json(row, best) for row in rows},
         }
 
-    def _row(self, name: str, estimate: Result, best: str) -> dict[str, Any]:
-        (result, problems), rival = self.played[name], self.played[best].result
-        ratio, lead = as_json(estimate.interval), result.minus(rival)
-        if self._against == "online":
-            ratio, lead = self._ceiling.share(estimate), self._ceiling.lead(result, rival)
-        guarantee = common_guarantee(self.policies[name], self.problems)
-        if hindsight := self._hindsight:
-            ratio, unit = as_json(result.over(hindsight)), hindsight.ratio or 1.0
-            lead = Estimate(*(each / unit for each in lead))
-            guarantee = guarantee if all(map(_bounds_hindsight, problems)) else None
-        row: dict[str, Any] = {
-            "mean": estimate.mean,
-            "stderr": estimate.stderr,
-            "raw_mean": result.raw.mean,
-            "raw_stderr": result.raw.stderr,
-            "ratio": ratio["value"],
-            "margin": ratio["margin"],
-            "episodes": result.episodes,
-            "guarantee": guarantee and guarantee.ratio,
-            "against_best": as_json(lead),
-            "override_rate": result.override_rate,
+    def _as_json(self, row: Row, best: Row) -> dict[str, Any]:
+        share = self._yardstick.share(row)
+        guarantee_applies = self._hindsight is None or all(map(_bounds_hindsight, self.problems))
+        line: dict[str, Any] = {
+            "mean": row.estimate.mean,
+            "stderr": row.estimate.stderr,
+            "raw_mean": row.result.raw.mean,
+            "raw_stderr": row.result.raw.stderr,
+            "ratio": share.value,
+            "margin": share.margin,
+            "episodes": row.result.episodes,
+            "guarantee": row.guarantee if guarantee_applies else None,
+            "against_best": self._yardstick.lead(row, best)._asdict(),
+            "override_rate": row.override_rate,
         }
-        if self._tries:
-            row["orders"] = [[p.graph.online_labels[v] for v in p.order] for p in problems]
-        return row
+        if row.orders:
+            line["orders"] = [
+                [problem.graph.online_labels[v] for v in order]
+                for problem, order in zip(self.problems, row.orders, strict=True)
+            ]
+        return line
+
+    def _search(self, policy: Policy, problem: Problem) -> OrderSearch:
+        return OrderSearch(self._tries, costs.search_episodes(policy, problem))
 
     def _defaults(self) -> dict[str, Policy]:
         suited = baselines_for(self._first)
         self.left_out = costs.too_costly(suited, self._first)
         chosen = {name: policy for name, policy in suited.items() if name not in self.left_out}
         return chosen | {LEARNED: load_policy(LEARNED)}
-
-    def _ordered_against(self, policy: Policy, advance: Callable[[int], None]) -> Iterator[Problem]:
-        """The problems, in the adversary's orders if there is one."""
-        for problem in self.problems:
-            if self._tries:
-                episodes = costs.search_episodes(policy, problem)
-                problem = in_worst_order(policy, problem, self._seed, self._tries, episodes)
-                advance(self._tries * episodes)
-            yield problem
 
 
 def _bounds_hindsight(problem: Problem) -> bool:

@@ -2,15 +2,17 @@
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import lru_cache, partial
 
 from stochmatch_baselines import BASELINES, baselines_for
+from stochmatch_baselines.adversary.space import Searchable
 from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.costs import LONG_SECONDS, episode_seconds, too_costly
+from stochmatch_benchmark.engine import OrderSearch
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL, SHIPPED
 from stochmatch_benchmark.sources import is_own
-from stochmatch_env import Problem, Task, TimeVarying, get_task, lp_new
+from stochmatch_env import Problem, Task, get_task, lp_new
 from stochmatch_env.toolkit import is_slow, solution_to_follow
 
 SWEEP_TASK = "uniform-iid"
@@ -44,11 +46,11 @@ class Settings:
             cls(seed, 5, 40, 4, (1, 2, 4)) if quick else cls(seed, 30, 1_000, 30, (1, 2, 3, 5, 10))
         )
 
-    def search_effort(self, slow: bool) -> tuple[int, int]:
+    def search_effort(self, slow: bool) -> OrderSearch:
         """The orders that an adversary tries on a graph, and the episodes that score each."""
         if slow:  # only the sorted orders that it starts from
-            return 1, max(2, self.slow_episodes // 3)
-        return max(1, self.episodes // 16), min(self.episodes, 100)
+            return OrderSearch(1, max(2, self.slow_episodes // 3))
+        return OrderSearch(max(1, self.episodes // 16), min(self.episodes, 100))
 
     def episodes_on(self, problem: Problem, slow: bool, graphs: int | None = None) -> int:
         """A lone graph has only its episodes to make an interval of, and so gets at least 20."""
@@ -72,8 +74,12 @@ class Cell:
 
     @property
     def setting(self) -> str:
-        task = self.given or get_task(self.task)
-        return task.arrivals.name if task.known else "unknown"
+        return _setting_of(self.given or get_task(self.task))
+
+
+@lru_cache(maxsize=64)
+def _setting_of(task: Task) -> str:
+    return task.problem("test").setting
 
 
 def problems_of(cell: Cell, count: int) -> list[Problem]:
@@ -91,7 +97,7 @@ def problems_of(cell: Cell, count: int) -> list[Problem]:
 def worst_case_cells(cells: list[Cell]) -> list[Cell]:
     """One for each policy in each setting with hard graphs, under its first task there."""
     played = [cell for cell in cells if cell.policy not in (CEILING, OPTIMAL)]
-    played = [cell for cell in played if not isinstance(cell.source.arrivals, TimeVarying)]
+    played = [cell for cell in played if isinstance(cell.source.arrivals, Searchable)]
     firsts = {(cell.setting, cell.policy): cell for cell in reversed(played)}
     return [replace(cell, patience=None, worst_case=True) for cell in reversed(firsts.values())]
 
@@ -102,10 +108,14 @@ def plan_cells(
     """A ceiling, each of the `baselines` where it applies, and the `added` policies everywhere."""
     cells = []
     for task in tasks:
-        problem, cell = task.problem("test"), partial(Cell, task.name, given=task)
+        problem = task.problem("test")
+        cell = partial(Cell, task.name, given=task)
         suited = _affordable(task, problem, settings)
-        suited += [*SHIPPED, *GUARDED_BASELINES * problem.known]
-        suited += [OPTIMAL] * (optimum_is_quick(problem) and not task.searched)
+        suited += SHIPPED
+        if problem.known:
+            suited += GUARDED_BASELINES
+        if optimum_is_quick(problem) and not task.searched:
+            suited.append(OPTIMAL)
         cells += [cell(name) for name in suited if name in baselines]
         cells += [cell(name) for name in added]
         if task.name == SWEEP_TASK:

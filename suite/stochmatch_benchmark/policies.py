@@ -1,6 +1,5 @@
 """Policies by name, and their failures in words."""
 
-import hashlib
 import importlib
 import re
 import sys
@@ -12,10 +11,12 @@ from types import ModuleType
 
 from stochmatch_baselines import BASELINES, Guarded
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
-from stochmatch_env import InputError, Policy, SettingError, TooLargeError, __version__
+from stochmatch_env import InputError, Policy, SettingError, TooLargeError
 from stochmatch_env.toolkit import as_policy, unknown_name
 
-LEARNED, OPTIMAL, GUARDED = "learned", "optimal-online", "guarded:"
+LEARNED = "learned"
+OPTIMAL = "optimal-online"
+GUARDED = "guarded:"
 SHIPPED = LEARNED, "learned-1"
 _SB3_ADVICE = """\
 {name} looks like a Stable-Baselines3 model. Loading one unpickles it, which can run any code, so
@@ -48,7 +49,7 @@ def load_policy(name: str) -> Policy:
         raise InputError(f"{error}, a trained agent's folder, module:attribute, or guarded:NAME")
     module, _, attribute = name.rpartition(":")
     try:
-        found = getattr(_import(module), attribute)
+        found = getattr(import_module_or_file(module), attribute)
         return as_policy(found() if isinstance(found, type) else found)
     except Exception as error:
         raise InputError(
@@ -61,7 +62,10 @@ def is_ours(name: str) -> bool:
     return name.removeprefix(GUARDED) in (*BASELINES, *SHIPPED)
 
 
-def kind_of(name: str) -> str:
+def kind_of(name: str, given: Policy | None = None) -> str:
+    """The group in which a report shows the policy of this name, or the object that was given."""
+    if given is not None:
+        return "guarded" if isinstance(given, Guarded) else "yours"
     if name.startswith(GUARDED):
         return "guarded"
     if name in PAPERS_ALGORITHMS.values():
@@ -69,22 +73,6 @@ def kind_of(name: str) -> str:
     if name in BASELINES:
         return "optimal" if name == OPTIMAL else "hand-written"
     return "learned" if name in SHIPPED or Path(name).is_dir() else "yours"
-
-
-def fingerprint(name: str) -> str:
-    """Changes when an agent's weights, or the file that defines a user's policy, do."""
-    if name.startswith(GUARDED):
-        return fingerprint(name.removeprefix(GUARDED))
-    if name in BASELINES:
-        return __version__
-    if kind_of(name) == "learned":
-        from stochmatch_agents.storage import weights_of
-
-        content = b"".join(array.tobytes() for array in weights_of(load_policy(name)).values())
-    else:
-        file = getattr(_import(name.rpartition(":")[0]), "__file__", None)
-        content = Path(file).read_bytes() if file else b""
-    return f"{__version__} {hashlib.sha256(content).hexdigest()[:16]}"
 
 
 def usual_setting(name: str) -> str:
@@ -122,7 +110,7 @@ def by_names(error: Exception) -> str:
     )
 
 
-def _import(module: str) -> ModuleType:
+def import_module_or_file(module: str) -> ModuleType:
     """A dotted name, or the path of a file."""
     path = Path(module.removesuffix(".py"))
     folder = str(path.parent.resolve())

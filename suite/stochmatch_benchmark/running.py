@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from stochmatch_baselines import BASELINES
-from stochmatch_benchmark.cells import find_ceiling, play_cell
+from stochmatch_benchmark.cells import work_out
 from stochmatch_benchmark.costs import problem_bytes
+from stochmatch_benchmark.fingerprints import fingerprints
 from stochmatch_benchmark.plan import (
     CEILING,
     GUARDED_BASELINES,
@@ -23,14 +24,14 @@ from stochmatch_benchmark.plan import (
 from stochmatch_benchmark.policies import (
     LEARNED,
     SHIPPED,
-    fingerprint,
     is_ours,
+    kind_of,
     load_policy,
 )
 from stochmatch_benchmark.results import Results
 from stochmatch_benchmark.sources import Sources, tasks_of
 from stochmatch_benchmark.store import Store
-from stochmatch_env import InputError, Policy, __version__
+from stochmatch_env import InputError, Policy
 from stochmatch_env.toolkit import (
     PolicyLike,
     as_count,
@@ -78,28 +79,32 @@ def run(
     """
     settings = _settings(quick, graphs, episodes, seed)
     objects = _objects(policies) if isinstance(policies, Mapping) else {}
-    added, chosen = _names(policies), _baselines(baselines)
+    added = _names(policies)
+    chosen = _baselines(baselines)
     cells = plan_cells(tasks_of(tasks), chosen, added, settings)
     if not cells:
         raise InputError("there is nothing to play: no task, or no policy that is made for one")
-    cells += worst_case_cells(cells) * worst_cases
+    if worst_cases:
+        cells += worst_case_cells(cells)
     for name in added:
         if name not in objects:
             load_policy(name)  # a wrong name should stop the run now, and not fail in every cell
     _check_room(cells, settings)
-    names = {cell.policy for cell in cells} - objects.keys()
-    stamps = {name: __version__ if name == CEILING else fingerprint(name) for name in names}
+    names = {cell.policy for cell in cells}
+    kinds = {name: kind_of(name, objects.get(name)) for name in names} | {CEILING: "ceiling"}
+    stamps = fingerprints(names - objects.keys())
     folder = None if out is None else Path(out)
-    store = Store(folder, settings, cells, stamps, overwrite, control_variates)
+    store = Store(folder, settings, cells, stamps, kinds, overwrite, control_variates)
 
     progress = progress or (lambda done, total: None)
-    progress(len(store.records), len(cells))
-    waiting, problems = [cell for cell in cells if cell not in store.records], cache(problems_of)
+    progress(len(store.outcomes), len(cells))
+    waiting = [cell for cell in cells if cell not in store.outcomes]
+    problems = cache(problems_of)
     jobs = [
         partial(
-            partial(find_ceiling, cell)
-            if cell.policy == CEILING
-            else partial(play_cell, cell, objects.get(cell.policy)),
+            work_out,
+            cell,
+            objects.get(cell.policy),
             problems(replace(cell, policy=CEILING, worst_case=False), settings.graphs),
             settings,
             control_variates,
@@ -107,9 +112,9 @@ def run(
         for cell in waiting
     ]
     try:
-        for index, record in run_jobs(jobs, n_jobs, scheduler):
-            store.add(waiting[index], record)
-            progress(len(store.records), len(cells))
+        for index, outcome in run_jobs(jobs, n_jobs, scheduler):
+            store.add(waiting[index], outcome)
+            progress(len(store.outcomes), len(cells))
     finally:
         store.write_results()
     return store.results()

@@ -14,13 +14,13 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-import numpy as np
-
 from stochmatch_benchmark.ceilings import OPTIMUM
+from stochmatch_benchmark.fingerprints import Fingerprint
+from stochmatch_benchmark.outcomes import Outcome, as_json, from_json
 from stochmatch_benchmark.plan import Cell, Settings
 from stochmatch_benchmark.results import COLUMNS, Results
 from stochmatch_benchmark.sources import fingerprint_of, is_own
-from stochmatch_benchmark.summary import Record, summarise, worst_cases
+from stochmatch_benchmark.summary import Json, summarise, worst_cases
 from stochmatch_benchmark.text import json_text
 from stochmatch_env import TASKS, InputError
 from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
@@ -64,24 +64,31 @@ class Store:
         folder: Path | None,
         settings: Settings,
         cells: list[Cell],
-        fingerprints: dict[str, str],
+        fingerprints: dict[str, Fingerprint],
+        kinds: dict[str, str],
         overwrite: bool,
         control_variates: bool,
     ) -> None:
         self._control_variates = control_variates
-        self._folder, self._cells, self._fingerprints = folder, cells, fingerprints
+        self._folder = folder
+        self._cells = cells
+        self._fingerprints = fingerprints
+        self._kinds = kinds
         self._settings = json.loads(json.dumps(asdict(settings)))
         tasks = {cell.task: cell.source for cell in cells if cell.patience is None}
         self._own = {name: fingerprint_of(task) for name, task in tasks.items() if is_own(task)}
-        self.records: dict[Cell, Record] = {}
+        self.outcomes: dict[Cell, Outcome] = {}
         if folder is not None:
             self._open(folder, overwrite)
         self.write_results()
 
-    def add(self, cell: Cell, record: Record) -> None:
-        self._keep(cell, record)
+    def add(self, cell: Cell, outcome: Outcome) -> None:
+        """Keep a finished cell, just as a later run would read it back."""
+        stored = as_json(outcome, self._control_variates)
+        self.outcomes[cell] = from_json(stored, self._control_variates) or outcome
         if self._folder is not None:
-            write_text(_path(self._folder, cell), json.dumps(self._stamp(cell) | record))
+            stamp = self._stamp(cell) | {"kind": self._kinds[cell.policy]}
+            write_text(_path(self._folder, cell), json.dumps(stamp | stored))
             if time.monotonic() >= self._due:
                 self.write_results()
 
@@ -93,15 +100,15 @@ class Store:
         self._due = started + 50 * (time.monotonic() - started)
 
     def results(self) -> Results:
-        done = {cell: self.records[cell] for cell in self._cells if cell in self.records}
+        done = {cell: self.outcomes[cell] for cell in self._cells if cell in self.outcomes}
         document = {
             "format": FORMAT,
-            "complete": len(self.records) == len(self._cells),
+            "complete": len(self.outcomes) == len(self._cells),
             "settings": self._settings,
             "control_variates": self._control_variates,
             "versions": _versions(),
-            "rows": summarise(done),
-            "worst_cases": worst_cases(done),
+            "rows": summarise(done, self._kinds),
+            "worst_cases": worst_cases(done, self._kinds),
         }
         return Results(json.loads(json_text(document)))  # exactly what `load` would give
 
@@ -119,32 +126,31 @@ class Store:
             if overwrite:
                 path.unlink(missing_ok=True)
             elif path.exists() and cell.policy in self._fingerprints:
-                record = _read_json(path)
-                if self._serves(record) and record.items() >= self._stamp(cell).items():
-                    self._keep(cell, record)
+                self._take_up(cell, path)
 
-    def _serves(self, record: Record) -> bool:
-        """A cell with control variates has the raw values too."""
-        if "values" in record:
-            return not self._control_variates or bool(record.get("adjusted"))
-        if "ceiling" in record:
-            return record["control_variates"] == self._control_variates
-        return "error" not in record
+    def _take_up(self, cell: Cell, path: Path) -> None:
+        """A cell from before files recorded their `code` is judged by the version, just once."""
+        stamp = self._stamp(cell)
+        found = _read_json(path)
+        stored = {"code": stamp["code"]} | found
+        if not stored.items() >= stamp.items():
+            return
+        if outcome := from_json(stored, self._control_variates):
+            self.outcomes[cell] = outcome
+            if stored != found:
+                write_text(path, json.dumps(stored))
 
-    def _keep(self, cell: Cell, record: Record) -> None:
-        self.records[cell] = kept = dict(record)
-        if "values" in record:
-            kept["values"] = np.array(record["values"])
-            kept["adjusted"] = np.array(record["adjusted"]) if self._control_variates else None
-
-    def _stamp(self, cell: Cell) -> Record:
+    def _stamp(self, cell: Cell) -> Json:
+        """All that a stored cell must have in common with this run."""
+        fingerprint = self._fingerprints.get(cell.policy)
         return {
             "format": FORMAT,
             "task": cell.task,
             "policy": cell.policy,
             "patience": cell.patience,
             "settings": self._settings,
-            "fingerprint": self._fingerprints.get(cell.policy),
+            "fingerprint": fingerprint and fingerprint.policy,
+            "code": fingerprint and fingerprint.code,
         } | ({"source": self._own[cell.task]} if cell.task in self._own else {})
 
 
@@ -170,7 +176,7 @@ def _write_results(folder: Path, results: Results) -> None:
     write_text(folder / "results.csv", table.getvalue())
 
 
-def _read_json(path: Path) -> Record:
+def _read_json(path: Path) -> Json:
     try:
         document = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:

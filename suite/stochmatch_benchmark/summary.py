@@ -1,110 +1,119 @@
-"""From episode values to the rows of the results."""
+"""From the cells' outcomes to the rows of `results.json`."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from stochmatch_benchmark.ceilings import OPTIMUM, Ceiling
-from stochmatch_benchmark.plan import CEILING, Cell
+from stochmatch_benchmark.engine import Figure, LPNew, Played, Row, rank
+from stochmatch_benchmark.outcomes import Failure, Outcome, WorstCase
+from stochmatch_benchmark.plan import Cell
 from stochmatch_benchmark.policies import OPTIMAL
-from stochmatch_benchmark.ranking import as_json, comparable
 from stochmatch_env import Result
 
-Record = dict[str, Any]
+Json = dict[str, Any]
 
-_FEWEST_EPISODES, _CLEARLY = 10, 4  # in each half; and a ratio of variances
+# For a worst graph to be reported:
+_FEWEST_EPISODES = 10  # in each half
+_VARIANCE_RATIO = 4  # of the graphs' means, to the noise on each
 
 
-def summarise(records: Mapping[Cell, Record]) -> list[Record]:
-    """One row per cell that was played or failed, task by task, the best first."""
-    groups: dict[tuple[str, int | None, str], dict[str, Record]] = {}
-    for cell, record in records.items():
-        if "refused" not in record and not cell.worst_case:
-            groups.setdefault((cell.task, cell.patience, cell.setting), {})[cell.policy] = record
+def summarise(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[Json]:
+    """A row for each cell that was played or failed, task by task, the best first.
+
+    Args:
+        kinds: of each policy, such as "paper" or "learned".
+    """
+    tables: dict[tuple[str, int | None, str], dict[str, Outcome]] = defaultdict(dict)
+    for cell, outcome in outcomes.items():
+        if not cell.worst_case:
+            tables[cell.task, cell.patience, cell.setting][cell.policy] = outcome
     return [
         {"task": task, "patience": patience, "setting": setting, **row}
-        for (task, patience, setting), group in groups.items()
-        for row in _rows(group)
+        for (task, patience, setting), table in tables.items()
+        for row in _table(table, kinds)
     ]
 
 
-def worst_cases(records: Mapping[Cell, Record]) -> list[Record]:
+def worst_cases(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[Json]:
     """A row for each policy and setting in which its lowest ratio was sought."""
-    fields = "kind", "setting", "graph", "graphs", "ratio", "episodes", "guarantee", "error"
-    return [
-        {"policy": cell.policy} | {key: record[key] for key in fields if key in record}
-        for cell, record in records.items()
-        if cell.worst_case and "refused" not in record
-    ]
-
-
-def _rows(records: dict[str, Record]) -> list[Record]:
-    found = records.pop(CEILING, None)
-    ceiling = found and Ceiling(**found["ceiling"])
-    results = {
-        name: Result(record["values"], np.array(record["bounds"]), adjusted=record["adjusted"])
-        for name, record in records.items()
-        if "values" in record
-    }
-    estimates = comparable(results)
-    baselines = [name for name in estimates if records[name]["kind"] in ("paper", "hand-written")]
-    rivals = {
-        "provable": next((name for name in baselines if records[name]["guarantee"]), None),
-        "baseline": next(iter(baselines), None),
-    }
     rows = []
-    for name in dict.fromkeys([*estimates, *records]):
-        record = records[name]
-        row = {"policy": name, "kind": record["kind"]}
-        if name not in results:
-            rows.append(row | {"error": record["error"]})
-            continue
-        result, estimate = results[name], estimates[name]
-        row |= {
-            "episodes": result.episodes,
-            "mean": estimate.mean,
-            "raw_mean": result.raw.mean,
-            "bound": result.bound,
-            "ratio": as_json(estimate.interval),
-            "guarantee": record["guarantee"],
-            "override_rate": record.get("override_rate"),
-            "worst_graph": _worst_graph(estimate),
-            "ratios": estimate.ratios.tolist(),
-        }
-        if ceiling:
-            row |= _against_ceiling(result, estimate, ceiling, results.get(OPTIMAL))
-        for label, rival in rivals.items():
-            if rival:
-                row[f"against_{label}"] = as_json(result.minus(results[rival])) | {"policy": rival}
-        rows.append(row)
+    for cell, outcome in outcomes.items():
+        row = {"policy": cell.policy, "kind": kinds[cell.policy]}
+        if isinstance(outcome, WorstCase):
+            rows.append(row | {"setting": cell.setting} | outcome.as_json())
+        elif isinstance(outcome, Failure) and cell.worst_case:
+            rows.append(row | {"error": outcome.error})
     return rows
 
 
-def _against_ceiling(
-    result: Result, estimate: Result, ceiling: Ceiling, optimal: Result | None
-) -> Record:
-    height, share = ceiling.as_json(result.bound), ceiling.share(estimate)
+def _table(outcomes: dict[str, Outcome], kinds: Mapping[str, str]) -> list[Json]:
+    rows = rank({name: each for name, each in outcomes.items() if isinstance(each, Played)})
+    ceiling = next((each for each in outcomes.values() if isinstance(each, Ceiling)), None)
+    optimal = next((row for row in rows if row.policy == OPTIMAL), None)
+    baselines = [row for row in rows if kinds[row.policy] in ("paper", "hand-written")]
+    rivals = {
+        "against_provable": next((row for row in baselines if row.guarantee), None),
+        "against_baseline": next(iter(baselines), None),
+    }
+
+    table = []
+    for row in rows:
+        line: Json = {"policy": row.policy, "kind": kinds[row.policy]} | _own_figures(row)
+        if ceiling:
+            line |= _against_ceiling(row, ceiling, optimal)
+        for column, rival in rivals.items():
+            if rival:
+                line[column] = LPNew().lead(row, rival)._asdict() | {"policy": rival.policy}
+        table.append(line)
+    for name, outcome in outcomes.items():
+        if isinstance(outcome, Failure):
+            table.append({"policy": name, "kind": kinds[name], "error": outcome.error})
+    return table
+
+
+def _own_figures(row: Row) -> Json:
+    return {
+        "episodes": row.result.episodes,
+        "mean": row.estimate.mean,
+        "raw_mean": row.result.raw.mean,
+        "bound": row.result.bound,
+        "ratio": LPNew().share(row)._asdict(),
+        "guarantee": row.guarantee,
+        "override_rate": row.override_rate,
+        "worst_graph": _worst_graph(row.estimate),
+        "ratios": row.estimate.ratios.tolist(),
+    }
+
+
+def _against_ceiling(row: Row, ceiling: Ceiling, optimal: Row | None) -> Json:
+    height = ceiling.as_json(row.result.bound)
+    share = ceiling.share(row)
     if optimal:  # its episodes cancel what luck is left
-        lead = ceiling.lead(result, optimal)
-        share = {"value": 1 + lead.value, "margin": lead.margin}
-    exact = {"optimum_ratio": height["value"], "share_of_optimum": share}
-    return {"ceiling": height, "share_of_ceiling": share} | (
-        exact if ceiling.name == OPTIMUM else {}
-    )
+        lead = ceiling.lead(row, optimal)
+        share = Figure(1 + lead.value, lead.margin)
+    figures: Json = {"ceiling": height, "share_of_ceiling": share._asdict()}
+    if ceiling.name == OPTIMUM:
+        figures |= {"optimum_ratio": height["value"], "share_of_optimum": share._asdict()}
+    return figures
 
 
-def _worst_graph(result: Result) -> Record:
+def _worst_graph(result: Result) -> Json:
     """Chosen on half of the episodes and measured on the rest, or bad luck would be reported.
 
     There is none unless the graphs differ by clearly more than the noise on each.
     """
-    choosing, measuring = result.samples[:, ::2], result.samples[:, 1::2]
+    choosing = result.samples[:, ::2]
+    measuring = result.samples[:, 1::2]
     if len(choosing) < 2 or measuring.shape[1] < _FEWEST_EPISODES:
         return {}
     ratios = choosing / np.where(result.bounds > 0, result.bounds, 1)[:, None]
-    means, noise = ratios.mean(axis=1), ratios.var(axis=1, ddof=1).mean() / ratios.shape[1]
-    if means.var(ddof=1) <= _CLEARLY * noise:
+    means = ratios.mean(axis=1)
+    noise = ratios.var(axis=1, ddof=1).mean() / ratios.shape[1]
+    if means.var(ddof=1) <= _VARIANCE_RATIO * noise:
         return {}
     index = int(means.argmin())
-    return as_json(Result(measuring[[index]], result.bounds[[index]]).interval) | {"index": index}
+    ratio = Result(measuring[[index]], result.bounds[[index]]).interval
+    return Figure.of(ratio)._asdict() | {"index": index}

@@ -6,11 +6,10 @@ import numpy as np
 
 from stochmatch_baselines import worst_graph
 from stochmatch_baselines.adversary.scoring import Scores
-from stochmatch_baselines.catalogue import setting_of
+from stochmatch_benchmark.engine import Figure, common_guarantee
+from stochmatch_benchmark.outcomes import WorstCase
 from stochmatch_benchmark.plan import Settings
 from stochmatch_benchmark.policies import GUARDED, is_ours
-from stochmatch_benchmark.ranking import as_json, common_guarantee
-from stochmatch_benchmark.summary import Record
 from stochmatch_env import (
     Policy,
     Problem,
@@ -22,23 +21,25 @@ from stochmatch_env import (
 )
 from stochmatch_env.toolkit import has_batched_form, is_slow
 
-_ROWS, _COLUMNS = 10, 3
+_ROWS = 10
+_COLUMNS = 3
 
 
-def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) -> Record:
+def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) -> WorstCase:
     """Over the hard graphs of the example's setting, and one that a search found for this policy.
 
     For our own policies that one is in the gallery. A quick run skips those found for others.
     """
-    setting = setting_of(example)
+    setting = example.setting
     own = {found_name(each, setting) for each in (name, name.removeprefix(GUARDED))}
     problems = {
         title: each
         for title, each in hard_graphs().items()
-        if setting_of(each) == setting
+        if each.setting == setting
         and (settings.graphs >= 10 or title in own or not title.startswith("against-"))
     }
-    first, width = next(iter(problems.values())), _COLUMNS
+    first = next(iter(problems.values()))
+    width = _COLUMNS
     try:
         policy.reset(first.briefing, np.random.default_rng(0))
     except SettingError:  # it may be a network for graphs as wide as the task's
@@ -50,7 +51,8 @@ def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) 
     episodes = min(500, 5 * settings.episodes) if quick else min(50, 4 * settings.slow_episodes)
     if not is_ours(name):
         tries = settings.episodes * (4 if quick else 1)
-        shape, known = (_ROWS, width), first.known
+        shape = (_ROWS, width)
+        known = first.known
         found = worst_graph(
             policy, first.arrivals.name, shape, settings.seed, known=known, tries=tries, episodes=1
         )
@@ -64,18 +66,12 @@ def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) 
     result = evaluate(
         policy, problem, (4 + settings.graphs) * episodes, settings.seed + 1, control_variates=True
     )
-    ratio = as_json(result.interval)
+    ratio = Figure.of(result.interval)
     exact = Scores(policy, [problem], luck.stream(settings.seed), episodes, episodes).exact(problem)
     if exact is not None:
-        ratio = {"value": exact / result.bound, "margin": 0.0}
+        ratio = Figure(exact / result.bound, 0.0)
     guarantee = common_guarantee(policy, problems.values())
-    return {
-        "graph": title,
-        "graphs": len(problems),
-        "ratio": ratio,
-        "episodes": result.episodes,
-        "guarantee": guarantee and guarantee.ratio,
-    }
+    return WorstCase(title, len(problems), ratio, result.episodes, guarantee)
 
 
 def found_name(policy: str, setting: str) -> str:
@@ -85,7 +81,9 @@ def found_name(policy: str, setting: str) -> str:
 
 def _widened(problem: Problem, width: int) -> Problem:
     """With more offline vertices, which have no edges."""
-    graph, edges = problem.graph, problem.graph.edges
-    ends, values = (edges.online, edges.offline), (edges.probability, edges.weight, edges.patience)
+    graph = problem.graph
+    edges = problem.graph.edges
+    ends = (edges.online, edges.offline)
+    values = (edges.probability, edges.weight, edges.patience)
     wide = StochasticGraph.from_edges((graph.n_online, width), *ends, *values, rates=graph.rates)
     return replace(problem, graph=wide)

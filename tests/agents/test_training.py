@@ -11,10 +11,10 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import stochmatch_agents as agents
 import stochmatch_env as sm
-from stochmatch_agents.run_folder import read_run
+from stochmatch_agents.features.training_env import TrainingVecEnv
 from stochmatch_agents.storage import weights_of
-from stochmatch_agents.training_env import TrainingVecEnv
-from stochmatch_agents.validation import Validator
+from stochmatch_agents.training.run_folder import read_run
+from stochmatch_agents.training.validation import Validator
 from stochmatch_baselines import Greedy, KnownGraphThreshold
 from support import DATA, settings_of, small_graph
 

@@ -17,9 +17,8 @@ from stochmatch_baselines import (
     online_bound,
     online_optimum,
 )
-from stochmatch_env.lp.offers import Offers, future_value
-from stochmatch_env.lp.oracle import offer
-from stochmatch_env.lp.stopping import Stopping, wait
+from stochmatch_env.toolkit import Requests, single_unit_price
+from stochmatch_env.values import offline_side
 from support import problems, small_graph
 
 
@@ -43,26 +42,27 @@ def test_and_so_it_does_with_many_arrivals_to_a_period(problem, n_arrivals):
     ),
     st.integers(1, 300),
 )
-def test_waiting_in_stretches_equals_the_recursion_and_its_derivative(offers, steps):
+def test_the_single_unit_fast_path_equals_the_recursion_and_its_derivative(offers, steps):
     chance, gain = np.reshape(offers, (-1, 2)).T
     value, free, slope = 0.0, 1.0, np.zeros(len(offers))
     for _ in range(steps):
         taken = gain > value
         value += chance @ np.maximum(gain - value, 0)
         slope, free = taken + (1 - chance @ taken) * slope, free * (1 - chance @ taken)
-    stopping = Stopping.sized(len(offers))
-    for j in range(len(offers)):
-        offer(stopping.offers, j, j, chance[j], gain[j])
-    found = wait(stopping, len(offers), steps)
-    assert found[0] == pytest.approx(value, rel=1e-10)
-    rows, start = np.argsort(-gain), np.array([[0, len(offers)]])
-    listed = Offers(np.array([steps]), start, rows, gain[rows], steps * chance[rows])
-    alone = future_value(listed, 0, np.ones(len(offers), bool), steps, steps, listed.stopping())
+    n = len(offers)
+    zeros, one_unit = np.zeros(n, np.int64), np.ones(1, np.int64)
+    groups = offline_side.Groups.of(np.ones(n, bool), zeros, zeros, np.array([steps]), one_unit)
+    outcomes = offline_side.Outcomes(*np.zeros((4, n)))
+    vertices = offline_side.SingleUnits.of(groups)
+    found = offline_side.solve_single_units(vertices, chance.copy(), gain.copy(), outcomes)
+    assert found == pytest.approx(value, rel=1e-10)
+    rows, start = np.argsort(-gain), np.array([[0, n]])
+    listed = Requests(np.array([steps]), start, rows, gain[rows], steps * chance[rows])
+    alone = single_unit_price(listed, 0, np.ones(n, bool), steps, steps, listed.ranking_memory())
     assert alone == pytest.approx(value, rel=1e-10)
     if not np.isclose(gain, value, rtol=1e-6).any():  # where taking or not is a matter of rounding
-        assert found[1] == pytest.approx(free, abs=1e-9)
-        order = stopping.offers.item[: len(offers)]
-        assert stopping.exposure[: len(offers)] == pytest.approx(slope[order], rel=1e-6)
+        assert outcomes.survival == pytest.approx([free] * n, abs=1e-9)
+        assert outcomes.accepted * steps == pytest.approx(slope, rel=1e-6)
 
 
 @pytest.mark.parametrize(

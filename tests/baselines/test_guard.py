@@ -24,7 +24,7 @@ from stochmatch_baselines import (
     RandomPolicy,
 )
 from stochmatch_baselines.guard.bank import Bank
-from stochmatch_baselines.guard.potential import plan_for
+from stochmatch_baselines.guard.strategies import strategy_for
 from stochmatch_env.toolkit import solution_to_follow
 from support import IDS, Single, env_of, make, play_episode, problems, settings_of, small_graph
 
@@ -82,12 +82,7 @@ def lowest_value(problem, key=0):
 
     def branch(bank):
         twin = copy.copy(bank)
-        twin._accounts = bank._accounts._replace(
-            **{
-                name: getattr(bank._accounts, name).copy()
-                for name in ("episodes", "to_come", "prices")
-            }
-        )
+        twin.ledger, twin._tracker = copy.deepcopy((bank.ledger, bank._tracker))
         return twin
 
     bank = Bank(problem.briefing, np.array([key], np.uint64))
@@ -176,7 +171,7 @@ def test_with_edge_weights_in_any_order_the_floor_is_a_half():
 
 @given(problems(("random",), online=8))
 def test_in_random_order_the_potential_starts_at_the_closed_form(problem):
-    plan = plan_for(problem)
+    plan = strategy_for(problem.briefing)
     assert plan.opening_balance <= 1e-10 * plan.floor
 
 
@@ -188,7 +183,7 @@ def test_weight_less_the_final_balance_has_the_floor_as_its_mean(problem):
     guarded, spare = Guarded(RandomPolicy()), []
     for seed in range(20):
         values = sm.evaluate(guarded, problem, 500, seed, control_variates=True).adjusted[0]
-        spare += list(values - guarded._bank._accounts.episodes["balance"] - floor_of(problem))
+        spare += list(values - guarded._bank.ledger.balance - floor_of(problem))
     assert abs(np.mean(spare)) < 4 * np.std(spare) / len(spare) ** 0.5 < 0.02 * floor_of(problem)
 
 

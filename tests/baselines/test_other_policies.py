@@ -21,8 +21,8 @@ from stochmatch_baselines import (
     baselines_for,
     online_optimum,
 )
-from stochmatch_env.lp.offers import Offers, future_value
 from stochmatch_env.lp.standard import solve_standard
+from stochmatch_env.toolkit import Requests, single_unit_price
 from support import (
     KNOWN_ANSWERS,
     Single,
@@ -94,12 +94,12 @@ def test_greedy_and_value_prices_earn_their_exact_values(answer):
 @given(problems(online=12))
 def test_value_prices_in_stretches_equal_the_recursion(problem):
     solution, is_iid = sm.lp_new(problem), problem.arrivals.name == "iid"
-    offers = Offers.of_lp(solution, problem.n_arrivals)
+    offers = Requests.of_lp(solution, problem.n_arrivals)
     for later in range(problem.n_arrivals):
         to_come = (np.arange(problem.graph.n_online) < later) | is_iid
         n = problem.n_arrivals if is_iid else later
         found = [
-            future_value(offers, u, to_come, n, later, offers.stopping())
+            single_unit_price(offers, u, to_come, n, later, offers.ranking_memory())
             for u in range(problem.graph.n_offline)
         ]
         expected = reference.value_prices(problem, solution)(np.flatnonzero(to_come), later)

@@ -12,8 +12,15 @@ from scipy.stats import binom
 import reference
 import stochmatch_baselines as sb
 import stochmatch_env as sm
-from stochmatch_env.lp import time_indexed, unit_prices
-from stochmatch_env.toolkit import Ladder, Offers, UnitPrices, is_slow, tabled_price, unit_price
+from stochmatch_env.toolkit import (
+    PricingMemory,
+    Requests,
+    bid_price,
+    is_slow,
+    share_price_table,
+    tabled_price,
+)
+from stochmatch_env.values import decomposition, price_table
 from support import (
     EVERY_MODEL,
     STOCK_ANSWERS,
@@ -201,7 +208,7 @@ def test_value_prices_follow_the_recursion_and_earn_their_guarantee(problem):
 @pytest.mark.parametrize("cells", [40, 150, 600])
 @pytest.mark.parametrize("timed", [False, True])
 def test_a_table_that_takes_short_cuts_is_still_a_floor(cells, timed, monkeypatch):
-    monkeypatch.setattr(unit_prices, "_CELLS", cells)
+    monkeypatch.setattr(price_table, "_CELLS", cells)
     graph = small_graph(4, 3, 2, density=1, probability=(0.3, 1)).with_capacity([11, 7])
     early, late = [0.5, 0.3, 0], [0, 0.2, 0.6]
     problem = sm.Problem(
@@ -215,8 +222,8 @@ def test_a_table_that_takes_short_cuts_is_still_a_floor(cells, timed, monkeypatc
 
 
 def test_averaged_chances_give_neither_a_guarantee_nor_a_ceiling_below_lp_new(monkeypatch):
-    monkeypatch.setattr(unit_prices, "_CELLS", 100)
-    monkeypatch.setattr(time_indexed, "_MOST_SHARES", 100)
+    monkeypatch.setattr(price_table, "_CELLS", 100)
+    monkeypatch.setattr(decomposition, "_MOST_SHARES", 100)
     problem = HOTEL.problem("validation")
     assert sb.ValuePrices().guarantee(problem) is None
     assert sb.online_bound(problem).value == sm.lp_new(problem).upper_bound
@@ -226,10 +233,13 @@ def test_averaged_chances_give_neither_a_guarantee_nor_a_ceiling_below_lp_new(mo
 def test_where_rows_come_once_a_unit_is_priced_by_those_still_to_come():
     problem = sm.Problem(small_graph(0, 30, 2, density=1).with_capacity(4))
     solution, edges = sm.lp_new(problem), problem.graph.edges
-    offers, to_come = Offers.of_lp(solution, 30), np.arange(30) % 3 > 0
+    offers, to_come = Requests.of_lp(solution, 30), np.arange(30) % 3 > 0
     chances = solution.matches * to_come[edges.online] * (edges.offline == 1) / 20
     exact = np.diff(reference.unit_values([(chances, edges.weight)] * 20, 4)[0])
-    found = [unit_price(offers, 1, k, to_come, 20, Ladder.for_offers(offers)) for k in (1, 2, 3, 4)]
+    found = [
+        bid_price(offers, 1, k, to_come, 20, 20, PricingMemory.for_requests(offers))
+        for k in (1, 2, 3, 4)
+    ]
     np.testing.assert_allclose(found, exact)
 
 
@@ -279,5 +289,5 @@ def test_a_large_stock_is_sold_almost_as_well_as_the_lp_would():
     problem = sm.Problem(
         graph.with_capacity(20 * graph.capacity), sm.families.hotel_demand(6, 4_000)
     )
-    assert UnitPrices.of_shares(problem).table.size <= 8e6
+    assert share_price_table(problem).table.size <= 8e6
     assert sm.evaluate(sb.DualPrices(), problem, 50).ratio > 0.975

@@ -4,22 +4,24 @@ import numpy as np
 import pytest
 
 import stochmatch_env as sm
+from stochmatch_benchmark.engine import Played, comparable
 from stochmatch_benchmark.plan import Cell
-from stochmatch_benchmark.ranking import comparable
 from stochmatch_benchmark.summary import summarise
 from stochmatch_benchmark.text import table_text
 
+KINDS = dict.fromkeys(["p", "slow", "fast"], "hand-written")
+
 
 def record(values):
-    given = {"bounds": [1.0] * len(values), "values": np.array(values), "adjusted": None}
-    return {"kind": "hand-written", "guarantee": None, **given}
+    return Played(sm.Result(np.array(values), np.ones(len(values))))
 
 
 def worst_graphs(means, episodes):
     rng = np.random.default_rng(0)
     tables = (rng.normal(np.array(means)[:, None], 0.3, (30, episodes)) for _ in range(200))
     return [
-        summarise({Cell("tiny-random", "p"): record(each)})[0]["worst_graph"] for each in tables
+        summarise({Cell("tiny-random", "p"): record(each)}, KINDS)[0]["worst_graph"]
+        for each in tables
     ]
 
 
@@ -37,7 +39,8 @@ def test_a_policy_with_a_few_lucky_episodes_gets_no_credit_for_them():
         {
             Cell("tiny-random", "slow"): record([[0.8, 0.8]]),
             Cell("tiny-random", "fast"): record([[0.9, 0.9, 0.1, 0.1]]),
-        }
+        },
+        KINDS,
     )
     assert [(row["policy"], row["episodes"]) for row in rows] == [("fast", 4), ("slow", 2)]
     assert [row["ratio"]["value"] for row in rows] == pytest.approx([0.5, 0.4])

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -15,7 +16,7 @@ import pytest
 import stochmatch_agents
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownGraphThreshold, online_optimum
-from support import DATA
+from support import DATA, ROOT
 
 TINY = "benchmark --quick --no-worst-cases --tasks tiny-random"
 COMMAND = [sys.executable, "-m", "stochmatch_cli"]
@@ -88,6 +89,30 @@ def test_a_killed_run_resumes_to_the_same_results(stochmatch):
     assert "other settings" in stochmatch(command, "killed", "--seed", 1).err
 
 
+def test_a_resumed_run_notices_an_edited_baseline(tmp_path):
+    folder = shutil.copytree(ROOT / "baselines", tmp_path / "edited")
+    code = """
+from stochmatch_benchmark import run
+options = {"baselines": ["greedy"], "quick": True, "worst_cases": False, "out": "out"}
+done = []
+results = run([], "tiny-random", progress=lambda n, _: done.append(n), **options)
+print(done[0], results.table[0]["raw_mean"] > 0)
+"""
+
+    def cells_kept_and_whether_it_earns():
+        environment = os.environ | {"PYTHONPATH": str(folder)}
+        command = [sys.executable, "-c", code]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
+
+    assert cells_kept_and_whether_it_earns() == ["0", "True"]
+    assert cells_kept_and_whether_it_earns() == ["2", "True"]
+    source = folder / "stochmatch_baselines" / "greedy.py"
+    source.write_text(
+        source.read_text("utf-8").replace("_no_prices, ", "_no_prices + 1e9, "), "utf-8"
+    )
+    assert cells_kept_and_whether_it_earns() == ["0", "False"]
+
+
 class Text(HTMLParser):
     def __init__(self, page):
         super().__init__()
@@ -154,7 +179,7 @@ def test_a_newer_or_damaged_results_file_is_refused(stochmatch):
 
 def test_stored_results_of_format_1_still_open(stochmatch, monkeypatch):
     monkeypatch.setattr(
-        "stochmatch_benchmark.policies.__version__", "0.1.0"
+        "stochmatch_benchmark.fingerprints.__version__", "0.1.0"
     )  # or cells are played again
     shutil.copytree(DATA / "results-1", "stored")
     outcome = stochmatch("report stored")

@@ -20,7 +20,7 @@ def quietly(policy, problem, episodes, seed=0, **options):
 @pytest.mark.parametrize("arrivals", ARRIVALS)
 @pytest.mark.parametrize("stages", [10**6, 1], ids=["every arrival", "in stages"])
 def test_each_control_has_mean_0(arrivals, stages, monkeypatch):
-    monkeypatch.setattr("stochmatch_env.evaluation.reference._WORK", stages)
+    monkeypatch.setattr("stochmatch_env.evaluation.reference_prices._WORK", stages)
     problem = sm.Problem(small_graph(3, 6, 3, density=0.8), arrivals)
     controls = play_measured(RandomPolicy(), problem, luck.stream(0), range(200_000))[1]
     assert controls["probes"].std() > 0

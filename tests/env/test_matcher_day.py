@@ -135,7 +135,7 @@ def test_it_makes_an_episodes_probes_with_stock_and_empty_periods(name, overlap)
             matcher.wait_until(problem.n_arrivals - left)
             turn = matcher.open(str(before["vertex"][0]))
             if overlap:
-                matcher._day.move_on()
+                matcher._state.move_on()
         assert turn.propose() == (None if action == problem.graph.n_offline else str(action))
         if turn.offer:
             turn.report(bool(after["stock"][action] < before["stock"][action]))

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from stochmatch_agents.pricing.inputs import Inputs
-from stochmatch_agents.pricing.known import KnownInputs
+from stochmatch_agents.pricing.known_inputs import KnownInputs
 from stochmatch_agents.pricing.network import Weights, prices_of
-from stochmatch_agents.pricing.unknown import UnknownInputs
+from stochmatch_agents.pricing.unknown_inputs import UnknownInputs
 from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
 
-_MARGIN = 1 - 1e-6  # so that rounding never prices a vertex above an offer as heavy as any to come
+_MARGIN = 1 - 1e-6  # so that rounding never prices a vertex above an edge as heavy as any to come
 
 
 class PriceAgent(BatchPolicy):

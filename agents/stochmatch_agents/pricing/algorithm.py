@@ -18,9 +18,12 @@ from stochmatch_agents.pricing.network import FEATURES, initial_weights, prices_
 from stochmatch_env import Task, luck
 
 HIDDEN = 128
-_LESSON_ROWS, _MOST_EPISODES = 4_000, 48
+_ROWS_PER_GRAPH = 4_000
+_MOST_EPISODES = 48
 _REPLAYED = 4, 20  # rounds, at least and at most: the latest tenth of them
-_BATCH, _USES, _FEWEST_BATCHES = 1_024, 1.5, 8
+_BATCH = 1_024
+_USES = 1.5
+_FEWEST_BATCHES = 8
 
 
 class PricePolicy(BasePolicy):
@@ -70,24 +73,26 @@ class PriceIteration(BaseAlgorithm):
         return self
 
     def _play(self, steps: int) -> dict[str, Experience]:
-        agent, end = self.policy.agent, self.num_timesteps + steps
+        agent = self.policy.agent
+        end = self.num_timesteps + steps
         found: dict[str, list[Experience]] = {}
         while self.num_timesteps < end:
             problems, teacher = self.curriculum.next(agent)
             first = problems[0]
             rows = first.n_arrivals * max(1, first.graph.n_edges / first.graph.n_online)
-            wanted = max(_LESSON_ROWS / 0.6 / rows, len(problems))
+            wanted = max(_ROWS_PER_GRAPH / 0.6 / rows, len(problems))
             count = int(np.clip(min(wanted, steps / first.n_arrivals), 1, _MOST_EPISODES))
             experience = gather(agent, problems, count, luck.draw_key(self._rng), teacher)
             self.num_timesteps += count * first.n_arrivals
             if size := len(experience.target):  # so that no one graph swamps a round
-                kept = self._rng.permutation(size)[: 2 * _LESSON_ROWS]
+                kept = self._rng.permutation(size)[: 2 * _ROWS_PER_GRAPH]
                 found.setdefault(agent.part, []).append(Experience(*(x[kept] for x in experience)))
         return {part: Experience.joined(each) for part, each in found.items()}
 
     def _fit(self, part: str, new_rows: int) -> float:
         features, anchors, target = map(torch.from_numpy, Experience.joined(self._replay[part]))
-        count, total = max(_FEWEST_BATCHES, int(_USES * new_rows / _BATCH)), 0.0
+        count = max(_FEWEST_BATCHES, int(_USES * new_rows / _BATCH))
+        total = 0.0
         for rows in torch.from_numpy(self._rng.integers(len(target), size=(count, _BATCH))):
             prices = self.policy._predict((part, features[rows], anchors[rows]))
             loss = torch.nn.functional.mse_loss(prices, target[rows])

@@ -11,16 +11,18 @@ from stochmatch_agents.pricing.mix import Mix, Traps
 from stochmatch_baselines import OptimalOnline, worst_graph
 from stochmatch_baselines.adversary.order import in_worst_order
 from stochmatch_baselines.exact.online import optimum_is_quick
-from stochmatch_env import Adversarial, Problem, Task
+from stochmatch_env import Problem, Task
 
-_FRESH, _FEWEST = 0.12, 4  # known graphs are slow to prepare, so only this share of them is new
+_FRESH = 0.12  # known graphs are slow to prepare, so only this share of them is new
+_FEWEST = 4
 _KEPT_EDGES = 2_000_000
 _ALIKE = 16
-_TRAP_SHARE, _TRIES = 0.04, 500
+_TRAP_SHARE = 0.04
+_TRIES = 500
 _ORDER_SEARCH = 20, 40  # orders, and episodes of each
 
 
-class Lesson(NamedTuple):
+class Batch(NamedTuple):
     problems: list[Problem]  # with one briefing
     teacher: OptimalOnline | None = None  # where exact prices are quick to find
 
@@ -29,26 +31,27 @@ class Curriculum:
     """Draws training graphs of the tasks. A known graph is kept, and played many times."""
 
     def __init__(self, tasks: Sequence[Task], rng: np.random.Generator) -> None:
-        self._tasks, self._rng = tasks, rng
-        self._kept: dict[int, list[Lesson]] = defaultdict(list)  # by the task's id
-        self._traps: list[Lesson] = []
+        self._tasks = tasks
+        self._rng = rng
+        self._kept: dict[int, list[Batch]] = defaultdict(list)  # by the task's id
+        self._traps: list[Batch] = []
 
-    def next(self, agent: PriceAgent) -> Lesson:
+    def next(self, agent: PriceAgent) -> Batch:
         rng = self._rng
         if self._traps and rng.random() < _TRAP_SHARE:
             return self._traps[rng.integers(len(self._traps))]
         task = self._tasks[int(rng.integers(len(self._tasks)))]
         if isinstance(task, Traps):  # which are quick to prepare
-            return _lesson(task.problem("train", self._index()))
+            return _with_teacher(task.problem("train", self._index()))
         if task.searched:
             problem = task.problem("train", self._index())
-            return Lesson([in_worst_order(agent, problem, self._index(), *_ORDER_SEARCH)])
+            return Batch([in_worst_order(agent, problem, self._index(), *_ORDER_SEARCH)])
         if not task.known:
-            return Lesson(self._alike(task))
+            return Batch(self._alike(task))
         kept = self._kept[id(task)]
         if kept and (task.is_fixed or (len(kept) >= _FEWEST and rng.random() > _FRESH)):
             return kept[rng.integers(len(kept))]
-        kept.append(_lesson(task.problem("train", self._index())))
+        kept.append(_with_teacher(task.problem("train", self._index())))
         room = _KEPT_EDGES * sum(each is task for each in self._tasks) / len(self._tasks)
         while sum(200 + each.problems[0].graph.n_edges for each in kept[_FEWEST:]) > room:
             del kept[0]
@@ -58,7 +61,7 @@ class Curriculum:
         """Add the graphs on which a short search finds the agent weakest."""
         for arrivals in ("iid", "random"):
             found = worst_graph(agent, arrivals, seed=self._index(), tries=_TRIES, episodes=1)
-            self._traps.append(_lesson(found.problem))
+            self._traps.append(_with_teacher(found.problem))
 
     def _alike(self, task: Task) -> list[Problem]:
         if isinstance(task, Mix):
@@ -72,11 +75,11 @@ class Curriculum:
         return int(self._rng.integers(2**40))
 
 
-def _lesson(problem: Problem) -> Lesson:
+def _with_teacher(problem: Problem) -> Batch:
     """An optimal policy is told an adversary's order, and so would teach what cannot be known."""
-    told_all = problem.known and not isinstance(problem.arrivals, Adversarial)
+    told_all = problem.known and not problem.process.is_certain
     teachable = told_all and optimum_is_quick(problem, 0.08)
-    return Lesson([problem], OptimalOnline(problem) if teachable else None)
+    return Batch([problem], OptimalOnline(problem) if teachable else None)
 
 
 def _told(problem: Problem) -> tuple[int, bytes]:

@@ -5,7 +5,7 @@ that is exact. Elsewhere it follows a recursion from one of the vertex's sightin
 
     price = E[what the next arrival's best list would lose without the vertex + the next price].
 
-The first term counts only for a last unit, since losing any other leaves the vertex on offer. Once
+The first term counts only for a last unit, since losing any other leaves the vertex free. Once
 it is taken, the recursion goes on with the substitute that would have been taken in its place.
 """
 
@@ -21,9 +21,9 @@ from stochmatch_env.toolkit import (
     Episodes,
     Oracle,
     Pool,
+    add_candidate,
     choose,
     kernel,
-    offer,
     oracle_for,
     record,
     units_left,
@@ -53,20 +53,24 @@ def gather(
     teacher: OptimalOnline | None = None,
 ) -> Experience:
     """From `count` episodes of problems with one briefing."""
-    episodes, briefing = Episodes(Pool(problems), count), problems[0].briefing
+    episodes = Episodes(Pool(problems), count)
+    briefing = problems[0].briefing
     episodes.seed(slice(None), stream, np.arange(count))
     episodes.begin()
-    shown, parts, rows = episodes.shown.view(), [], 0
-    latest, sales = (
-        np.zeros(shown.available.shape, np.int64),
-        np.zeros(shown.available.shape, _SALE),
-    )
+    shown = episodes.shown.view()
+    parts = []
+    rows = 0
+    latest = np.zeros(shown.available.shape, np.int64)
+    sales = np.zeros(shown.available.shape, _SALE)
     for policy in filter(None, (agent, teacher)):
         policy.reset_batch(briefing, episodes.keys(luck.POLICY))
     while episodes.status["playing"].any():
-        inputs, oracle = agent.reprice(shown), oracle_for(shown)
-        where, loss = (inputs.episode, inputs.vertex), np.zeros(len(inputs.vertex))
-        latest[where], rows = rows + np.arange(len(loss)), rows + len(loss)
+        inputs = agent.reprice(shown)
+        oracle = oracle_for(shown)
+        where = (inputs.episode, inputs.vertex)
+        loss = np.zeros(len(inputs.vertex))
+        latest[where] = rows + np.arange(len(loss))
+        rows = rows + len(loss)
         actions = best_probes(shown, agent.prices)
         if teacher:
             loss = teacher.prices_for(shown)[where]
@@ -109,11 +113,12 @@ def _losses(
     loss: np.ndarray,
 ) -> None:
     """What each arrival's best list would lose without each last unit. Its rows are adjacent."""
-    best, listed = 0.0, np.uint64(0)
+    best = 0.0
+    listed = np.uint64(0)
     for row, (i, u) in enumerate(zip(episode, vertex)):  # noqa: B905
         if row == 0 or i != episode[row - 1]:
             length, best = _best_without(shown, i, prices[i], -1, oracle)
-            listed = np.uint64(0)  # a sieve, which spares most of the calls below
+            listed = np.uint64(0)  # a bit for each listed vertex, to spare most calls below
             for each in oracle.item[:length]:
                 listed |= np.uint64(1) << np.uint64(each % 64)
         if listed >> np.uint64(u % 64) & np.uint64(1) and units_left(shown, i, u) == 1:
@@ -132,7 +137,8 @@ def _note_substitutes(
     """For each probe. The last note on a vertex that is taken is about its sale."""
     for i, u in enumerate(actions):
         if u < prices.shape[1]:
-            length, missed = _best_without(shown, i, prices[i], u, oracle)[0], 1.0
+            length = _best_without(shown, i, prices[i], u, oracle)[0]
+            missed = 1.0
             for other in oracle.item[:length]:
                 missed *= 1 - shown.probability[i, other]
             sales[i, u].substitute = latest[i, oracle.item[0] if length else u]
@@ -146,7 +152,7 @@ def _best_without(
     count = 0
     for u in shown.neighbours[i, : shown.degree[i]]:
         gain = (shown.weight[i, u] - prices[u]) * shown.action_mask[i, u] * (u != skipped)
-        count = offer(oracle, count, u, shown.probability[i, u], gain)
+        count = add_candidate(oracle, count, u, shown.probability[i, u], gain)
     return choose(oracle, count, shown.budget[i, 0])
 
 
@@ -162,8 +168,10 @@ def _follow_back(
 ) -> None:
     """`future` holds the target for each vertex's sighting before those done so far."""
     for row in range(len(price) - 1, -1, -1):
-        i, u = episode[row], vertex[row]
-        target[row], other = future[i, u], sales[i, u].substitute
+        i = episode[row]
+        u = vertex[row]
+        target[row] = future[i, u]
+        other = sales[i, u].substitute
         if sales[i, u].row == row:
             theirs = target[other] if other > row else future[i, vertex[other]]
             target[row] = price[row] + sales[i, u].chance * (theirs - price[other])

@@ -16,13 +16,16 @@ def between(rng: np.random.Generator, low: float, high: float) -> float:
 def any_graph(
     rng: np.random.Generator, shape: Shape, capacity: np.ndarray | int = 1
 ) -> StochasticGraph:
-    present, p = _structure(rng, shape), _chances(rng, shape)
+    present = _structure(rng, shape)
+    p = _chances(rng, shape)
     w = _weights(rng, shape)
     if rng.random() < 0.06:  # the classical problem
-        p, w = np.ones(shape), np.ones(shape)
+        p = np.ones(shape)
+        w = np.ones(shape)
     elif rng.random() < 0.12:  # rare prizes, worth about as much as the rest
         rare = (rng.random((shape[0], 1)) < between(rng, 0.03, 0.4)) * rng.uniform(0.5, 2.5, shape)
-        p, w = p / 10**rare, w * 10**rare * np.where(rare, between(rng, 0.3, 3), 1)
+        p = p / 10**rare
+        w = w * 10**rare * np.where(rare, between(rng, 0.3, 3), 1)
     low, high = _PATIENCE[rng.integers(len(_PATIENCE))]
     patience = rng.integers(low, high + 1, shape[0])
     return StochasticGraph(present * p, w * between(rng, 1e-4, 1e4), patience, capacity)
@@ -58,7 +61,8 @@ def _structure(rng: np.random.Generator, shape: Shape) -> np.ndarray:
             rows, columns = (rng.lognormal(0, rng.uniform(0, 1.4), size) for size in ((n, 1), m))
             distance = rng.random(shape) / rows / columns
         case 4 | 5:  # points in the plane, spread out or in clusters
-            centres, spread = rng.random((2, rng.integers(1, 9))), between(rng, 0.04, 1)
+            centres = rng.random((2, rng.integers(1, 9)))
+            spread = between(rng, 0.04, 1)
             tasks, workers = (
                 rng.choice(centres, count, p=rng.dirichlet([3] * centres.shape[1]), axis=1)
                 + rng.normal(0, spread, (2, count))

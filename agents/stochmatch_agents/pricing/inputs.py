@@ -43,9 +43,14 @@ def logged(x: float, limit: float) -> float:
 @inlined
 def free_totals(shown: Observations, i: int, demand: Demand) -> tuple[int, int, float, float]:
     """The free vertices and the units that could still be used, and their mean price and finds."""
-    free, units, price, finds = 0, 0, 0.0, 0.0
+    free = 0
+    units = 0
+    price = 0.0
+    finds = 0.0
     for u in range(shown.available.shape[1]):
         if shown.available[i, u]:
-            free, units = free + 1, units + min(units_left(shown, i, u), shown.arrivals_left[i, 0])
-            price, finds = price + demand.price[i, u], finds + demand.finds[i, u]
+            free = free + 1
+            units = units + min(units_left(shown, i, u), shown.arrivals_left[i, 0])
+            price = price + demand.price[i, u]
+            finds = finds + demand.finds[i, u]
     return max(free, 1), max(units, 1), price / max(free, 1), finds / max(free, 1)

@@ -17,7 +17,7 @@ from stochmatch_env import (
     Task,
     families,
 )
-from stochmatch_env.toolkit import Arrivals
+from stochmatch_env.toolkit import ArrivalModel
 
 _FEWEST_ALIKE = 6  # a batch costs little more than one episode, and wide graphs need the variety
 
@@ -76,9 +76,10 @@ class Traps(Task):
         return Problem(StochasticGraph(p, w, graph.patience[rows]), model, self.known)
 
 
-def _any_arrivals(rng: np.random.Generator, n: int, m: int) -> tuple[int, Arrivals]:
+def _any_arrivals(rng: np.random.Generator, n: int, m: int) -> tuple[int, ArrivalModel]:
     """The number of rows, and how about n of them arrive."""
-    kind, types = rng.integers(10), int(np.clip(n * between(rng, 0.1, 1.5), 2, 800))
+    kind = rng.integers(10)
+    types = int(np.clip(n * between(rng, 0.1, 1.5), 2, 800))
     if kind < 6:
         return n, RandomOrder() if kind < 5 else Adversarial()
     if kind < 9 or m > 30:

@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from stochmatch_agents.pricing import known, unknown
+from stochmatch_agents.pricing import known_inputs, unknown_inputs
 
 Weights = dict[str, np.ndarray]
-FEATURES = {"known": known.NAMES, "unknown": unknown.NAMES}
-LAYERS, _OUTPUTS, _MOST_SHIFT = 3, 5, 4.0
+FEATURES = {"known": known_inputs.NAMES, "unknown": unknown_inputs.NAMES}
+LAYERS = 3
+_OUTPUTS = 5
+_MOST_SHIFT = 4.0
 
 
 def shapes(hidden: int) -> dict[str, tuple[int, ...]]:
@@ -17,10 +19,8 @@ def shapes(hidden: int) -> dict[str, tuple[int, ...]]:
     for part, names in FEATURES.items():
         sizes = len(names), *[hidden] * (LAYERS - 1), _OUTPUTS
         for k in range(LAYERS):
-            found[f"{part}_weight_{k}"], found[f"{part}_bias_{k}"] = (
-                sizes[k : k + 2],
-                (sizes[k + 1],),
-            )
+            found[f"{part}_weight_{k}"] = sizes[k : k + 2]
+            found[f"{part}_bias_{k}"] = (sizes[k + 1],)
     return found
 
 
@@ -50,7 +50,8 @@ def prices_of(
     for k in range(LAYERS):
         x = (x.clip(0) if k else x) @ weights[f"{part}_weight_{k}"] + weights[f"{part}_bias_{k}"]
     x = _MOST_SHIFT * xp.tanh(x / _MOST_SHIFT)
-    shares, shift = xp.exp(x[:, :3]), xp.exp(x[:, 3])
+    shares = xp.exp(x[:, :3])
+    shift = xp.exp(x[:, 3])
     price = (shares * anchors[:, :3]).sum(1) / shares.sum(1)
     height = (price / anchors[:, 3].clip(1e-30)).clip(0, 1)
     if part == "unknown":

@@ -3,23 +3,23 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from stochmatch_baselines.adversary.scoring import SEARCH_STREAM, Scores
-from stochmatch_baselines.adversary.space import Space
+from stochmatch_baselines.adversary.space import Searchable, Space
 from stochmatch_baselines.exact.online import online_optimum, optimum_is_quick
 from stochmatch_env import (
     InputError,
     Problem,
     Result,
-    TimeVarying,
     evaluate,
     lp_new,
     luck,
 )
 from stochmatch_env.toolkit import (
-    Arrivals,
+    ArrivalModel,
     PolicyLike,
     arrival_model,
     as_count,
@@ -27,12 +27,12 @@ from stochmatch_env.toolkit import (
     check_limit,
     has_batched_form,
     is_slow,
+    model_named,
     run_jobs,
 )
 
 MAX_PAIRS = 10_000
 _POPULATION = 20
-NO_TIME_VARYING = "the search has no time-varying arrivals. Adversarial order is a case of them"
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class WorstGraph:
 
 def worst_graph(
     policy: PolicyLike,
-    arrivals: Arrivals | str = "random",
+    arrivals: ArrivalModel | str = "random",
     shape: tuple[int, int] = (10, 3),
     seed: int = 0,
     *,
@@ -77,7 +77,8 @@ def worst_graph(
         episodes: fresh episodes for the report. By default 20,000, or 2,000 for those two kinds.
         progress: called with the share of the search that is done.
     """
-    policy, spaces = as_policy(policy), _spaces(arrivals, known, shape)
+    policy = as_policy(policy)
+    spaces = _spaces(arrivals, known, shape)
     default_tries, each, default_episodes = _effort(policy)
     tries = as_count(default_tries if tries is None else tries, "tries")
     episodes = as_count(default_episodes if episodes is None else episodes, "episodes")
@@ -106,19 +107,28 @@ def worst_graph(
     return WorstGraph(problem, result, again.exact(problem), optimum)
 
 
-def _spaces(arrivals: Arrivals | str, known: bool, shape: tuple[int, int]) -> list[Space]:
+def searchable_model(arrivals: ArrivalModel | str, **options: Any) -> ArrivalModel:
+    """The model, or the one of that name with these options, if graphs can be searched under it."""
+    kind = model_named(arrivals) if isinstance(arrivals, str) else type(arrivals)
+    if not issubclass(kind, Searchable):
+        raise InputError(
+            f"the search has no {getattr(kind, 'name', 'such')} arrivals: use adversarial, random "
+            "or iid"
+        )
+    return arrival_model(arrivals, **options) if isinstance(arrivals, str) else arrivals
+
+
+def _spaces(arrivals: ArrivalModel | str, known: bool, shape: tuple[int, int]) -> list[Space]:
     """The largest first, so that workers finish together."""
-    if getattr(arrivals, "name", arrivals) == TimeVarying.name:
-        raise InputError(NO_TIME_VARYING)
-    model = arrival_model(arrivals) if isinstance(arrivals, str) else arrivals
-    if getattr(model, "order", None) is not None or getattr(model, "rates", None) is not None:
+    model = searchable_model(arrivals)
+    if model.as_options().keys() - {"n_arrivals"}:
         raise InputError("the search chooses the order and the rates: give arrivals without them")
     if np.shape(shape) != (2,):
         raise InputError(f"shape must be (online vertices, offline vertices), not {shape!r}")
-    n, m = as_count(shape[0], "the online vertices"), as_count(shape[1], "the offline vertices")
+    n = as_count(shape[0], "the online vertices")
+    m = as_count(shape[1], "the offline vertices")
     check_limit(n * m, MAX_PAIRS, "pairs of vertices for a search", "Small graphs make good traps.")
     sizes = (min(m, 4) + 1, min(m, 4)), (3, 2), (2, 2), (3, 1), (2, 1), (2, 1)
-    assert not isinstance(model, TimeVarying)
     return [Space(model, known, (n, m), min(kinds, n), min(columns, m)) for kinds, columns in sizes]
 
 

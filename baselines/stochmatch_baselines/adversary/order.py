@@ -60,8 +60,10 @@ def search_order(
     """The search of `worst_order`, without its report."""
     if episodes is None:
         episodes = 10 if is_slow(policy) else 500
-    stream, graph = luck.stream(seed, SEARCH_STREAM), Problem(graph).graph
-    rng, count = np.random.default_rng(stream), as_count(episodes, "search_episodes")
+    stream = luck.stream(seed, SEARCH_STREAM)
+    graph = Problem(graph).graph
+    rng = np.random.default_rng(stream)
+    count = as_count(episodes, "search_episodes")
     trials = (Problem(graph, Adversarial(rng.permutation(graph.n_online)), known) for _ in range(4))
     scores = Scores(policy, trials, stream, count, _OUTCOMES_PER_EPISODE * count)
 
@@ -83,7 +85,8 @@ def in_worst_order(
     policy: PolicyLike, problem: Problem, seed: int, tries: int, episodes: int
 ) -> Problem:
     """The problem in the order that `search_order` finds, which always tries row order too."""
-    graph, known = problem.graph, problem.known
+    graph = problem.graph
+    known = problem.known
     order = search_order(policy, graph, seed, known=known, tries=tries, episodes=episodes)
     return Problem(graph, Adversarial(order), known)
 
@@ -94,7 +97,8 @@ def _few_orders(graph: StochasticGraph, tries: int) -> bool:
 
 def _starts(graph: StochasticGraph) -> Iterator[np.ndarray]:
     """Row order, then light, flexible or unlikely vertices first; and each of these reversed."""
-    edges, matches = graph.edges, lp_new(Problem(graph)).matches
+    edges = graph.edges
+    matches = lp_new(Problem(graph)).matches
 
     def mean_weight(shares: np.ndarray) -> np.ndarray:
         earned, total = (
@@ -128,5 +132,6 @@ def _descend(
         block = slice(source, source + length)
         order = np.insert(np.delete(worst, block), target, worst[block])
         if (value := score(order)) < lowest:
-            lowest, worst = value, order
+            lowest = value
+            worst = order
     return worst

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stochmatch_baselines.paper.known_graph import KnownGraph, KnownGraphThreshold, KnownIID
+from stochmatch_baselines.paper.known_graph import exact_value_of
 from stochmatch_env import Problem
 from stochmatch_env.toolkit import (
     PolicyLike,
@@ -16,11 +16,6 @@ from stochmatch_env.toolkit import (
 )
 
 SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
-_CLOSED_FORMS: dict[type, tuple[str, ...]] = {
-    KnownGraph: ("adversarial", "random"),
-    KnownGraphThreshold: ("random",),
-    KnownIID: ("iid",),
-}
 
 
 class Scores:
@@ -40,9 +35,11 @@ class Scores:
         episodes: int,
         outcomes: int,
     ) -> None:
-        self._policy, self._stream, self._episodes = as_policy(policy), stream, episodes
+        self._policy = as_policy(policy)
+        self._stream = stream
+        self._episodes = episodes
         listable = all(
-            each.arrivals.name == "adversarial" and not tosses_coins(self._policy, each, episodes)
+            each.process.is_certain and not tosses_coins(self._policy, each, episodes)
             for each in trials
         )
         self.outcomes = outcomes * listable
@@ -52,8 +49,8 @@ class Scores:
         return self.estimate(problem) if value is None else value
 
     def exact(self, problem: Problem) -> float | None:
-        if problem.arrivals.name in _CLOSED_FORMS.get(type(self._policy), ()):
-            return self._policy.expected_value(problem)  # type: ignore[attr-defined]
+        if (value := exact_value_of(self._policy, problem)) is not None:
+            return value
         return exact_value(self._policy, problem, self.outcomes) if self.outcomes else None
 
     def estimate(self, problem: Problem) -> float:

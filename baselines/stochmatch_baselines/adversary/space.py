@@ -5,11 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import IID, Adversarial, Problem, RandomOrder, StochasticGraph
+from stochmatch_env.toolkit import ArrivalModel
+
+Searchable = Adversarial | RandomOrder | IID
 
 # Powers of ten at the two ends of an axis. Some of the first lies above 1, so that sure edges are
 # common. An edge is sized by p·w, since a rare prize is a trap only if it is worth about as much as
 # the sure thing beside it.
-_PROBABILITY, _EARNING, _FREQUENCY = (-3.0, 1.0), (-3.0, 1.0), (-2.5, 0.0)
+_PROBABILITY = (-3.0, 1.0)
+_EARNING = (-3.0, 1.0)
+_FREQUENCY = (-2.5, 0.0)
 _NO_EDGE_BELOW = 0.15  # on the axis of earnings
 
 
@@ -20,7 +25,7 @@ class Space(NamedTuple):
     adversary's order is row order.
     """
 
-    arrivals: Adversarial | RandomOrder | IID
+    arrivals: ArrivalModel  # a `Searchable` one
     known: bool
     shape: tuple[int, int]
     kinds: int
@@ -31,7 +36,8 @@ class Space(NamedTuple):
         return self.kinds * (2 * self.columns + 2)
 
     def problem(self, point: np.ndarray) -> Problem:
-        (n, m), c = self.shape, self.columns
+        n, m = self.shape
+        c = self.columns
         chance, earning, patience, frequency = np.split(
             point.reshape(self.kinds, -1), [c, 2 * c, 2 * c + 1], axis=1
         )
@@ -42,9 +48,12 @@ class Space(NamedTuple):
         shares = _along(_FREQUENCY, frequency[:, 0])
         shares /= shares.sum()
         counts = 1 + np.diff(np.rint(np.cumsum(shares) * (n - self.kinds)), prepend=0).astype(int)
-        kind, arrivals, rates = np.repeat(np.arange(self.kinds), counts), self.arrivals, None
+        kind = np.repeat(np.arange(self.kinds), counts)
+        arrivals = self.arrivals
+        rates = None
         if isinstance(arrivals, IID):  # the rates go in the graph, so that its file has them
-            arrivals, rates = IID(), (shares / counts)[kind] * (arrivals.n_arrivals or 2 * n)
+            rates = (shares / counts)[kind] * (arrivals.n_arrivals or 2 * n)
+            arrivals = IID()
         unused = (0, 0), (0, m - c)
         graph = StochasticGraph(
             np.pad(p[kind], unused),

@@ -2,7 +2,11 @@
 
 In `uniform` and `heavy-tail` the rows are independent and the columns alike. So what has been seen
 says nothing of what is to come, and the value of the future depends only on how many arrivals and
-free vertices are left. Backward induction finds it, with a large sample of rows for their law.
+free vertices are left. With t arrivals and k free vertices,
+
+    V(t, k) = V(t − 1, k) + E[gain of a row's best list at the price V(t − 1, k) − V(t − 1, k − 1)].
+
+The mean is taken over a large sample of rows.
 The same holds in `trend` for a policy that is told the slope, with a law for each time.
 """
 
@@ -12,7 +16,6 @@ from functools import lru_cache, partial
 import numpy as np
 
 from stochmatch_env import (
-    IID,
     Adversarial,
     BatchPolicy,
     Briefing,
@@ -23,14 +26,14 @@ from stochmatch_env import (
     SettingError,
     StochasticGraph,
     Task,
-    TimeVarying,
     best_probes,
     families,
 )
-from stochmatch_env.toolkit import Edges, Oracle, check_limit, choose, kernel, offer
+from stochmatch_env.toolkit import Edges, Oracle, add_candidate, check_limit, choose, kernel
 
 MAX_STATES = 3_000  # arrivals × offline vertices, which take a few seconds
-_ROWS, _SAMPLES = 20_000, 16
+_ROWS = 20_000
+_SAMPLES = 16
 _TREND_GRAPHS = 1_500  # each gives one row for each time, at one slope
 
 
@@ -40,7 +43,7 @@ def has_bayes_optimum(task: Task) -> bool:
     while isinstance(family, partial):
         family = family.func
     alike = family is families.uniform or family is families.heavy_tail
-    return alike and not task.known and not isinstance(task.arrivals, IID | TimeVarying)
+    return alike and not task.known and not task.problem("train").repeats
 
 
 def has_hidden_slope(task: Task) -> bool:
@@ -103,7 +106,8 @@ def _by_slope(task: Task) -> dict[float | None, np.ndarray]:
 
 
 def _solve(graphs: list[StochasticGraph], by_time: bool) -> np.ndarray:
-    rows, (n, m) = Edges.joined([graph.edges for graph in graphs]), graphs[0].shape
+    rows = Edges.joined([graph.edges for graph in graphs])
+    n, m = graphs[0].shape
     values = np.zeros((n + 1, m + 1))
     _induct(rows, n if by_time else 1, values, Oracle.for_edges(rows))
     return values
@@ -113,13 +117,15 @@ def _solve(graphs: list[StochasticGraph], by_time: bool) -> np.ndarray:
 def _induct(rows: Edges, stride: int, values: np.ndarray, oracle: Oracle) -> None:
     """The arrival at time t is any of the rows t, t + `stride`, and so on."""
     for left in range(1, len(values)):
-        after, first = values[left - 1], (len(values) - 1 - left) % stride
+        after = values[left - 1]
+        first = (len(values) - 1 - left) % stride
         for free in range(1, len(after)):
-            price, total = after[free] - after[free - 1], 0.0
+            price = after[free] - after[free - 1]
+            total = 0.0
             for v in range(first, len(rows.patience), stride):
                 count = 0
                 for e in range(rows.start[v], rows.start[v + 1]):
                     gain = (rows.weight[e] - price) * (rows.offline[e] < free)  # any will do
-                    count = offer(oracle, count, e, rows.probability[e], gain)
+                    count = add_candidate(oracle, count, e, rows.probability[e], gain)
                 total += choose(oracle, count, rows.patience[v])[1]
             values[left, free] = after[free] + total * stride / len(rows.patience)

@@ -19,7 +19,8 @@ def hindsight_optimum(
     `result.over(hindsight)` is a policy's ratio to it. It probes nothing, and so ignores patience.
     With probabilities below 1 it can be far above LP-new, which is still the result's `bound`.
     """
-    problems, numbers = as_problems(problem), range(as_count(episodes, "episodes"))
+    problems = as_problems(problem)
+    numbers = range(as_count(episodes, "episodes"))
     check_room(len(problems) * episodes, False)
     values = [
         [
@@ -34,11 +35,13 @@ def hindsight_optimum(
 
 def best_matchings(problem: Problem, stream: np.uint64, numbers: range) -> Iterator[np.ndarray]:
     """The graph's edges in a heaviest matching, for each of the stream's episodes."""
-    edges, capacity = problem.graph.edges, np.minimum(problem.graph.capacity, problem.n_arrivals)
+    edges = problem.graph.edges
+    capacity = np.minimum(problem.graph.capacity, problem.n_arrivals)
     useful = (edges.weight > 0) & (capacity > 0)[edges.offline]
     unweighted = len(np.unique(edges.weight[useful])) == 1
     for arrival, edge in realised(problem, stream, numbers):
-        arrival, edge = arrival[useful[edge]], edge[useful[edge]]
+        arrival = arrival[useful[edge]]
+        edge = edge[useful[edge]]
         if not len(edge):
             yield edge
         elif unweighted:
@@ -52,8 +55,10 @@ def _largest(arrival: np.ndarray, offline: np.ndarray, capacity: np.ndarray) -> 
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import maximum_flow
 
-    n, m = arrival[-1] + 1, len(capacity)
-    source, sink = n + m, n + m + 1
+    n = arrival[-1] + 1
+    m = len(capacity)
+    source = n + m
+    sink = n + m + 1
     degrees = np.concatenate(([0], np.bincount(arrival), np.ones(m, int), [n, 0]))
     heads = np.concatenate((n + offline, np.full(m, sink), np.arange(n)))
     room = np.concatenate((np.ones(len(offline)), capacity, np.ones(n)))
@@ -71,11 +76,13 @@ def _heaviest(
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-    n, m = arrival[-1] + 1, len(capacity)
+    n = arrival[-1] + 1
+    m = len(capacity)
     units = capacity * (capacity < np.bincount(offline, minlength=m))
     if units[offline].mean() > _MOST_COPIES:
         return _by_lp(arrival, offline, weight, capacity)
-    spare, fallback = np.flatnonzero(units[offline] == 0), np.full(n, -1)
+    spare = np.flatnonzero(units[offline] == 0)
+    fallback = np.full(n, -1)
     spare = spare[np.argsort(weight[spare], kind="stable")]
     fallback[arrival[spare]] = spare  # the last, and so the heaviest, stays
 
@@ -83,7 +90,8 @@ def _heaviest(
     rows = np.append(arrival[entry[:-n]], np.arange(n))
     columns = np.append(ranges((n + units.cumsum() - units)[offline], units[offline]), np.arange(n))
     cost = 1 + np.rint(_GRAIN * (1 - np.append(weight, 0)[entry] / weight.max()))
-    ends, shape = (rows.astype(np.int32), columns.astype(np.int32)), (n, n + units.sum())
+    ends = (rows.astype(np.int32), columns.astype(np.int32))
+    shape = (n, n + units.sum())
     matched = min_weight_full_bipartite_matching(csr_array((cost, ends), shape))[1]
     chosen = entry[matched[rows] == columns]
     return chosen[chosen >= 0]
@@ -96,12 +104,14 @@ def _by_lp(
     from scipy.optimize import linprog
     from scipy.sparse import csc_array
 
-    n, count = arrival[-1] + 1, len(arrival)
+    n = arrival[-1] + 1
+    count = len(arrival)
     rows = np.column_stack((arrival, n + offline)).ravel()
     matrix = csc_array(
         (np.ones(2 * count), rows, 2 * np.arange(count + 1)), (n + len(capacity), count)
     )
-    limits, exact = np.append(np.ones(n), capacity), {"dual_feasibility_tolerance": 1e-10}
+    limits = np.append(np.ones(n), capacity)
+    exact = {"dual_feasibility_tolerance": 1e-10}
     solved = linprog(-weight / weight.max(), matrix, limits, method="highs-ipm", options=exact)
     if not solved.success:
         raise RuntimeError(f"the matching in hindsight was not found: {solved.message}")

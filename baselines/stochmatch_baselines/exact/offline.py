@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env import Problem, SettingError, TimeVarying
+from stochmatch_env import Problem, SettingError
 from stochmatch_env.toolkit import as_problem, check_limit
 
 MAX_STATES = 2_000_000  # under a minute, and under 1 GB
@@ -59,7 +59,8 @@ def committal_optimum(problem: Problem) -> float:
         return best
 
     graph = as_problem(problem).graph
-    m, most = graph.n_offline, min(problem.n_arrivals, int(graph.capacity.sum(dtype=float)), 30)
+    m = graph.n_offline
+    most = min(problem.n_arrivals, int(graph.capacity.sum(dtype=float)), 30)
     matched_sets = sum(math.comb(m + (k - 1) * graph.has_stock, k) for k in range(most))
     return _expected(problem, value, states, matched_sets, "Use lp_new, which bounds it.")
 
@@ -86,7 +87,8 @@ def noncommittal_optimum(problem: Problem) -> float:
         for row, others, (u, p, w) in forced[:1] or probes:
             failed = row.without(u, 1)
             found = failed._replace(found=tuple(sorted((*row.found, (u, w)))))
-            if_found, if_not = value(_state((*others, found))), value(_state((*others, failed)))
+            if_found = value(_state((*others, found)))
+            if_not = value(_state((*others, failed)))
             best = max(best, p * if_found + (1 - p) * if_not)
         return best
 
@@ -122,12 +124,20 @@ def _expected(
     instead: str,
 ) -> float:
     """`value` of the graph, or its mean over the multisets that i.i.d. arrivals can form."""
-    if isinstance(problem.arrivals, TimeVarying):
+    if problem.process.varies_with_time:
         raise SettingError(f"this benchmark does not take time-varying arrivals. {instead}")
-    graph, n, is_iid = problem.graph, problem.n_arrivals, problem.repeats
+    rates = _rates_of_distinct_rows(problem)
+    over = _MultisetsOfDraws(rates, problem.n_arrivals) if problem.repeats else _TheGraph(rates)
+    check_limit(over.probes(), MAX_PROBES, "probes for an exact benchmark", instead)
+    sizes = {row: row_states(len(row.unprobed), row.budget) if row.budget else 1 for row in rates}
+    states = over.states(sizes) * shared_states
+    check_limit(states, MAX_STATES, "states for an exact benchmark", instead)
+    return float(sum(chance * value(_state(rows)) for chance, rows in over.outcomes()))
+
+
+def _rates_of_distinct_rows(problem: Problem) -> Counter[_Row]:
+    graph = problem.graph
     edges = graph.edges.select(np.arange(graph.n_online), graph.capacity > 0)
-    probes = n * max(1, edges.budgets.max()) if is_iid else edges.budgets.sum()
-    check_limit(probes, MAX_PROBES, "probes for an exact benchmark", instead)
     triples = list(
         zip(edges.offline.tolist(), edges.probability.tolist(), edges.weight.tolist(), strict=True)
     )
@@ -135,18 +145,43 @@ def _expected(
     for v, budget in enumerate(edges.budgets.tolist()):
         if problem.rates[v]:
             rates[_Row(budget, tuple(triples[edges.row(v)]) if budget else ())] += problem.rates[v]
+    return rates
 
-    sizes = {row: row_states(len(row.unprobed), row.budget) if row.budget else 1 for row in rates}
-    if is_iid:
-        states = math.comb(sum(sizes.values()) + n - 1, n)
-    else:
-        states = math.prod(math.comb(sizes[row] + int(k) - 1, int(k)) for row, k in rates.items())
-    check_limit(states * shared_states, MAX_STATES, "states for an exact benchmark", instead)
 
-    if not is_iid:
-        return value(_state(row for row, k in rates.items() for _ in range(int(k))))
-    total = 0.0
-    for rows in combinations_with_replacement(rates, n):
-        chances = ((rates[row] / n) ** k / math.factorial(k) for row, k in Counter(rows).items())
-        total += math.factorial(n) * math.prod(chances) * value(_state(rows))
-    return float(total)
+class _TheGraph:
+    """Who comes, if each row does so once. A rate is then the number of rows that are alike."""
+
+    def __init__(self, rates: Counter[_Row]) -> None:
+        self._counts = {row: int(rate) for row, rate in rates.items()}
+
+    def probes(self) -> int:
+        return sum(row.budget * count for row, count in self._counts.items())
+
+    def states(self, sizes: dict[_Row, int]) -> int:
+        return math.prod(math.comb(sizes[row] + k - 1, k) for row, k in self._counts.items())
+
+    def outcomes(self) -> Iterator[tuple[float, _Rows]]:
+        yield 1.0, tuple(Counter(self._counts).elements())
+
+
+class _MultisetsOfDraws:
+    """Who comes, in n i.i.d. draws."""
+
+    def __init__(self, rates: Counter[_Row], n: int) -> None:
+        self._rates = rates
+        self._n = n
+
+    def probes(self) -> int:
+        return self._n * max(1, *(row.budget for row in self._rates))
+
+    def states(self, sizes: dict[_Row, int]) -> int:
+        return math.comb(sum(sizes.values()) + self._n - 1, self._n)
+
+    def outcomes(self) -> Iterator[tuple[float, _Rows]]:
+        """Each multiset, with its multinomial chance."""
+        for rows in combinations_with_replacement(self._rates, self._n):
+            factors = (
+                (self._rates[row] / self._n) ** k / math.factorial(k)
+                for row, k in Counter(rows).items()
+            )
+            yield math.factorial(self._n) * math.prod(factors), rows

@@ -1,7 +1,12 @@
 """The best online policy, by backward induction over the units that are left.
 
-The price of a vertex is what the future loses without it, and the best list at those prices is
-optimal. The units left are the digits of one number, which without stock is a bit mask.
+Let s be the state of the arrival process, and k the vector of the units that are left. If row v
+comes and the state becomes s′, then a unit of u is worth price(u) = V(s′, k) − V(s′, k − e_u). The
+best list at those prices is optimal, so
+
+    V(s, k) = Σ over (v, s′) of chance(v, s′) · [V(s′, k) + gain of v's best list at those prices].
+
+To index V, the entries of k are the digits of one number, which without stock is a bit mask.
 """
 
 import math
@@ -18,10 +23,17 @@ from stochmatch_env import (
     Problem,
     SettingError,
     StochasticGraph,
-    TimeVarying,
     best_probes,
 )
-from stochmatch_env.toolkit import Edges, Oracle, as_problem, check_limit, choose, kernel, offer
+from stochmatch_env.toolkit import (
+    Edges,
+    Oracle,
+    add_candidate,
+    as_problem,
+    check_limit,
+    choose,
+    kernel,
+)
 
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes
@@ -40,9 +52,8 @@ def online_optimum(problem: Problem) -> float:
 
 def oracle_calls(problem: Problem) -> int:
     """The work that `online_optimum` takes."""
-    n = problem.graph.n_online
-    per_state = {"adversarial": 1, "random": (n + 1) // 2}.get(problem.arrivals.name, n)
-    return _stages(problem) * _count_stocks(problem) * per_state
+    process = problem.process
+    return process.n_states * process.rows_per_state * _count_stocks(problem)
 
 
 def optimum_is_quick(problem: Problem, seconds: float = 1) -> bool:
@@ -55,7 +66,8 @@ def order_gap(graph: StochasticGraph) -> float:
     check_limit(math.factorial(min(n, 30)), math.factorial(9), "orders", "Use worst_order.")
     calls = math.factorial(n) * _count_stocks(problem)
     check_limit(calls, MAX_STATES, "orders × sets of offline vertices", "Use worst_order.")
-    oracle, digits = Oracle.for_edges(graph.edges), _Digits.of(problem)
+    oracle = Oracle.for_edges(graph.edges)
+    digits = _Digits.of(problem)
 
     def optima(earlier: frozenset[int], after: np.ndarray) -> Iterator[float]:
         if not earlier:
@@ -88,32 +100,31 @@ class OptimalOnline(BatchPolicy):
             self._solved = told, _values(told)
         self.problem, self._values = self._solved
         self._digits = _Digits.of(self.problem)
-        self._to_come = np.full(len(keys), len(self._values) - 1)
+        self._states = np.full(len(keys), len(self._values) - 1)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         return best_probes(shown, self.prices_for(shown))
 
     def prices_for(self, shown: Observations) -> np.ndarray:
-        vertex, left = shown.vertex[:, 0], shown.arrivals_left[:, 0]
-        if self.problem.arrivals.name == "random":
-            self._to_come &= ~(1 << vertex)
-        else:
-            self._to_come = np.maximum(left - 1, 0)
-        if (
-            self.problem.arrivals.name == "adversarial"
-            and ((vertex != self.problem.order[-left]) & (left > 0)).any()
-        ):
+        """The exact bid prices, (batch, n_offline). It must see every arrival."""
+        process = self.problem.process
+        rows = shown.vertex[:, 0]
+        left = shown.arrivals_left[:, 0]
+        if not process.can_bring(rows, left):
             raise SettingError("OptimalOnline was built for another order of arrivals")
-        units, step = np.minimum(shown.units, self._digits.most), self._digits.step
-        stage, state = self._to_come[:, None], (units @ step)[:, None]
-        return self._values[stage, state] - self._values[stage, state - step * (units > 0)]
+        self._states = process.states_after(self._states, rows, left)
+        units = np.minimum(shown.units, self._digits.most)
+        stock = (units @ self._digits.step)[:, None]
+        one_fewer = stock - self._digits.step * (units > 0)
+        states = self._states[:, None]
+        return self._values[states, stock] - self._values[states, one_fewer]
 
 
 class _Digits(NamedTuple):
     """One per offline vertex. A vertex that cannot run out needs none: its `step` is 0."""
 
     most: np.ndarray
-    step: np.ndarray  # what one unit adds to the state
+    step: np.ndarray  # what one unit adds to the number
     now: np.ndarray  # working memory
 
     @classmethod
@@ -130,40 +141,25 @@ def _count_stocks(problem: Problem) -> int:
 
 
 def _alike(one: Problem, other: Problem) -> bool:
-    same = one.graph == other.graph and one.arrivals.name == other.arrivals.name
-    return same and one.demand_key == other.demand_key
-
-
-def _stages(problem: Problem) -> int:
-    if problem.arrivals.name == "random":
-        return 2 ** min(problem.graph.n_online, 64)
-    return problem.n_arrivals + 1
+    return (one.graph, one.process.public_key) == (other.graph, other.process.public_key)
 
 
 def _values(problem: Problem) -> np.ndarray:
-    """V[stage, units]. The stage is the set of rows to come in random order, else their number."""
-    graph, stages = problem.graph, _stages(problem)
-    states = stages * _count_stocks(problem)
-    check_limit(states, MAX_STATES, "states for the online optimum", _INSTEAD)
+    """V[state of the arrival process, units left]."""
+    edges = problem.graph.edges
+    shape = problem.process.n_states, _count_stocks(problem)
+    check_limit(math.prod(shape), MAX_STATES, "states for the online optimum", _INSTEAD)
     check_limit(oracle_calls(problem), MAX_ORACLE_CALLS, "lists for the online optimum", _INSTEAD)
 
-    values, oracle = np.zeros((stages, states // stages)), Oracle.for_edges(graph.edges)
+    values = np.zeros(shape)
+    oracle = Oracle.for_edges(edges)
     digits = _Digits.of(problem)
-    order, chances = problem.order, problem.rates / problem.n_arrivals
-    for stage in range(1, stages):
-        if problem.arrivals.name == "random":
-            rows = [v for v in range(graph.n_online) if stage >> v & 1]
-            nexts = [(v, 1 / len(rows), stage ^ (1 << v)) for v in rows]
-        elif problem.arrivals.name == "iid":
-            nexts = [(v, chance, stage - 1) for v, chance in enumerate(chances)]
-        elif isinstance(problem.arrivals, TimeVarying):
-            now = problem.arrivals.chances[-stage]
-            nexts = [(v, now[v], stage - 1) for v in np.flatnonzero(now).tolist()]
-            values[stage] = (1 - now.sum()) * values[stage - 1]
-        else:
-            nexts = [(int(order[-stage]), 1.0, stage - 1)]
-        for v, chance, after in nexts:
-            _add_arrival(graph.edges, v, chance, values[after], values[stage], digits, oracle)
+    for state in range(1, len(values)):
+        for row, chance, next_state in problem.process.transitions(state):
+            if row is None:
+                values[state] += chance * values[next_state]
+            else:
+                _add_arrival(edges, row, chance, values[next_state], values[state], digits, oracle)
     return values
 
 
@@ -177,17 +173,17 @@ def _add_arrival(
     digits: _Digits,
     oracle: Oracle,
 ) -> None:
-    """Add to `before`, for each state, `chance` times its value if row v arrives now."""
+    """Add to `before`, for each stock, `chance` times its value if row v arrives now."""
     most, step, now = digits
-    for state in range(len(after)):
+    for stock in range(len(after)):
         count = 0
         for e in range(edges.start[v], edges.start[v + 1]):
             u = edges.offline[e]
-            price = after[state] - after[state - step[u] * (now[u] > 0)]
+            price = after[stock] - after[stock - step[u] * (now[u] > 0)]
             gain = (edges.weight[e] - price) * ((now[u] > 0) | (step[u] == 0))
-            count = offer(oracle, count, e, edges.probability[e], gain)
-        before[state] += chance * (after[state] + choose(oracle, count, edges.patience[v])[1])
-        for u in range(len(now)):  # count up, and at the last state round to 0
+            count = add_candidate(oracle, count, e, edges.probability[e], gain)
+        before[stock] += chance * (after[stock] + choose(oracle, count, edges.patience[v])[1])
+        for u in range(len(now)):  # count up, and at the last stock round to 0
             now[u] = 0 if now[u] == most[u] else now[u] + 1
             if now[u]:
                 break

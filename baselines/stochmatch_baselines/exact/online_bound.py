@@ -5,11 +5,12 @@ from itertools import permutations
 
 import numpy as np
 
-from stochmatch_env import Estimate, Problem, RandomOrder, Result, lp_new
-from stochmatch_env.toolkit import as_count, as_problem, split_in_order, split_of
+from stochmatch_env import Estimate, Problem, Result, lp_new
+from stochmatch_env.toolkit import as_count, as_problem, decompose, decompose_order
 
 _ALL_ORDERS_UP_TO = 5  # rows
-_WORK, _FEWEST_ORDERS = 20_000_000, 8  # edges × iterations, over all the orders
+_WORK = 20_000_000  # edges × iterations, over all the orders
+_FEWEST_ORDERS = 8
 _ITERATIONS = 150
 
 
@@ -21,22 +22,26 @@ def online_bound(problem: Problem, orders: int = 256) -> Estimate:
     five rows, all orders are taken and it is certified too. It holds all the more where the graph
     or the order is hidden.
     """
-    if not isinstance(as_problem(problem).arrivals, RandomOrder):
-        return Estimate(*[split_of(problem).bound] * 3)
+    if as_problem(problem).process.is_independent:
+        return Estimate(*[decompose(problem).bound] * 3)
     count = as_count(orders, "orders", 2)
     return problem.remember(("online bound", count), lambda: _over_orders(problem, count))
 
 
 def _over_orders(problem: Problem, most: int) -> Estimate:
-    n, edges, rng = problem.n_arrivals, problem.graph.n_edges + 1, np.random.default_rng(0)
+    n = problem.n_arrivals
+    edges = problem.graph.n_edges + 1
+    rng = np.random.default_rng(0)
     if n <= _ALL_ORDERS_UP_TO:
-        count, orders = math.factorial(n), map(np.array, permutations(range(n)))
+        count = math.factorial(n)
+        orders = map(np.array, permutations(range(n)))
     else:
         count = min(most, max(_FEWEST_ORDERS, _WORK // (_ITERATIONS * edges)))
         orders = map(rng.permutation, [n] * count)
     work = min(_ITERATIONS * edges, _WORK // count)
-    bounds = np.array([[split_in_order(problem, order, work).bound for order in orders]])
-    mean, top = Result(bounds, np.ones(1)).interval, lp_new(problem).upper_bound
+    bounds = np.array([[decompose_order(problem, order, work).bound for order in orders]])
+    mean = Result(bounds, np.ones(1)).interval
+    top = lp_new(problem).upper_bound
     if n <= _ALL_ORDERS_UP_TO:
         return Estimate(*[min(mean.value, top)] * 3)
     return Estimate(*(min(each, top) for each in mean))

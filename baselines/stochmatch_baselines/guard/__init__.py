@@ -1,1 +1,22 @@
-"""A proved floor for any policy. docs/guard.md has the argument."""
+"""A proved floor for any policy on a known graph.
+
+The guard gives each free unit of an offline vertex u a price φ(u): what a policy that follows the
+LP would still earn from it. Prices change at each arrival, and are 0 after the last. A probe that
+succeeds *gains* its weight less that price. The guard also keeps a *bank*:
+
+1. When a vertex arrives, the expected gain of its best list is deposited, less an amount `owed`
+   that makes up for the prices' fall. The deposit is never negative.
+2. An action's *regret* is the expected gain that it gives up against the best list. The policy's
+   action is taken if the bank covers its regret, which is then withdrawn. Otherwise the best
+   list's action is taken, whose regret is 0.
+
+So (weight matched) + (Σ φ over the free units) − (balance) never falls in expectation. It starts at
+the floor or above. At the end Σ φ is 0 and the balance is not negative, so the expected weight is
+at least the floor. docs/guard.md has the full proof.
+
+| module | what it holds |
+|---|---|
+| `strategies` | φ, `owed` and the floor, for each setting |
+| `bank` | the two steps above, which are the same in every setting |
+| `policy`, `wrapper` | the bank round a policy, and round an environment |
+"""

@@ -1,197 +1,147 @@
-"""The bank: what each episode may still give away, in expectation, and keep to its floor."""
+"""The bank: what each episode may still give away, in expectation, and keep to its floor.
 
-from typing import NamedTuple
+Gains are worked out from the graph's own numbers, and not from the observation's rounded ones.
+"""
 
 import numpy as np
 
-from stochmatch_baselines.guard.potential import (
-    ANY_ORDER,
-    RANDOM_ORDER,
-    Potential,
-    opening_time,
-    plan_for,
-    price,
-)
-from stochmatch_env import Briefing, NoEpisodeError, Observations, Problem, SettingError, luck
+from stochmatch_baselines.guard.strategies import strategy_for
+from stochmatch_baselines.guard.strategies.base import Ledger
+from stochmatch_env import Briefing, NoEpisodeError, Observations
 from stochmatch_env.toolkit import (
+    ArrivalTracker,
+    Edges,
     Oracle,
-    Stopping,
+    add_candidate,
     choose,
     inlined,
     kernel,
-    offer,
-    record,
-    units_left,
 )
 
-_CLOCK = 2**40  # what the episode's key is split by, far from any index that a policy uses
-_ACCOUNT = record([("balance", "f8"), ("time", "f8"), ("left", "i8"), ("clock", "u8")])
-
-
-class _Accounts(NamedTuple):
-    episodes: np.ndarray  # (batch,) of _ACCOUNT; `time` is the share of the clock that is left
-    to_come: np.ndarray  # (batch, n_online)
-    prices: np.ndarray  # (batch, n_offline): φ, for the arrival's free neighbours
-    oracle: Oracle
-    stopping: Stopping
+_NO_VERTEX = -1
 
 
 class Bank:
-    """For a batch of episodes of one problem. `settle` must see every step."""
+    """For a batch of episodes of one problem. `settle` must see every step.
+
+    Attributes:
+        ledger: the balances and the prices.
+    """
 
     def __init__(self, briefing: Briefing, keys: np.ndarray) -> None:
-        plan = plan_for(guardable(briefing))
-        episodes = np.zeros(len(keys), _ACCOUNT)
-        episodes["balance"], episodes["time"] = plan.opening_balance, 1
-        episodes["left"] = briefing.n_arrivals + 1
-        episodes["clock"] = luck.derive_each(keys, _CLOCK)
-        self._potential = plan.potential
-        self._accounts = _Accounts(
-            episodes,
-            np.ones((len(keys), briefing.n_online), bool),
-            np.zeros((len(keys), briefing.n_offline)),
-            Oracle.for_edges(plan.potential.edges),
-            plan.potential.offers.stopping(),
-        )
+        self._strategy = strategy_for(briefing)
+        self._edges = self._strategy.edges
+        self._oracle = Oracle.for_edges(self._edges)
+        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
+        self.ledger = self._strategy.new_ledger(keys)
 
     def allowed(self, shown: Observations) -> np.ndarray:
         """The action mask, less the actions whose regret the balance does not cover."""
-        self._check_next(shown)
-        mask = np.zeros_like(shown.action_mask)
-        _allow(self._potential, self._accounts, shown, mask)
+        self._take_deposits(shown)
+        mask = shown.action_mask.copy()
+        _narrow(self._edges, self.ledger, shown, self._oracle, mask)
         return mask
 
     def settle(self, shown: Observations, wanted: np.ndarray) -> np.ndarray:
         """Each wanted action if it is allowed, with its regret withdrawn; else the best one."""
-        self._check_next(shown)
+        self._take_deposits(shown)
         actions = np.array(wanted, np.int64)
-        _settle(self._potential, self._accounts, shown, actions)
+        _settle(self._edges, self.ledger, shown, self._oracle, actions)
         return actions
 
-    def _check_next(self, shown: Observations) -> None:
-        moved = self._accounts.episodes["left"] - shown.arrivals_left[:, 0]
-        if (((moved < 0) | (moved > 1)) & (shown.arrivals_left[:, 0] > 0)).any():
+    def _take_deposits(self, shown: Observations) -> None:
+        """Wherever a row of the graph has just arrived, change the prices and take its deposit."""
+        if not self._tracker.follows_on(shown):
             raise NoEpisodeError("the guard must be reset for each episode, and see every arrival")
+        arrived = self._tracker.update(shown)
+        if len(arrived):
+            arrived = arrived[shown.vertex[arrived, 0] < len(self._edges.patience)]
+            self._strategy.reprice(shown, arrived, self.ledger)
+            _deposit(self._edges, self.ledger, shown, self._oracle, arrived)
 
 
-def guardable(briefing: Briefing) -> Problem:
-    if briefing.problem is None:
-        raise SettingError(
-            "the guard needs a known graph: it prices each offline vertex by what the LP would "
-            "still earn from the rows to come, and here those are unknown"
-        )
-    return briefing.problem
+@kernel
+def _deposit(
+    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, arrived: np.ndarray
+) -> None:
+    for i in arrived:
+        _, best_gain = _best_action(edges, ledger, shown, oracle, i)
+        ledger.balance[i] += max(best_gain - ledger.owed[i], 0.0)  # negative only by rounding
 
 
 @kernel
 def _settle(
-    potential: Potential, accounts: _Accounts, shown: Observations, actions: np.ndarray
+    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, actions: np.ndarray
 ) -> None:
-    for i, account in enumerate(accounts.episodes):
-        if _skips(potential, accounts, shown, i):
+    for i, wanted in enumerate(actions):
+        in_space = 0 <= wanted < shown.action_mask.shape[1]  # if not, the rules will refuse it
+        if not (in_space and _shows_a_row(edges, shown, i)):
             continue
-        if 0 <= actions[i] < shown.action_mask.shape[1]:  # if not, the rules will refuse it
-            best, top = _open_step(potential, accounts, shown, i)
-            if actions[i] != best:
-                regret = top - _gain_of(potential, accounts, shown, i, actions[i])
-                if regret <= account.balance:
-                    account.balance -= regret
-                else:
-                    actions[i] = best
+        best, best_gain = _best_action(edges, ledger, shown, oracle, i)
+        if wanted == best:
+            continue
+        regret = best_gain - _gain_of(edges, ledger, shown, oracle, i, wanted)
+        if regret <= ledger.balance[i]:
+            ledger.balance[i] -= regret
+        else:
+            actions[i] = best
 
 
 @kernel
-def _allow(
-    potential: Potential, accounts: _Accounts, shown: Observations, mask: np.ndarray
+def _narrow(
+    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, mask: np.ndarray
 ) -> None:
-    for i, account in enumerate(accounts.episodes):
-        if _skips(potential, accounts, shown, i):
-            for action in range(mask.shape[1]):
-                mask[i, action] = shown.action_mask[i, action]
+    for i, balance in enumerate(ledger.balance):
+        if not _shows_a_row(edges, shown, i):
             continue
-        best, top = _open_step(potential, accounts, shown, i)
+        best, best_gain = _best_action(edges, ledger, shown, oracle, i)
         for u in shown.neighbours[i, : shown.degree[i]]:
-            mask[i, u] = top - _gain_of(potential, accounts, shown, i, u) <= account.balance
-        mask[i, -1], mask[i, best] = top <= account.balance, 1
+            mask[i, u] = best_gain - _gain_of(edges, ledger, shown, oracle, i, u) <= balance
+        mask[i, -1] = best_gain <= balance  # passing gains nothing
+        mask[i, best] = 1
 
 
 @inlined
-def _skips(potential: Potential, accounts: _Accounts, shown: Observations, i: int) -> bool:
-    """Whether no row of the graph is there: the episode is over, nobody came, or a stranger did."""
-    if shown.arrivals_left[i, 0] > 0 and shown.vertex[i, 0] < len(potential.edges.patience):
-        return False
-    accounts.episodes[i].left = shown.arrivals_left[i, 0]
-    return True
+def _shows_a_row(edges: Edges, shown: Observations, i: int) -> bool:
+    """False if the episode is over, if nobody came, or if a matcher's stranger did."""
+    return shown.arrivals_left[i, 0] > 0 and shown.vertex[i, 0] < len(edges.patience)
 
 
-@kernel
-def _open_step(
-    potential: Potential, accounts: _Accounts, shown: Observations, i: int
+@inlined
+def _best_action(
+    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, i: int
 ) -> tuple[int, float]:
-    """The best action at the prices φ, and its gain. A new arrival deposits what it can spare."""
-    account = accounts.episodes[i]
-    is_new = account.left != shown.arrivals_left[i, 0]
-    owed = _reprice(potential, accounts, shown, i) if is_new else 0.0
-    length, top = _best_list(potential, accounts, shown, i, -1, shown.budget[i, 0])
-    if is_new:
-        account.balance += max(top - owed, 0.0)  # it is negative only by rounding
-    return (accounts.oracle.item[0] if length else shown.available.shape[1]), top
-
-
-@inlined
-def _reprice(potential: Potential, accounts: _Accounts, shown: Observations, i: int) -> float:
-    """Set φ as it will be after this arrival, and return the gain that keeps Σ φ on course."""
-    account, edges, to_come = accounts.episodes[i], potential.edges, accounts.to_come[i]
-    v, setting, stopping = shown.vertex[i, 0], potential.setting, accounts.stopping
-    account.left = left = shown.arrivals_left[i, 0]
-    if setting == RANDOM_ORDER:  # the first of so many uniform times
-        account.time *= (1 - luck.uniform(account.clock, left)) ** (1 / left)
-
-    owed, repeats = 0.0, setting not in (ANY_ORDER, RANDOM_ORDER)
-    for e in range(edges.start[v], edges.start[v + 1]):
-        u, w = edges.offline[e], edges.weight[e]
-        units = units_left(shown, i, u)
-        if units == 0:
-            continue
-        to_come[v] = repeats
-        accounts.prices[i, u] = after = price(
-            potential, u, to_come, left - 1, account.time, stopping
-        )
-        if setting == ANY_ORDER:
-            to_come[v] = True
-            owed += units * (price(potential, u, to_come, left, account.time, stopping) - after)
-        elif repeats:
-            owed += units * potential.z[e] * max(w - after, 0.0)
-        elif account.time <= opening_time(w, potential.contribution[u]):
-            owed += units * potential.z[e] * (w - after)
-    to_come[v] = repeats
-    return owed
+    """The first probe of the best list, or a pass, and that list's expected gain."""
+    length, gain = _best_list(edges, ledger.prices[i], shown, oracle, i, _NO_VERTEX)
+    return (oracle.item[0] if length else shown.available.shape[1]), gain
 
 
 @kernel
 def _gain_of(
-    potential: Potential, accounts: _Accounts, shown: Observations, i: int, action: int
+    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, i: int, action: int
 ) -> float:
     """The action's expected gain, with the best play after it. A masked one is never allowed."""
     if action == shown.available.shape[1]:
         return 0.0
-    edges, v = potential.edges, shown.vertex[i, 0]
+    v = shown.vertex[i, 0]
     for e in range(edges.start[v], edges.start[v + 1]):
         if edges.offline[e] == action and shown.action_mask[i, action]:
-            p, gain = edges.probability[e], edges.weight[e] - accounts.prices[i, action]
-            rest = _best_list(potential, accounts, shown, i, action, shown.budget[i, 0] - 1)[1]
-            return p * gain + (1 - p) * rest
+            p = edges.probability[e]
+            if_found = edges.weight[e] - ledger.prices[i, action]
+            _, if_not = _best_list(edges, ledger.prices[i], shown, oracle, i, action)
+            return p * if_found + (1 - p) * if_not
     return -np.inf
 
 
-@inlined
+@kernel
 def _best_list(
-    potential: Potential, accounts: _Accounts, shown: Observations, i: int, skip: int, budget: int
+    edges: Edges, prices: np.ndarray, shown: Observations, oracle: Oracle, i: int, failed: int
 ) -> tuple[int, float]:
-    """By the graph's own numbers, and not the observation's rounded ones."""
-    edges, v, count = potential.edges, shown.vertex[i, 0], 0
+    """The length and gain of the best legal list: now, or after a probe of `failed` has failed."""
+    v = shown.vertex[i, 0]
+    count = 0
     for e in range(edges.start[v], edges.start[v + 1]):
         u = edges.offline[e]
-        gain = (edges.weight[e] - accounts.prices[i, u]) * shown.action_mask[i, u] * (u != skip)
-        count = offer(accounts.oracle, count, u, edges.probability[e], gain)
-    return choose(accounts.oracle, count, budget)
+        gain = (edges.weight[e] - prices[u]) * shown.action_mask[i, u] * (u != failed)
+        count = add_candidate(oracle, count, u, edges.probability[e], gain)
+    return choose(oracle, count, shown.budget[i, 0] - (failed != _NO_VERTEX))

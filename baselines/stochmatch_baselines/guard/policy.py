@@ -5,8 +5,8 @@ from collections import Counter
 
 import numpy as np
 
-from stochmatch_baselines.guard.bank import Bank, guardable
-from stochmatch_baselines.guard.potential import plan_for
+from stochmatch_baselines.guard.bank import Bank
+from stochmatch_baselines.guard.strategies import strategy_for
 from stochmatch_env import BatchPolicy, Briefing, Guarantee, Observations, Problem, luck
 from stochmatch_env.toolkit import (
     Counting,
@@ -26,6 +26,7 @@ class Guarded(BatchPolicy, Counting):
     adversarial order, it is half of LP-new. The graph must be known.
 
     Args:
+        policy: any policy, or a function of the observation.
         narrow: show the policy only the actions that are allowed, as `GuardedActions` does.
 
     Attributes:
@@ -33,8 +34,10 @@ class Guarded(BatchPolicy, Counting):
     """
 
     def __init__(self, policy: PolicyLike, narrow: bool = False) -> None:
-        self.policy, self.narrow = as_policy(policy), narrow
-        self.plays_batches, self.slow = has_batched_form(self.policy), is_slow(policy)
+        self.policy = as_policy(policy)
+        self.narrow = narrow
+        self.plays_batches = has_batched_form(self.policy)
+        self.slow = is_slow(policy)
         self.counts = Counter()
 
     @property
@@ -43,10 +46,10 @@ class Guarded(BatchPolicy, Counting):
         return self.counts["overrides"] / max(self.counts["steps"], 1)
 
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        return plan_for(problem).guarantee if problem.known else None
+        return strategy_for(problem.briefing).guarantee if problem.known else None
 
     def precompute_for(self, briefing: Briefing) -> None:
-        plan_for(guardable(briefing))
+        strategy_for(briefing)
         if isinstance(self.policy, BatchPolicy):
             self.policy.precompute_for(briefing)
 
@@ -59,7 +62,8 @@ class Guarded(BatchPolicy, Counting):
             self.policy.reset(briefing, luck.generator(key))
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        seen, playing = shown, shown.arrivals_left[:, 0] > 0
+        seen = shown
+        playing = shown.arrivals_left[:, 0] > 0
         if self.narrow:
             seen = shown._replace(action_mask=self._bank.allowed(shown)).view()
         if self.plays_batches and isinstance(self.policy, BatchPolicy):

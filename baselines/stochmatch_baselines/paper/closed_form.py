@@ -22,9 +22,10 @@ _INSTEAD = "terms for the closed form with this much stock", "Use evaluate."
 def in_fixed_order(solution: Solution, order: np.ndarray) -> np.ndarray:
     position = np.argsort(order)[solution.edges.online]
     earned = np.zeros(len(solution.prices))
-    for u, units, edges in _offers(solution):
+    for u, units, edges in _matched_edges(solution):
         edges = edges[np.argsort(position[edges])]
-        z, w = solution.matches[edges], solution.edges.weight[edges]
+        z = solution.matches[edges]
+        w = solution.edges.weight[edges]
         if units == 1:
             earned[u] = (w * z * np.cumprod(np.append(1, 1 - z[:-1]))).sum()
             continue
@@ -38,13 +39,16 @@ def in_fixed_order(solution: Solution, order: np.ndarray) -> np.ndarray:
 
 def in_random_order(solution: Solution, thresholds: bool) -> np.ndarray:
     """Integrate over the time y at which an arrival comes."""
-    earned, capacity = np.zeros(len(solution.prices)), solution.units
-    for u, units, edges in _offers(solution):
-        z, w = solution.matches[edges, None], solution.edges.weight[edges, None]
+    earned = np.zeros(len(solution.prices))
+    capacity = solution.units
+    for u, units, edges in _matched_edges(solution):
+        z = solution.matches[edges, None]
+        w = solution.edges.weight[edges, None]
         opens = np.zeros_like(w)  # the time from which each edge is heavy enough
         if thresholds and (contribution := (z * w).sum() / capacity[u]) > 0:
             opens = 1 + np.log(np.maximum(1 - w / contribution, 1 / math.e))
-        times, (nodes, node_weights) = np.unique(np.append(opens, 1)), _quadrature(units)
+        times = np.unique(np.append(opens, 1))
+        nodes, node_weights = _quadrature(units)
         check_limit(len(times) * len(nodes) * len(z) * (units - 1), _MOST_TERMS, *_INSTEAD)
         for start, end in pairwise(times):
             y = start + (end - start) * (nodes + 1) / 2
@@ -57,25 +61,27 @@ def under_iid(solution: Solution, n_arrivals: int) -> np.ndarray:
     from scipy.special import bdtr, bdtrc
 
     load = np.bincount(solution.edges.offline, solution.matches, len(solution.prices))
-    units, chance = np.clip(solution.units, 1, n_arrivals), np.minimum(load / n_arrivals, 1)
+    units = np.clip(solution.units, 1, n_arrivals)
+    chance = np.minimum(load / n_arrivals, 1)
     # The mean of min(commitments, units), where the commitments are binomial.
     sold = load * bdtr(units - 1, n_arrivals - 1, chance) + units * bdtrc(units, n_arrivals, chance)
     return solution.contributions * sold / np.where(load > 0, load, 1)
 
 
 def _while_unsold(earning: np.ndarray, come: np.ndarray, units: int) -> np.ndarray:
-    """At each time: Σ over offers of its `earning`, if fewer than `units` others have `come`."""
+    """At each time: Σ over requests of its `earning`, if fewer than `units` others have `come`."""
     if units == 1:
         return (earning * (1 - come).prod(axis=0) / np.maximum(1 - come, 1e-300)).sum(axis=0)
     sold, earned = np.zeros((2, units, come.shape[1]))
     sold[0] = 1
     for own, chance in zip(earning, come, strict=True):
-        sold, earned = one_more(sold, chance), one_more(earned, chance) + own * sold
+        earned = one_more(earned, chance) + own * sold
+        sold = one_more(sold, chance)
     return earned.sum(axis=0)
 
 
 def one_more(by_count: np.ndarray, chance: np.ndarray | float) -> np.ndarray:
-    """After one more offer that may be made. What passes the last count is dropped."""
+    """After one more request that may be made. What passes the last count is dropped."""
     after = by_count * (1 - chance)
     after[1:] += by_count[:-1] * chance
     return after
@@ -88,9 +94,10 @@ def _quadrature(units: int) -> tuple[np.ndarray, np.ndarray]:
     return np.polynomial.legendre.leggauss(16 + 8 * math.isqrt(units))
 
 
-def _offers(solution: Solution) -> Iterator[tuple[int, int, np.ndarray]]:
+def _matched_edges(solution: Solution) -> Iterator[tuple[int, int, np.ndarray]]:
     """For each offline vertex that the LP uses: it, the units that can matter, and those edges."""
-    edges, capacity = np.flatnonzero(solution.matches), solution.units
+    edges = np.flatnonzero(solution.matches)
+    capacity = solution.units
     edges = edges[np.argsort(solution.edges.offline[edges], kind="stable")]
     vertices, first = np.unique(solution.edges.offline[edges], return_index=True)
     for u, own in zip(vertices.tolist(), np.split(edges, first)[1:], strict=True):

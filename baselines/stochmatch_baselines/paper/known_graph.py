@@ -4,6 +4,9 @@ With stock, the paper's proofs would apply to equal copies of a vertex. These ta
 left instead, which keeps each guarantee: docs/stock.md says why.
 """
 
+from collections.abc import Callable
+from typing import ClassVar, cast
+
 import numpy as np
 
 from stochmatch_baselines.paper import closed_form
@@ -14,13 +17,17 @@ from stochmatch_env.toolkit import solution_to_follow
 
 
 class _FollowsLP(ListPolicy):
-    _arrivals: tuple[str, ...] = ("adversarial", "random")
-    _instead = "KnownIID"
+    """Draws each arrival's list as the LP does. A subclass states its settings in the tables."""
+
+    _settings: tuple[str, ...] = ("adversarial", "random")
+    _instead = "KnownIID"  # what to use in the others
+    _proved: ClassVar[dict[str, Guarantee]] = {}  # with edge weights, by setting
+    _closed_forms: ClassVar[dict[str, Callable[[Solution, Problem], np.ndarray]]] = {}
 
     def solve(self, briefing: Briefing) -> Solution:
-        return solution_to_follow(
-            known_problem(self, briefing, *self._arrivals, instead=self._instead)
-        )
+        """The solution of LP-new that it follows."""
+        problem = known_problem(self, briefing, *self._settings, instead=self._instead)
+        return solution_to_follow(problem)
 
     def precompute_for(self, briefing: Briefing) -> None:
         self.solve(briefing)
@@ -33,24 +40,40 @@ class _FollowsLP(ListPolicy):
     def plan(self, shown: Observations, arrived: np.ndarray) -> None:
         self.draw_lists(self.solution, arrived, shown.vertex[arrived, 0])
 
+    def _guarantee(self, problem: Problem) -> Guarantee | None:
+        return _with_vertex_weights(self, problem) or self._proved.get(problem.setting)
+
+    def _expected_value(self, problem: Problem) -> float:
+        solution = self.solve(problem.briefing)
+        known_problem(self, problem.briefing, *self._closed_forms, instead="evaluate")
+        return float(self._closed_forms[problem.setting](solution, problem).sum())
+
 
 class KnownGraph(_FollowsLP):
     """VertexProbe on each arrival."""
 
+    _proved: ClassVar = {"random": HALF}
+    _closed_forms: ClassVar = {
+        "adversarial": lambda lp, problem: closed_form.in_fixed_order(lp, problem.order),
+        "random": lambda lp, problem: closed_form.in_random_order(lp, thresholds=False),
+    }
+
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        if problem.arrivals.name == "random" and problem.known:
-            return _with_vertex_weights(self, problem) or HALF
-        return _with_vertex_weights(self, problem)
+        """1 − 1/e with vertex weights. With edge weights, 1/2 in random order."""
+        return self._guarantee(problem)
 
     def expected_value(self, problem: Problem) -> float:
-        solution = self.solve(problem.briefing)
-        if problem.arrivals.name == "random":
-            return float(closed_form.in_random_order(solution, thresholds=False).sum())
-        return float(closed_form.in_fixed_order(solution, problem.order).sum())
+        """The exact expected weight."""
+        return self._expected_value(problem)
 
 
 class KnownGraphThreshold(_FollowsLP):
     """VertexProbe-S: an arrival at time y probes only edges with w ≥ (1 − e^(y − 1))·c_u."""
+
+    _proved: ClassVar = {"random": ONE_MINUS_1_OVER_E}
+    _closed_forms: ClassVar = {
+        "random": lambda lp, problem: closed_form.in_random_order(lp, thresholds=True)
+    }
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)
@@ -63,38 +86,49 @@ class KnownGraphThreshold(_FollowsLP):
         self.turns.threshold[arrived] = 1 - np.exp(time - 1)
 
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        if problem.arrivals.name == "random" and problem.known:
-            return ONE_MINUS_1_OVER_E
-        return _with_vertex_weights(self, problem)  # no edge then falls below its threshold
+        """1 − 1/e in random order, and with vertex weights, where no edge is too light, in any."""
+        return self._guarantee(problem)
 
     def expected_value(self, problem: Problem) -> float:
-        known_problem(self, problem.briefing, "random", instead="evaluate")
-        return float(closed_form.in_random_order(self.solve(problem.briefing), True).sum())
+        """The exact expected weight, in random order."""
+        return self._expected_value(problem)
 
 
 class KnownIID(_FollowsLP):
     """VertexProbe on each arrival, with its type's lists from LP-new-iid.
 
-    It also runs under time-varying arrivals, where early offers can crowd out better ones.
+    It also runs under time-varying arrivals, where early requests can crowd out better ones.
     """
 
-    _arrivals = ("iid", "time-varying")
+    _settings = ("iid", "time-varying")
     _instead = "KnownGraph or KnownGraphThreshold"
+    _proved: ClassVar = {"iid": ONE_MINUS_1_OVER_E}
+    _closed_forms: ClassVar = {
+        "iid": lambda lp, problem: closed_form.under_iid(lp, problem.n_arrivals)
+    }
 
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        return ONE_MINUS_1_OVER_E if problem.arrivals.name == "iid" and problem.known else None
+        """1 − 1/e under i.i.d. arrivals."""
+        return self._guarantee(problem)
 
     def expected_value(self, problem: Problem) -> float:
-        solution = self.solve(problem.briefing)
-        known_problem(self, problem.briefing, "iid", instead="evaluate")
-        return float(closed_form.under_iid(solution, problem.n_arrivals).sum())
+        """The exact expected weight, under i.i.d. arrivals."""
+        return self._expected_value(problem)
+
+
+def exact_value_of(policy: object, problem: Problem) -> float | None:
+    """`expected_value`, if the policy is one of the three above and has a closed form there."""
+    closed_forms = vars(type(policy)).get("_closed_forms", {})  # a subclass may play otherwise
+    if problem.setting not in closed_forms:
+        return None
+    return cast(_FollowsLP, policy)._expected_value(problem)
 
 
 def _with_vertex_weights(policy: _FollowsLP, problem: Problem) -> Guarantee | None:
     """Each arrival finds a free vertex at least as often as the LP says, adaptive or not. With
     vertex weights it does not matter who finds it, so that gives 1 − 1/e in any order."""
-    runs = problem.known and problem.arrivals.name in {*policy._arrivals} - {"time-varying"}
-    return ONE_MINUS_1_OVER_E if runs and problem.graph.has_vertex_weights else None
+    applies = problem.setting in policy._settings and not problem.process.varies_with_time
+    return ONE_MINUS_1_OVER_E if applies and problem.graph.has_vertex_weights else None
 
 
 class AdaptiveKnownGraph(Adaptive, _FollowsLP):
@@ -113,5 +147,6 @@ class AdaptiveKnownGraphThreshold(Adaptive, KnownGraphThreshold):
 class AdaptiveKnownIID(Adaptive, _FollowsLP):
     """`KnownIID`, skipping taken vertices and using spare patience."""
 
-    _arrivals, _instead = KnownIID._arrivals, "AdaptiveKnownGraph"
+    _settings = KnownIID._settings
+    _instead = "AdaptiveKnownGraph"
     guarantee = _with_vertex_weights

@@ -20,7 +20,8 @@ class DependentRounding(ListPolicy):
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         problem = known_problem(self, briefing)
         super().reset_batch(briefing, keys)
-        self._edges, self._chances = problem.graph.edges, solve_standard(problem).probes
+        self._edges = problem.graph.edges
+        self._chances = solve_standard(problem).probes
 
     def plan(self, shown: Observations, arrived: np.ndarray) -> None:
         _round(self._edges, self._chances, arrived, shown.vertex[arrived, 0], self.turns)
@@ -37,14 +38,18 @@ def _round(
     for index, i in enumerate(episodes):
         if rows[index] == len(edges.patience):
             continue
-        open_edge, open_mass = 0, 0.0
+        open_edge = 0
+        open_mass = 0.0
         for e in range(edges.start[rows[index]], edges.start[rows[index] + 1]):
-            draw, total = luck.uniform(turns.coins[i], 2 * e + 2), open_mass + chances[e]
+            draw = luck.uniform(turns.coins[i], 2 * e + 2)
+            total = open_mass + chances[e]
             if total < 1:
-                open_edge, open_mass = e if draw * total < chances[e] else open_edge, total
+                open_edge = e if draw * total < chances[e] else open_edge
+                open_mass = total
             elif draw * (2 - total) < 1 - chances[e]:
                 _insert_at_random(edges.offline[open_edge], i, turns)
-                open_edge, open_mass = e, total - 1
+                open_edge = e
+                open_mass = total - 1
             else:
                 _insert_at_random(edges.offline[e], i, turns)
                 open_mass = total - 1

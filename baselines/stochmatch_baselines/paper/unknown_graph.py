@@ -10,7 +10,8 @@ from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
 from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem
 from stochmatch_env.toolkit import MAX_WEIGHT, solve_edges
 
-_TOL, _WORK = 1e-4, 100_000_000
+_TOL = 1e-4
+_WORK = 100_000_000
 _UNAFFORDABLE = 2 * MAX_WEIGHT  # so that no spare patience is spent while only watching
 
 
@@ -31,13 +32,15 @@ class UnknownGraph(ListPolicy):
 
     def plan(self, shown: Observations, arrived: np.ndarray) -> None:
         self.seen.record(shown)
-        n, capacity = self.briefing.n_arrivals, self.briefing.units
+        n = self.briefing.n_arrivals
+        capacity = self.briefing.units
         for i in arrived:
             t = n - shown.arrivals_left[i, 0] + 1
             if not shown.action_mask[i, :-1].any():
                 continue  # no list could match anything
             if t < self.alpha * n:
-                self.turns.contribution[i], self.turns.reserve[i] = _UNAFFORDABLE, 1
+                self.turns.contribution[i] = _UNAFFORDABLE
+                self.turns.reserve[i] = 1
                 continue
             # The proof needs a solution that cannot tell which vertex came last. In arrival
             # order, or from a warm start, ties would all go against the newest.
@@ -53,7 +56,7 @@ class UnknownGraph(ListPolicy):
         From arrival s = ⌈alpha·n⌉ on, arrival t commits to LP-new / n in expectation, and finds
         its vertex free with chance (s − 1) / (t − 1) or more. With stock, see `_chance_of_a_unit`.
         """
-        if problem.arrivals.name != "random":
+        if problem.process.setting != "random":
             return None
         n = problem.n_arrivals
         s = max(1, math.ceil(self.alpha * n))
@@ -71,7 +74,8 @@ def _chance_of_a_unit(capacity: int, s: int, n: int) -> np.ndarray:
     vertex with a chance of at most capacity / t, so independent commitments are the worst case."""
     if capacity == 1:
         return (s - 1) / np.arange(s, n)
-    sold, chances = np.eye(1, capacity)[0], []
+    sold = np.eye(1, capacity)[0]
+    chances = []
     for t in range(s, n):
         sold = one_more(sold, min(capacity / t, 1))
         chances.append(sold.sum())

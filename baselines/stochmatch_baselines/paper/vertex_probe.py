@@ -6,7 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import BatchPolicy, Briefing, Observations, Solution, luck
-from stochmatch_env.toolkit import Edges, Lists, Oracle, best_probe, inlined, kernel, oracle_for
+from stochmatch_env.toolkit import (
+    ArrivalTracker,
+    Edges,
+    Lists,
+    Oracle,
+    best_probe,
+    inlined,
+    kernel,
+    oracle_for,
+    units_left,
+)
 
 
 class Turns(NamedTuple):
@@ -53,7 +63,8 @@ class ListPolicy(BatchPolicy):
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         wide = len(keys), briefing.n_offline
-        self.briefing, self.keys = briefing, keys
+        self.briefing = briefing
+        self.keys = keys
         self.turns = Turns(
             probes=np.zeros(wide, np.int32),
             length=np.zeros(len(keys), np.int64),
@@ -62,20 +73,20 @@ class ListPolicy(BatchPolicy):
             threshold=np.zeros(len(keys)),
             reserve=np.zeros(len(keys)),
         )
-        self._left = np.zeros(len(keys), np.int64)
+        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
+        self._capacity = np.array(briefing.units, np.int64)
+        self._worth = np.zeros(briefing.n_offline)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        arrived = np.empty(len(self.keys), np.int64)
-        n_arrivals = self.briefing.n_arrivals
-        if count := _open_turns(shown, self.keys, n_arrivals, self._left, self.turns, arrived):
-            self.plan(shown, arrived[:count])
+        arrived = self._tracker.update(shown)
+        if len(arrived):
+            _open_turns(shown, arrived, self.keys, self.briefing.n_arrivals, self.turns)
+            self.plan(shown, arrived)
         actions = np.empty(len(self.keys), np.int64)
         # A matcher's stranger has no list, and so only spare patience.
         spare = self.uses_spare_patience | (shown.vertex[:, 0] == self.briefing.n_online)
-        worth = self.turns.contribution
-        if shown.stock.size and spare.any():
-            worth = worth * self.briefing.units / np.maximum(shown.stock, 1)
-        _walk(shown, self.turns, self.simulates, spare, worth, oracle_for(shown), actions)
+        memory = self._worth, oracle_for(shown)
+        _walk(shown, self.turns, self.simulates, spare, self._capacity, *memory, actions)
         return actions
 
     def draw_lists(self, solution: Solution, episodes: np.ndarray, rows: np.ndarray) -> None:
@@ -96,22 +107,13 @@ class Adaptive:
 
 @kernel
 def _open_turns(
-    shown: Observations,
-    keys: np.ndarray,
-    n_arrivals: int,
-    left: np.ndarray,
-    turns: Turns,
-    arrived: np.ndarray,
-) -> int:
-    count = 0
-    for i in range(len(keys)):
-        if left[i] != shown.arrivals_left[i, 0] > 0:
-            left[i] = shown.arrivals_left[i, 0]
-            turns.length[i], turns.coins[i] = 0, luck.derive(keys[i], left[i])
-            turns.reserve[i] = -np.expm1((1 - left[i]) / n_arrivals)
-            arrived[count] = i
-            count += 1
-    return count
+    shown: Observations, arrived: np.ndarray, keys: np.ndarray, n_arrivals: int, turns: Turns
+) -> None:
+    for i in arrived:
+        left = shown.arrivals_left[i, 0]
+        turns.length[i] = 0
+        turns.coins[i] = luck.derive(keys[i], left)
+        turns.reserve[i] = -np.expm1((1 - left) / n_arrivals)
 
 
 @kernel
@@ -144,13 +146,20 @@ def _walk(
     turns: Turns,
     simulate: bool,
     spare: np.ndarray,
+    capacity: np.ndarray,
     worth: np.ndarray,
     oracle: Oracle,
     actions: np.ndarray,
 ) -> None:
+    """Each episode's next action: by its list, and then by any spare patience.
+
+    `worth` is working memory, for c_u over the units that are left.
+    """
     for i in range(len(actions)):
         actions[i] = vertex_probe(shown, i, turns, simulate)
         if actions[i] < 0 and spare[i]:
-            actions[i] = best_probe(shown, i, worth[i], turns.reserve[i], oracle)
+            for u in shown.neighbours[i, : shown.degree[i]]:
+                worth[u] = turns.contribution[i, u] * capacity[u] / max(units_left(shown, i, u), 1)
+            actions[i] = best_probe(shown, i, worth, turns.reserve[i], oracle)
         elif actions[i] < 0:
             actions[i] = shown.available.shape[1]

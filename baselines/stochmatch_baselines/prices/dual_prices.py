@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from stochmatch_baselines.prices.offer_prices import OfferPrices, is_tabled
+from stochmatch_baselines.prices.bid_prices import BidPricePolicy, is_tabled
 from stochmatch_baselines.prices.substitutes import MAX_OFFLINE, Substitutes
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import Offers, UnitPrices
+from stochmatch_env.toolkit import PriceTable, Requests, share_price_table, share_requests
 
 
-class DualPrices(OfferPrices):
+class DualPrices(BidPricePolicy):
     """Price each offline vertex at what it still earns in `online_bound`, and probe the best list.
 
     There a vertex may probe whoever comes, for its share of the weight. Under i.i.d. arrivals
@@ -22,11 +22,11 @@ class DualPrices(OfferPrices):
     fewer. So with stock, no price is below that of `ValuePrices`.
     """
 
-    def offers(self, problem: Problem) -> Offers:
-        return Offers.of_shares(problem)
+    def offers(self, problem: Problem) -> Requests:
+        return share_requests(problem)
 
-    def table(self, problem: Problem) -> UnitPrices:
-        return UnitPrices.of_shares(problem)
+    def table(self, problem: Problem) -> PriceTable:
+        return share_price_table(problem)
 
     def precompute_for(self, briefing: Briefing) -> None:
         super().precompute_for(briefing)

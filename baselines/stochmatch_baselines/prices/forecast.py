@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines.known_rows import KNOWN_IID, UNKNOWN, KnownRows, RowArrays
+from stochmatch_baselines.known_rows import KnownRows, RowArrays, mass_scale
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
 from stochmatch_env.toolkit import inlined, kernel, record, units_left
@@ -12,8 +12,13 @@ from stochmatch_env.toolkit import inlined, kernel, record, units_left
 _UPDATES = 64  # per episode, at about the most: on a large graph one arrival changes little
 
 # Chosen on the tasks' validation graphs. A vertex that will be found often can afford to be choosy.
-_MULTIPLE, _MULTIPLE_PER_FIND, _MOST_FINDS = 0.7, 2.0, 3.0
-_SHARPNESS, _MOST_LIFT, _DAMPING = 1.5, 3.0, 0.3  # likewise, for stock
+_MULTIPLE = 0.7
+_MULTIPLE_PER_FIND = 2.0
+_MOST_FINDS = 3.0
+# Likewise, for stock.
+_SHARPNESS = 1.5
+_MOST_LIFT = 3.0
+_DAMPING = 0.3
 PRIOR_ARRIVALS = 100
 
 
@@ -24,7 +29,7 @@ class Demand(NamedTuple):
     """
 
     price: np.ndarray
-    finds: np.ndarray  # how often the vertex is found at its price, with its rivals on offer
+    finds: np.ndarray  # how often the vertex is found at its price, if its rivals are free
     surplus: np.ndarray  # the weight of those finds above the price
     finds_alone: np.ndarray  # the same, if it were the only free vertex
     surplus_alone: np.ndarray
@@ -36,9 +41,9 @@ _TOTALS = record([(name, "f8") for name in Demand._fields[1:]])
 class _Scratch(NamedTuple):
     """Working memory, laid out for the loops over edges. Each is (n_offline,)."""
 
-    hurdle: np.ndarray  # the price, or infinity once the vertex is taken
+    threshold: np.ndarray  # the price, or infinity once the vertex is taken
     totals: np.ndarray  # of _TOTALS
-    # The edges of one row that clear their hurdles.
+    # The edges of one row that clear their thresholds.
     offline: np.ndarray
     probability: np.ndarray
     gain: np.ndarray
@@ -52,9 +57,12 @@ class _Scratch(NamedTuple):
 class Forecast:
     """Demand from the rows of a known graph that are still to come, or else from those seen.
 
-    A vertex's price is where it equals a multiple of the surplus above it: the prophet
-    inequality's threshold, with each arrival's probes shared between the vertices it wants. On an
-    unknown graph, a vertex's own record counts for half after `prior_arrivals`.
+    A vertex's price solves the prophet inequality's equation for a threshold,
+
+        price = multiple · Σ over edges to come of (chance of being found) · max(w − price, 0),
+
+    with each arrival's probes shared between the vertices that it wants. On an unknown graph, a
+    vertex's own record counts for half after `prior_arrivals`.
     """
 
     def __init__(self, batch: int, n_offline: int, prior_arrivals: float = PRIOR_ARRIVALS) -> None:
@@ -101,12 +109,15 @@ def _update(
 ) -> None:
     for i in arrived:
         episode = known.episodes[i]
-        seen, stride = episode.n_arrivals - episode.left + 1, max(1, episode.n_arrivals // _UPDATES)
-        if min(seen, episode.left) > 2 * stride and seen % stride:
+        left = shown.arrivals_left[i, 0]
+        seen = episode.n_arrivals - left + 1
+        stride = max(1, episode.n_arrivals // _UPDATES)
+        near_an_end = min(seen, left) <= 2 * stride
+        if seen % stride and not near_an_end:
             continue
         for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
-            _tally(known, i, shown.available[i], demand, scratch)
-            if episode.kind == UNKNOWN:
+            _tally(known, i, left - 1, shown.available[i], demand, scratch)
+            if episode.hidden:
                 _pool_estimates(i, shown.available[i], seen / (seen + prior), demand)
             for u in range(episode.n_offline):
                 _move_price(i, u, max(units_left(shown, i, u), 1), demand)
@@ -123,41 +134,49 @@ def _move_price(i: int, u: int, units: int, demand: Demand) -> None:
         sharpness = _SHARPNESS * (np.sqrt(units) - 1)
         lift = np.exp(min(sharpness * (demand.finds[i, u] - 1), _MOST_LIFT))
         slope = 1 + sharpness * _DAMPING
-    c = lift * (_MULTIPLE + _MULTIPLE_PER_FIND * min(demand.finds[i, u], _MOST_FINDS))
-    excess = c * demand.surplus[i, u] - demand.price[i, u]
-    demand.price[i, u] += excess / (slope * (1 + c * demand.finds_alone[i, u]))
+    multiple = lift * (_MULTIPLE + _MULTIPLE_PER_FIND * min(demand.finds[i, u], _MOST_FINDS))
+    excess = multiple * demand.surplus[i, u] - demand.price[i, u]
+    demand.price[i, u] += excess / (slope * (1 + multiple * demand.finds_alone[i, u]))
 
 
 @inlined
-def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand, scratch: _Scratch) -> None:
-    episode, (hurdle, totals, offline, p, gain, chance) = known.episodes[i], scratch
+def _tally(
+    known: RowArrays, i: int, later: int, free: np.ndarray, demand: Demand, scratch: _Scratch
+) -> None:
+    """Add up episode i's demand at its present prices."""
+    episode = known.episodes[i]
+    threshold, totals, offline, p, gain, chance = scratch
     for u, own in enumerate(totals):
-        hurdle[u] = demand.price[i, u] if free[u] else np.inf
+        threshold[u] = demand.price[i, u] if free[u] else np.inf
         own.finds = own.surplus = own.finds_alone = own.surplus_alone = 0
-    repeats = (episode.left - 1) / (
-        episode.n_arrivals if episode.kind == KNOWN_IID else episode.rows
-    )
+    scale = mass_scale(episode, later)
 
     for row in known.rows[i, : episode.rows]:
-        mass = row.mass * (repeats if episode.kind in (KNOWN_IID, UNKNOWN) else 1.0)
+        mass = row.mass * scale
         if mass == 0 or row.patience == 0:
             continue
-        count, appeal, rivalry = np.uint64(0), 0.0, 0.0  # unsigned, which is quicker to index by
+        count = np.uint64(0)  # unsigned, which is quicker to index by
+        expected_gain = 0.0
+        rivalry = 0.0
         for edge in known.edges[i, row.start : row.end]:
-            above = edge.weight - hurdle[edge.offline]
-            offline[count], p[count], gain[count] = edge.offline, edge.probability, above
+            above = edge.weight - threshold[edge.offline]
+            offline[count] = edge.offline
+            p[count] = edge.probability
+            gain[count] = above
             count += np.uint64(above > 0)
         for j in range(count):
-            appeal += p[j] * gain[j]
-        if appeal == 0:
+            expected_gain += p[j] * gain[j]
+        if expected_gain == 0:
             continue
-        # Probes go to edges in proportion to their appeal, and half the rivals come earlier.
-        per_appeal = row.patience / appeal
+        # Edges are probed in proportion to their expected gains, and after half their rivals.
+        probes_per_gain = row.patience / expected_gain
         for j in range(count):
-            chance[j] = p[j] * min(1.0, per_appeal * p[j] * gain[j])
+            chance[j] = p[j] * min(1.0, probes_per_gain * p[j] * gain[j])
             rivalry += chance[j]
         for j in range(count):
-            own, above, alone = totals[offline[j]], gain[j], mass * p[j]
+            own = totals[offline[j]]
+            above = gain[j]
+            alone = mass * p[j]
             finds = mass * chance[j] / (1 + (rivalry - chance[j]) / 2)
             own.finds += finds
             own.surplus += finds * above
@@ -165,8 +184,10 @@ def _tally(known: RowArrays, i: int, free: np.ndarray, demand: Demand, scratch: 
             own.surplus_alone += alone * above
 
     for u, own in enumerate(totals):
-        demand.finds[i, u], demand.surplus[i, u] = own.finds, own.surplus
-        demand.finds_alone[i, u], demand.surplus_alone[i, u] = own.finds_alone, own.surplus_alone
+        demand.finds[i, u] = own.finds
+        demand.surplus[i, u] = own.surplus
+        demand.finds_alone[i, u] = own.finds_alone
+        demand.surplus_alone[i, u] = own.surplus_alone
 
 
 @inlined

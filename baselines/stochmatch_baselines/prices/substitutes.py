@@ -1,7 +1,9 @@
 """An offline vertex is worth more once the vertices that can stand in for it are taken.
 
 The bound's prices are right while those are as free as expected. Beyond that, the arrivals' side of
-the bound says what is lost, and this is its first-order term.
+the bound says what is lost, and this is its first-order term:
+
+    markup(u) = (arrivals left) · Σ over u′ of (P(u′ is free) − [u′ is free]) · overlap(u′, u).
 """
 
 from typing import NamedTuple
@@ -9,34 +11,48 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Observations, Problem, luck
-from stochmatch_env.toolkit import Edges, Oracle, choose, kernel, offer, split_of_draws
+from stochmatch_env.toolkit import (
+    Edges,
+    Oracle,
+    add_candidate,
+    choose,
+    decompose_draws,
+    inlined,
+    kernel,
+)
 
 MAX_OFFLINE = 32  # on a wider graph, who is taken averages out
-_SAMPLES, _WORK = 32, 20_000_000
+_SAMPLES = 32
+_WORK = 20_000_000
 
 
 class Substitutes(NamedTuple):
-    """`free` is as of the start of each period of `split_of_draws`, and of the end."""
+    """`free` is as of the start of each interval of the decomposition, and of the end."""
 
-    starts: np.ndarray  # (periods + 1,) times
-    free: np.ndarray  # (periods + 1, n_offline): the chance that a vertex is free
+    starts: np.ndarray  # (intervals + 1,) times
+    free: np.ndarray  # (intervals + 1, n_offline): the chance that a vertex is free
     overlap: np.ndarray  # (n_offline, n_offline): what u's loss costs an arrival more without u′
 
     @classmethod
     def of(cls, problem: Problem) -> "Substitutes":
-        split, edges, m = split_of_draws(problem), problem.graph.edges, problem.graph.n_offline
-        survival = np.ones((len(split.steps) + 1, m))
+        decomposition = decompose_draws(problem)
+        steps = decomposition.steps
+        edges = problem.graph.edges
+        n_offline = problem.graph.n_offline
+        survival = np.ones((len(steps) + 1, n_offline))
         usable = edges.usable(problem.rates)
-        survival[1:, edges.offline[usable]] = split.survival[:, usable]
-        starts, free = np.append(0, np.cumsum(split.steps)), np.cumprod(survival, axis=0)
+        survival[1:, edges.offline[usable]] = decomposition.survival[:, usable]
+        free = np.cumprod(survival, axis=0)
 
-        gain = edges.weight - split.steps @ split.share / problem.n_arrivals
-        count = int(np.clip(_WORK // (1 + (edges.degrees**3).sum()), 1, _SAMPLES))
-        mean_free = split.steps @ (free[1:] + free[:-1]) / 2 / problem.n_arrivals
-        samples = luck.uniforms(np.arange(count, dtype=np.uint64), m) < mean_free
-        overlap, chance = np.zeros((m, m)), problem.rates / problem.n_arrivals / count
+        # Overlaps are averaged over sets of free vertices, drawn by their mean chances.
+        n_samples = int(np.clip(_WORK // (1 + (edges.degrees**3).sum()), 1, _SAMPLES))
+        mean_free = steps @ (free[1:] + free[:-1]) / 2 / problem.n_arrivals
+        samples = luck.uniforms(np.arange(n_samples, dtype=np.uint64), n_offline) < mean_free
+        gain = edges.weight - steps @ decomposition.share / problem.n_arrivals
+        chance = problem.rates / problem.n_arrivals / n_samples
+        overlap = np.zeros((n_offline, n_offline))
         _add_overlaps(edges, gain, chance, samples, Oracle.for_edges(edges), overlap)
-        return cls(starts, free, overlap)
+        return cls(np.append(0, np.cumsum(steps)), free, overlap)
 
     def markup(self, shown: Observations) -> np.ndarray:
         """What to add to each price, (batch, n_offline)."""
@@ -64,14 +80,30 @@ def _add_overlaps(
                 total = 0.0
                 for free in samples:
                     for has_one, has_other in ((0, 0), (0, 1), (1, 0), (1, 1)):
-                        count = offer(oracle, 0, one, edges.probability[one], gain[one] * has_one)
-                        count = offer(
-                            oracle, count, other, edges.probability[other], gain[other] * has_other
+                        best = _best_gain(
+                            edges, v, gain, free, (one, other), (has_one, has_other), oracle
                         )
-                        for e in range(edges.start[v], edges.start[v + 1]):
-                            rest = free[edges.offline[e]] * (e != one) * (e != other)
-                            count = offer(oracle, count, e, edges.probability[e], gain[e] * rest)
-                        best = choose(oracle, count, edges.patience[v])[1]
                         total += best if has_one != has_other else -best
                 overlap[edges.offline[one], edges.offline[other]] += chance[v] * total
                 overlap[edges.offline[other], edges.offline[one]] += chance[v] * total
+
+
+@inlined
+def _best_gain(
+    edges: Edges,
+    v: int,
+    gain: np.ndarray,
+    free: np.ndarray,
+    pair: tuple[int, int],
+    present: tuple[int, int],
+    oracle: Oracle,
+) -> float:
+    """Of row v's best list over the free vertices, with each edge of the pair present or not."""
+    count = 0
+    for k in range(2):
+        e = pair[k]
+        count = add_candidate(oracle, count, e, edges.probability[e], gain[e] * present[k])
+    for e in range(edges.start[v], edges.start[v + 1]):
+        counts = free[edges.offline[e]] * (e != pair[0]) * (e != pair[1])
+        count = add_candidate(oracle, count, e, edges.probability[e], gain[e] * counts)
+    return choose(oracle, count, edges.patience[v])[1]

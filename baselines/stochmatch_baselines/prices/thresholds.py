@@ -4,9 +4,12 @@ import numpy as np
 
 from stochmatch_baselines.prices.forecast import PRIOR_ARRIVALS, Forecast
 from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
+from stochmatch_env.toolkit import ArrivalTracker
 
 # Chosen on the validation graphs of popularity-unknown.
-_FEW_PRIOR_ARRIVALS, _MULTIPLE, _PRIOR_EDGES = 20, 0.65, 0.5
+_FEW_PRIOR_ARRIVALS = 20
+_MULTIPLE = 0.65
+_PRIOR_EDGES = 0.5
 
 
 class ThresholdGreedy(BatchPolicy):
@@ -48,20 +51,21 @@ class PopularityGreedy(BatchPolicy):
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._edges, self._log_weights = np.zeros((2, len(keys), briefing.n_offline))
-        self._n_arrivals, self._left = briefing.n_arrivals, np.zeros((len(keys), 1), np.int64)
+        self._n_arrivals = briefing.n_arrivals
+        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        left = shown.arrivals_left
-        new = (shown.weight > 0) & (left != self._left)
-        self._left = left.copy()
-        self._edges += new
-        self._log_weights[new] += np.log(shown.weight[new], dtype=float)
+        arrived = self._tracker.update(shown)
+        new_edges = np.zeros(shown.weight.shape, bool)
+        new_edges[arrived] = shown.weight[arrived] > 0
+        self._edges += new_edges
+        self._log_weights[new_edges] += np.log(shown.weight[new_edges], dtype=float)
 
+        # Each vertex's mean log-weight is shrunk towards that of all the edges.
         overall = self._log_weights.sum(axis=1) / np.maximum(self._edges.sum(axis=1), 1)
-        typical = (self._log_weights + _PRIOR_EDGES * overall[:, None]) / (
-            self._edges + _PRIOR_EDGES
-        )
-        to_come = self._edges * np.maximum(left - 1, 0) / (self._n_arrivals - left + 1)
-        return best_probes(
-            shown, _MULTIPLE * np.exp(typical) * np.log1p(to_come / np.maximum(shown.units, 1))
-        )
+        with_prior = self._log_weights + _PRIOR_EDGES * overall[:, None]
+        typical_weight = np.exp(with_prior / (self._edges + _PRIOR_EDGES))
+        later = np.maximum(shown.arrivals_left - 1, 0)
+        seen = self._n_arrivals - shown.arrivals_left + 1
+        edges_per_unit = self._edges * later / seen / np.maximum(shown.units, 1)
+        return best_probes(shown, _MULTIPLE * typical_weight * np.log1p(edges_per_unit))

@@ -9,7 +9,8 @@ from stochmatch_env.toolkit import kernel, record
 
 # The prior on the slope of log-weights over an episode: either 0, or normal with this deviation.
 # Chosen on the validation graphs of trend-unknown.
-_ODDS_OF_FLAT, _DEVIATION = 0.4, 2.0
+_ODDS_OF_FLAT = 0.4
+_DEVIATION = 2.0
 _PRIOR_SQUARES = 0.25  # added to the residuals, so that three points in a line are not believed
 _MOST_LIFT = 10.0  # keeps a weight of 1e30 within float32
 
@@ -39,7 +40,8 @@ class TrendGreedy(ThresholdGreedy):
 def _project(known: RowArrays, arrived: np.ndarray, sums: np.ndarray, lifts: np.ndarray) -> None:
     """Rescale the stored rows. `lifts` holds the log of what each has been multiplied by."""
     for i in arrived:
-        seen, n = known.episodes[i].rows, known.episodes[i].n_arrivals
+        seen = known.episodes[i].rows
+        n = known.episodes[i].n_arrivals
         newest = known.rows[i, seen - 1]
         if newest.patience > 0:
             _add_point(sums[i], seen / n, known.edges[i, newest.start : newest.end])
@@ -47,21 +49,28 @@ def _project(known: RowArrays, arrived: np.ndarray, sums: np.ndarray, lifts: np.
         for j, row in enumerate(known.rows[i, :seen]):
             then = seen + (n - seen) * (j + 0.5) / seen
             lift = min(max(slope * (then - j - 1) / n, -_MOST_LIFT), _MOST_LIFT)
-            factor, lifts[i, j] = np.exp(lift - lifts[i, j]), lift
+            factor = np.exp(lift - lifts[i, j])
+            lifts[i, j] = lift
             for edge in known.edges[i, row.start : row.end]:
                 edge.weight *= factor
 
 
 @kernel
 def _add_point(sums: np.record, t: float, edges: np.ndarray) -> None:
-    count, total = 0, 0.0
+    count = 0
+    total = 0.0
     for edge in edges:
         if edge.weight > 0:
-            count, total = count + 1, total + np.log(np.float64(edge.weight))
+            count = count + 1
+            total = total + np.log(np.float64(edge.weight))
     if count:
         y = total / count
-        sums.n, sums.t, sums.y = sums.n + 1, sums.t + t, sums.y + y
-        sums.tt, sums.ty, sums.yy = sums.tt + t * t, sums.ty + t * y, sums.yy + y * y
+        sums.n = sums.n + 1
+        sums.t = sums.t + t
+        sums.y = sums.y + y
+        sums.tt = sums.tt + t * t
+        sums.ty = sums.ty + t * y
+        sums.yy = sums.yy + y * y
 
 
 @kernel
@@ -69,9 +78,11 @@ def _slope(sums: np.record) -> float:
     """The posterior mean."""
     if sums.n < 3:
         return 0.0
-    tt, ty = sums.tt - sums.t**2 / sums.n, sums.ty - sums.t * sums.y / sums.n
+    tt = sums.tt - sums.t**2 / sums.n
+    ty = sums.ty - sums.t * sums.y / sums.n
     residual = max(sums.yy - sums.y**2 / sums.n - ty**2 / tt, 0.0)
-    fitted, noise = ty / tt, (residual + _PRIOR_SQUARES) / (sums.n - 1) / tt
+    fitted = ty / tt
+    noise = (residual + _PRIOR_SQUARES) / (sums.n - 1) / tt
     trust = _DEVIATION**2 / (_DEVIATION**2 + noise)
     odds_flat = _ODDS_OF_FLAT * np.exp(-trust * fitted**2 / noise / 2) / np.sqrt(1 - trust)
     return trust * fitted / (1 + odds_flat)

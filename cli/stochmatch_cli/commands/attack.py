@@ -1,3 +1,5 @@
+"""`stochmatch attack`: search for the graph on which a policy does worst."""
+
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
@@ -5,14 +7,13 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from stochmatch_baselines import WorstGraph, worst_graph
-from stochmatch_baselines.adversary.graph import NO_TIME_VARYING
+from stochmatch_baselines.adversary.graph import searchable_model
 from stochmatch_benchmark.policies import load_policy, naming, usual_setting
 from stochmatch_benchmark.text import json_text
 from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
 from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
-from stochmatch_env import InputError, Problem, TimeVarying, guarantee_of
-from stochmatch_env.toolkit import arrival_model
+from stochmatch_env import Problem, guarantee_of
 
 
 def attack(
@@ -34,12 +35,12 @@ def attack(
     overwrite: Overwrite = False,
 ) -> None:
     """Search for a small graph on which a policy does worst."""
-    played, shape, setting = load_policy(policy), parse_size(size, "--size"), usual_setting(policy)
+    played = load_policy(policy)
+    shape = parse_size(size, "--size")
+    setting = usual_setting(policy)
     known = not unknown and (setting != "unknown" or arrivals is not None)
-    if arrivals == TimeVarying.name:
-        raise InputError(NO_TIME_VARYING)
     usual = "random" if setting == "unknown" else setting
-    model = arrival_model(arrivals or usual, n_arrivals=n_arrivals)
+    model = searchable_model(arrivals or usual, n_arrivals=n_arrivals)
     if out is not None:
         check_new_graph_file(out, overwrite)
     with progress_bar(f"attacking {policy}", 1) as bar, naming(policy):
@@ -54,12 +55,14 @@ def attack(
         _print(policy, found, document)
     if out is not None:
         found.problem.graph.save(out)
-        setting_flags = f"--arrivals {model.name}" + " --unknown" * (not known)
+        setting_flags = f"--arrivals {model.name}" + ("" if known else " --unknown")
         note(f"Wrote {out}. To play it: stochmatch compare {out} {setting_flags}")
 
 
 def _document(found: WorstGraph) -> dict[str, Any]:
-    result, problem, graph = found.result, found.problem, found.problem.graph
+    result = found.result
+    problem = found.problem
+    graph = found.problem.graph
     return {
         "arrivals": problem.arrivals.name,
         "known": problem.known,
@@ -101,7 +104,8 @@ def _print(policy: str, found: WorstGraph, document: dict[str, Any]) -> None:
 
 def _kinds(problem: Problem) -> list[tuple[str, ...]]:
     """A line for each run of equal rows."""
-    graph, edges = problem.graph, problem.graph.edges
+    graph = problem.graph
+    edges = problem.graph.edges
 
     def describe(v: int) -> tuple[str, str, str]:
         own = range(edges.start[v], edges.start[v + 1])

@@ -1,3 +1,5 @@
+"""`stochmatch benchmark` and `stochmatch report`: run the benchmark, and show its results."""
+
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -39,7 +41,8 @@ def benchmark(
     overwrite: Overwrite = False,
 ) -> None:
     """Run every policy on every task, or on SOURCE, and write a report. Run it again to resume."""
-    folder, started = out or Path("results", "quick" if quick else "full"), False
+    folder = out or Path("results", "quick" if quick else "full")
+    started = False
     chosen: list[str | Task] = [] if tasks is None else [*split_names(tasks, "--tasks")]
     if source.source:
         chosen.append(_named(source))

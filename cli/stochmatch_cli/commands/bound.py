@@ -1,3 +1,5 @@
+"""`stochmatch bound`: solve LP-new."""
+
 from typing import Annotated
 
 from typer import Option
@@ -6,7 +8,7 @@ from stochmatch_benchmark.text import amount, json_text
 from stochmatch_cli.flags import Json
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import progress_bar, say
-from stochmatch_env import IID, Problem, lp_new
+from stochmatch_env import lp_new
 
 
 @takes_source
@@ -30,11 +32,7 @@ def bound(
         say(json_text({"format": 1, **sizes, "arrivals": problem.arrivals.name, **figures}))
         return
     which = "" if task.is_fixed else ", on the first test graph"
-    say(f"{bound_name(problem)} bound {amount(solution.upper_bound)}{which}")
+    say(f"{problem.process.bound_name} bound {amount(solution.upper_bound)}{which}")
     say(f"feasible value {amount(solution.value)}")
     why = "" if tol is not None else ", the default at this size"
     say(f"certified gap {solution.gap:.1e} (tolerance {solution.tol:g}{why})")
-
-
-def bound_name(problem: Problem) -> str:
-    return "LP-new-iid" if isinstance(problem.arrivals, IID) else "LP-new"

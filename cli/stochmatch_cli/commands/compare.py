@@ -1,3 +1,5 @@
+"""`stochmatch compare`: play policies on the same episodes, and print a table."""
+
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -7,11 +9,9 @@ from stochmatch_benchmark.comparison import Comparison
 from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.report.tables import ceiling_text, how_known, method_text
 from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
-from stochmatch_cli.commands.bound import bound_name
 from stochmatch_cli.flags import ControlVariates, Jobs, Json, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
-from stochmatch_env import Adversarial
 
 
 @takes_source
@@ -54,7 +54,7 @@ def compare(
         against=against,
         control_variates=control_variates,
     )
-    if isinstance(task.arrivals, Adversarial) and not adversary:
+    if comparison.has_fixed_order and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
     _announce(comparison)
 
@@ -67,7 +67,7 @@ def compare(
     if comparison.played and json:
         say(json_text(comparison.document()))
     elif comparison.played:
-        _print(comparison.document(), bound_name(comparison.problems[0]))
+        _print(comparison.document(), comparison.problems[0].process.bound_name)
     if unfinished := [name for name in comparison.policies if name not in comparison.played]:
         note(f"Stopped before these had finished: {', '.join(unfinished)}")
         raise Exit(130)
@@ -85,11 +85,14 @@ def _announce(comparison: Comparison) -> None:
 
 
 def _print(document: dict[str, Any], name_of_bound: str) -> None:
-    bound, graphs, ceiling = document["bound"], document["graphs"], document["ceiling"]
+    bound = document["bound"]
+    graphs = document["graphs"]
+    ceiling = document["ceiling"]
     gap = f"certified gap {document['gap']:.0e}"
     mean = f", the mean of {graphs} graphs" if graphs > 1 else ""
     say_wrapped(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
-    name, value = ceiling["name"], ceiling["value"]
+    name = ceiling["name"]
+    value = ceiling["value"]
     say_wrapped(
         f"{name[0].upper()}{name[1:]} {amount(value * bound)}, a ratio of "
         f"{ceiling_text(ceiling, '.4f')} ({how_known(ceiling)})"

@@ -1,3 +1,5 @@
+"""`stochmatch generate`: write a graph of a family to a file."""
+
 from functools import partial
 from pathlib import Path
 from typing import Annotated

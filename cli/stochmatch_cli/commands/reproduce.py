@@ -1,3 +1,5 @@
+"""`stochmatch reproduce`: check the paper's claims."""
+
 from typer import Exit
 
 from stochmatch_baselines.paper.claims import claims

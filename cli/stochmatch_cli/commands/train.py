@@ -1,3 +1,5 @@
+"""`stochmatch train`: train an agent."""
+
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -41,7 +43,8 @@ def train(
         nonlocal reported
         bar.move_to(share)
         if len(run.log) > reported:
-            reported, row = len(run.log), run.log[-1]
+            reported = len(run.log)
+            row = run.log[-1]
             note(
                 f"{row.steps:>12,} steps {row.seconds:6.0f} s   ratio {row.ratio:.4f}   against "
                 f"the best baseline {with_margin(row.lead, row.lead_margin, '+.4f')}"

@@ -19,7 +19,8 @@ _COLOURS = {
 }
 _NAMES = ("free", "can be probed", "failed probe", "matched")
 _INK = "#22262b"
-_MOST_DRAWN, _MAP_CELLS = 12, 1_200
+_MOST_DRAWN = 12
+_MAP_CELLS = 1_200
 
 
 def draw_picture(scene: Scene) -> np.ndarray:
@@ -44,10 +45,13 @@ def draw_picture(scene: Scene) -> np.ndarray:
 def _draw_arrival(axes: Axes, scene: Scene) -> None:
     axes.set(xlim=(0, 1), ylim=(0, 1))
     axes.set_axis_off()
-    statuses, focus = scene.statuses, scene.in_focus(_MOST_DRAWN)
+    statuses = scene.statuses
+    focus = scene.in_focus(_MOST_DRAWN)
     for x, u in zip((np.arange(len(focus)) + 0.5) / max(len(focus), 1), focus, strict=True):
-        p, w = scene.observation["probability"][u], scene.observation["weight"][u]
-        status, detail = statuses[u], f"p {p:.2g}\nw {w:.{2 if w < 99.5 else 4}g}" if p else ""
+        p = scene.observation["probability"][u]
+        w = scene.observation["weight"][u]
+        status = statuses[u]
+        detail = f"p {p:.2g}\nw {w:.{2 if w < 99.5 else 4}g}" if p else ""
         if status in (Status.LEGAL, Status.FAILED):
             style = "-" if status == Status.LEGAL else ":"
             axes.plot([0.5, x], [0.88, 0.36], style, color=_COLOURS[status], lw=0.8 + 3 * p)

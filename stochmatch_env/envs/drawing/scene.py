@@ -1,4 +1,4 @@
-"""What a frame shows, worked out from the observations and the actions alone."""
+"""What a frame shows, worked out from the observations and what each step did."""
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -6,6 +6,8 @@ from enum import IntEnum
 import numpy as np
 
 from stochmatch_env.model.observation import Observation
+from stochmatch_env.rules.episodes import Step
+from stochmatch_env.rules.kernel import NO_PROBE
 
 
 class Status(IntEnum):
@@ -44,21 +46,29 @@ class Scene:
         shown = _copy(observation)
         return cls(labels, n_arrivals, shown, np.zeros(len(labels)), _units(shown))
 
-    def after(self, action: int, observation: Observation, value: float) -> "Scene":
-        earned, probed, who = self.earned.copy(), None, f"arrival {self.arrival}"
-        if action == len(self.labels):
-            event = f"{who} passed"
-        elif not self.observation["action_mask"][action]:
+    def after(self, action: int, step: Step, observation: Observation, value: float) -> "Scene":
+        """The next scene. `step` is about a batch of one episode."""
+        who = f"arrival {self.arrival}"
+        earned = self.earned.copy()
+        if step.invalid[0]:
             event = f"{who} wasted a probe on vertex {self.label(action)}"
-        elif _units(observation)[action] == self.units[action]:
-            event, probed = f"{who} probed vertex {self.label(action)}: no edge", action
-        else:
-            weight, probed = self.observation["weight"][action], action
+        elif step.probed[0] == NO_PROBE:
+            event = f"{who} passed"
+        elif step.found[0]:
+            weight = self.observation["weight"][action]
             earned[action] += weight
             event = f"{who} matched vertex {self.label(action)} for {weight:.3g}"
-        changes = {"earned": earned, "value": value, "event": event, "probed": probed}
-        changes["found"] = probed is not None and _units(observation)[probed] < self.units[probed]
-        return replace(self, observation=_copy(observation), **changes)  # type: ignore[arg-type]
+        else:
+            event = f"{who} probed vertex {self.label(action)}: no edge"
+        return replace(
+            self,
+            observation=_copy(observation),
+            earned=earned,
+            value=value,
+            event=event,
+            probed=None if step.probed[0] == NO_PROBE else action,
+            found=bool(step.found[0]),
+        )
 
     @property
     def arrival(self) -> int:
@@ -80,7 +90,8 @@ class Scene:
     @property
     def statuses(self) -> np.ndarray:
         shown = self.observation
-        legal, has_edge = shown["action_mask"][:-1] == 1, shown["probability"] > 0
+        legal = shown["action_mask"][:-1] == 1
+        has_edge = shown["probability"] > 0
         return np.select(
             [shown["available"] == 0, legal, has_edge & (self.budget > 0)],
             [Status.MATCHED, Status.LEGAL, Status.FAILED],

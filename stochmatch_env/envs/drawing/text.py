@@ -3,7 +3,9 @@
 from stochmatch_env.envs.drawing.scene import Scene, Status
 
 _MARKS = {Status.FREE: ".", Status.LEGAL: "o", Status.FAILED: "x", Status.MATCHED: "#"}
-_WIDTH, _MAP_LINES, _ROWS = 76, 8, 12
+_WIDTH = 76
+_MAP_LINES = 8
+_ROWS = 12
 
 
 def draw_text(scene: Scene) -> str:
@@ -12,9 +14,11 @@ def draw_text(scene: Scene) -> str:
     lines += [marks[i : i + _WIDTH] for i in range(0, len(marks), _WIDTH)]
     lines.append("(# matched, o can be probed, x failed, . free)")
 
-    statuses, focus = scene.statuses, scene.in_focus(_ROWS)
+    statuses = scene.statuses
+    focus = scene.in_focus(_ROWS)
     for u in focus:
-        p, w = scene.observation["probability"][u], scene.observation["weight"][u]
+        p = scene.observation["probability"][u]
+        w = scene.observation["weight"][u]
         detail = f"p {p:<6.3g} w {w:<8.3g}" if p else ""
         if statuses[u] == Status.MATCHED:
             detail = f"matched for {scene.earned[u]:.3g}"

@@ -29,7 +29,8 @@ _SURROGATE = re.compile("[\ud800-\udfff]")
 
 def read_delimited(text: Text, options: Options, notes: Notes, build: Build[T]) -> T:
     options.refuse("a text file", "sheet")
-    separator, declared = options.separator, None
+    separator = options.separator
+    declared = None
     if line := _SEPARATOR_LINE.fullmatch(next(text.lines())):
         separator = separator or line[1]
         text = Text(text.utf8.removeprefix(line[0].rstrip("\r\n").encode()))
@@ -149,7 +150,8 @@ def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, tuple[float, flo
     Readers number vertices by first appearance. A vertex that would appear too late, or never,
     is brought in by a line of probability 0, which is no edge.
     """
-    edges, listed = graph.edges, 0
+    edges = graph.edges
+    listed = 0
     for v in range(graph.n_online):
         own = edges.row(v)
         values = zip(edges.probability[own].tolist(), edges.weight[own].tolist(), strict=True)

@@ -11,7 +11,8 @@ from stochmatch_env.files.tables.numerals import number_in
 from stochmatch_env.files.text import Text
 
 _SEPARATORS = "\t", ";", "|", ",", " "  # a decimal comma can stand between any that come before it
-_COMMENT, _LINE = re.compile(rb"[#%][^\r\n]*"), re.compile(rb"\S[^\r\n]*")
+_COMMENT = re.compile(rb"[#%][^\r\n]*")
+_LINE = re.compile(rb"\S[^\r\n]*")
 _SIZES = re.compile(rb"[#%\s]*([0-9]{1,18}(?:[ \t,]+[0-9]{1,18}){1,2})\s*")
 _UNDIRECTED = re.compile(rb"\b(?:sym|symmetric|undirected)\b", re.IGNORECASE)
 

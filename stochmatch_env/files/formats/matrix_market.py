@@ -51,7 +51,8 @@ def read_matrix_market(text: Text, options: Options, notes: Notes) -> RawGraph:
             "pattern, integer or real, and general or symmetric"
         )
     layout, field, symmetry = map(str.lower, banner[-3:])
-    dense, symmetric = layout == "array", symmetry == "symmetric"
+    dense = layout == "array"
+    symmetric = symmetry == "symmetric"
     lines = (line for line in lines if not line[1][0].startswith("%"))
     names = ["row", "column"] * (not dense) + ["value"] * (field != "pattern")
     try:
@@ -73,15 +74,18 @@ def read_matrix_market(text: Text, options: Options, notes: Notes) -> RawGraph:
         u, v = np.triu_indices(shape[0]) if symmetric else np.divmod(np.arange(n_entries), shape[0])
         entry = np.flatnonzero(read_numbers(columns["value"], Notation(), []))
     else:
-        v, u = _indices(columns["row"], shape[0]), _indices(columns["column"], shape[1])
+        v = _indices(columns["row"], shape[0])
+        u = _indices(columns["column"], shape[1])
         pair = (np.maximum(v, u), np.minimum(v, u)) if symmetric else (v, u)
         refuse_repeats(*pair, (columns["row"], columns["column"]))
         entry = np.arange(n_entries)
-    online, offline = v[entry], u[entry]
+    online = v[entry]
+    offline = u[entry]
     if symmetric:
         notes.append("symmetric, so each entry off the diagonal is two edges")
         mirrored = entry[online != offline]
-        online, offline = np.append(online, u[mirrored]), np.append(offline, v[mirrored])
+        online = np.append(online, u[mirrored])
+        offline = np.append(offline, v[mirrored])
         entry = np.append(entry, mirrored)
     p, w = (None if values is None else values[entry] for values in (probability, weight))
     return RawGraph(_KIND, shape, online, offline, p, w)
@@ -131,10 +135,8 @@ def _values(
     column: Column | None, options: Options, notes: Notes
 ) -> tuple[np.ndarray | None, np.ndarray | None]:
     """The entries' probabilities and weights. The format does not say what its values mean."""
-    as_probabilities, as_nothing = (
-        columns_option("probability", "value"),
-        columns_option("weight", ""),
-    )
+    as_probabilities = columns_option("probability", "value")
+    as_nothing = columns_option("weight", "")
     if column is None:
         options.refuse("a pattern matrix", "columns")
     elif options.headers not in _VALUE_ROLES:

@@ -39,7 +39,8 @@ def from_networkx(
     options = Options(patience, columns, transpose, probability, capacity=capacity)
     if options.headers.keys() & {"online", "offline", "answer"}:
         raise InputError("a network's sides are chosen with online=, not with columns=")
-    sides, notes = _sides(graph, online), Notes()
+    sides = _sides(graph, online)
+    notes = Notes()
     row_of, column_of = ({node: i for i, node in enumerate(side)} for side in sides)
     edges: dict[tuple[Any, Any], Mapping[Any, Any]] = {}
     for a, b, attributes in graph.edges(data=True):
@@ -50,7 +51,8 @@ def from_networkx(
             raise InputError(f"the edge {shown(pair)} is given twice")
         edges[pair] = attributes
 
-    pairs, (arriving, waiting) = list(edges), sides[:: -1 if transpose else 1]
+    pairs = list(edges)
+    arriving, waiting = sides[:: -1 if transpose else 1]
     values = _attributes(
         list(edges.values()),
         lambda i: f"edge {shown(pairs[i])}",
@@ -124,7 +126,8 @@ def _attributes(
         role: options.headers.get(role) if role in roles else "" for role in options.schema.synonyms
     }
     header = list(map(str, keys))
-    chosen, said = Options(columns={r: h for r, h in named.items() if h is not None}), Notes()
+    chosen = Options(columns={r: h for r, h in named.items() if h is not None})
+    said = Notes()
     positions = assign_roles(header, chosen, said, keyed=False)
     notes += [note for note in said if not note.startswith("ignored")]
     if ignored := [name for i, name in enumerate(header) if i not in positions.values()]:

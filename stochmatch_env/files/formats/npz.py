@@ -70,7 +70,8 @@ def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
             )
         if len(rates):
             notes.append("dropped the rates of the side that no longer arrives")
-        patience, rates = patience[:1].squeeze(), rates[:0]
+        patience = patience[:1].squeeze()
+        rates = rates[:0]
     return RawGraph(
         _KIND,
         (n, m),

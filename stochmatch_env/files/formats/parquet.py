@@ -24,7 +24,8 @@ def read_parquet(data: bytes, options: Options, notes: Notes, build: Build[T]) -
 
     try:
         file = ParquetFile(pyarrow.BufferReader(data))
-        names, sizes = file.schema_arrow.names, file.metadata
+        names = file.schema_arrow.names
+        sizes = file.metadata
         groups = map(sizes.row_group, range(sizes.num_row_groups))
         check_limit(
             sum(group.total_byte_size for group in groups), MAX_FILE_BYTES, "unpacked bytes"

@@ -56,7 +56,9 @@ def read_trace(text: Text, options: Options, notes: Notes) -> RawGraph:
     notes.append("times ignored")
     if (copies != 1).any():
         notes.append(f"{counted(len(copies), 'worker')}, each repeated by its capacity")
-    shape, p, w = (len(payoff), len(owner)), success[owner[offline]], payoff[online]
+    shape = (len(payoff), len(owner))
+    p = success[owner[offline]]
+    w = payoff[online]
     return RawGraph(
         _KIND, shape, online, offline, p, w, capacity=None if options.transpose else capacity
     )
@@ -66,7 +68,9 @@ def _records(text: Text, notes: Notes) -> tuple[dict[str, Column], dict[str, Col
     """The columns of the tasks and of the workers, and the capacities, checked by the header."""
     lines = text.words()
     header_line, header = next(lines)
-    n_workers, n_tasks, total = int(header[0]), int(header[1]), int(header[3])
+    n_workers = int(header[0])
+    n_tasks = int(header[1])
+    total = int(header[3])
     check_graph_size(n_tasks, n_workers)
     numbers: dict[str, list[int]] = {"t": [], "w": []}
     cells: dict[str, list[str]] = {"t": [], "w": []}
@@ -117,7 +121,8 @@ def _tasks_in_reach(
     """For each worker, the tasks within its radius."""
     from scipy.spatial import KDTree
 
-    tree, radius = KDTree(tasks), radius * _SLACK
+    tree = KDTree(tasks)
+    radius = radius * _SLACK
     # A short file can describe billions of edges, so count them before listing any.
     n_edges = 0
     for start in range(0, len(workers), _BLOCK):

@@ -81,10 +81,8 @@ def _one_line_each(
 
     A log repeats edges, and so may a published list, if its lines agree.
     """
-    pair, answers = (
-        online.of_line * len(offline.labels) + offline.of_line,
-        table.columns.get("answer"),
-    )
+    pair = online.of_line * len(offline.labels) + offline.of_line
+    answers = table.columns.get("answer")
     _, first, edge = np.unique(pair, return_index=True, return_inverse=True)
     own = values.keys() & {"probability", "weight"}
     if answers is not None:
@@ -114,7 +112,8 @@ def _one_line_each(
 
 def _note_rates(rates: np.ndarray, column: Column, arriving: Vertices, notes: Notes) -> None:
     """To a hotel, a rate is a price."""
-    total, header = rates[np.unique(arriving.of_line, return_index=True)[1]].sum(), column.header
+    total = rates[np.unique(arriving.of_line, return_index=True)[1]].sum()
+    header = column.header
     notes.append(
         f"column {shown(header)} implies {total:,.6g} i.i.d. arrivals (if it is a price, give "
         f"--columns weight={header})"

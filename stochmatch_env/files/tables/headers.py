@@ -19,7 +19,8 @@ _FORMAT = re.compile(FORMAT_HEADER + "([0-9]{1,9})", re.IGNORECASE)
 
 def candidates(header: Sequence[str], options: Options) -> dict[str, list[int]]:
     """The positions that could play each role: by the caller's names, or else by synonyms."""
-    named, synonyms = options.headers, options.schema.synonyms
+    named = options.headers
+    synonyms = options.schema.synonyms
     role_of = {name.replace(" ", ""): role for role in synonyms for name in synonyms[role]}
     found = {role: _positions(header, name) for role, name in named.items() if name}
     taken = {position for positions in found.values() for position in positions}
@@ -34,7 +35,8 @@ def assign_roles(
     header: Sequence[str], options: Options, notes: Notes, keyed: bool = True
 ) -> dict[str, int]:
     """The position of each role's column. If `keyed`, the schema's keys must have one."""
-    found, required = candidates(header, options), options.schema.keys * keyed
+    found = candidates(header, options)
+    required = options.schema.keys * keyed
     present = listed([text for text in header if text]) or "none"
     for role, name in options.headers.items():
         if name and role not in found:

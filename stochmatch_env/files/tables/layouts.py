@@ -44,7 +44,8 @@ def refuse_headerless(top: list[Row], options: Options, unit: str) -> None:
     if len(cells) < 2 or all(number_in(cell) is None for cell in cells) or _is_header(top, options):
         return
     third = [number_in(row[2]) if len(row) > 2 else None for _, row in top]
-    flags, more = "--columns online=1,offline=2", " --probability 1"
+    flags = "--columns online=1,offline=2"
+    more = " --probability 1"
     if (
         None not in third
         and all(0 <= x <= 1 for x in third if x)
@@ -61,7 +62,8 @@ def refuse_headerless(top: list[Row], options: Options, unit: str) -> None:
 
 def _named(row: Row, options: Options) -> Header:
     names = [tidy(str(cell)) for cell in row[1]]
-    roles, remark = frozenset(candidates(names, options)), ""
+    roles = frozenset(candidates(names, options))
+    remark = ""
     if number := next((name for name in names if number_in(name) is not None), None):
         remark = f"took the line with {shown(number)} for the header, though that looks like data"
     return Header(row[0], names, roles, roles.issuperset(options.schema.keys), remark=remark)
@@ -97,7 +99,8 @@ def _is_header(top: list[Row], options: Options) -> bool:
 
 def _matrix(top: list[Row]) -> Header | None:
     """Labels along the top and down the side, and probabilities between them, but for any slips."""
-    (line, names), below = top[0], [cells for _, cells in top[1:]]
+    line, names = top[0]
+    below = [cells for _, cells in top[1:]]
     filled = [cell for cells in below for cell in cells[1:] if not is_missing(cell)]
     if (
         not filled

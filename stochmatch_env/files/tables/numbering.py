@@ -45,9 +45,8 @@ def renumbered(
 
     check_graph_size(*counts)
     notes.append(f"vertices numbered from {base}, with any that have no edge")
-    arriving, waiting = ((online, counts[0]), (offline, counts[1]))[
-        :: -1 if options.transpose else 1
-    ]
+    sides = (online, counts[0]), (offline, counts[1])
+    arriving, waiting = reversed(sides) if options.transpose else sides
 
     def spread(
         values: np.ndarray | None, side: tuple[np.ndarray, int], other: int

@@ -58,7 +58,8 @@ def find_notation(
         for index, cell in enumerate(column.cells):
             if not isinstance(cell, str) or ("." not in cell and "," not in cell):
                 continue
-            point, comma = _numeral(cell, "."), _numeral(cell, ",")
+            point = _numeral(cell, ".")
+            comma = _numeral(cell, ",")
             if point and comma:
                 if doubt is None and ("," in cell or not expect_point):
                     doubt = column.error(
@@ -92,7 +93,8 @@ def read_numbers(column: Column, notation: Notation, notes: Notes) -> np.ndarray
         return _plain_numbers(column, notation.mark)
     values = np.empty(len(column.cells))
     known: dict[str, _Numeral | None] = {}
-    currency, grouped = "", False
+    currency = ""
+    grouped = False
     for index, cell in enumerate(column.cells):
         if not isinstance(cell, str):
             numeral = _typed_number(cell)

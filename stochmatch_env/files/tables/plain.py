@@ -20,7 +20,8 @@ def read_plain_table(
     text: Text, separator: str, header: Header, options: Options, notes: Notes
 ) -> Table:
     """What `read_table` would give, with the numbers parsed. Raises ValueError if in any doubt."""
-    data, lines = text.utf8, list(islice(text.lines(), header.line + 1))
+    data = text.utf8
+    lines = list(islice(text.lines(), header.line + 1))
     irregular = ['"', "\n#", "\n%", "\r#", "\r%"]
     irregular += (
         [*"\v\f\x1c\x1d\x1e\x1f\t"] if separator == " " else [f"{separator} ", "\n ", "\r "]

@@ -66,7 +66,8 @@ def read_table(
     if marker is None:
         rows = _uncommented(rows, max(positions.values()), notes, unit)
 
-    pick, width = itemgetter(*positions.values()), len(header.names)
+    pick = itemgetter(*positions.values())
+    width = len(header.names)
     unnamed = [i for i, name in enumerate(header.names) if not name or i == marker]
     first_end = positions[options.schema.keys[0]]
     picked: list[Any] = []  # flat, since a million small lists would keep the collector busy
@@ -93,7 +94,8 @@ def read_table(
         raise InputError(f"no {options.schema.row}s below the header on {unit} {header.line}")
 
     # A separator too many or too few shifts a line's cells, and may leave them all valid.
-    narrowest, widest = min(first_of_width), max(first_of_width)
+    narrowest = min(first_of_width)
+    widest = max(first_of_width)
     if widest > max(narrowest, width) and width - 1 not in positions.values():
         raise _too_many_cells(*first_of_width[widest], width)
     if any(name and i != marker for i, name in enumerate(header.names) if i >= narrowest):
@@ -121,7 +123,10 @@ def typed_table(
 
 def _read_matrix(rows: Iterable[Row], header: Header, unit: str) -> Table:
     """Each cell becomes a line of an edge list. An empty one is no edge."""
-    offline, online, cells, lines = header.names[1:], list[Any](), list[Any](), list[int]()
+    offline = header.names[1:]
+    online = list[Any]()
+    cells = list[Any]()
+    lines = list[int]()
     while not offline[-1]:
         offline.pop()
     for line, row in rows:
@@ -146,7 +151,8 @@ def _below(
     rows: Iterable[Row], header: Header, positions: Mapping[str, int], notes: Notes, unit: str
 ) -> Iterator[Row]:
     """The rows after the header."""
-    rows, titles = iter(rows), 0
+    rows = iter(rows)
+    titles = 0
     for line, cells in rows:
         if line >= header.line:
             rows = chain([(line, cells)] * (line > header.line), rows)
@@ -166,7 +172,8 @@ def _below(
 
 def _uncommented(rows: Iterable[Row], last: int, notes: Notes, unit: str) -> Iterator[Row]:
     """A label may start as a comment does, so a row is skipped only if it stops before `last`."""
-    kept, skipped = list[int](), list[int]()
+    kept = list[int]()
+    skipped = list[int]()
     for line, cells in rows:
         if cells and isinstance(cells[0], str) and cells[0].startswith(COMMENT):
             if all(map(is_blank, cells[last:])):

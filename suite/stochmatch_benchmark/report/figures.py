@@ -18,7 +18,8 @@ KINDS = {
     "guarded": ("#00875f", "P", "guarded"),
     "yours": ("#b3478c", "^", "yours"),
 }
-_OPTIMUM, _OUT_OF_REACH = "#8a6d00", "#f6f0dc"
+_OPTIMUM = "#8a6d00"
+_OUT_OF_REACH = "#f6f0dc"
 
 
 def standings(document: dict[str, Any]) -> Figure:
@@ -97,7 +98,8 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
     if not curves:
         return None
     figure = Figure((7.5, 4), layout="constrained")
-    axes, styles = figure.add_subplot(), cycle((("-", "o"), ("--", "v"), (":", "P")))
+    axes = figure.add_subplot()
+    styles = cycle((("-", "o"), ("--", "v"), (":", "P")))
     drawn: list[Any] = []
     names = []
     for rows in curves.values():

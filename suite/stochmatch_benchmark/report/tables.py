@@ -62,7 +62,8 @@ def cells_of(row: Row) -> tuple[str, ...]:
     name = name_of(row)
     if "error" in row:
         return name, "failed", *[""] * (len(HEADER) - 2)
-    rival, worst = row.get("against_provable", {}), row["worst_graph"]
+    rival = row.get("against_provable", {})
+    worst = row["worst_graph"]
     stands_out = worst.get("margin") is not None and (
         worst["value"] + worst["margin"] < row["ratio"]["value"]
     )
@@ -110,14 +111,20 @@ def how_known(ceiling: Row) -> str:
 
 def method_text(graphs: int, control_variates: bool | None, uneven: bool) -> str:
     """What a reader must know of a table. Results of the first release have None for the flag."""
-    text = "± is a 95% interval" + ", counting the variation between graphs" * (graphs > 1)
-    text += ". Differences are paired." + " Control variates are on." * bool(control_variates)
+    text = "± is a 95% interval"
+    if graphs > 1:
+        text += ", counting the variation between graphs"
+    text += ". Differences are paired."
+    if control_variates:
+        text += " Control variates are on."
     if uneven and control_variates is None:
         return f"{text} Compare a policy that played fewer episodes by its differences only."
-    return text + uneven * (
-        " A policy that played fewer episodes is given the best one's figure, plus their "
-        "difference on the episodes that both played."
-    )
+    if uneven:
+        text += (
+            " A policy that played fewer episodes is given the best one's figure, plus their "
+            "difference on the episodes that both played."
+        )
+    return text
 
 
 def most_graphs(document: dict[str, Any]) -> int:

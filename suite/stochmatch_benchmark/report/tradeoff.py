@@ -77,11 +77,9 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
 
     points = {}
     for name in sorted(worst.keys() & shares.keys()):
-        kind, label, played = (
-            worst[name][0]["kind"],
-            short_name({"policy": name}),
-            len(shares[name]),
-        )
+        kind = worst[name][0]["kind"]
+        label = short_name({"policy": name})
+        played = len(shares[name])
         if played < tasks and kind in ("paper", "hand-written"):
             continue  # a mean over other tasks would mislead
         lowest = min((row["ratio"] for row in worst[name]), key=lambda ratio: ratio["value"])
@@ -97,7 +95,8 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
 
 
 def _merged(row: Row, setting: str) -> str:
-    name, papers = str(row["policy"]), PAPERS_ALGORITHMS[setting]
+    name = str(row["policy"])
+    papers = PAPERS_ALGORITHMS[setting]
     return {papers: _PAPER, f"{papers}-adaptive": "paper, adaptive"}.get(name, name)
 
 
@@ -105,7 +104,8 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
     if not (points := points_of(document, group)):
         return None
     figure = Figure((8.4, 5.4), layout="constrained")
-    axes, green = figure.add_subplot(), KINDS["guarded"][0]
+    axes = figure.add_subplot()
+    green = KINDS["guarded"][0]
     left = min(0.6, *(point.average for point in points.values())) - 0.04
     top = max(group.floor, *(point.lowest for point in points.values())) + 0.13
     axes.set(xlim=(left, 1.06), ylim=(-0.04, top))
@@ -121,7 +121,8 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
         left + 0.005, group.floor - 0.025, words, color=green, va="top", weight="bold"
     )
 
-    lines, labelled = [((left, group.floor), (1.06, group.floor))], []
+    lines = [((left, group.floor), (1.06, group.floor))]
+    labelled = []
     for name, point in points.items():
         plain = points.get(name.removeprefix(GUARDED), point)
         colour = KINDS[point.kind][0]

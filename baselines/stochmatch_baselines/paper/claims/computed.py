@@ -58,7 +58,8 @@ def _small_examples() -> Iterator[Claim]:
     yield Claim("noncommittal-gap: LP-new / non-committal", 0.856269, _lp(problem) / free)
 
     epsilon = 0.01
-    problem, value = Problem(examples.two_arrivals(epsilon)), (1 + 3 * epsilon - epsilon**2) / 2
+    problem = Problem(examples.two_arrivals(epsilon))
+    value = (1 + 3 * epsilon - epsilon**2) / 2
     yield Claim("two-arrivals: LP-new = 1 + ε, ε = 0.01", 1 + epsilon, _lp(problem))
     yield Claim("two-arrivals: KnownGraph, ε = 0.01", value, KnownGraph().expected_value(problem))
 
@@ -81,7 +82,8 @@ def _complete_graph() -> Iterator[Claim]:
     from scipy.sparse.csgraph import maximum_bipartite_matching
 
     yield Claim("complete: LP-std / n, n = 30", 1, lp_std(Problem(examples.complete(30))) / 30)
-    n, rng = 10_000, np.random.default_rng(0)
+    n = 10_000
+    rng = np.random.default_rng(0)
     existing = (families.uniform(rng, n, n, density=1 / n).probabilities for _ in range(300))
     share = np.mean([(maximum_bipartite_matching(edges) >= 0).mean() for edges in existing])
     yield Claim("complete: maximum matching / n, n = 10,000, sampled", 0.544, float(share), 1e-3)
@@ -117,7 +119,8 @@ def _guarantees() -> Iterator[Claim]:
         Problem(g, Adversarial(rng.permutation(g.n_online))) for g in graphs if g.has_vertex_weights
     ]
     random, iid = ([Problem(g, model) for g in graphs] for model in (RandomOrder(), IID()))
-    plain, threshold = KnownGraph().expected_value, KnownGraphThreshold().expected_value
+    plain = KnownGraph().expected_value
+    threshold = KnownGraphThreshold().expected_value
     yield _lowest("KnownGraph, vertex weights", plain, _lp, orders, ONE_MINUS_1_OVER_E)
     yield _lowest("KnownGraph, random order", plain, _lp, random, 0.5)
     yield _lowest("KnownGraphThreshold", threshold, _lp, random, ONE_MINUS_1_OVER_E)
@@ -129,7 +132,8 @@ def _guarantees() -> Iterator[Claim]:
 
 def _gaps() -> Iterator[Claim]:
     """The corollaries: what a policy that does not adapt keeps of OPT, and the order gap."""
-    floor, rng = ONE_MINUS_1_OVER_E, np.random.default_rng(3)
+    floor = ONE_MINUS_1_OVER_E
+    rng = np.random.default_rng(3)
     edge_weighted = [Problem(graph) for graph in (*_tiny_graphs(), examples.two_arrivals(1e-4))]
     weighted = [
         Problem(StochasticGraph(graph.probabilities, rng.uniform(1, 3, 3), graph.patience))
@@ -140,7 +144,8 @@ def _gaps() -> Iterator[Claim]:
         ordered = (Problem(problem.graph, Adversarial(order)) for order in permutations(range(3)))
         return min(map(KnownGraph().expected_value, ordered))
 
-    threshold, opt = KnownGraphThreshold().expected_value, committal_optimum
+    threshold = KnownGraphThreshold().expected_value
+    opt = committal_optimum
     yield _lowest("adaptivity gap, vertex weights", in_worst_order, opt, weighted, floor)
     yield _lowest("adaptivity gap, random order", threshold, opt, edge_weighted, floor)
     gap = min(order_gap(problem.graph) for problem in weighted)

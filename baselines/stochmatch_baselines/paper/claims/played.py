@@ -15,7 +15,8 @@ from stochmatch_baselines.paper.unknown_graph import UnknownGraph
 from stochmatch_env import IID, Adversarial, Problem, StochasticGraph, evaluate, examples
 from stochmatch_env.toolkit import PolicyLike
 
-_EPISODES, _STANDARD_ERRORS = 100_000, 4
+_EPISODES = 100_000
+_STANDARD_ERRORS = 4
 
 # The LP has row 0 probe u0, and row 1 probe u0 and then u1. Were u0 skipped once it is taken, u1
 # would be found more often than the LP says.
@@ -51,12 +52,14 @@ def _known_graph() -> Iterator[Claim]:
     yield _keeps("KnownGraph, where greedy gets 1/2", ONE_MINUS_1_OVER_E, policy, problem)
     problem = Problem(examples.single_offline(20), Adversarial())
     yield _earns("KnownGraph, where 1 − 1/e is tight", 1 - 0.95**20, policy, problem)
-    problem, value = Problem(examples.two_arrivals(0.1)), (1 + 3 * 0.1 - 0.1**2) / 2
+    problem = Problem(examples.two_arrivals(0.1))
+    value = (1 + 3 * 0.1 - 0.1**2) / 2
     yield _earns("KnownGraph, where 1/2 is tight", value, policy, problem)
 
 
 def _threshold() -> Iterator[Claim]:
-    policy, problem = KnownGraphThreshold(), Problem(examples.two_arrivals(0.02))
+    policy = KnownGraphThreshold()
+    problem = Problem(examples.two_arrivals(0.02))
     yield _keeps("the threshold, on two-arrivals", ONE_MINUS_1_OVER_E, policy, problem)
 
     # c_u is 5, so the edge of weight 1 is probed from time 1 + ln(4/5) on. Unless it comes first,
@@ -73,7 +76,8 @@ def _threshold() -> Iterator[Claim]:
 
 
 def _known_iid() -> Iterator[Claim]:
-    policy, problem = KnownIID(), Problem(_SHARED_FIRST_CHOICE, IID())
+    policy = KnownIID()
+    problem = Problem(_SHARED_FIRST_CHOICE, IID())
     yield _earns("KnownIID does not adapt", 2 * 0.75 + (1 - 0.75**2), policy, problem)
     # The LP takes half a match from each row, so it passes on most of the common one.
     problem = Problem(StochasticGraph([[1], [1]], [[10], [1]]), IID([0.5, 19.5]))

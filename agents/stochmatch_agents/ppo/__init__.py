@@ -1,0 +1,1 @@
+"""What the `features` and `raw` designs share: a set network, trained by MaskablePPO."""

@@ -1,0 +1,26 @@
+"""The guard's prices and floor, with one `Strategy` for each setting."""
+
+from stochmatch_baselines.guard.strategies.any_order import AnyOrderStrategy
+from stochmatch_baselines.guard.strategies.base import Strategy
+from stochmatch_baselines.guard.strategies.draws import IIDStrategy, TimeVaryingStrategy
+from stochmatch_baselines.guard.strategies.random_order import RandomOrderStrategy
+from stochmatch_env import Briefing, SettingError
+
+STRATEGIES: dict[str, type[Strategy]] = {
+    "adversarial": AnyOrderStrategy,
+    "random": RandomOrderStrategy,
+    "iid": IIDStrategy,
+    "time-varying": TimeVaryingStrategy,
+}
+
+
+def strategy_for(briefing: Briefing) -> Strategy:
+    """It rests on the briefing alone, and so not on an adversary's order."""
+    problem = briefing.problem
+    if problem is None:
+        raise SettingError(
+            "the guard needs a known graph: it prices each offline vertex by what the LP would "
+            "still earn from the rows to come, and here those are unknown"
+        )
+    key = "guard", problem.process.public_key
+    return problem.graph.remember(key, lambda: STRATEGIES[problem.setting](problem))

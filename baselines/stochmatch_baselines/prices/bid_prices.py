@@ -1,0 +1,121 @@
+"""What `ValuePrices` and `DualPrices` share: probing the best list at value functions' prices."""
+
+from abc import abstractmethod
+from typing import Protocol
+
+import numpy as np
+
+from stochmatch_baselines.settings import known_problem
+from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, best_probes
+from stochmatch_env.toolkit import (
+    ArrivalTracker,
+    Countdown,
+    PriceTable,
+    PricingMemory,
+    Requests,
+    bid_price,
+    kernel,
+    needs_price_table,
+    tabled_price,
+    units_left,
+)
+
+
+class BidPricePolicy(BatchPolicy):
+    """Prices each offline vertex by its value function, and probes the best list at those prices.
+
+    A subclass says which requests the vertices expect. Where each row comes once, those still to
+    come are treated as if they were drawn i.i.d.
+    """
+
+    @abstractmethod
+    def offers(self, problem: Problem) -> Requests:
+        """The requests that each offline vertex expects."""
+
+    @abstractmethod
+    def table(self, problem: Problem) -> PriceTable:
+        """The prices of the same requests, for a problem that `is_tabled`."""
+
+    def precompute_for(self, briefing: Briefing) -> None:
+        self._pricer_for(known_problem(self, briefing), batch=0)
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        self._pricer = self._pricer_for(known_problem(self, briefing), len(keys))
+        self.prices = np.zeros((len(keys), briefing.n_offline))
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        return best_probes(shown, self.prices_for(shown))
+
+    def prices_for(self, shown: Observations) -> np.ndarray:
+        """(batch, n_offline), right for each arrival's legal probes. It must see every arrival."""
+        self._pricer.update(shown, self.prices)
+        return self.prices
+
+    def _pricer_for(self, problem: Problem, batch: int) -> "_Pricer":
+        if is_tabled(problem):
+            return _FromTable(self.table(problem))
+        return _OnArrival(self.offers(problem), problem, batch)
+
+
+def is_tabled(problem: Problem) -> bool:
+    """Whether prices depend on time and units alone, and have no quick closed form."""
+    return problem.repeats and needs_price_table(problem)
+
+
+class _Pricer(Protocol):
+    def update(self, shown: Observations, prices: np.ndarray) -> None: ...
+
+
+class _FromTable:
+    def __init__(self, table: PriceTable) -> None:
+        self._table = table
+
+    def update(self, shown: Observations, prices: np.ndarray) -> None:
+        _look_up(shown, self._table, prices)
+
+
+class _OnArrival:
+    """Works out the prices of an arrival's legal probes when it comes."""
+
+    def __init__(self, requests: Requests, problem: Problem, batch: int) -> None:
+        self._requests = requests
+        self._countdown = problem.process.countdown()
+        self._memory = PricingMemory.for_requests(requests)
+        self._to_come = np.ones((batch, problem.graph.n_online), bool)
+        self._tracker = ArrivalTracker(batch, problem.n_arrivals)
+
+    def update(self, shown: Observations, prices: np.ndarray) -> None:
+        arrived = self._tracker.update(shown)
+        _price_arrivals(
+            shown, arrived, self._requests, self._countdown, self._to_come, self._memory, prices
+        )
+
+
+@kernel
+def _look_up(shown: Observations, table: PriceTable, prices: np.ndarray) -> None:
+    for i in range(len(prices)):
+        later = shown.arrivals_left[i, 0] - 1
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            prices[i, u] = tabled_price(table, u, units_left(shown, i, u), later)
+
+
+@kernel
+def _price_arrivals(
+    shown: Observations,
+    arrived: np.ndarray,
+    requests: Requests,
+    countdown: Countdown,
+    to_come: np.ndarray,
+    memory: PricingMemory,
+    prices: np.ndarray,
+) -> None:
+    for i in arrived:
+        v = shown.vertex[i, 0]
+        later = shown.arrivals_left[i, 0] - 1
+        draws = countdown.periods or later
+        if v < to_come.shape[1]:  # a matcher's stranger has no row
+            to_come[i, v] = countdown.comes_again
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            if shown.action_mask[i, u]:
+                units = units_left(shown, i, u)
+                prices[i, u] = bid_price(requests, u, units, to_come[i], draws, later, memory)

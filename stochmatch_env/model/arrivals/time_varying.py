@@ -1,0 +1,207 @@
+"""Time-varying arrivals: independent periods, each with its own chances."""
+
+import hashlib
+import re
+from bisect import bisect_left
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stochmatch_env import checks
+from stochmatch_env.errors import InputError
+from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit
+from stochmatch_env.model.arrivals.base import ArrivalModel
+from stochmatch_env.model.arrivals.process import Countdown, IndependentDraws, Intervals, Transition
+from stochmatch_env.model.arrivals.sampling import Sampler
+from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.labelled import Labels, Side, axis_labels
+
+ROUNDING = 1e-6  # by which a period's chances may sum to more than 1
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class TimeVarying(ArrivalModel):
+    """In period t, a fresh copy of row v arrives with `chances[t, v]`. With what is left, nobody
+    does. Periods are independent, and each counts as one of the episode's `n_arrivals`.
+
+    Args:
+        chances: a matrix, periods by online vertices.
+        labels: what each period is part of, such as its day.
+        online_labels: of the columns, by which a `Problem` aligns them with its graph's rows.
+
+    A pandas frame brings both kinds of label.
+    """
+
+    name: ClassVar[str] = "time-varying"
+    option_names: ClassVar[tuple[str, ...]] = ("chances",)
+    chances: np.ndarray
+    labels: Labels = ()
+    online_labels: Labels = ()
+
+    def __init__(
+        self,
+        chances: ArrayLike,
+        labels: Iterable[object] = (),
+        online_labels: Iterable[object] = (),
+    ) -> None:
+        object.__setattr__(self, "chances", _as_chances(chances))
+        if columns := tuple(map(str, online_labels)) or axis_labels(chances, 2, 1):
+            object.__setattr__(self, "online_labels", columns)
+        if texts := tuple(map(str, labels)) or axis_labels(chances, 2, 0):
+            if len(texts) != len(self.chances):
+                raise InputError(f"{len(texts)} labels were given for {len(self.chances)} periods")
+            object.__setattr__(self, "labels", texts)
+
+    @classmethod
+    def from_options(cls, **options: Any) -> "TimeVarying":
+        if "chances" not in options:
+            raise InputError("time-varying arrivals need their chances (--demand FILE)")
+        chances = options["chances"]
+        return chances if isinstance(chances, TimeVarying) else cls(chances)
+
+    def as_options(self) -> dict[str, Any]:
+        return {"chances": self}  # which keeps the labels
+
+    def aligned_with(self, graph: StochasticGraph) -> "TimeVarying":
+        if not self.online_labels:
+            return self
+        order = Side("online", graph.online_labels).order(self.online_labels, "chances")
+        return TimeVarying(self.chances[:, order], self.labels, graph.online_labels)
+
+    def process_on(self, graph: StochasticGraph) -> "DrawsByPeriod":
+        if (columns := self.chances.shape[1]) != graph.n_online:
+            raise InputError(
+                f"chances has {columns} columns: give one for each of the {graph.n_online} online "
+                "vertices"
+            )
+        return DrawsByPeriod(self.chances)
+
+    @property
+    def checksum(self) -> str:
+        """A SHA-256 digest of the chances."""
+        return _checksum(self.chances)
+
+    def period_at(self, time: object, through: float = 0.0) -> int:
+        return self.period_of(time, through) if self.labels else super().period_at(time)
+
+    def period_of(self, label: object, through: float = 0.0) -> int:
+        """The period that lies this share of the way through those with the label.
+
+        Where labels are rising numbers or ISO dates, one that is left out ends as the next begins.
+        """
+        if not 0 <= through <= 1:
+            raise InputError(f"through must be a share from 0 to 1, not {through!r}")
+        text = str(label)
+        labels = self.labels
+        if text in labels:
+            return labels.index(text) + int(through * labels.count(text))
+        times = [time_of(each) for each in (text, *dict.fromkeys(labels))]
+        if (
+            labels
+            and None not in times
+            and len(set(map(type, times))) == 1
+            and times[1:] == sorted(times[1:])
+        ):
+            return bisect_left(labels, times[0], key=time_of)
+        raise checks.unknown_name(text, "period", dict.fromkeys(labels))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TimeVarying) and np.array_equal(self.chances, other.chances)
+
+    def __hash__(self) -> int:
+        return hash(self.checksum)
+
+    def __repr__(self) -> str:
+        return "TimeVarying({} periods × {} rows)".format(*self.chances.shape)
+
+
+class DrawsByPeriod(IndependentDraws):
+    """In period t, row v comes with the chance `chances[t, v]`, and perhaps nobody does."""
+
+    setting = "time-varying"
+    is_exchangeable = False
+    varies_with_time = True
+
+    def __init__(self, chances: np.ndarray) -> None:
+        super().__init__(len(chances), chances.sum(axis=0))
+        self._chances = chances
+
+    def describe(self) -> str:
+        return f"{self.n_arrivals} time-varying periods"
+
+    def sampler(self) -> Sampler:
+        return Sampler.by_period(self._chances)
+
+    @property
+    def chances(self) -> np.ndarray:
+        return self._chances
+
+    def intervals(self, count: int, most: float = np.inf) -> Intervals:
+        steps = super().intervals(count).steps
+        starts = np.cumsum(steps) - steps
+        cuts = np.union1d(starts, self.changes())
+        if len(cuts) <= max(most, count):
+            steps = np.diff(cuts, append=self.n_arrivals)
+            return Intervals(steps, self._chances[cuts], averaged=False)
+        means = np.add.reduceat(self._chances, starts) / steps[:, None]
+        return Intervals(steps, means, averaged=True)
+
+    def rates_to_come(self, later: int, unseen: np.ndarray) -> np.ndarray:
+        return self._chances[self.n_arrivals - later :].sum(axis=0)
+
+    def countdown(self) -> Countdown:
+        return Countdown(comes_again=True, masses=self._rates_by_periods_left)
+
+    @cached_property
+    def _rates_by_periods_left(self) -> np.ndarray:
+        return np.pad(self._chances[::-1].cumsum(axis=0), ((1, 0), (0, 0)))
+
+    def transitions(self, state: int) -> list[Transition]:
+        now = self._chances[-state]
+        nobody = Transition(None, 1 - now.sum(), state - 1)
+        return [nobody, *(Transition(v, now[v], state - 1) for v in np.flatnonzero(now).tolist())]
+
+    @property
+    def demand(self) -> np.ndarray:
+        return self._chances
+
+    @cached_property
+    def demand_key(self) -> str:
+        return _checksum(self._chances)
+
+    @property
+    def notes(self) -> dict[str, str]:
+        return {"demand": self.demand_key}
+
+
+def time_of(label: str) -> Any:
+    """What a number or an ISO date is sorted by, or None for any other label."""
+    if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", label):
+        return float(label)
+    return label if re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:.*)?", label) else None
+
+
+def _checksum(chances: np.ndarray) -> str:
+    return hashlib.sha256(str(chances.shape).encode() + chances.tobytes()).hexdigest()
+
+
+def _as_chances(chances: ArrayLike) -> np.ndarray:
+    values = checks.numbers(chances, "chances")
+    if values.ndim != 2 or not values.size:
+        raise InputError(
+            f"chances has shape {values.shape}: give a matrix, periods by online vertices"
+        )
+    check_limit(len(values), MAX_ARRIVALS, "periods")
+    check_limit(values.size, MAX_CHANCES, "chances (periods × online vertices)")
+    ok = (values >= 0) & (values <= 1)
+    checks.require(ok, values, "chance", checks.place_in(values.shape), "between 0 and 1")
+    totals = values.sum(axis=1)
+    where = checks.place_in(values.shape[:1], "period")
+    rule = "at most 1, since one vertex arrives at a time: cut it into shorter periods"
+    checks.require(totals <= 1 + ROUNDING, totals, "the total chance", where, rule)
+    over = totals > 1 + 1e-12  # which once scaled they never are, so that a copy is equal
+    return checks.frozen(values / np.where(over, totals, 1)[:, None] + 0.0)
