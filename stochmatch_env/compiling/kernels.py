@@ -185,8 +185,9 @@ class _Kernel:
         """A numba dispatcher for the "outer" or the "inner" form, with a cache if it can have."""
         options: dict[str, Any] = {"error_model": "numpy"}
         if tuned:
-            options |= _TUNED_OPTIONS
-            options |= {"forceinline": self._inline, "no_cpython_wrapper": form == "inner"}
+            options |= _TUNED_OPTIONS | {"no_cpython_wrapper": form == "inner"}
+            if self._inline:  # left unset, it is inherited from the caller
+                options["forceinline"] = True
 
         # numba names a cache after its function, so for a moment the name carries the digest.
         function = self._function

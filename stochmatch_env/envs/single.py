@@ -1,6 +1,5 @@
 """The Gymnasium environment."""
 
-from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -19,11 +18,6 @@ from stochmatch_env.model.arrivals import ArrivalModel, TimeVarying
 from stochmatch_env.model.observation import Observation, observation_space
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
-from stochmatch_env.rules.kernel import EPISODE
-
-_READ_STATUS = itemgetter(
-    *map(list(EPISODE.fields or ()).index, ("value", "gained", "invalid", "playing"))
-)
 
 
 class MatchingEnv(gym.Env[Observation, int]):
@@ -148,8 +142,7 @@ class MatchingEnv(gym.Env[Observation, int]):
             self._action[:] = as_actions(action, ())
         self._episodes.step(self._action)
 
-        status = self._episodes.status.item()  # far quicker than reading fields by name
-        value, gained, invalid, self._playing = _READ_STATUS(status)
+        value, gained, invalid, self._playing = self._episodes.first_outcome()
         observation = self._episodes.first_observation()
         info = {"value": value, "invalid": invalid}
         if self.normalize and not self._playing:

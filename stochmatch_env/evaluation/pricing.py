@@ -20,8 +20,11 @@ def best_probes(
         rows: which row of `prices` each episode uses. By default, its own.
     """
     count, n_offline = shown.available.shape
-    rows = np.arange(count) if rows is None else rows
-    inside = 0 <= rows.min() <= rows.max() < len(prices)
+    if rows is None:
+        rows = np.arange(count)
+        inside = count <= len(prices)
+    else:
+        inside = 0 <= rows.min() <= rows.max() < len(prices)
     if prices.shape[1:] != (n_offline,) or len(rows) != count or not inside:
         raise InputError(f"prices of shape {prices.shape} do not fit {count} × {n_offline}")
     actions = np.empty(count, np.int64)
@@ -30,7 +33,18 @@ def best_probes(
 
 
 def oracle_for(shown: Observations) -> Oracle:
-    return Oracle.sized(int(shown.degree.max()), int(shown.budget.max()))
+    """With room for any arrival of the batch."""
+    return Oracle.sized(*_largest(shown.degree, shown.budget))
+
+
+@kernel
+def _largest(degree: np.ndarray, budget: np.ndarray) -> tuple[int, int]:
+    most_edges = 0
+    most_probes = 0
+    for i in range(len(degree)):
+        most_edges = max(most_edges, degree[i])
+        most_probes = max(most_probes, budget[i, 0])
+    return most_edges, most_probes
 
 
 @inlined

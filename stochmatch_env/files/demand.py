@@ -12,6 +12,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, counted, listed, shown
 from stochmatch_env.files.opening import blaming, read_file
 from stochmatch_env.files.options import Columns, Options
+from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.schema import DEMAND
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.labels import tidy
@@ -67,7 +68,7 @@ def read_demand(
     notes: Notes = []
     with blaming(path):
         arrivals = read_file(Path(path), options, notes, partial(_arrivals, graph))
-        if not isinstance(arrivals, TimeVarying):
+        if isinstance(arrivals, RawGraph):
             raise InputError(f"this is {arrivals.kind}, not a table of {DEMAND.example}")
     first = shown(arrivals.labels[0])
     last = shown(arrivals.labels[-1])

@@ -36,9 +36,8 @@ def _update(left_before: np.ndarray, left_now: np.ndarray, arrived: np.ndarray) 
     count = 0
     for i in range(len(left_before)):
         left = left_now[i, 0]
-        if left > 0 and left != left_before[i]:
-            arrived[count] = i
-            count += 1
+        arrived[count] = i
+        count += (left > 0) & (left != left_before[i])
         left_before[i] = left
     return count
 

@@ -55,8 +55,14 @@ class Episodes:
         units = np.zeros((count, self.n_offline), np.int64)
         if self.pool.has_stock:  # the only place that decides whether policies see the units
             self.shown = self.shown._replace(stock=units)
-        order = np.zeros((count, n_arrivals), np.int32)
-        self.state = kernel.State(self.status, order, units, np.zeros(count, np.uint32), self.shown)
+        self.state = kernel.State(
+            episodes=self.status,
+            order=np.zeros((count, n_arrivals), np.int32),
+            units=units,
+            true_probability=np.zeros((count, self.n_offline), np.float32),
+            queue=np.zeros(count, np.uint32),
+            shown=self.shown,
+        )
         self._strict = bool(strict)
 
     @property
@@ -77,9 +83,19 @@ class Episodes:
         """`shown.as_dict(0)`, in half the time."""
         return {key: row.copy() for key, row in self._first}
 
+    @cached_property
+    def _outcome(self) -> list[np.ndarray]:
+        return [self.status[field] for field in ("value", "gained", "invalid", "playing")]
+
+    def first_outcome(self) -> tuple[float, float, bool, bool]:
+        """The first episode's `value`, `gained`, `invalid` and `playing`, as quickly as can be."""
+        value, gained, invalid, playing = self._outcome
+        return value.item(0), gained.item(0), invalid.item(0), playing.item(0)
+
     def __getstate__(self) -> dict[str, Any]:
         """Without the views, which in a copy would no longer follow `shown`."""
-        return {key: x for key, x in vars(self).items() if key not in ("entries", "_first")}
+        views = "entries", "_first", "_outcome"
+        return {key: x for key, x in vars(self).items() if key not in views}
 
     def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:
         """Give these streams their keys, and the number of the episode that each plays next."""

@@ -14,6 +14,7 @@ from stochmatch_env.model.observation import Observations
 from stochmatch_env.rules.table import Table
 
 NO_PROBE = -1
+_ROUNDING = 1e-7  # more than float32 can misstate a probability by
 
 EPISODE = record(
     [
@@ -43,6 +44,7 @@ class State(NamedTuple):
     episodes: np.ndarray  # (batch,) of EPISODE
     order: np.ndarray  # (batch, n_arrivals) the rows, as they will arrive; `n_online` for nobody
     units: np.ndarray  # (batch, n_offline) that are left. It is `shown.stock`, if that is shown
+    true_probability: np.ndarray  # (batch, n_offline) of the arrival's edges, in float32
     queue: np.ndarray  # (batch,) working memory
     shown: Observations
 
@@ -70,8 +72,11 @@ def begin(
         _clear_step(episode)
 
         _draw_order(table, episode.problem, luck.derive(key, luck.ORDER), state.order[i])
-        for u in range(state.units.shape[1]):
-            set_units(state, i, u, capacity[episode.problem, u])
+        units = state.units[i]
+        available = state.shown.available[i]
+        for u, count in enumerate(capacity[episode.problem]):
+            units[u] = count
+            available[u] = count > 0
         state.shown.action_mask[i, -1] = 1
         arrive(table, state, i, state.order[i, 0])
 
@@ -90,7 +95,7 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
 
     # In three passes, since the processor overlaps cache misses only where it can predict branches.
     turns_over = 0
-    for i in range(len(actions)):
+    for i in range(np.uint64(len(actions))):
         episode = state.episodes[i]
         _clear_step(episode)
         if episode.playing:
@@ -130,26 +135,27 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
     if action == state.units.shape[1]:  # a pass
         return True
 
+    u = np.uint32(action)
     shown.budget[i, 0] -= 1
-    episode.invalid = shown.action_mask[i, action] == 0
+    episode.invalid = shown.action_mask[i, u] == 0
     if not episode.invalid:
-        shown.action_mask[i, action] = 0
+        shown.action_mask[i, u] = 0
         episode.legal -= 1
-        episode.probed = action
-        e = _edge_to(table, episode, action)
-        if draw < table.edges.probability[e]:  # commitment: an edge that is found is kept
-            set_units(state, i, action, state.units[i, action] - 1)
-            episode.found = True
-            episode.gained = table.edges.weight[e]
-            episode.value += episode.gained
-            return True
+        episode.probed = u
+        # The rounded probability is at hand, and settles nearly every probe without a cache miss.
+        margin = np.float64(state.true_probability[i, u]) - draw
+        if margin > -_ROUNDING:
+            e = np.int64(episode.first_edge)
+            while table.packed[e].offline != u:
+                e += 1
+            if margin > _ROUNDING or draw < table.edges.probability[e]:
+                state.units[i, u] -= 1  # commitment: an edge that is found is kept
+                shown.available[i, u] = state.units[i, u] > 0
+                episode.found = True
+                episode.gained = table.edges.weight[e]
+                episode.value += episode.gained
+                return True
     return (shown.budget[i, 0] <= 0) | (episode.legal == 0)
-
-
-@inlined
-def set_units(state: State, i: int, u: int, units: int) -> None:
-    state.units[i, u] = units
-    state.shown.available[i, u] = units > 0
 
 
 @kernel
@@ -166,15 +172,6 @@ def _clear_step(episode: np.record) -> None:
     episode.found = False
     episode.new_arrival = False
     episode.probed = NO_PROBE
-
-
-@inlined
-def _edge_to(table: Table, episode: np.record, u: int) -> int:
-    """The number of the current arrival's edge to u, which it must have."""
-    e = episode.first_edge
-    while table.edges.offline[e] != u:
-        e += np.uint32(1)
-    return e
 
 
 @inlined
@@ -207,8 +204,8 @@ def _announce(table: Table, state: State, i: int, v: int) -> None:
     episode.new_arrival = True
     episode.first_edge = table.edges.start[row]
     episode.end_edge = table.edges.start[row + somebody]
-    prefetch(table.shown, episode.first_edge)
-    prefetch(table.shown, episode.end_edge)
+    prefetch(table.packed, episode.first_edge)
+    prefetch(table.packed, episode.end_edge)
     shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline) if somebody else 0
     shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival
     shown.vertex[i, 0] = v if problem.known else episode.arrival
@@ -220,23 +217,25 @@ def _show_edges(table: Table, state: State, i: int) -> None:
     episode = state.episodes[i]
     shown = state.shown
     probability = shown.probability[i]
+    true_probability = state.true_probability[i]
     weight = shown.weight[i]
     mask = shown.action_mask[i]
     neighbours = shown.neighbours[i]
     available = shown.available[i]
     if len(available) <= 32:  # wiping it whole is quicker than a loop of unpredictable length
-        for u in range(len(available)):
+        for u in range(np.uint64(len(available))):  # unsigned numbers are quicker to index by
             probability[u] = weight[u] = mask[u] = 0
     else:
         for u in neighbours[: shown.degree[i]]:
             probability[u] = weight[u] = mask[u] = 0
 
-    edges = table.shown[episode.first_edge : episode.end_edge]
+    edges = table.packed[episode.first_edge : episode.end_edge]
     has_patience = shown.budget[i, 0] > 0
     legal = 0
-    for j in range(len(edges)):
+    for j in range(np.uint64(len(edges))):
         u = edges[j].offline
         allowed = available[u] & has_patience
+        true_probability[u] = edges[j].true_probability
         neighbours[j] = u
         probability[u] = edges[j].probability
         weight[u] = edges[j].weight

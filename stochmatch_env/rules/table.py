@@ -25,7 +25,14 @@ _PROBLEM = record(
         ("first_sampler_chance", "i8"),
     ]
 )
-_SHOWN_EDGE = record([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
+_PACKED_EDGE = record(
+    [
+        ("offline", "u4"),
+        ("probability", "f4"),  # as a policy is shown it
+        ("weight", "f4"),
+        ("true_probability", "f4"),
+    ]
+)
 
 
 class Table(NamedTuple):
@@ -33,7 +40,7 @@ class Table(NamedTuple):
 
     problems: np.ndarray  # of _PROBLEM
     edges: Edges  # the truth, which alone decides what a probe finds and earns
-    shown: np.ndarray  # of _SHOWN_EDGE: the same edges as a policy sees them, packed for speed
+    packed: np.ndarray  # of _PACKED_EDGE: the same edges, laid out so that a row is read fast
     sampler_rows: np.ndarray  # the arrays of each problem's `Sampler`
     sampler_cumulative: np.ndarray
 
@@ -42,10 +49,11 @@ class Table(NamedTuple):
         for problem in problems:
             _check_weights_show(problem)
         edges = Edges.joined([problem.graph.edges for problem in problems])
-        shown = np.zeros(len(edges.offline), _SHOWN_EDGE)
-        shown["offline"] = edges.offline
-        shown["probability"] = np.maximum(edges.probability, TINY)
-        shown["weight"] = edges.weight
+        packed = np.zeros(len(edges.offline), _PACKED_EDGE)
+        packed["offline"] = edges.offline
+        packed["probability"] = np.maximum(edges.probability, TINY)
+        packed["weight"] = edges.weight
+        packed["true_probability"] = edges.probability
 
         samplers = _Samplers()
         records = []
@@ -54,7 +62,7 @@ class Table(NamedTuple):
             sizes = *problem.graph.shape, problem.n_arrivals
             records.append((first_row, *sizes, problem.known, *samplers.add(problem)))
             first_row += problem.graph.n_online
-        return cls(np.array(records, _PROBLEM), edges, shown, *samplers.joined())
+        return cls(np.array(records, _PROBLEM), edges, packed, *samplers.joined())
 
 
 class _Samplers:

@@ -47,7 +47,7 @@ def bid_price(
     return _price_in_blocks(requests, u, units, to_come, draws, later, memory)
 
 
-@kernel
+@inlined
 def single_unit_price(
     requests: Requests, u: int, to_come: np.ndarray, draws: int, later: int, ranked: RankedRequests
 ) -> float:

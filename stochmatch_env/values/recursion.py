@@ -97,7 +97,7 @@ def _back_until(
     """
     taken = 0
     if goal - value <= _FEW_PERIODS * (earning - chance * value):
-        while taken < 2 * _FEW_PERIODS:
+        for _ in range(2 * _FEW_PERIODS):
             value = earning + (1 - chance) * value
             taken += 1
             if taken == periods or value >= goal:

@@ -85,11 +85,12 @@ def rank(
         weight = requests.weight[j]
         if weight <= above:
             break
-        chance = requests.frequency[j] * by_row[np.uint64(requests.online[j])] * scale
+        factor = by_row[np.uint64(requests.online[j])]
+        chance = requests.frequency[j] * factor * scale
         total_chance += chance
         total_earning += chance * weight
         ranked.weight[count] = weight
         ranked.chance[count + one] = total_chance
         ranked.earning[count + one] = total_earning
-        count += np.uint64(chance > 0)
+        count += np.uint64(factor > 0)
     return np.int64(count)  # type: ignore[return-value]

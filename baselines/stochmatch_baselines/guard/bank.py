@@ -37,27 +37,37 @@ class Bank:
 
     def allowed(self, shown: Observations) -> np.ndarray:
         """The action mask, less the actions whose regret the balance does not cover."""
-        self._take_deposits(shown)
+        arrived = self._reprice(shown)
         mask = shown.action_mask.copy()
-        _narrow(self._edges, self.ledger, shown, self._oracle, mask)
+        _narrow(self._edges, self.ledger, shown, self._oracle, arrived, mask)
         return mask
 
     def settle(self, shown: Observations, wanted: np.ndarray) -> np.ndarray:
         """Each wanted action if it is allowed, with its regret withdrawn; else the best one."""
-        self._take_deposits(shown)
+        arrived = self._reprice(shown)
         actions = np.array(wanted, np.int64)
-        _settle(self._edges, self.ledger, shown, self._oracle, actions)
+        _settle(self._edges, self.ledger, shown, self._oracle, arrived, actions)
         return actions
 
-    def _take_deposits(self, shown: Observations) -> None:
-        """Wherever a row of the graph has just arrived, change the prices and take its deposit."""
+    def _reprice(self, shown: Observations) -> np.ndarray:
+        """Change the prices wherever a row of the graph has just arrived, and say where."""
         if not self._tracker.follows_on(shown):
             raise NoEpisodeError("the guard must be reset for each episode, and see every arrival")
         arrived = self._tracker.update(shown)
         if len(arrived):
-            arrived = arrived[shown.vertex[arrived, 0] < len(self._edges.patience)]
+            arrived = arrived[: _keep_rows(shown.vertex, len(self._edges.patience), arrived)]
             self._strategy.reprice(shown, arrived, self.ledger)
-            _deposit(self._edges, self.ledger, shown, self._oracle, arrived)
+        return arrived
+
+
+@kernel
+def _keep_rows(vertex: np.ndarray, n_online: int, arrived: np.ndarray) -> int:
+    """Move the episodes in which a row came to the front of `arrived`, and count them."""
+    count = 0
+    for i in arrived:
+        arrived[count] = i
+        count += vertex[i, 0] < n_online
+    return count
 
 
 @kernel
@@ -71,8 +81,14 @@ def _deposit(
 
 @kernel
 def _settle(
-    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, actions: np.ndarray
+    edges: Edges,
+    ledger: Ledger,
+    shown: Observations,
+    oracle: Oracle,
+    arrived: np.ndarray,
+    actions: np.ndarray,
 ) -> None:
+    _deposit(edges, ledger, shown, oracle, arrived)
     for i, wanted in enumerate(actions):
         in_space = 0 <= wanted < shown.action_mask.shape[1]  # if not, the rules will refuse it
         if not (in_space and _shows_a_row(edges, shown, i)):
@@ -89,8 +105,14 @@ def _settle(
 
 @kernel
 def _narrow(
-    edges: Edges, ledger: Ledger, shown: Observations, oracle: Oracle, mask: np.ndarray
+    edges: Edges,
+    ledger: Ledger,
+    shown: Observations,
+    oracle: Oracle,
+    arrived: np.ndarray,
+    mask: np.ndarray,
 ) -> None:
+    _deposit(edges, ledger, shown, oracle, arrived)
     for i, balance in enumerate(ledger.balance):
         if not _shows_a_row(edges, shown, i):
             continue

@@ -71,7 +71,8 @@ class Guarded(BatchPolicy, Counting):
         else:
             wanted = as_actions(self.policy.act(seen.as_dict(0)), ())
         actions = self._bank.settle(shown, wanted)
-        self.counts.update(steps=int(playing.sum()), overrides=int((actions != wanted).sum()))
+        self.counts["steps"] += int(np.count_nonzero(playing))
+        self.counts["overrides"] += int(np.count_nonzero(actions != wanted))
         return actions
 
     def __copy__(self) -> "Guarded":

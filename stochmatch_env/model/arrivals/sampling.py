@@ -33,7 +33,7 @@ class Sampler(NamedTuple):
     def in_proportion_to(cls, rates: np.ndarray) -> "Sampler":
         """Independent draws. `rows[i]` is where the search starts for a draw of i / n or more."""
         if (rates == rates[0]).all():
-            return cls(_UNIFORM)
+            return cls(_UNIFORM, np.arange(len(rates)))
         cumulative = np.cumsum(rates)
         cumulative /= cumulative[-1]
         guide = np.searchsorted(cumulative, np.arange(len(rates)) / len(rates))
@@ -58,24 +58,26 @@ def draw_sequence(
 
     The first three arguments are the fields of a `Sampler`. Its arrays may run on past their ends.
     """
+    periods = range(np.uint64(len(sequence)))  # unsigned numbers are quicker to index by
     if method == _SHUFFLED:
         luck.shuffle(key, sequence)
     elif method == _UNIFORM:
-        for t in range(len(sequence)):
-            sequence[t] = int(luck.uniform(key, t) * n_online)
+        # The look-up keeps this loop scalar. Wide vectors would lower some processors' clocks.
+        for t in periods:
+            sequence[t] = rows[np.uint32(luck.uniform(key, t) * n_online)]
     elif method == _WEIGHTED:
-        for t in range(len(sequence)):
+        for t in periods:
             draw = luck.uniform(key, t)
-            v = rows[int(draw * n_online)]
+            v = np.uint32(rows[np.uint32(draw * n_online)])
             while cumulative[v] <= draw:
-                v += 1
+                v += np.uint32(1)
             sequence[t] = v
     elif method == _BY_PERIOD:
-        for t in range(len(sequence)):
-            of_period = cumulative[t * n_online : (t + 1) * n_online]
+        for t in periods:
+            of_period = cumulative[np.int64(t) * n_online :][:n_online]
             sequence[t] = _count_up_to(of_period, luck.uniform(key, t))
     else:
-        for t in range(len(sequence)):
+        for t in periods:
             sequence[t] = rows[t]
 
 
