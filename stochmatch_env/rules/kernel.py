@@ -205,6 +205,7 @@ def _announce(table: Table, state: State, i: int, v: int) -> None:
     episode.first_edge = table.edges.start[row]
     episode.end_edge = table.edges.start[row + somebody]
     prefetch(table.packed, episode.first_edge)
+    prefetch(table.packed, episode.first_edge + 4)  # the next line of the cache
     prefetch(table.packed, episode.end_edge)
     shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline) if somebody else 0
     shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival

@@ -65,9 +65,7 @@ def test_on_unknown_stocked_and_wide_graphs_relabelling_changes_no_choice(agent,
 def test_on_other_graphs_it_changes_a_few_of_the_price_agents(agent, problem):
     """`DualPrices` weighs substitutes on sampled sets of free vertices, which follow the labels."""
     most = 0.02 if isinstance(agent, agents.PriceAgent) else 0
-    share = share_changed_by_relabelling(agent, problem, 30)
-    print("SHARE", share)
-    assert share <= most
+    assert share_changed_by_relabelling(agent, problem, 30) <= most
 
 
 def test_on_an_unknown_graph_the_price_agent_depends_on_the_unit_of_weight():
