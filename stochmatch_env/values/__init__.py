@@ -6,11 +6,15 @@ It may accept, and spend a unit, or wait for a better one. Its *value function* 
 earns in expectation with k units. Its *bid price* V(k) − V(k − 1) is what it gives up by selling
 one, and so the least that it should accept.
 
+A *row* is an online vertex, or a type of them. An arrival's *best list* is the order of probes with
+the highest expected gain, within its patience. *LP-new* is the linear program over such lists that
+bounds every policy.
+
 Read the modules in this order:
 
 | module | what it holds |
 |---|---|
-| `recursion` | the equation for V, and the only code that solves it |
+| `recursion` | the equation for V, and the steps by which the others solve it |
 | `requests` | the requests that each vertex of a graph can expect |
 | `bid_prices` | one bid price, worked out when it is needed |
 | `price_table` | all bid prices, worked out before the episode |

@@ -36,6 +36,8 @@ def bid_price(
 ) -> float:
     """V(units) − V(units − 1) for the offline vertex u, if each period's row is drawn i.i.d.
 
+    With several units it is approximate, as in a `PriceTable`.
+
     Args:
         to_come: whether each row can still come, (n_online,).
         draws: a request's chance in one period is its frequency over this number. That is the
@@ -51,7 +53,7 @@ def bid_price(
 def single_unit_price(
     requests: Requests, u: int, to_come: np.ndarray, draws: int, later: int, ranked: RankedRequests
 ) -> float:
-    """`bid_price` for a last unit, which is V(1). It is exact."""
+    """`bid_price` for a vertex with one unit left, which is V(1)."""
     value = 0.0
     for interval in range(len(requests.steps) - 1, -1, -1):
         if later <= 0:

@@ -35,6 +35,7 @@ from stochmatch_env.values.offline_side import (
 
 _MOST_ITERATIONS = 300
 _FEWEST_ITERATIONS = 10
+_WANTED_ITERATIONS = 60  # a graph gets fewer intervals rather than fewer iterations than this
 _WORK = 10_000_000  # iterations × shares, which takes about a second
 _MOST_INTERVALS = 16  # but for those that end where the chances change
 _MOST_SHARES = 4_000_000
@@ -50,10 +51,11 @@ class Decomposition(NamedTuple):
     comes in only one period. `Outcomes` describes the last three.
 
     Attributes:
-        bound: in raw weight, and never above LP-new.
+        bound: the lowest that was met, in raw weight, and never above LP-new. For `decompose_draws`
+            it is a bound only if rows really are drawn independently.
         steps: the periods in each interval.
-        fixed: whether each offline vertex's shares were left at LP-new's price, because its stock
-            is too large to follow unit by unit.
+        fixed: whether each offline vertex's shares were left at LP-new's price, because it has no
+            units, or can never run out, or has too many to follow one by one.
     """
 
     bound: float
@@ -90,7 +92,7 @@ def decompose_order(problem: Problem, order: np.ndarray, work: int = _WORK) -> D
 
 def _decompose_draws(problem: Problem) -> Decomposition:
     graph = problem.graph
-    wanted = int(np.clip(_WORK // (60 * graph.n_edges + 1), 2, _MOST_INTERVALS))
+    wanted = int(np.clip(_WORK // (_WANTED_ITERATIONS * graph.n_edges + 1), 2, _MOST_INTERVALS))
     steps, chance, averaged = problem.process.intervals(wanted, _MOST_SHARES / (graph.n_edges + 1))
 
     # Each interval gets its own copy of the graph's rows.
@@ -143,7 +145,7 @@ def _decompose(
     effort = capacity * np.bincount(edges.offline, usable * steps[interval_of_edge], len(capacity))
     followed = _affordable((capacity > 1) & ~problem.plentiful, effort, work)
     fixed = (capacity != 1) & ~followed
-    lp_prices = solution.prices * ~problem.plentiful
+    lp_prices = solution.prices * ~problem.plentiful  # a vertex that cannot run out is free
     single = SingleUnits.of(groups_of(capacity == 1))
     groups = groups_of(followed)
     several = SeveralUnits.of(groups) if len(groups.units) else None  # None compiles sooner
@@ -156,7 +158,7 @@ def _decompose(
     )
     n_shares = len(edges.offline)
     now = _Iterate(*np.zeros((len(_Iterate._fields), n_shares)))
-    now.share[:] = np.minimum(lp_prices[edges.offline], edges.weight)  # a bound of LP-new, or less
+    now.share[:] = np.minimum(lp_prices[edges.offline], edges.weight)  # so bound(s) ≤ LP-new
     outcomes = Outcomes(*np.zeros((len(Outcomes._fields), n_shares)))
     outcomes.closing_price[:] = outcomes.opening_price[:] = now.share * (program.step_size == 0)
     outcomes.survival[:] = fixed[edges.offline]

@@ -64,7 +64,7 @@ class Outcomes(NamedTuple):
 
     accepted: np.ndarray  # the chance that the edge's request is accepted, if it is made
     closing_price: np.ndarray  # the vertex's bid price at the end of the interval
-    opening_price: np.ndarray  # and at its start
+    opening_price: np.ndarray  # and at its start; with several units, in its first period
     survival: np.ndarray  # the vertex's chance of not running out in it, if it had not before
 
 
@@ -90,7 +90,7 @@ class SeveralUnits(NamedTuple):
     groups: Groups
     values: np.ndarray  # [k]: V(k)
     chance_of_units: np.ndarray  # [k]: the chance that k units are left
-    prices: np.ndarray  # of each unit in each period, from the last period and the last unit back
+    prices: np.ndarray  # of each unit in each period, the last period and the highest k first
 
     @classmethod
     def of(cls, groups: Groups) -> "SeveralUnits":

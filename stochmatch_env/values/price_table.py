@@ -7,8 +7,9 @@ the equation in `recursion`. To keep it small, two approximations are made where
   separate vertices, each with one unit of every block and a b-th of every request's chance.
 - Periods are grouped into *intervals*, and each is crossed in one implicit step.
 
-Both can only lower the value function. So if a policy gains at least as much at these prices as the
-requests do, period by period, then it earns at least the table's value at the start.
+Both can only lower the value function. So a policy earns at least the table's value at the start,
+if in each period its expected gain over these prices is at least Σ q · max(w − price, 0), summed
+over the requests to the vertices that have a unit left.
 """
 
 import math

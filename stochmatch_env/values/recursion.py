@@ -69,7 +69,8 @@ def single_unit_back(
 
     Args:
         count: how many requests are ranked.
-        divisor: the ranked chances are divided by this, or by their sum if that is more.
+        divisor: the ranked chances are divided by this. If those accepted would still sum to more
+            than 1, they are scaled down to that.
     """
     for n in range(count, 0, -1):
         lightest = ranked.weight[n - 1]

@@ -17,7 +17,10 @@ def needs_price_table(problem: Problem) -> bool:
 
 
 def share_requests(problem: Problem) -> Requests:
-    """For `bid_price`: each edge, as often as its row comes and it exists, for its share."""
+    """For `bid_price`: each edge, as often as its row comes and it exists, for its share.
+
+    A vertex whose shares are `fixed` gets the LP's requests instead.
+    """
     key = "share requests", problem.demand_key
     return problem.graph.remember(key, lambda: _requests(problem, averaged=True))
 

@@ -1,8 +1,12 @@
 """A proved floor for any policy on a known graph.
 
 The guard gives each free unit of an offline vertex u a price φ(u): what a policy that follows the
-LP would still earn from it. Prices change at each arrival, and are 0 after the last. A probe that
-succeeds *gains* its weight less that price. The guard also keeps a *bank*:
+LP would still earn from it. (The LP is LP-new, of Borodin, MacRury and Rakheja, "the paper". It
+mixes probe lists for each *row*, that is, each online vertex or type of them.) Prices change at
+each arrival, and are 0 after the last. A probe that succeeds *gains* its weight less that price. An
+arrival's *best list* is the order of probes with the highest expected gain.
+
+The guard also keeps a *bank*, which opens with at most Σ φ less the floor:
 
 1. When a vertex arrives, the expected gain of its best list is deposited, less an amount `owed`
    that makes up for the prices' fall. The deposit is never negative.

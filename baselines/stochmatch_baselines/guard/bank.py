@@ -125,7 +125,7 @@ def _narrow(
 
 @inlined
 def _shows_a_row(edges: Edges, shown: Observations, i: int) -> bool:
-    """False if the episode is over, if nobody came, or if a matcher's stranger did."""
+    """False if the episode is over, if nobody came, or if a live arrival is not in the graph."""
     return shown.arrivals_left[i, 0] > 0 and shown.vertex[i, 0] < len(edges.patience)
 
 

@@ -22,8 +22,9 @@ from stochmatch_env.toolkit import (
 class Guarded(BatchPolicy, Counting):
     """Plays `policy`, and overrides an action only where a bank cannot cover its regret.
 
-    The floor is what the paper's algorithm earns on that very graph; with edge weights in
-    adversarial order, it is half of LP-new. The graph must be known.
+    The floor is what the paper's algorithm earns on that very graph. With edge weights in
+    adversarial order, and under time-varying arrivals, it is half of LP-new.
+    The graph must be known.
 
     Args:
         policy: any policy, or a function of the observation.

@@ -15,14 +15,14 @@ class GuardedActions(
 ):
     """Narrows `action_mask` to what the guard allows, so that any agent keeps `Guarded`'s floor.
 
-    An action outside the mask is replaced by the guard's own, and sets `info["overridden"]`. Put
-    this inside any wrapper that changes actions or observations.
+    A probe or a pass outside the mask is replaced by the guard's own, and sets
+    `info["overridden"]`. Put this inside any wrapper that changes actions or observations.
     """
 
     def __init__(self, env: gym.Env[Observation, int]) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        probing_width(env, self)
+        probing_width(env, self)  # which refuses an environment whose spaces were changed
         self._episode = 0
 
     def reset(

@@ -1,4 +1,4 @@
-"""The guard's prices and floor, with one `Strategy` for each setting."""
+"""The guard's prices and floor, with one `Strategy` for each setting. Read `base` first."""
 
 from stochmatch_baselines.guard.strategies.any_order import AnyOrderStrategy
 from stochmatch_baselines.guard.strategies.base import Strategy

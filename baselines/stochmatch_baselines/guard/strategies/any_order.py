@@ -23,7 +23,8 @@ from stochmatch_env.toolkit import (
 )
 
 _SWEEPS = 3
-# Of what better lists add to Σ φ. Good policies need no more, and poor ones would waste it.
+# The bank opens with this share of what better lists add to Σ φ. Good policies need no more, and
+# poor ones would waste it.
 _SHARE_BANKED = 1 / 3
 
 

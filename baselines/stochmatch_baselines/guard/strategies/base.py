@@ -2,7 +2,8 @@
 
 Each fixes the solution of LP-new that the paper's algorithms follow. z(v, u) is the chance that an
 arrival of row v is matched to u in that solution. With stock, each unit counts as a vertex of its
-own, and has an equal part of z.
+own, and has an equal part of z. The proof needs only that z comes from some lists within each row's
+patience, and `any_order` uses better ones than the LP's.
 
 For the proof to hold, with φ the prices before an arrival and φ′ those after it:
 

@@ -6,7 +6,7 @@ that row v comes in this period,
     φ(u) = φ′(u) + Σ over v of q(v) · z(v, u) · max(w(v, u) − φ′(u), 0).
 
 The row that does come owes its own terms, Σ over free units of z(v, u) · max(w(v, u) − φ′(u), 0).
-By this equation, the mean of that is the fall in prices.
+By this equation, the mean of that is the fall in prices. With a coarse table it is at least that.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """The guard in random order.
 
 As in the paper's threshold algorithm, each arrival gets a time, and these are n sorted uniform
-draws. Here the clock runs down from 1 to 0. With the time s left, that algorithm accepts a request
-to u if w ≥ (1 − e^(−s)) · c(u), where c(u) is what the LP earns from u. So a request *opens* at
+draws. Here the clock runs down from 1 to 0. With the time t left, that algorithm accepts a request
+to u if w ≥ (1 − e^(−t)) · c(u), where c(u) is what the LP earns from u. So a request *opens* at
 some time, and is accepted from then on.
 
 φ(u) is what that algorithm would still earn from u, if each row to come requests it with the chance
