@@ -9,6 +9,7 @@ from pathlib import Path
 
 import commands
 import estimates
+import journal
 import loading
 import policies
 import scaling
@@ -29,6 +30,7 @@ def main() -> None:
         "policies": partial(policies.rows, options.gmission),
         "scaling": scaling.rows,
         "loading": loading.rows,
+        "journal": journal.rows,
         "commands": partial(commands.rows, options.gmission),
     }
     if unknown := set(options.parts) - set(parts):

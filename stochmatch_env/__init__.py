@@ -35,8 +35,8 @@ from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.moved import keep_paths, retire
+from stochmatch_env.version import __version__ as __version__
 
-__version__ = "0.2.0"
 __all__ = [
     "IID",
     "TASKS",

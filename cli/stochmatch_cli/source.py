@@ -27,6 +27,7 @@ from stochmatch_env.toolkit import (
     DEMAND,
     EXAMPLES,
     FAMILIES,
+    MODELS,
     ArrivalModel,
     Family,
     arrivals_for,
@@ -62,7 +63,7 @@ class Source:
     ]
     arrivals: Annotated[
         str | None,
-        Option(help="adversarial, random, iid or time-varying. Default: random, or the task's."),
+        Option(help=f"One of {', '.join(MODELS)}. Default: random, or the task's."),
     ] = None
     unknown: Annotated[bool, Option("--unknown", help="Hide the graph from the policy.")] = False
     patience: Annotated[int | None, Option(help="The patience of every online vertex.")] = None
@@ -70,6 +71,13 @@ class Source:
     demand: Annotated[
         str | None,
         Option(metavar="FILE", help="Time-varying arrivals: period, type, and chance or count."),
+    ] = None
+    period_order: Annotated[
+        str | None, Option(help="Demand: file, rising or falling, if the order is in doubt.")
+    ] = None
+    dayfirst: Annotated[
+        bool | None,
+        Option("--dayfirst/--monthfirst", help="Demand: how to read 3/4/2026.", show_default=False),
     ] = None
     n_arrivals: Annotated[int | None, Option(help="The number of i.i.d. arrivals.")] = None
     sample: Annotated[
@@ -123,6 +131,8 @@ class Source:
         for option, flag in _OPTION_FLAGS.items():
             if options[option] is not None and option not in kind.option_names:
                 raise InputError(f"{flag} needs --arrivals {model_taking(option).name}")
+        if self.demand is None and (self.period_order, self.dayfirst) != (None, None):
+            raise InputError("--period-order, --dayfirst and --monthfirst need --demand")
         if self.sample is not None and "chances" in kind.option_names:
             raise InputError(
                 f"--sample leaves out online vertices, which {kind.name} arrivals name"
@@ -134,7 +144,13 @@ class Source:
             columns = {role: x for role, x in self._roles().items() if role in DEMAND.synonyms}
             graph = task.problem("test").graph
             options["chances"], summary = read_demand(
-                self.demand, graph, columns=columns, encoding=self.encoding, decimal=self.decimal
+                self.demand,
+                graph,
+                columns=columns,
+                encoding=self.encoding,
+                decimal=self.decimal,
+                order=self.period_order,
+                dayfirst=self.dayfirst,
             )
         return arrivals_for(self.source, kind.name, **options), summary
 

@@ -39,8 +39,9 @@ def load_graph(
     Args:
         patience: replaces the file's. Without either, patience is 1.
         columns: a role's header or position, as in `{"online": "customer", "offline": 2}`. The
-            roles are online, offline, probability, weight, patience, rate, capacity, and answer
-            for a log of offers. `""` leaves a role unfilled.
+            roles are online, offline, probability, weight, patience, rate and capacity. A log
+            of offers has answer, and if its lines are totals, offers and revenue. `""` leaves
+            a role unfilled.
         transpose: let the file's offline side arrive.
         probability: the probability of every edge, in place of any in the file.
         encoding, separator, decimal, sheet: needed only where the file leaves them in doubt.

@@ -25,7 +25,7 @@ def is_position(header: str) -> bool:
 
 @dataclass
 class Options:
-    """The arguments of `load_graph`, validated."""
+    """The arguments of `load_graph` and `load_demand`, validated."""
 
     patience: ArrayLike | None = None
     columns: Columns | None = None
@@ -38,6 +38,8 @@ class Options:
     capacity: ArrayLike | None = None
     vertices: int | tuple[int, int] | None = None
     schema: Schema = EDGES
+    order: str | None = None
+    dayfirst: bool | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping | None):
@@ -59,6 +61,8 @@ class Options:
         p = self.probability
         if p is not None and not (isinstance(p, Real) and 0 < p <= 1):
             raise InputError(f"probability must be a number above 0 and at most 1, not {p!r}")
+        if self.dayfirst not in (None, True, False):
+            raise InputError(f"dayfirst must be True or False, not {self.dayfirst!r}")
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if self.separator is not None:

@@ -47,7 +47,9 @@ class RawGraph:
             value = f" {patience!s}" if np.isscalar(patience) else ""
             notes.append(f"patience{value} as given")
         capacity = self.capacity if options.capacity is None else options.capacity
-        if options.capacity is not None:
+        if capacity is None:
+            notes.append("capacity 1 by default")
+        elif options.capacity is not None:
             notes.append("capacity as given")
         if self.rates is not None:
             notes.append("with arrival rates")
@@ -83,7 +85,8 @@ class RawGraph:
                 raise InputError(
                     f"no probability column. Name it with {columns_option('probability')}, or "
                     f"give every edge the same with {option('probability')}. For a log of "
-                    f"offers, name its answers with {columns_option('answer')}"
+                    f"offers, name its answers with {columns_option('answer')}, and if its lines "
+                    f"are totals, their offers with {columns_option('offers')}"
                 )
             notes.append(f"probability {given} as given")
             return given

@@ -1,15 +1,33 @@
 """The roles that a table's columns can play, and the headers that name them."""
 
+from collections.abc import Collection
 from typing import NamedTuple
+
+SPREAD = "count of "
 
 
 class Schema(NamedTuple):
-    """`keys` are the two roles that every table needs. They hold labels, and the rest numbers."""
+    """One kind of table.
+
+    Attributes:
+        keys: the two roles that every table needs.
+        texts: other roles that hold text. The rest hold numbers.
+        stand_ins: roles that play another if no column does.
+        spread: labels that may each head a column, in place of a column for the second key. Such a
+            column has the role `SPREAD` followed by its label.
+    """
 
     name: str
     row: str  # what a row is called
     keys: tuple[str, str]
     synonyms: dict[str, tuple[str, ...]]
+    texts: tuple[str, ...] = ()
+    stand_ins: tuple[tuple[str, str], ...] = ()
+    spread: frozenset[str] = frozenset()
+
+    def missing_keys(self, roles: Collection[str]) -> list[str]:
+        is_wide = any(role.startswith(SPREAD) for role in roles)
+        return [key for key in (self.keys[:1] if is_wide else self.keys) if key not in roles]
 
     @property
     def example(self) -> str:
@@ -36,17 +54,27 @@ EDGES = Schema(
         "patience": ("patience", "budget", "probe budget"),
         "rate": ("rate", "rates", "arrival rate"),
         "capacity": ("capacity", "capacities", "stock", "inventory"),
-        "answer": (),  # makes the table a log of offers, and so only on request
+        # These make the table a log of offers, and so only on request.
+        "answer": (),
+        "offers": (),
+        "revenue": (),
     },
+    texts=("answer",),
 )
 DEMAND = Schema(
     "demand",
     "forecast",
     ("period", "type"),
     {
-        "period": ("period", "t", "time", "day", "date", "week", "hour"),
+        "period": (
+            *("period", "t", "day", "date", "week", "month", "weekday", "timestamp", "datetime"),
+            *("days before", "days before arrival", "days left", "periods left", "lead time"),
+        ),
         "type": ("type", *_side("online"), "customer", "guest", "segment"),
         "chance": ("chance", "probability", "p", "prob"),
         "count": ("count", "expected", "expected count", "expected arrivals", "arrivals", "demand"),
+        "clock": ("time", "hour", "time of day"),
     },
+    texts=("clock",),
+    stand_ins=(("clock", "period"),),
 )

@@ -13,7 +13,8 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.evaluation.policy import PolicyLike
-from stochmatch_env.live.recorded_policy import RecordedPolicy
+from stochmatch_env.live.asking import RecordedPolicy
+from stochmatch_env.live.history import Effect, Entry
 from stochmatch_env.live.turn_rules import Arrival, TurnRules
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
@@ -22,17 +23,25 @@ F = TypeVar("F", bound=Callable[..., Any])
 Stranger = tuple[list[int], list[float], list[float], int]
 """The offline vertices, probabilities and weights of its edges, and its patience."""
 
-CALLS = ("open", "propose", "report", "leave", "plan", "skip", "restock")
+CALLS_ON_A_TURN = ("propose", "report", "leave", "expire", "plan")  # their first argument
+CALLS = ("open", "skip", "restock", "adopt", "revise", *CALLS_ON_A_TURN)
 
 
 @dataclass
 class OpenTurn:
+    """The first three fields are for the current problem. The rest are what an `Effect` stores."""
+
     label: str
     arrival: Arrival
+    units: np.ndarray | None = None  # as the policy last saw them, if it has
     failed: list[int] = field(default_factory=list)
     held: int | None = None  # the offline vertex of the offer that waits for its answer
-    units: np.ndarray | None = None  # as the policy last saw them, if it has
+    price: float = 0.0  # what that offer pays
     plan: list[int] | None = None
+
+    def as_json(self) -> dict[str, Any]:
+        plan = None if self.plan is None else list(self.plan)
+        return {"failed": self.failed, "held": self.held, "price": self.price, "plan": plan}
 
 
 def _recorded(method: F) -> F:
@@ -40,56 +49,77 @@ def _recorded(method: F) -> F:
 
     @functools.wraps(method)
     def call(state: "MatcherState", *arguments: Any) -> None:
-        earlier = len(state.policy_record.answers)
-        try:
-            method(state, *arguments)
-        except BaseException:
-            del state.policy_record.answers[earlier:]
-            raise
-        state.calls.append([method.__name__, *arguments])
+        state.policy.answers = []
+        method(state, *arguments)
+        name = method.__name__
+        number = arguments[0] if name in CALLS_ON_A_TURN else None
+        turn = None if number is None else state.turns.get(number)
+        position = list(state.problem.arrivals.position_of(state.time))
+        effect = Effect(state.now, state.time, position, turn.as_json() if turn else None)
+        state.entries.append(Entry([name, *arguments], state.policy.answers, effect))
 
     return cast(F, call)
 
 
 class MatcherState:
-    """Turns are numbered from 0. Making the same `calls` again leads to the same state."""
+    """Turns are numbered from 0. Making the same calls again leads to the same state.
 
-    def __init__(self, policy: PolicyLike, problem: Problem, seed: int) -> None:
-        self._rules = TurnRules(problem)
-        self._shape = problem.graph.shape
-        episodes = self._rules.episodes
-        episodes.seed(0, luck.stream(seed))
-        episodes.begin()
-        self.policy_record = RecordedPolicy(policy, problem.briefing, episodes.keys(luck.POLICY)[0])
+    Attributes:
+        now: the time on the clock, which whoever makes a call sets first.
+        time: the periods of the forecast that are over, counting the latest turn's.
+        held_since: for each turn that holds a unit, when it began to. The oldest comes first.
+        expired: the turns that ended because their hold was too old.
+    """
+
+    def __init__(self, policy: PolicyLike, problem: Problem) -> None:
+        self.problem = problem
+        self.policy = RecordedPolicy(policy)
+        self.rules = TurnRules(problem)
         self.offline = problem.graph.offline_labels
-        self.free = problem.graph.capacity.copy()
         self.rows = {label: v for v, label in enumerate(problem.graph.online_labels)}
-        self.calls: list[list[Any]] = []
+        self.free = problem.graph.capacity.copy()
+        self.entries: list[Entry] = []
         self.turns: dict[int, OpenTurn] = {}
+        self.held_since: dict[int, float] = {}
+        self.expired: set[int] = set()
         self.matches: list[tuple[str, str]] = []
         self.arrived: set[str] = set()
         self.value = 0.0
+        self.now = 0.0
         self.time = 0
         self.latest = -1
+
+    def reset_policy(self, seed: int) -> None:
+        """With the coins that it has in the first episode of `evaluate`."""
+        episodes = self.rules.episodes
+        episodes.seed(0, luck.stream(seed))
+        episodes.begin()
+        self.policy.reset(self.problem.briefing, episodes.keys(luck.POLICY)[0])
 
     def move_on(self) -> None:
         """Free the policy for the next arrival."""
         if self.latest in self.turns and self.turns[self.latest].plan is None:
             self.plan(self.latest)
 
-    def arrival_of(self, label: str, stranger: Stranger | None) -> Arrival:
+    def arrival_of(self, label: str, stranger: Stranger | None, time: int) -> Arrival:
+        """A label that a revised problem no longer has is nobody, and has no edges."""
+        n_online, n_offline = self.problem.graph.shape
         if stranger is None:
-            return Arrival(self.time, self.rows[label])
-        n_online, n_offline = self._shape
+            return Arrival(time, self.rows.get(label, n_online))
         alone = StochasticGraph.from_edges((1, n_offline), [0] * len(stranger[0]), *stranger)
-        return Arrival.of_stranger(self.time, n_online, alone)
+        return Arrival.of_stranger(time, n_online, alone)
+
+    def sell(self, turn: OpenTurn) -> None:
+        """Book the turn's offer as accepted. Its unit was held, and so is not free already."""
+        self.matches.append((turn.label, self.offline[cast(int, turn.held)]))
+        self.value += turn.price
 
     @_recorded
     def open(self, label: str, stranger: Stranger | None) -> None:
-        self.turns[self.latest + 1] = OpenTurn(label, self.arrival_of(label, stranger))
+        self.turns[self.latest + 1] = OpenTurn(label, self.arrival_of(label, stranger, self.time))
         self.arrived.add(label)
-        self.time = self.time + 1
-        self.latest = self.latest + 1
+        self.time += 1
+        self.latest += 1
 
     @_recorded
     def propose(self, number: int) -> None:
@@ -106,24 +136,24 @@ class MatcherState:
     def report(self, number: int, found: bool) -> None:
         turn = self.turns[number]
         u = cast(int, turn.held)
-        turn.held = None
-        turn.failed = [*turn.failed, u]
         if found:
-            self.matches.append((turn.label, self.offline[u]))
-            self.value += self._rules.weight(turn.arrival, u)
+            self.sell(turn)
         else:
             self.free[u] += 1
-        if found or turn.plan == [] or not self._rules.show(turn.arrival, self.free, turn.failed):
+        turn.held = None
+        turn.failed = [*turn.failed, u]
+        del self.held_since[number]
+        if found or turn.plan == [] or not self.rules.show(turn.arrival, self.free, turn.failed):
             del self.turns[number]
 
     @_recorded
     def leave(self, number: int) -> None:
-        turn = self.turns[number]
-        if turn.units is None:  # policies keep count of who has come
-            self._ask(turn.arrival, self.free, [])
-        if turn.held is not None:
-            self.free[turn.held] += 1
-        self._hold(number, None)
+        self._end(number)
+
+    @_recorded
+    def expire(self, number: int) -> None:
+        self._end(number)
+        self.expired.add(number)
 
     @_recorded
     def plan(self, number: int) -> None:
@@ -146,12 +176,31 @@ class MatcherState:
     @_recorded
     def skip(self) -> None:
         """A period in which nobody comes."""
-        self._ask(Arrival(self.time, self._shape[0]), self.free, [])
+        self._ask(Arrival(self.time, self.problem.graph.n_online), self.free, [])
         self.time += 1
 
     @_recorded
     def restock(self, u: int, change: int) -> None:
         self.free[u] += change
+
+    @_recorded
+    def adopt(self, policy: str, version: str) -> None:
+        """From here on, the decisions are those of another policy or release."""
+        self.policy.decisions = 0
+        self.policy.departures = 0
+
+    @_recorded
+    def revise(self, fingerprints: dict[str, str]) -> None:
+        """From here on, the calls are for another problem. `resuming` makes the change."""
+
+    def _end(self, number: int) -> None:
+        turn = self.turns[number]
+        if turn.units is None:  # policies keep count of who has come
+            self._ask(turn.arrival, self.free, [])
+        if turn.held is not None:
+            self.free[turn.held] += 1
+            del self.held_since[number]
+        del self.turns[number]
 
     def _units_for(self, turn: OpenTurn) -> np.ndarray:
         """Policies price a vertex as a turn begins, so none may come back within it."""
@@ -164,8 +213,8 @@ class MatcherState:
         self, arrival: Arrival, units: np.ndarray, failed: list[int]
     ) -> tuple[int | None, list[int]]:
         """The policy's next legal probe, if any, and `failed` with the probes that it wasted."""
-        while shown := self._rules.show(arrival, units, failed):
-            if (action := self.policy_record.ask(shown)) == len(units):
+        while shown := self.rules.show(arrival, units, failed):
+            if (action := self.policy.ask(shown)) == len(units):
                 break
             if shown.action_mask[0, action]:
                 return action, failed
@@ -182,5 +231,8 @@ class MatcherState:
         if offer is None:
             del self.turns[number]
         else:
-            self.turns[number].held = offer
+            turn = self.turns[number]
+            turn.held = offer
+            turn.price = self.rules.weight(turn.arrival, offer)
             self.free[offer] -= 1
+            self.held_since[number] = self.now

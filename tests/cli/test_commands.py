@@ -320,6 +320,7 @@ def test_capacity_applies_to_families_too(stochmatch):
         ("compare uniform --arrivals time-varying", "need their chances (--demand FILE)"),
         ("compare hotel --arrivals iid --demand x.csv", "--demand needs --arrivals time-varying"),
         ("compare hotel --demand x.csv", "x.csv: no such file"),
+        ("compare hotel --monthfirst", "need --demand"),
         ("compare hotel-time-varying --sample 3x2", "--sample leaves out"),
         ("attack greedy --arrivals time-varying", "has no time-varying arrivals"),
     ],

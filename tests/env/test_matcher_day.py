@@ -1,7 +1,9 @@
 """A matcher's day, with surprises and restarts."""
 
 import datetime
+import itertools
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -242,18 +244,147 @@ def test_a_damaged_state_is_refused(change, message, tmp_path):
         sm.Matcher.load(path, sb.Greedy(), HOTEL)
 
 
-def test_so_is_one_of_another_problem_or_policy():
-    class Greedy(sb.Greedy):
-        def act_batch(self, shown):
-            return np.array([2])
+class Greedy(sb.Greedy):
+    """As if the policy of that name had been changed."""
 
+    def act_batch(self, shown):
+        return np.array([2])
+
+
+def test_so_is_one_of_another_policy_or_of_a_problem_whose_prices_it_lacks():
     for policy, problem, message in [
         (sb.Greedy(), sm.Problem(ROOMS.with_capacity(2), HOTEL.arrivals), "other capacities"),
-        (sb.Greedy(), sm.Problem(ROOMS, sm.IID(None, 4)), "other arrivals"),
+        (sb.Greedy(), sm.Problem(ROOMS, sm.IID(None, 4)), "other arrivals.*then call revise"),
         (sb.DualPrices(), HOTEL, "saved with Greedy, not DualPrices"),
-        (Greedy(), HOTEL, "differs in 2 of 3 decisions"),
     ]:
         with pytest.raises(sm.InputError, match=message):
             sm.Matcher.load(DATA / "matcher-1.json", policy, problem)
-    switched = sm.Matcher.load(DATA / "matcher-1.json", Greedy(), HOTEL, same_policy=False)
-    assert switched.matches == [("ann", "suite")]
+
+
+def test_an_earlier_releases_state_opens_though_the_policy_has_changed(tmp_path, caplog):
+    matcher = sm.Matcher.load(DATA / "matcher-1.json", Greedy(), HOTEL)
+    assert (matcher.matches, matcher.turns[1].offer) == ([("ann", "suite")], "double")
+    assert "differs in 2 of 3 decisions, and those stand" in caplog.text
+    matcher.save(tmp_path / "day.json")
+    assert sm.Matcher.load(tmp_path / "day.json", Greedy(), HOTEL).free == matcher.free
+
+
+def test_within_a_release_a_changed_policy_needs_the_callers_word(tmp_path):
+    matcher, path = sm.Matcher(sb.Greedy(), HOTEL), tmp_path / "day.json"
+    matcher.open("ann").propose()
+    matcher.save(path)
+    with pytest.raises(sm.InputError, match="differs in 1 of 1 decisions"):
+        sm.Matcher.load(path, Greedy(), HOTEL)
+    assert sm.Matcher.load(path, Greedy(), HOTEL, same_policy=False).turns[0].offer == "suite"
+
+
+def test_a_save_never_overwrites_another_matchers_sales(tmp_path):
+    sm.Matcher(sb.Greedy(), HOTEL).save(path := tmp_path / "day.json")
+    one, other = (sm.Matcher.load(path, sb.Greedy(), HOTEL) for _ in range(2))
+    for matcher, guest in ((one, "ann"), (other, "bob")):
+        matcher.open(guest).propose()
+        matcher.report(True)
+    one.save(path), one.save(path)
+    with pytest.raises(sm.InputError, match="another matcher has saved"):
+        other.save(path)
+    assert sm.Matcher.load(path, sb.Greedy(), HOTEL).matches == [("ann", "suite")]
+
+
+def test_abandoned_holds_expire_and_their_age_survives_a_restart(tmp_path, monkeypatch):
+    now = [1_000.0]
+    monkeypatch.setattr("time.time", lambda: now[0])
+    options = {"journal": tmp_path / "day.sqlite", "hold_seconds": 60}
+    with sm.Matcher(sb.Greedy(), HOTEL, **options) as matcher:
+        matcher.open("ann").propose()
+        now[0] += 30
+        for _ in range(39):
+            matcher.open("bob")
+        assert matcher.free == {"suite": 0, "double": 0}
+    now[0] += 29
+    with sm.Matcher(sb.Greedy(), HOTEL, **options) as matcher:
+        ann = matcher.turns[0]
+        now[0] += 1
+        with pytest.raises(sm.InputError, match="hold for turn 0 has expired"):
+            ann.report(True)
+        assert matcher.free == {"suite": 1, "double": 0}
+        now[0] += 30
+        assert (matcher.free, matcher.matches) == ({"suite": 1, "double": 2}, [])
+
+
+def revised_hotel(capacity=(2, 2), labels=("double", "suite")):
+    """Other prices, a new guest for an old one, the rooms in another order, and longer days."""
+    graph = sm.StochasticGraph(
+        [[1, 1], [1, 1]],
+        [120, 500],
+        2,
+        capacity,
+        online_labels=["ann", "cy"],
+        offline_labels=labels,
+    )
+    return sm.Problem(graph, sm.TimeVarying(np.full((12, 2), 0.3), ["mon"] * 6 + ["tue"] * 6))
+
+
+@pytest.mark.parametrize("way", ["revise", "load", "journal"])
+def test_the_day_goes_on_under_a_revised_problem(way, tmp_path):
+    policy, journal = sb.Guarded(sb.Greedy()), tmp_path / "day.sqlite"
+    matcher = sm.Matcher(policy, HOTEL, journal=journal)
+    matcher.open("ann").propose()
+    matcher.report(True)
+    matcher.wait_until("tue")
+    assert matcher.open("bob").propose() == "double"
+
+    if way == "revise":
+        matcher.revise(revised_hotel())
+    elif way == "load":
+        matcher.save(tmp_path / "day.json")
+        matcher = sm.Matcher.load(tmp_path / "day.json", policy, revised_hotel())
+    else:
+        matcher.close()
+        matcher = sm.Matcher(policy, revised_hotel(), journal=journal)
+    assert (matcher.value, matcher.free) == (300, {"suite": 1, "double": 1})
+    matcher.turns[1].report(True)  # at the price that was quoted, though bob is no longer listed
+    assert matcher.arrivals_left == 3  # half of Tuesday
+    assert matcher.open("cy").propose() == "suite"
+    matcher.report(True)
+    assert matcher.value == 300 + 100 + 500
+
+    matcher.save(tmp_path / "later.json")
+    again = sm.Matcher.load(tmp_path / "later.json", policy, revised_hotel())
+    assert (again.value, again.matches, again.free) == (900, matcher.matches, matcher.free)
+
+
+def test_a_revision_that_does_not_fit_changes_nothing():
+    matcher = sm.Matcher(sb.Greedy(), HOTEL)
+    turn = matcher.open("ann")
+    turn.propose()
+    with pytest.raises(sm.InputError, match="capacity of 'suite' is 0, but 1 are gone or held"):
+        matcher.revise(revised_hotel(capacity=(2, 0)))
+    with pytest.raises(sm.InputError, match=r"other offline vertices.*'attic', 'suite'"):
+        matcher.revise(revised_hotel(labels=("double", "attic")))
+    turn.report(True)
+    assert matcher.value == 300
+
+
+@pytest.mark.parametrize("problem", SETTINGS.values(), ids=SETTINGS)
+def test_every_policy_keeps_the_books_through_revisions_and_restarts(problem, tmp_path):
+    """Patience is revised back and forth, so `wild_day` can go on checking by the same prices."""
+    graph = problem.graph
+    hurried = replace(problem, graph=graph.with_patience(np.maximum(graph.patience - 1, 1)))
+    for seed, (name, policy) in enumerate(policies_for(problem).items()):
+        days = []
+        for restarts in (False, True):
+            calls, now = itertools.count(), [problem]
+
+            def revise(matcher, policy=policy, restarts=restarts, calls=calls, now=now):
+                call = next(calls) % (40 if is_slow(policy) else 12)
+                if call == 5:
+                    now[0] = hurried if now[0] is problem else problem
+                    matcher.revise(now[0])
+                if call == 9 and restarts:
+                    matcher.save(tmp_path / "day.json")
+                    return sm.Matcher.load(tmp_path / "day.json", policy, now[0])
+                return matcher
+
+            matcher = sm.Matcher(policy, problem, 7)
+            days.append(wild_day(matcher, problem, np.random.default_rng(seed), revise))
+        assert days[0] == days[1], name

@@ -8,7 +8,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.tables.edge_list import read_edge_list
-from stochmatch_env.files.tables.table import typed_table
+from stochmatch_env.files.tables.table import Table, typed_table
 from stochmatch_env.model.graph import StochasticGraph
 
 
@@ -28,7 +28,7 @@ def from_dataframe(
     A whole number in `columns` is a label if the frame has it, and else a position. For a matrix of
     probabilities, call `StochasticGraph(frame)`.
     """
-    if not (hasattr(frame, "columns") and hasattr(frame, "iloc")):
+    if not is_frame(frame):
         raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}")
     options = Options(
         patience,
@@ -40,6 +40,16 @@ def from_dataframe(
         vertices=vertices,
     )
     notes: Notes = []
+    table = table_of_frame(frame, options, notes)
+    return read_edge_list(table, options, notes).finish("a data frame", options, notes)
+
+
+def is_frame(value: object) -> bool:
+    return hasattr(value, "columns") and hasattr(value, "iloc")
+
+
+def table_of_frame(frame: Any, options: Options, notes: Notes) -> Table:
+    """The columns that have a role. A named index counts as a column."""
     if not len(frame):
         raise InputError("the data frame has no rows")
     if any(name is not None for name in frame.index.names):  # as after `groupby` or `set_index`
@@ -55,5 +65,4 @@ def from_dataframe(
         pairs = zip(frame.iloc[:, i].tolist(), frame.iloc[:, i].isna().tolist(), strict=True)
         return ["" if missing else value for value, missing in pairs]
 
-    table = typed_table(frame.columns, cells, lambda row: f"row {frame.index[row]}", options, notes)
-    return read_edge_list(table, options, notes).finish("a data frame", options, notes)
+    return typed_table(frame.columns, cells, lambda row: f"row {frame.index[row]}", options, notes)

@@ -20,16 +20,29 @@ def read_parquet(data: bytes, options: Options, notes: Notes, build: Build[T]) -
         raise InputError("a Parquet file needs PyArrow: pip install pyarrow") from None
 
     def cells(i: int) -> list[Any]:
-        return ["" if x is None or x != x else x for x in file.read([names[i]])[0].to_pylist()]
+        if pyarrow.types.is_nested(file.schema_arrow.types[i]):
+            raise InputError(f"the column {shown(names[i])} holds lists or records, not values")
+        found: list[Any] = []
+        unpacked = 0
+        for batch in file.iter_batches(columns=[names[i]]):
+            unpacked += _unpacked_bytes(batch[0])
+            check_limit(unpacked, MAX_FILE_BYTES, f"unpacked bytes in column {shown(names[i])}")
+            found += _values(batch[0])
+        return found
 
     try:
-        file = ParquetFile(pyarrow.BufferReader(data))
+        # Text is read as a dictionary, since a few bytes can stand for a long label on every row.
+        leaves = ParquetFile(pyarrow.BufferReader(data)).schema
+        texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
+        file = ParquetFile(pyarrow.BufferReader(data), read_dictionary=texts)
         names = file.schema_arrow.names
         sizes = file.metadata
         groups = map(sizes.row_group, range(sizes.num_row_groups))
         check_limit(
             sum(group.total_byte_size for group in groups), MAX_FILE_BYTES, "unpacked bytes"
         )
+        widest = max((leaf.length for leaf in leaves), default=0)  # of cells of a fixed size
+        check_limit(widest * sizes.num_rows, MAX_FILE_BYTES, "unpacked bytes")
         check_limit(sizes.num_rows, MAX_EDGES, "rows")
         check_memory(sizes.num_rows * _ROW_BYTES, "its rows", "Use StochasticGraph.from_edges.")
         if not sizes.num_rows:
@@ -38,3 +51,20 @@ def read_parquet(data: bytes, options: Options, notes: Notes, build: Build[T]) -
     except (pyarrow.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"the Parquet file is damaged ({shown(str(error))})") from None
     return build(table, options, notes)
+
+
+def _unpacked_bytes(array: Any) -> int:
+    import pyarrow.compute
+
+    if not hasattr(array, "dictionary"):
+        return array.nbytes
+    lengths = pyarrow.compute.binary_length(array.dictionary).take(array.indices)
+    return pyarrow.compute.sum(lengths).as_py() or 0
+
+
+def _values(array: Any) -> list[Any]:
+    """With "" for what is missing. Cells that are equal in a dictionary share one object."""
+    if hasattr(array, "dictionary"):
+        words = array.dictionary.to_pylist()
+        return ["" if index is None else words[index] for index in array.indices.to_pylist()]
+    return ["" if x is None or x != x else x for x in array.to_pylist()]

@@ -18,6 +18,8 @@ from stochmatch_env.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_limit
 
 _MERGED = re.compile(rb"""mergeCell\s[^>]*?ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
 
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+
 
 class _CellError(Exception):
     """The value of a cell whose formula failed, which is neither a label nor a number."""
@@ -43,8 +45,11 @@ def read_workbook(data: bytes, options: Options, notes: Notes, build: Build[T]) 
             try:
                 if not header.is_complete:
                     refuse_headerless(first_rows(_rows(sheet)), options, "row")
-                rows = _rectangle(_rows(sheet), len(header.names), notes)
-                rows = _filled(rows, _merged_below(sheet, header.line), notes)
+                source = _source(sheet)
+                rows = _rectangle(
+                    _rows(sheet, _unstored_formulas(source)), len(header.names), notes
+                )
+                rows = _filled(rows, _merged_below(source, header.line), notes)
                 return build(read_table(rows, header, options, notes, "row"), options, notes)
             except InputError as error:
                 raise type(error)(f"sheet {shown(sheet.title)}, {error}") from None
@@ -80,13 +85,45 @@ def _rectangle(rows: Iterator[Row], width: int, notes: Notes) -> Iterator[Row]:
         notes.append("ignored cells to the right of the header")
 
 
-def _merged_below(sheet: Any, line: int) -> list[tuple[int, int, int, int]]:
+def _source(sheet: Any) -> bytes:
+    """The sheet's XML. A streamed sheet tells neither its merged cells nor its formulas."""
+    try:
+        with sheet._get_source() as file:
+            return file.read()
+    except Exception as error:
+        raise _damaged(error) from None
+
+
+def _unstored_formulas(source: bytes) -> dict[tuple[int, int], _CellError]:
+    """A program that writes a formula often stores no result, and the cell then looks empty."""
+    from defusedxml.ElementTree import iterparse
+    from openpyxl.utils import coordinate_to_tuple
+
+    faults = {}
+    row = 0
+    try:
+        for _, element in iterparse(io.BytesIO(source)) if _FORMULA.search(source) else ():
+            if not element.tag.endswith("}row"):
+                continue
+            row = int(element.get("r", row + 1))
+            column = 0
+            for cell in element:
+                column = coordinate_to_tuple(cell.get("r"))[1] if cell.get("r") else column + 1
+                has_result = cell.findtext("{*}v") or cell.get("t") in ("str", "inlineStr")
+                if cell.find("{*}f") is not None and not has_result:
+                    faults[row, column] = _CellError("a formula with no stored result")
+            element.clear()
+    except Exception as error:
+        raise _damaged(error) from None
+    return faults
+
+
+def _merged_below(source: bytes, line: int) -> list[tuple[int, int, int, int]]:
     """The first row and column, and the last, of each merged range. The lowest comes first."""
     from openpyxl.utils import range_boundaries
 
     try:
-        with sheet._get_source() as file:  # a streamed sheet does not list them
-            ranges = [range_boundaries(each.decode()) for each in _MERGED.findall(file.read())]
+        ranges = [range_boundaries(each.decode()) for each in _MERGED.findall(source)]
     except Exception as error:
         raise _damaged(error) from None
     return sorted(
@@ -113,7 +150,8 @@ def _filled(
         yield number, cells
 
 
-def _rows(sheet: Any) -> Iterator[Row]:
+def _rows(sheet: Any, faults: dict[tuple[int, int], "_CellError"] | None = None) -> Iterator[Row]:
+    """`faults` take the place of cells, by their row and column from 1."""
     sheet.reset_dimensions()  # a wrong declared size would cut rows off
     n_cells = 0
     try:
@@ -121,8 +159,11 @@ def _rows(sheet: Any) -> Iterator[Row]:
             n_cells += len(cells)
             check_limit(number, MAX_SHEET_ROWS, "rows")
             check_limit(n_cells, MAX_SHEET_CELLS, "cells", "Save the sheet as CSV.")
-            if cells:
-                yield number, [_value(cell) for cell in cells]
+            values = [_value(cell) for cell in cells]
+            if faults:
+                values = [faults.get((number, k), value) for k, value in enumerate(values, 1)]
+            if values:
+                yield number, values
     except InputError:
         raise
     except Exception as error:

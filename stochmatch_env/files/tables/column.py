@@ -24,6 +24,18 @@ class Column:
             fault = "the cell is empty. Fill it in, or remove the row if it is a total or a remark"
         return InputError(f"{self.place(index)}, column {shown(self.header)}: {fault}")
 
+    def select(self, indices: np.ndarray) -> "Column":
+        """Only these cells, which still know where they came from."""
+        cells = self.cells
+        kept = cells[indices] if isinstance(cells, np.ndarray) else [cells[i] for i in indices]
+        return Column(self.header, kept, lambda index: self.place(int(indices[index])))
+
+    def filled(self) -> np.ndarray:
+        """The indices of the cells that are not empty."""
+        if isinstance(self.cells, np.ndarray):
+            return np.arange(len(self.cells))
+        return np.flatnonzero([not is_missing(cell) for cell in self.cells])
+
     def require(self, ok: np.ndarray, complaint: str) -> None:
         if not ok.all():
             raise self.error(int(np.argmin(ok)), complaint)

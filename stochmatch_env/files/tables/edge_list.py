@@ -8,51 +8,56 @@ from stochmatch_env.files.options import Options
 from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.numbering import renumbered
-from stochmatch_env.files.tables.numerals import find_notation
-from stochmatch_env.files.tables.offer_log import estimate
+from stochmatch_env.files.tables.numerals import Notation, find_notation
+from stochmatch_env.files.tables.offer_log import LOG_ROLES, read_log
 from stochmatch_env.files.tables.quantities import read_quantities
 from stochmatch_env.files.tables.table import Table
 from stochmatch_env.files.tables.vertices import Vertices, per_vertex, read_vertices, refuse_repeats
 
+_EDGE_ROLES = ("probability", "weight")
+_VERTEX_ROLES = ("patience", "rate", "capacity")
+_FAR_MORE = 10  # times the largest degree, which as a patience is more likely a sum of money
+
 
 def read_edge_list(table: Table, options: Options, notes: Notes) -> RawGraph:
-    columns, spelling, expect_point, _ = table
-    ends = columns["online"], columns["offline"]
-    online, offline = (read_vertices(column, spelling, notes) for column in ends)
-    numeric = {
-        role: columns[role]
-        for role in options.schema.synonyms
-        if role in columns and role not in ("online", "offline", "answer")
-    }
+    columns = dict(table.columns)
+    online = read_vertices(columns["online"], table.spelling, notes)
+    offline = read_vertices(columns["offline"], table.spelling, notes)
     for role in ("patience", "capacity"):
-        if getattr(options, role) is not None and role in numeric:
-            notes.append(f"overrode column {shown(numeric.pop(role).header)}")
-    notation = find_notation(numeric.values(), options.decimal, notes, expect_point=expect_point)
-    values = read_quantities(numeric, notation, notes)
-    lines = _one_line_each(table, online, offline, values, options, notes)
-    if "rate" in values and spelling != "saved":
-        _note_rates(
-            values["rate"], numeric["rate"], offline if options.transpose else online, notes
-        )
+        if getattr(options, role) is not None and role in columns:
+            notes.append(f"overrode column {shown(columns.pop(role).header)}")
+    is_log = any(role in columns for role in LOG_ROLES)
+    has_counts = ("offers", "answer", "revenue") if "offers" in columns else ("revenue",)
+    numeric = [columns[x] for x in (*_EDGE_ROLES, *_VERTEX_ROLES, *has_counts) if x in columns]
+    notation = find_notation(numeric, options.decimal, notes, expect_point=table.expect_point)
+
+    pair = online.of_line * len(offline.labels) + offline.of_line
+    _, first, edge = np.unique(pair, return_index=True, return_inverse=True)
+    lines: np.ndarray | slice = first
+    if is_log:
+        ends = online.of_line[first], offline.of_line[first]
+        values = read_log(columns, edge, ends, notation, notes)
+    else:
+        given = {role: columns[role] for role in _EDGE_ROLES if role in columns}
+        values = read_quantities(given, notation, notes)
+        if len(first) == len(pair):
+            lines = slice(None)
+        else:
+            _check_repeats_agree(table, online, offline, values, first[edge], options)
+            notes.append(f"skipped {counted(len(pair) - len(first), 'repeated edge')}")
+            values = {role: each[first] for role, each in values.items()}
 
     arriving, waiting = (offline, online) if options.transpose else (online, offline)
-    remedies = {
-        "patience": f"override the column with {option('patience')}",
-        "rate": f"ignore the column with {columns_option('rate', '')}. If it is a price, give "
-        f"--columns weight={numeric['rate'].header if 'rate' in numeric else ''}",
-        "capacity": f"ignore the column with {columns_option('capacity', '')}",
-    }
-    for role, remedy in remedies.items():
-        if role in values:
-            waits = role == "capacity"
-            vertices, side, does = (
-                (waiting, "offline", "waits") if waits else (arriving, "online", "arrives")
-            )
-            advice = (
-                f"Transposed, this side {does}. " * options.transpose
-                + f"Make them agree, or {remedy}"
-            )
-            values[role] = per_vertex(values[role], numeric[role], vertices, role, side, advice)
+    for role in _VERTEX_ROLES:
+        if role in columns:
+            vertices = waiting if role == "capacity" else arriving
+            values[role] = _per_vertex(role, columns[role], vertices, notation, options, notes)
+    if table.spelling != "saved":
+        if "rate" in values:
+            _note_rates(values["rate"], columns["rate"], notes)
+        if "patience" in values:
+            degrees = np.bincount(arriving.of_line[lines])
+            _note_idle_patience(values["patience"], columns["patience"], degrees, notes)
 
     raw = RawGraph(
         options.schema.name,
@@ -69,52 +74,80 @@ def read_edge_list(table: Table, options: Options, notes: Notes) -> RawGraph:
     return renumbered(raw, table.declared, options, notes)
 
 
-def _one_line_each(
+def _check_repeats_agree(
     table: Table,
     online: Vertices,
     offline: Vertices,
     values: dict[str, np.ndarray],
+    first_of_edge: np.ndarray,
+    options: Options,
+) -> None:
+    """A published list, which is read by position, may repeat an edge if its lines agree."""
+    if options.positions and all((each == each[first_of_edge]).all() for each in values.values()):
+        return
+    try:
+        ends = table.columns["online"], table.columns["offline"]
+        refuse_repeats(online.of_line, offline.of_line, ends)
+    except InputError as error:
+        if "probability" in values:
+            raise
+        raise InputError(
+            f"{error}. If it is a log of offers, give {columns_option('answer')}"
+        ) from None
+
+
+def _per_vertex(
+    role: str,
+    column: Column,
+    vertices: Vertices,
+    notation: Notation,
     options: Options,
     notes: Notes,
-) -> np.ndarray | slice:
-    """A line for each edge, to which the edges' `values` are cut down.
-
-    A log repeats edges, and so may a published list, if its lines agree.
-    """
-    pair = online.of_line * len(offline.labels) + offline.of_line
-    answers = table.columns.get("answer")
-    _, first, edge = np.unique(pair, return_index=True, return_inverse=True)
-    own = values.keys() & {"probability", "weight"}
-    if answers is not None:
-        if "probability" in values:
-            raise InputError(
-                f"a log has no probabilities: give {columns_option('probability', '')}"
-            )
-        values["probability"] = estimate(answers, edge, notes)
-        if own:
-            notes.append("weight the mean of an edge's offers")
-            values["weight"] = np.bincount(edge, values["weight"]) / np.bincount(edge)
-        return first
-    if len(first) == len(pair):
-        return slice(None)
-    if not options.positions or any((values[x] != values[x][first][edge]).any() for x in own):
-        try:
-            refuse_repeats(
-                online.of_line, offline.of_line, (table.columns["online"], table.columns["offline"])
-            )
-        except InputError as error:
-            advice = f". If it is a log of offers, give {columns_option('answer')}"
-            raise InputError(f"{error}{advice * ('probability' not in values)}") from None
-    notes.append(f"skipped {counted(len(pair) - len(first), 'repeated edge')}")
-    values.update({role: values[role][first] for role in own})
-    return first
+) -> np.ndarray:
+    """A vertex's value may stand on any of its lines, and those that have it must agree."""
+    filled = column.filled()
+    has_value = np.zeros(len(vertices.labels), bool)
+    has_value[vertices.of_line[filled]] = True
+    side, does = ("offline", "waits") if role == "capacity" else ("online", "arrives")
+    if not has_value.all():
+        v = int(has_value.argmin())
+        place = column.place(int(np.argmax(vertices.of_line == v)))
+        raise InputError(
+            f"{place}, column {shown(column.header)}: the cell is empty, and no other line gives "
+            f"the {side} vertex {shown(vertices.labels[v])} a {role}"
+        )
+    if len(filled) < len(vertices.of_line):
+        column = column.select(filled)
+        vertices = Vertices(vertices.labels, vertices.of_line[filled])
+    remedies = {
+        "patience": f"override the column with {option('patience')}",
+        "rate": f"ignore the column with {columns_option('rate', '')}. If it is a price, give "
+        f"--columns weight={column.header}",
+        "capacity": f"ignore the column with {columns_option('capacity', '')}",
+    }
+    advice = f"Make them agree, or {remedies[role]}"
+    if options.transpose:
+        advice = f"Transposed, this side {does}. {advice}"
+    if role == "patience" and "budget" in column.header.casefold():
+        advice += f". If it is a stock, give --columns capacity={column.header}"
+    values = read_quantities({role: column}, notation, notes)[role]
+    return per_vertex(values, column, vertices, role, side, advice)
 
 
-def _note_rates(rates: np.ndarray, column: Column, arriving: Vertices, notes: Notes) -> None:
+def _note_rates(rates: np.ndarray, column: Column, notes: Notes) -> None:
     """To a hotel, a rate is a price."""
-    total = rates[np.unique(arriving.of_line, return_index=True)[1]].sum()
-    header = column.header
     notes.append(
-        f"column {shown(header)} implies {total:,.6g} i.i.d. arrivals (if it is a price, give "
-        f"--columns weight={header})"
+        f"column {shown(column.header)} implies {rates.sum():,.6g} i.i.d. arrivals (if it is a "
+        f"price, give --columns weight={column.header})"
     )
+
+
+def _note_idle_patience(
+    patience: np.ndarray, column: Column, degrees: np.ndarray, notes: Notes
+) -> None:
+    """To an advertiser, a budget is money."""
+    if patience.max() >= _FAR_MORE * degrees.max():
+        notes.append(
+            f"a patience of {patience.max():,.0f} far exceeds any degree, the largest being "
+            f"{degrees.max():,} (if it is a stock, give --columns capacity={column.header})"
+        )

@@ -2,11 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, listed, shown
 from stochmatch_env.files.options import Options, is_position
+from stochmatch_env.files.schema import SPREAD, Schema
+from stochmatch_env.files.tables.labels import tidy
 
 EDGE_LIST_FORMAT = 2  # has capacities. A graph without them is still written as format 1
 # The format number heads an empty last column. Unlike a comment line, that troubles no other
@@ -28,7 +30,23 @@ def candidates(header: Sequence[str], options: Options) -> dict[str, list[int]]:
         role = role_of.get(_key(_UNIT.sub("", text)))
         if role and role not in named and position not in taken:
             found.setdefault(role, []).append(position)
-    return {role: positions for role, positions in found.items() if positions}
+    found = {role: positions for role, positions in found.items() if positions}
+    for stand_in, role in options.schema.stand_ins:
+        if stand_in in found and role not in found and role not in named:
+            found[role] = found.pop(stand_in)
+    return found if options.schema.keys[1] in found else _with_spread(found, header, options.schema)
+
+
+def _with_spread(
+    found: dict[str, list[int]], header: Sequence[str], schema: Schema
+) -> dict[str, list[int]]:
+    """Add the columns that are headed by a label, as in a wide table."""
+    in_any_case = {label.casefold(): label for label in sorted(schema.spread)}
+    for position, text in enumerate(map(tidy, header)):
+        label = text if text in schema.spread else in_any_case.get(text.casefold())
+        if label and position not in found.get(schema.keys[0], ()):
+            found.setdefault(SPREAD + label, []).append(position)
+    return found
 
 
 def assign_roles(
@@ -36,12 +54,12 @@ def assign_roles(
 ) -> dict[str, int]:
     """The position of each role's column. If `keyed`, the schema's keys must have one."""
     found = candidates(header, options)
-    required = options.schema.keys * keyed
+    required = options.schema.keys
     present = listed([text for text in header if text]) or "none"
     for role, name in options.headers.items():
         if name and role not in found:
             raise InputError(f"no column {shown(name)} for {role}. The columns are {present}")
-    if missing := [role for role in required if role not in found]:
+    if keyed and (missing := options.schema.missing_keys(found)):
         raise InputError(
             f"no {' or '.join(missing)} column among {present}. Add a header, or say which "
             f"column is which with {columns_option(missing[0])}. If the first line is no header, "
@@ -57,12 +75,17 @@ def assign_roles(
             )
         if roles.setdefault(position, role) != role:
             raise InputError(f"{shown(header[position])} is both {roles[position]} and {role}")
-        if _key(header[position]) not in (role, str(position + 1)):
+        if _key(header[position]) not in (role, str(position + 1)) and not role.startswith(SPREAD):
             notes.append(f"{role} from {shown(header[position])}")
-    others = [text for i, text in enumerate(header) if text and i not in roles]
-    if ignored := [text for text in others if not _FORMAT.fullmatch(text)]:
+    positions = {role: position for position, role in roles.items()}
+    if ignored := [text for text in unused(header, positions) if not _FORMAT.fullmatch(text)]:
         notes.append(f"ignored column{'s' * (len(ignored) > 1)} {listed(ignored)}")
-    return {role: position for position, role in roles.items()}
+    return positions
+
+
+def unused(header: Sequence[str], positions: Mapping[str, int]) -> tuple[str, ...]:
+    """The headers of the columns that have no role."""
+    return tuple(text for i, text in enumerate(header) if text and i not in positions.values())
 
 
 def format_column(header: Sequence[str]) -> int | None:

@@ -66,7 +66,7 @@ def _named(row: Row, options: Options) -> Header:
     remark = ""
     if number := next((name for name in names if number_in(name) is not None), None):
         remark = f"took the line with {shown(number)} for the header, though that looks like data"
-    return Header(row[0], names, roles, roles.issuperset(options.schema.keys), remark=remark)
+    return Header(row[0], names, roles, not options.schema.missing_keys(roles), remark=remark)
 
 
 def _by_position(top: list[Row], options: Options) -> Header:
@@ -102,6 +102,7 @@ def _matrix(top: list[Row]) -> Header | None:
     line, names = top[0]
     below = [cells for _, cells in top[1:]]
     filled = [cell for cells in below for cell in cells[1:] if not is_missing(cell)]
+    filled = [cell for cell in filled if not isinstance(cell, Exception)]  # a formula that failed
     if (
         not filled
         or _share_of_chances(filled) < 0.7

@@ -11,7 +11,7 @@ import numpy as np
 from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.column import Column
-from stochmatch_env.files.tables.headers import assign_roles, format_column
+from stochmatch_env.files.tables.headers import assign_roles, format_column, unused
 from stochmatch_env.files.tables.table import Header, Table
 from stochmatch_env.files.text import Text
 
@@ -35,7 +35,7 @@ def read_plain_table(
     marker = format_column(header.names)
     positions = assign_roles(header.names, options, notes)
     notes += [header.remark] * bool(header.remark)
-    keys = (*options.schema.keys, "answer")
+    keys = (*options.schema.keys, *options.schema.texts)
     types = {i: "O" if role in keys else "f8" for role, i in positions.items()}
     fields = [(str(i), types.get(i, "U1")) for i in range(len(header.names))]
     between = None if separator == " " else separator
@@ -52,4 +52,6 @@ def read_plain_table(
         role: Column(header.names[i], values[role].tolist() if role in keys else values[role], str)
         for role, i in positions.items()
     }
-    return Table(columns, "typed" if marker is None else "saved")
+    return Table(
+        columns, "typed" if marker is None else "saved", unused=unused(header.names, positions)
+    )

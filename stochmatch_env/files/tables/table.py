@@ -10,7 +10,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, listed, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.column import Column, columns_of, is_blank, is_missing
-from stochmatch_env.files.tables.headers import assign_roles, format_column
+from stochmatch_env.files.tables.headers import assign_roles, format_column, unused
 from stochmatch_env.files.tables.labels import Spelling
 from stochmatch_env.limits import MAX_SHEET_CELLS, check_limit
 
@@ -42,6 +42,7 @@ class Table(NamedTuple):
     spelling: Spelling
     expect_point: bool = False  # whether 1.234 is a decimal, if nothing else in it tells
     declared: tuple[int, int] | None = None  # the counts of vertices, if a comment gives them
+    unused: tuple[str, ...] = ()  # the headers of the columns that have no role
 
 
 T = TypeVar("T")
@@ -102,7 +103,11 @@ def read_table(
         notes.append(f"line {first_of_width[narrowest][0]} has fewer cells than the header")
 
     columns = columns_of([header.names[i] for i in positions.values()], picked, lines, unit)
-    return Table(dict(zip(positions, columns, strict=True)), "typed" if marker is None else "saved")
+    return Table(
+        dict(zip(positions, columns, strict=True)),
+        "typed" if marker is None else "saved",
+        unused=unused(header.names, positions),
+    )
 
 
 def typed_table(
@@ -115,10 +120,9 @@ def typed_table(
     """From a source that has columns already. Only those with a role are asked for."""
     header = [str(name).strip() for name in names]
     spelling: Spelling = "exact" if format_column(header) is None else "saved"
-    positions = assign_roles(header, options, notes).items()
-    return Table(
-        {role: Column(header[i], cells(i), place) for role, i in positions}, spelling, True
-    )
+    positions = assign_roles(header, options, notes)
+    columns = {role: Column(header[i], cells(i), place) for role, i in positions.items()}
+    return Table(columns, spelling, expect_point=True, unused=unused(header, positions))
 
 
 def _read_matrix(rows: Iterable[Row], header: Header, unit: str) -> Table:

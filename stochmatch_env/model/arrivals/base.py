@@ -47,3 +47,7 @@ class ArrivalModel(ABC):
     def period_at(self, time: object, through: float = 0.0) -> int:
         """The number of the period at a time that a user gives."""
         return checks.as_count(time, "period", 0)
+
+    def position_of(self, period: int) -> tuple[object, float]:
+        """The arguments for which `period_at` gives this period."""
+        return period, 0.0

@@ -1,8 +1,6 @@
 """Time-varying arrivals: independent periods, each with its own chances."""
 
 import hashlib
-import re
-from bisect import bisect_left
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,6 +17,7 @@ from stochmatch_env.model.arrivals.process import Countdown, IndependentDraws, I
 from stochmatch_env.model.arrivals.sampling import Sampler
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.labelled import Labels, Side, axis_labels
+from stochmatch_env.times.calendar import Calendar
 
 ROUNDING = 1e-6  # by which a period's chances may sum to more than 1
 
@@ -32,6 +31,7 @@ class TimeVarying(ArrivalModel):
         chances: a matrix, periods by online vertices.
         labels: what each period is part of, such as its day.
         online_labels: of the columns, by which a `Problem` aligns them with its graph's rows.
+        dayfirst: whether a label such as 3/4/2026 is in April, if the labels leave that in doubt.
 
     A pandas frame brings both kinds of label.
     """
@@ -41,13 +41,17 @@ class TimeVarying(ArrivalModel):
     chances: np.ndarray
     labels: Labels = ()
     online_labels: Labels = ()
+    dayfirst: bool | None = None
 
     def __init__(
         self,
         chances: ArrayLike,
         labels: Iterable[object] = (),
         online_labels: Iterable[object] = (),
+        dayfirst: bool | None = None,
     ) -> None:
+        if dayfirst is not None:
+            object.__setattr__(self, "dayfirst", bool(dayfirst))
         object.__setattr__(self, "chances", _as_chances(chances))
         if columns := tuple(map(str, online_labels)) or axis_labels(chances, 2, 1):
             object.__setattr__(self, "online_labels", columns)
@@ -70,7 +74,7 @@ class TimeVarying(ArrivalModel):
         if not self.online_labels:
             return self
         order = Side("online", graph.online_labels).order(self.online_labels, "chances")
-        return TimeVarying(self.chances[:, order], self.labels, graph.online_labels)
+        return TimeVarying(self.chances[:, order], self.labels, graph.online_labels, self.dayfirst)
 
     def process_on(self, graph: StochasticGraph) -> "DrawsByPeriod":
         if (columns := self.chances.shape[1]) != graph.n_online:
@@ -89,25 +93,23 @@ class TimeVarying(ArrivalModel):
         return self.period_of(time, through) if self.labels else super().period_at(time)
 
     def period_of(self, label: object, through: float = 0.0) -> int:
-        """The period that lies this share of the way through those with the label.
+        """The number of the period that is under way at some time.
 
-        Where labels are rising numbers or ISO dates, one that is left out ends as the next begins.
+        Args:
+            label: one of `labels`, or any time that can be compared with them, such as a
+                `datetime`. A time between two labels gives the first period of the later one.
+            through: the share of that label's periods that is over.
         """
         if not 0 <= through <= 1:
             raise InputError(f"through must be a share from 0 to 1, not {through!r}")
-        text = str(label)
-        labels = self.labels
-        if text in labels:
-            return labels.index(text) + int(through * labels.count(text))
-        times = [time_of(each) for each in (text, *dict.fromkeys(labels))]
-        if (
-            labels
-            and None not in times
-            and len(set(map(type, times))) == 1
-            and times[1:] == sorted(times[1:])
-        ):
-            return bisect_left(labels, times[0], key=time_of)
-        raise checks.unknown_name(text, "period", dict.fromkeys(labels))
+        return self._calendar.period_of(label, through)
+
+    def position_of(self, period: int) -> tuple[object, float]:
+        return self._calendar.position_of(period) if self.labels else super().position_of(period)
+
+    @cached_property
+    def _calendar(self) -> Calendar:
+        return Calendar(self.labels, self.dayfirst)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TimeVarying) and np.array_equal(self.chances, other.chances)
@@ -176,13 +178,6 @@ class DrawsByPeriod(IndependentDraws):
     @property
     def notes(self) -> dict[str, str]:
         return {"demand": self.demand_key}
-
-
-def time_of(label: str) -> Any:
-    """What a number or an ISO date is sorted by, or None for any other label."""
-    if re.fullmatch(r"-?[0-9]{1,15}(\.[0-9]+)?", label):
-        return float(label)
-    return label if re.fullmatch(r"\d{4}-\d\d-\d\d([ T]\d\d:.*)?", label) else None
 
 
 def _checksum(chances: np.ndarray) -> str:

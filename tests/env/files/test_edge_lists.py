@@ -81,7 +81,7 @@ def test_summary_gives_sizes_and_defaults(read, tmp_path):
     assert read("online,offline,p,colour\na,x,0.5,red\na,y,0,blue\n").summary == (
         f"Read {tmp_path / 'offers.csv'} as an edge list: 1 online × 2 offline vertices, 1 edge; "
         "probability from 'p'; ignored column 'colour'; no edge for 1 pair of probability 0; "
-        "weight 1 by default; patience 1 by default"
+        "weight 1 by default; patience 1 by default; capacity 1 by default"
     )
 
 

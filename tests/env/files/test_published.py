@@ -204,19 +204,6 @@ def test_row_names_and_comments_under_a_header(text, read):
     assert edges_of(read(text).graph) == {("ann", "suite"): (0.3, 1)}
 
 
-def test_a_log_gives_probabilities_by_laplaces_rule(read, refusal):
-    columns = {"online": "guest", "offline": "room", "answer": "accepted"}
-    graph = sm.load_graph(DATA / "files" / "offer-log.csv", columns=columns)
-    assert edges_of(graph) == {("ann", "double"): (4 / 6, 1), ("bob", "suite"): (1 / 3, 1)}
-    log = "guest,room,accepted,weight,stock\na,x,Yes,10,2\nb,x,no,1,2\na,x,FALSE,30,2\n"
-    assert edges_of(read(log, columns=columns).graph) == {
-        ("a", "x"): (0.5, 20),
-        ("b", "x"): (1 / 3, 1),
-    }
-    assert "'maybe' is not an answer" in refusal(log.replace("no", "maybe"), columns=columns)
-    assert "--columns answer=" in refusal(log, columns=columns | {"answer": ""})
-
-
 def workbook(rows, *merged):
     sheet = (book := Workbook()).active
     for row in rows:

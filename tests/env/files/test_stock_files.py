@@ -115,10 +115,10 @@ def test_the_summary_names_what_has_no_demand_and_whose_order_it_is(demand):
         ("period,type,count\n1,ann,-1\n", "is negative"),
         ("period,type,count\n1,ann,1e12\n", "periods is past the limit"),
         ("period,type,chance\n1,ann,1\n99999999999,ann,1\n", "periods is past the limit"),
-        ("period,type\n1,ann\n", "needs a chance column or a count column"),
+        ("period,type,n\n1,ann,5\n", "needs a chance column or a count column"),
         ("period,type,chance,count\n1,ann,1,1\n", "and only one"),
         ("online,offline,p\nann,0,1\n", "no period column"),
-        ("day,type,count\ntue,ann,1\nmon,bob,1\ntue,bob,1\n", "'tue' is out of the order"),
+        ("day,type,count\neve,ann,1\nam,bob,1\neve,bob,1\n", "'eve' is out of the order"),
         ("1 1 5 2\n0 w 0 0 1 1 1 1\n0 t 0 0 1 1\n", "not a table of period,type,chance"),
     ],
 )

@@ -39,7 +39,8 @@ def test_a_table_among_titles_remarks_and_other_sheets(read, offers):
     assert reading.graph == offers
     assert reading.summary.endswith(
         "sheet 'May', not 'Notes'; skipped 1 row above the header; ignored cells to the right of "
-        "the header; thousands separators in 'weight'"
+        "the header; thousands separators in 'weight'; "
+        "capacity 1 by default"
     )
 
 
