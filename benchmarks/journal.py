@@ -20,8 +20,8 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         paths = [Path(folder, name) for name in ("early", "late", "plain")]
         early, late = (sm.Matcher(Greedy(), PROBLEM, journal=path) for path in paths[:2])
-        sell(early, EARLY)
-        sell(late, LATE)
+        fill(early, EARLY)
+        fill(late, LATE)
         with closing(sqlite3.connect(paths[2], isolation_level=None)) as plain:
             plain.execute("PRAGMA journal_mode = TRUNCATE")
             plain.execute("CREATE TABLE calls (text)")
@@ -46,6 +46,15 @@ def sell(matcher: sm.Matcher, turns: int) -> None:
         turn = matcher.open("0")
         turn.propose()
         turn.report(number % 2 == 0)
+
+
+def fill(matcher: sm.Matcher, turns: int) -> None:
+    """Sell without waiting for the disk, which would take minutes. These turns are not timed."""
+    connection = matcher._session._journal._connection
+    (usual,) = connection.execute("PRAGMA synchronous").fetchone()
+    connection.execute("PRAGMA synchronous = OFF")
+    sell(matcher, turns)
+    connection.execute(f"PRAGMA synchronous = {usual}")
 
 
 def insert(connection: sqlite3.Connection, count: int) -> None:
