@@ -17,9 +17,12 @@ from stochmatch_env.times.reading import CYCLES, FILE_ORDER_OPTION, Kind, LabelE
 ORDERS = ("file", "rising", "falling")
 
 _ORDER_OPTION = "--period-order file, rising or falling (order= in Python)"
-_COUNTS_DOWN = re.compile(r"before|left|remaining|to.?go|ahead|prior|lead|countdown", re.IGNORECASE)
+_COUNTS_DOWN = re.compile(
+    r"before|left|remaining|until|ahead|advance|prior|lead|countdown|to.?go|s[ _](to|out)(\b|_)",
+    re.IGNORECASE,
+)
 _SHORTEST_CYCLE = 6  # the last day of a week that counts from 0
-_TOO_LARGE_FOR_A_COUNTDOWN = 1_900  # years, and the serial numbers of dates
+_LOWEST_DATE = 1_900  # years and the serial numbers of dates neither count down nor wrap
 
 
 class Lines(NamedTuple):
@@ -101,7 +104,7 @@ def _of_numbers(lines: Lines, numbers: np.ndarray, rising: np.ndarray) -> tuple[
     if _is_followed(lines, rising):
         return rising, "numbers that count up"
     if _is_followed(lines, falling):
-        if numbers[0] >= _TOO_LARGE_FOR_A_COUNTDOWN:
+        if numbers[0] >= _LOWEST_DATE:
             raise InputError(
                 f"the periods fall, but look like dates or years. Give {_ORDER_OPTION}"
             )
@@ -109,6 +112,7 @@ def _of_numbers(lines: Lines, numbers: np.ndarray, rising: np.ndarray) -> tuple[
 
     # No cycle in common use is shorter than a week, but for the four quarters.
     could_wrap = numbers[-1] >= _SHORTEST_CYCLE or (len(numbers) > 3 and max(np.diff(numbers)) == 1)
+    could_wrap = could_wrap and numbers[0] < _LOWEST_DATE
     if could_wrap and (start := _start_in_file(lines, numbers, rising)) is not None:
         return _from(start, rising), f"numbers that wrap after {numbers[-1]:g}, as in the file"
     steps = np.diff(rising)

@@ -19,6 +19,7 @@ DAY = 86_400.0  # seconds
 DAYFIRST_OPTION = "--dayfirst or --monthfirst (dayfirst=True or False in Python)"
 FILE_ORDER_OPTION = "--period-order file (order='file' in Python)"
 
+_QUARTER_YEAR = 92 * DAY
 _NUMBER = re.compile(r"[-+]?[0-9]{1,15}([.,][0-9]+)?")
 _NAMED_NUMBER = re.compile(r"([^0-9]*)([0-9]{1,15})([^0-9]*)")  # as in "week 12"
 _DIGIT_DATE = re.compile(
@@ -27,7 +28,16 @@ _DIGIT_DATE = re.compile(
 _WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.IGNORECASE)
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?: ?[ap]m)?) ?[-–] ?\d\d?:\d\d(?: ?[ap]m)?$", re.IGNORECASE)
+_MONTH_AND_YEAR = re.compile(r"([A-Za-z]{3,9})(?:-| ?')(\d\d)")  # as in "Mar-26"
 _WORDS = re.compile(r"[^\W\d]+")
+_UNKNOWN_TO_DATEUTIL = {
+    "tues": "Tue",
+    "weds": "Wed",
+    "thur": "Thu",
+    "thurs": "Thu",
+    "noon": "12:00",
+    "midnight": "0:00",
+}
 # Whatever a label leaves out comes from these. Both are in leap years and in long months.
 _DEFAULT = datetime(2000, 1, 1)
 _OTHER_DEFAULT = datetime(2004, 3, 2, 1)
@@ -99,6 +109,8 @@ def read_column(labels: Sequence[str], dayfirst: bool | None = None) -> Column |
         return Column(numbers)
     if _are_ranges(labels):
         return None
+    if (months := _as_run_of_months(labels)) is not None:
+        return Column(months)
     if not any(map(_digit_date, labels)):
         return _of_one_kind(labels, [_read(label, False) for label in labels], None)
 
@@ -106,6 +118,8 @@ def read_column(labels: Sequence[str], dayfirst: bool | None = None) -> Column |
     readings = {each: [_read(label, each) for label in labels] for each in conventions}
     chosen = min(readings, key=lambda each: readings[each].count(None))
     column = _of_one_kind(labels, readings[chosen], chosen)
+    if column is not None and dayfirst is None:
+        _check_year_is_last(labels, column)
     rival = readings.get(not chosen)
     if column is None or rival is None or None in rival or rival == column.times:
         return column
@@ -166,10 +180,38 @@ def _named_numbers(labels: Sequence[str]) -> list[Time] | None:
 
 
 def _are_ranges(labels: Sequence[str]) -> bool:
-    """Such as the hours 9-10 and 10-11, each of which begins where the last ends."""
+    """Such as the hours 9-10 and 10-11, or 4-7 and 1-3 days before, which lie end to end."""
     found = [match for label in labels if (match := re.fullmatch(r"(\d+) ?- ?(\d+)", label))]
-    chained = all(int(earlier[2]) == int(later[1]) for earlier, later in pairwise(found))
-    return len(found) == len(labels) > 1 and chained
+    ranges = [(int(match[1]), int(match[2])) for match in found]
+    go_round = all(end == start for (_, end), (start, _) in pairwise(ranges))
+    adjoin = all(start - end in (0, 1) for (_, end), (start, _) in pairwise(sorted(ranges)))
+    return len(found) == len(labels) > 1 and (go_round or adjoin)
+
+
+def _as_run_of_months(labels: Sequence[str]) -> list[Time] | None:
+    """Spreadsheets write March 2026 as Mar-26. That is no day, if the months then lie close."""
+    found = [match for label in labels if (match := _MONTH_AND_YEAR.fullmatch(label))]
+    months = [time for match in found if (time := _read(f"{match[1]} 20{match[2]}", False))]
+    if len(months) == len(labels) > 1 and _longest_step(months) <= _QUARTER_YEAR:
+        return months
+    return None
+
+
+def _check_year_is_last(labels: Sequence[str], column: Column) -> None:
+    """As day-month-year, the dates 26-03-09 and 26-03-10 would lie a whole year apart."""
+    short = [label for label in labels if re.match(r"\d\d([./-])\d\d\1\d\d(?!\d)", label)]
+    year_first = [time for label in short if (time := _read(f"20{label}", False))]
+    if len(year_first) == len(labels) and _longest_step(year_first) < _longest_step(column.times):
+        raise LabelError(
+            labels[0],
+            "could have its year first. If it has, write the years in full. If not, give "
+            f"{DAYFIRST_OPTION}",
+        )
+
+
+def _longest_step(times: Sequence[Time]) -> float:
+    keys = sorted(time.key for time in times)
+    return max((later - earlier for earlier, later in pairwise(keys)), default=0)
 
 
 def _compact_date(label: str) -> Time | None:
@@ -204,13 +246,9 @@ def _settled(labels: Sequence[str], one: Column, other: Column) -> Column:
     def order(column: Column) -> list[int]:
         return sorted(range(len(labels)), key=lambda index: column.times[index].key)
 
-    def longest_step(column: Column) -> float:
-        keys = sorted(time.key for time in column.times)
-        return max((later - earlier for earlier, later in pairwise(keys)), default=0)
-
-    run, spread = sorted((one, other), key=longest_step)
+    run, spread = sorted((one, other), key=lambda column: _longest_step(column.times))
     could_be_months = all(map(month_from, spread.times))
-    is_run = longest_step(run) <= 7 * DAY < longest_step(spread)
+    is_run = _longest_step(run.times) <= 7 * DAY < _longest_step(spread.times)
     if order(one) == order(other) and is_run and not could_be_months:
         return run
     doubtful = next(x for x, a, b in zip(labels, one.times, other.times, strict=True) if a != b)
@@ -261,6 +299,7 @@ def _parsed(text: str) -> Time | None:
     """A field is in the text if it comes out the same under two different defaults."""
     from dateutil.parser import parse, parserinfo
 
+    text = _WORDS.sub(lambda word: _UNKNOWN_TO_DATEUTIL.get(word[0].lower(), word[0]), text)
     text, ends_the_day = re.subn(r"(?<![\d:])24(?=:00(:00)?$)", "00", text)
     moment, other = (
         parse(text, default=default, tzinfos=lambda name, offset: offset)

@@ -76,6 +76,10 @@ def test_the_counts_go_with_their_days_in_every_layout():
         "2026-03-09T23:00:00+02:00|2026-03-09T22:00:00Z|2026-03-09 18:00:00.5-05",
         "2025-12|2026-01|2026-10",
         "Dec 2025|Jan 2026|February 2026",
+        "Dec-25|Jan-26|Feb-26",
+        "Mar-30|Mar-31|Apr-01",
+        "Tues|Weds|Thurs",
+        "9am|noon|1pm",
         "12/2025|01/2026|02/2026",
         "2025-W52|2026-W01|2026-W10",
         "Q4 2025|Q1 2026|Q2 2026",
@@ -123,6 +127,8 @@ def _rises(listed):
         "Jul|Oct|Jan|Apr",
         "22:00|06:00|14:00",
         "9-10|10-11|11-12",
+        "8-14|4-7|1-3",
+        "Jan-26|Apr-26|Jul-26|Oct-26|Jan-27",
         "early|peak|late",
     ],
 )
@@ -132,8 +138,12 @@ def test_a_countdown_a_wrap_and_names_keep_the_files_order(order):
 
 def test_numbers_that_are_plainly_shuffled_are_sorted_and_a_header_can_reverse_them():
     assert played(demand_for("3|6|4|7|5")) == "3|4|5|6|7"
+    assert played(demand_for("202612|202701|202611")) == "202611|202612|202701"
     assert played(demand_for("day 1|day 10|day 2|day 3")) == "day 1|day 2|day 3|day 10"
     assert played(demand_for("0|1|2", "days_before")) == "2|1|0"
+    for header in ("days_to_arrival", "weeks out", "hours until", "days total"):
+        order = played(demand_for("0|1|2", header, columns={"period": header}))
+        assert order == ("0|1|2" if header == "days total" else "2|1|0")
 
 
 def test_a_countdown_is_seen_in_a_table_that_is_sorted_by_type():
@@ -151,6 +161,7 @@ def test_a_countdown_is_seen_in_a_table_that_is_sorted_by_type():
         ("1/1/2026|2/1/2026|3/1/2026", "--dayfirst or --monthfirst"),
         ("13/3/2026|14/3/2026|3/15/2026", "row 2.*'3/15/2026' cannot be read like '13/3/2026'"),
         ("2026-03-09|2026-03-10|2026-02-30", "'2026-02-30' cannot be read like"),
+        ("25-12-31|26-01-01", "could have its year first"),
         ("mon|tue|wensday", "'wensday' cannot be read like 'mon'"),
         ("2|1|52|51", "mostly count down.*--period-order"),
         ("2026|2025|2024", "look like dates or years"),
