@@ -32,15 +32,15 @@ def retire(package: str, *modules: str) -> None:
 
 def remembered(memo: dict[Hashable, Any], key: Hashable, compute: Callable[[], T]) -> T:
     """`memo[key]`, which is computed first if it is missing or of a retired class."""
-    if key not in memo or isinstance(memo[key], _Retired):
+    if key not in memo or isinstance(memo[key], Retired):
         memo[key] = compute()
     return memo[key]
 
 
-class _Retired:
-    """What an object of a retired module is unpickled as."""
+class Retired:
+    """What an object is unpickled as if its class is gone."""
 
-    def __new__(cls, *fields: object) -> "_Retired":
+    def __new__(cls, *fields: object) -> "Retired":
         return super().__new__(cls)
 
 
@@ -62,7 +62,7 @@ class _Finder(MetaPathFinder, Loader):
 def _retired_class(name: str) -> type:
     if not name.lstrip("_")[:1].isupper():
         raise AttributeError(name)
-    return _Retired
+    return Retired
 
 
 _finder = _Finder()

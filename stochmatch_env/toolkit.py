@@ -17,7 +17,7 @@ that extends the package, and may change between releases.
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
-| move a module | `keep_paths`, `retire` |
+| move a module | `keep_paths`, `retire`, `Retired` |
 """
 
 from stochmatch_env.atomic import leftovers_in, replacing, write_text
@@ -63,7 +63,7 @@ from stochmatch_env.model.graph import writer_for
 from stochmatch_env.model.observation import observation_space, plain_width, units_left
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.model.tracking import ArrivalTracker
-from stochmatch_env.moved import keep_paths, retire
+from stochmatch_env.moved import Retired, keep_paths, retire
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.kernel import NO_PROBE, State
 from stochmatch_env.rules.pool import Pool

@@ -33,8 +33,9 @@ def test_each_task_has_its_recorded_test_graphs():
 def test_public_names_arguments_and_flags_only_grow():
     now = released.interface()
     assert now.keys() <= RECORD["interface"].keys()
-    for name in RECORD["interface"].keys() - now.keys():  # a method that is now inherited
-        now[name] = " ".join(inspect.signature(pkgutil.resolve_name(name)).parameters)
+    for name in RECORD["interface"].keys() - now.keys():  # a member that is now inherited
+        member = pkgutil.resolve_name(name)
+        now[name] = " ".join(inspect.signature(member).parameters if callable(member) else [])
     for name, words in RECORD["interface"].items():
         before, after = words.split(), now[name].split()
         if before[-1:] == after[-1:] == ["options"]:  # taken by keyword, and written last

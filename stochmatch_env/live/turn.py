@@ -20,24 +20,24 @@ class Turn:
 
     number: int
     label: str
-    _session: Session = field(repr=False)
+    _day: Session = field(repr=False)
 
     @property
     def is_open(self) -> bool:
         """False once the turn is over, or its hold has expired."""
-        return self.number in self._session.current().turns
+        return self.number in self._day.current().turns
 
     @property
     def offer(self) -> str | None:
         """The offline vertex of which a unit is held for this turn."""
-        return self._offer_in(self._session.current())
+        return self._offer_in(self._day.current())
 
     def propose(self) -> str | None:
         """The offline vertex to probe now, or None if the turn is over. Asking twice is safe.
 
         A unit is held for the offer until its outcome is reported, or the hold expires.
         """
-        with self._session.call() as state:
+        with self._day.call() as state:
             if self.number in state.turns and self._offer_in(state) is None:
                 state.propose(self.number)
             return self._offer_in(state)
@@ -48,7 +48,7 @@ class Turn:
         Raises:
             InputError: if there is no offer, or its hold has expired. Nothing is matched then.
         """
-        with self._session.call() as state:
+        with self._day.call() as state:
             if self.number in state.expired:
                 raise InputError(
                     f"the hold for turn {self.number} has expired, and its unit may be sold: open "
@@ -62,7 +62,7 @@ class Turn:
 
     def leave(self) -> None:
         """End the turn early, without making any probe that was proposed."""
-        with self._session.call() as state:
+        with self._day.call() as state:
             if self.number in state.turns:
                 state.leave(self.number)
 

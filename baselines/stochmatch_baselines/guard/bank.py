@@ -12,6 +12,7 @@ from stochmatch_env.toolkit import (
     ArrivalTracker,
     Edges,
     Oracle,
+    Retired,
     add_candidate,
     choose,
     inlined,
@@ -19,6 +20,7 @@ from stochmatch_env.toolkit import (
 )
 
 _NO_VERTEX = -1
+_Accounts = Retired  # which earlier pickles of a guard name
 
 
 class Bank:
