@@ -184,9 +184,7 @@ def _carry_turns_over(state: MatcherState, visits: list[_Visit]) -> None:
         visits[-1] = visits[-1]._replace(period=state.time - 1)
     for number, turn in state.turns.items():
         turn.arrival = state.arrival_of(*visits[number])
-        turn.units = state.free.copy()
-        if turn.held is not None:
-            turn.units[turn.held] += 1
+        turn.units = state.units_for(turn)
         if turn.plan:
             shown = state.rules.show(turn.arrival, np.ones_like(state.free), turn.failed)
             turn.plan = [u for u in turn.plan if shown and shown.action_mask[0, u]]

@@ -109,6 +109,13 @@ class MatcherState:
         alone = StochasticGraph.from_edges((1, n_offline), [0] * len(stranger[0]), *stranger)
         return Arrival.of_stranger(time, n_online, alone)
 
+    def units_for(self, turn: OpenTurn) -> np.ndarray:
+        """Policies price a vertex as a turn begins, so none may come back within it."""
+        units = self.free.copy()
+        if turn.held is not None:
+            units[turn.held] += 1
+        return units if turn.units is None else np.minimum(units, turn.units)
+
     def sell(self, turn: OpenTurn) -> None:
         """Book the turn's offer as accepted. Its unit was held, and so is not free already."""
         self.matches.append((turn.label, self.offline[cast(int, turn.held)]))
@@ -125,7 +132,7 @@ class MatcherState:
     def propose(self, number: int) -> None:
         turn = self.turns[number]
         if turn.plan is None:
-            units = self._units_for(turn)
+            units = self.units_for(turn)
             offer, turn.failed = self._ask(turn.arrival, units, turn.failed)
             turn.units = units
             self._hold(number, offer)
@@ -159,7 +166,7 @@ class MatcherState:
     def plan(self, number: int) -> None:
         turn = self.turns[number]
         plan = list[int]()
-        units = self._units_for(turn)
+        units = self.units_for(turn)
         failed = turn.failed
         offer = turn.held
         while True:
@@ -201,13 +208,6 @@ class MatcherState:
             self.free[turn.held] += 1
             del self.held_since[number]
         del self.turns[number]
-
-    def _units_for(self, turn: OpenTurn) -> np.ndarray:
-        """Policies price a vertex as a turn begins, so none may come back within it."""
-        units = self.free.copy()
-        if turn.held is not None:
-            units[turn.held] += 1
-        return units if turn.units is None else np.minimum(units, turn.units)
 
     def _ask(
         self, arrival: Arrival, units: np.ndarray, failed: list[int]
