@@ -22,6 +22,7 @@ from stochmatch_env.files import (
     read_graph,
 )
 from stochmatch_env.instances import examples, families
+from stochmatch_env.instances.backtests import Backtest, task_from_log
 from stochmatch_env.instances.gallery import hard_graphs
 from stochmatch_env.instances.sampling import sample_subgraph
 from stochmatch_env.instances.tasks import TASKS, Task, get_task
@@ -30,7 +31,7 @@ from stochmatch_env.lp.new import lp_new
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.lp.standard import lp_std
 from stochmatch_env.lp.subsets import lp_dp, lp_rel
-from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder, TimeVarying
+from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder, Replay, TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Briefing, Problem
@@ -41,6 +42,7 @@ __all__ = [
     "IID",
     "TASKS",
     "Adversarial",
+    "Backtest",
     "BatchPolicy",
     "Briefing",
     "Estimate",
@@ -58,6 +60,7 @@ __all__ = [
     "ProbeListActions",
     "Problem",
     "RandomOrder",
+    "Replay",
     "Result",
     "SettingError",
     "Solution",
@@ -86,6 +89,7 @@ __all__ = [
     "read_demand",
     "read_graph",
     "sample_subgraph",
+    "task_from_log",
 ]
 
 register_environments()

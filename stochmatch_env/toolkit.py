@@ -14,6 +14,7 @@ that extends the package, and may change between releases.
 | play episodes | `play`, `run_jobs`, `realised`; the rules: `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
+| claim a ratio | `proved`, on a `guarantee` method |
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
@@ -29,12 +30,13 @@ from stochmatch_env.evaluation.adjusting import adjusted
 from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.parallel import run_jobs
-from stochmatch_env.evaluation.playing import play, play_measured
+from stochmatch_env.evaluation.playing import play, play_measured, run
 from stochmatch_env.evaluation.policy import (
     Counting,
     PolicyLike,
     as_policy,
     has_batched_form,
+    proved,
     start_batch,
 )
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
@@ -60,7 +62,12 @@ from stochmatch_env.model.arrivals import (
 from stochmatch_env.model.arrivals.process import Countdown
 from stochmatch_env.model.edges import Edges, ranges
 from stochmatch_env.model.graph import writer_for
-from stochmatch_env.model.observation import observation_space, plain_width, units_left
+from stochmatch_env.model.observation import (
+    RUNNING_COUNTS,
+    observation_space,
+    plain_width,
+    units_left,
+)
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.moved import Retired, keep_paths, retire

@@ -12,7 +12,7 @@ from stochmatch_env import (
     best_probes,
     luck,
 )
-from stochmatch_env.toolkit import kernel
+from stochmatch_env.toolkit import kernel, proved
 
 
 class Greedy(BatchPolicy):
@@ -25,6 +25,7 @@ class Greedy(BatchPolicy):
     def act_batch(self, shown: Observations) -> np.ndarray:
         return best_probes(shown, self._no_prices, self._rows)
 
+    @proved(for_any_demand=True)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """With vertex weights, each arrival earns at least the LP's share of the vertices that
         never run out. The rest of the LP is at most the weight that was matched."""

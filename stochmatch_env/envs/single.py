@@ -10,7 +10,7 @@ from stochmatch_env import luck
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.envs.drawing.scene import Scene
 from stochmatch_env.envs.drawing.text import draw_text
-from stochmatch_env.envs.source import GraphSpec, episode_source, setting_for
+from stochmatch_env.envs.source import GraphSpec, episode_source
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.limits import MAX_CAPACITY
 from stochmatch_env.lp.new import lp_new
@@ -27,7 +27,9 @@ class MatchingEnv(gym.Env[Observation, int]):
         of those are `available`, the `action_mask`, the probes left in its `budget`, the
         `arrivals_left` (counting it), and its row, `vertex`. On an unknown graph, `vertex` counts
         the arrivals instead. With capacities, `stock` has the units left. A period in which nobody
-        comes shows no edges, and the `vertex` after the last row.
+        comes shows no edges, and the `vertex` after the last row. With a forecast, `probability` is
+        the forecast's, and there are three running counts: how often each row has `arrived`, and
+        each offline vertex's `matches` and `expected_matches`.
     Action: probe an offline vertex, or pass with the last action. An edge that is found is matched
         for good. The next vertex arrives after a match or a pass, or when no budget or no legal
         probe is left. A masked action wastes a probe and sets `info["invalid"]`.
@@ -37,7 +39,8 @@ class MatchingEnv(gym.Env[Observation, int]):
 
     Args:
         graph: a graph, a list of graphs, a path, a function of a generator, or the name of a
-            family or of a task.
+            family or of a task. A `Task`, a `Problem` or a list of problems brings its own
+            arrivals and forecast.
         arrivals: "adversarial" (with `order`), "random", "iid" (with `rates`, `n_arrivals`), or
             "time-varying" (with `chances`); or an arrival model itself. By default the task's,
             else random.
@@ -72,17 +75,19 @@ class MatchingEnv(gym.Env[Observation, int]):
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise unknown_name(render_mode, "render_mode", self.metadata["render_modes"])
-        model, known = setting_for(
-            graph, arrivals, known, order=order, rates=rates, n_arrivals=n_arrivals, chances=chances
-        )
-        self.source = episode_source(graph, model, known, pool, pool_seed)
+        options = {"order": order, "rates": rates, "n_arrivals": n_arrivals, "chances": chances}
+        self.source = episode_source(graph, arrivals, known, options, pool, pool_seed)
         self.normalize = normalize
         self.strict = strict
         self.render_mode = render_mode
         self._episodes = Episodes(self.source, 1, strict)
         told = self._episodes.problem(0).briefing
         self.observation_space: Any = observation_space(
-            told.n_online, told.n_offline, told.n_arrivals, self._most_stock()
+            told.n_online,
+            told.n_offline,
+            told.n_arrivals,
+            self._most_stock(),
+            self._episodes.pool.has_forecast,
         )
         self.action_space = gym.spaces.Discrete(told.n_offline + 1)  # type: ignore[assignment]
         self._action = np.zeros(1, np.int64)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -18,53 +19,112 @@ from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Source
 from stochmatch_env.rules.pool import Pool
 
-GraphSpec = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str] | Family
+Graphs = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str] | Family
+GraphSpec = Graphs | Task | Problem | Sequence[Problem]
 
 
-def setting_for(
-    graph: GraphSpec, arrivals: str | ArrivalModel | None, known: bool | None, **options: Any
+def episode_source(
+    graph: GraphSpec,
+    arrivals: str | ArrivalModel | None,
+    known: bool | None,
+    options: dict[str, Any],
+    pool: int | None,
+    pool_seed: int | None,
+) -> Source:
+    """A task's graphs come from its training split, so they are never test graphs.
+
+    The arguments are those of `MatchingEnv`, and `options` are those of the arrival model.
+    """
+    size = None if pool is None else as_count(pool, "pool")
+    given: Any = graph if _is_list(graph) else [graph]
+    if all(isinstance(each, Problem) for each in given):
+        for problem in given:
+            _check_own_setting(problem, arrivals, known, options)
+        return _pool_of(given)
+    if isinstance(graph, Task):
+        _check_own_setting(graph.problem("train"), arrivals, known, options)
+        return _training_problems(graph, size, pool_seed)
+
+    model, known = _setting_for(graph, arrivals, known, options)
+    if isinstance(graph, str) and (graph in FAMILIES or graph in TASKS):
+        named = TASKS.get(graph) or Task(graph, FAMILIES[graph])
+        task = replace(named, arrivals=model, known=known)
+        return _training_problems(task, size, pool_seed, shared=True)
+    if callable(graph):
+        return _training_problems(Task("custom", graph, model, known), size, pool_seed)
+
+    if isinstance(graph, str | os.PathLike):
+        if not Path(graph).suffix and not Path(graph).exists():
+            raise unknown_name(os.fspath(graph), "family, task or file", [*FAMILIES, *TASKS])
+        given = [load_graph(graph)]
+    return _pool_of([Problem(each, model, known) for each in given])
+
+
+def _is_list(graph: GraphSpec) -> bool:
+    return isinstance(graph, Sequence) and not isinstance(graph, str) and len(graph) > 0
+
+
+def _setting_for(
+    graph: GraphSpec,
+    arrivals: str | ArrivalModel | None,
+    known: bool | None,
+    options: dict[str, Any],
 ) -> tuple[ArrivalModel, bool]:
     """The arrival model with its options, and whether the graph is known. A task brings its own."""
     if isinstance(arrivals, ArrivalModel):
-        if given := [option for option, value in options.items() if value is not None]:
-            raise InputError(f"{given[0]} cannot be given beside an arrival model: put it inside")
-        return arrivals, setting_for(graph, None, known)[1]
+        _refuse_options(options, "an arrival model")
+        return arrivals, _setting_for(graph, None, known, {})[1]
     name = RandomOrder.name
     is_known = True
     if isinstance(graph, str) and (task := TASKS.get(graph)):
         name = task.arrivals.name
         is_known = task.known
         if arrivals not in (None, name) or known not in (None, is_known):
-            raise InputError(
-                f"the task {graph} has {name} arrivals and {'a ' if is_known else 'an un'}known "
-                f"graph: make it with the id {id_for(name, is_known)}"
-            )
+            raise _wrong_id(f"the task {graph}", name, is_known)
     source = graph if isinstance(graph, str) else ""
     model = arrivals_for(source, name if arrivals is None else arrivals, **options)
     return model, is_known if known is None else known
 
 
-def episode_source(
-    graph: GraphSpec, arrivals: ArrivalModel, known: bool, pool: int | None, pool_seed: int | None
-) -> Source:
-    """A family's graphs come from the training split, so they are never test graphs."""
-    size = None if pool is None else as_count(pool, "pool")
-    if isinstance(graph, str) and (graph in FAMILIES or graph in TASKS):
-        named = TASKS.get(graph) or Task(graph, FAMILIES[graph])
-        seed = named.seed if pool_seed is None else pool_seed
-        task = Task(graph, named.family, arrivals, known, seed)
-        return partial(task.problem, "train") if size is None else _shared_pool(task, size)
-    if callable(graph):
-        task = Task("custom", graph, arrivals, known, 0 if pool_seed is None else pool_seed)
-        draw = partial(_draw_like, task.problem("train"), task)
-        return draw if size is None else Pool(map(draw, range(size)))
+def _check_own_setting(
+    problem: Problem,
+    arrivals: str | ArrivalModel | None,
+    known: bool | None,
+    options: dict[str, Any],
+) -> None:
+    """The id must name the true arrivals, or those of the forecast. Any id takes a `Replay`."""
+    _refuse_options(options, "a Problem or a Task")
+    if isinstance(arrivals, ArrivalModel):
+        _refuse_options({"arrivals": arrivals}, "a Problem or a Task")
+    settings = None, problem.process.setting, problem.briefing.arrivals
+    arrivals_fit = arrivals in settings or problem.process.is_recorded
+    if not arrivals_fit or known not in (None, problem.known):
+        raise _wrong_id("the problem", problem.briefing.arrivals, problem.known)
 
-    if isinstance(graph, str | os.PathLike):
-        if not Path(graph).suffix and not Path(graph).exists():
-            raise unknown_name(os.fspath(graph), "family, task or file", [*FAMILIES, *TASKS])
-        graph = load_graph(graph)
-    graphs = graph if isinstance(graph, Sequence) and graph else [graph]
-    problems = [Problem(each, arrivals, known) for each in graphs]  # type: ignore[arg-type]
+
+def _refuse_options(options: dict[str, Any], beside: str) -> None:
+    if given := [option for option, value in options.items() if value is not None]:
+        raise InputError(f"{given[0]} cannot be given beside {beside}: put it inside")
+
+
+def _wrong_id(what: str, arrivals: str, known: bool) -> InputError:
+    return InputError(
+        f"{what} has {arrivals} arrivals and {'a ' if known else 'an un'}known graph: make it with "
+        f"the id {id_for(arrivals, known)}"
+    )
+
+
+def _training_problems(
+    task: Task, size: int | None, seed: int | None, shared: bool = False
+) -> Source:
+    if seed is not None:
+        task = replace(task, seed=seed)
+    if size is None:
+        return partial(_draw_like, task.problem("train"), task)
+    return _shared_pool(task, size) if shared else _pool_of(task.problems("train", size))
+
+
+def _pool_of(problems: Sequence[Problem]) -> Pool:
     return Pool(_sized_like(problems[0], problem) for problem in problems)
 
 

@@ -14,6 +14,7 @@ from stochmatch_env.compiling import entry, inlined, kernel, record
 from stochmatch_env.evaluation import reference_prices
 from stochmatch_env.evaluation.reference_prices import ReferencePrices
 from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.arrivals import IID
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.rules.episodes import Episodes
@@ -60,7 +61,10 @@ class _Memory(NamedTuple):
 
 
 class ControlVariates:
-    """Steps new episodes of one problem, and adds up each one's `controls`."""
+    """Steps new episodes, and adds up each one's `controls`.
+
+    They are of one problem, or of recorded days that share a forecast.
+    """
 
     def __init__(self, episodes: Episodes) -> None:
         problem = episodes.problem(0)
@@ -79,7 +83,7 @@ class ControlVariates:
             to_come=np.ones((batch, graph.n_online), bool),
             prices=np.zeros(graph.n_offline),
             no_prices=np.zeros(graph.n_offline),
-            oracle=Oracle.for_edges(graph.edges),
+            oracle=Oracle.for_edges(problem.legal_edges),
             ranked=self._reference.requests.ranking_memory(),
         )
 
@@ -109,7 +113,20 @@ def _method_for(problem: Problem) -> _Method:
 
 def reference_for(problem: Problem) -> ReferencePrices:
     """The problem keeps them, and so takes them along to any worker."""
-    return problem.remember("reference prices", lambda: _method_for(problem).prices(problem))
+    return problem.remember("reference prices", lambda: _find_reference(problem))
+
+
+def _find_reference(problem: Problem) -> ReferencePrices:
+    """Any prices will do, if they have a gain for each legal edge and the true chances of rows."""
+    told = problem.told
+    if problem.process.is_recorded:  # no chances are read, and many days can share the forecast's
+        if problem.has_forecast:
+            return reference_for(told)
+        rates = problem.rates if problem.rates.any() else None
+        return reference_for(Problem(problem.graph, IID(rates, problem.n_arrivals)))
+    if not problem.graph.edges.has_ends_of(told.graph.edges):
+        return reference_for(Problem(told.graph.with_own_memory(), problem.arrivals))
+    return _method_for(problem).prices(problem)
 
 
 @entry
@@ -235,12 +252,13 @@ def _weigh_probe(
     n_arrivals = table.problems[0].n_arrivals
     later = n_arrivals - episode.arrival - 1
     spare_probes = state.shown.budget[i, 0] - 1
+    first_of_problem = edges.start[table.problems[episode.problem].first_row]
     count = 0
     for e in range(episode.first_edge, episode.end_edge):
         u = edges.offline[e]
         if not state.shown.action_mask[i, u] or (u != action and spare_probes == 0):
             continue
-        gain = reference.gain[episode.arrival // reference.stride, e]
+        gain = reference.gain[episode.arrival // reference.stride, e - first_of_problem]
         if len(reference.table.block_size):
             gain -= tabled_price(reference.table, u, state.units[i, u], later)
         if u != action:

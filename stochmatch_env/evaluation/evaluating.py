@@ -13,7 +13,7 @@ from stochmatch_env.errors import InputError, SettingError
 from stochmatch_env.evaluation.adjusting import adjusted
 from stochmatch_env.evaluation.controls import CONTROLS, reference_for
 from stochmatch_env.evaluation.parallel import run_jobs
-from stochmatch_env.evaluation.playing import batch_size, play_measured
+from stochmatch_env.evaluation.playing import batch_size, can_play_together, play_together
 from stochmatch_env.evaluation.policy import BatchPolicy, Counting, PolicyLike, as_policy
 from stochmatch_env.evaluation.results import Result
 from stochmatch_env.limits import check_memory
@@ -50,7 +50,7 @@ def evaluate(
     """
     policy = as_policy(policy)
     problems = as_problems(problem)
-    numbers = range(as_count(episodes, "episodes"))
+    episodes = as_count(episodes, "episodes")
     check_room(len(problems) * episodes, control_variates)
     for each in problems:
         check_observable(each)
@@ -65,25 +65,21 @@ def evaluate(
     for each in problems if control_variates else ():
         reference_for(each)
 
-    chunks = []
-    for index, each in enumerate(problems):
-        size = min(batch_size(each), _SLOW_CHUNK if is_slow(policy) else episodes)
-        chunks += [(index, numbers[first : first + size]) for first in numbers[::size]]
+    chunks = _chunks(policy, problems, episodes)
     jobs = [
-        partial(_play, policy, problems[i], streams[i], chunk, control_variates)
-        for i, chunk in chunks
+        partial(_play, policy, problems[part], streams[part], numbers, control_variates)
+        for part, numbers in chunks
     ]
     values = np.empty((len(problems), episodes))
     controls = np.empty((len(problems), episodes * control_variates), CONTROLS)
     counts: Counter[str] = Counter()
     for job, (played, measured, counted) in run_jobs(jobs, n_jobs, scheduler):
-        index, chunk = chunks[job]
-        values[index, chunk] = played
+        values[chunks[job]] = played
         if control_variates:
-            controls[index, chunk] = measured
+            controls[chunks[job]] = measured
         counts.update(counted)
         if progress:
-            progress(len(chunk))
+            progress(played.size)
     less_luck = np.array(list(map(adjusted, values, controls))) if control_variates else None
     arrivals = tuple(each.arrivals.name for each in problems)
     return Result(values, bounds, seed, arrivals, less_luck, dict(counts) or None)
@@ -133,13 +129,35 @@ def is_slow(policy: object) -> bool:
     return bool(getattr(policy, "slow", False))
 
 
+def _chunks(policy: object, problems: list[Problem], episodes: int) -> list[tuple[slice, range]]:
+    """The work in batches: some of the problems, and some of the episodes on each."""
+    chunks = []
+    first = 0
+    while first < len(problems):
+        size = batch_size(problems[first])
+        if is_slow(policy):
+            size = min(size, _SLOW_CHUNK)
+        end = first + 1
+        room = min(len(problems), first + size // episodes)
+        while end < room and can_play_together(problems[first], problems[end]):
+            end += 1
+        for start in range(0, episodes, size):
+            chunks.append((slice(first, end), range(start, min(start + size, episodes))))
+        first = end
+    return chunks
+
+
 def _play(
-    policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range, measure: bool
+    policy: PolicyLike,
+    problems: list[Problem],
+    streams: list[np.uint64],
+    numbers: range,
+    measure: bool,
 ) -> tuple[np.ndarray, np.ndarray, Counter[str]]:
-    """`play_measured`, and what it added to the policy's `counts`, if it keeps any."""
+    """`play_together`, and what it added to the policy's `counts`, if it keeps any."""
     counts: Counter[str] = policy.counts if isinstance(policy, Counting) else Counter()
     before = counts.copy()
-    return *play_measured(policy, problem, stream, numbers, measure), counts - before
+    return *play_together(policy, problems, streams, numbers, measure), counts - before
 
 
 def as_problems(problem: Problem | Iterable[Problem]) -> list[Problem]:

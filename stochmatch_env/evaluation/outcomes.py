@@ -53,8 +53,8 @@ class _Script:
         self._successes = np.zeros((len(outcomes), self._last.max() + 2), bool)
         for i, steps in enumerate(outcomes):
             self._successes[i, list(steps)] = True
-        graph = episodes.problem(0).graph
-        self._cells = graph.edges.online * graph.n_offline + graph.edges.offline
+        edges = episodes.problem(0).legal_edges
+        self._cells = edges.online * episodes.n_offline + edges.offline
         self._step = 0
 
     def step(self, actions: np.ndarray) -> None:

@@ -1,6 +1,6 @@
 """Play a policy through given episodes of one problem."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -44,16 +44,39 @@ def play_measured(
     policy: PolicyLike, problem: Problem, stream: np.uint64, numbers: range, measure: bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
     """`play`, and each episode's control variates, which are 0 if they are not measured."""
-    values = np.zeros(len(numbers))
-    controls = np.zeros(len(numbers), CONTROLS)
+    values, controls = play_together(policy, [problem], [stream], numbers, measure)
+    return values[0], controls[0]
+
+
+def can_play_together(one: Problem, other: Problem) -> bool:
+    """Whether they are recorded days with one forecast. A day has too few episodes for a batch."""
+    are_recorded = one.process.is_recorded and other.process.is_recorded
+    return are_recorded and one.has_forecast and one.forecast == other.forecast
+
+
+def play_together(
+    policy: PolicyLike,
+    problems: Sequence[Problem],
+    streams: Sequence[np.uint64],
+    numbers: range,
+    measure: bool,
+) -> tuple[np.ndarray, np.ndarray]:
+    """`play_measured` on problems that `can_play_together`. Each has a line in the results."""
+    shape = len(problems), len(numbers)
+    problem_of, place_of = np.indices(shape).reshape(2, -1)  # of each episode
+    values = np.zeros(len(problem_of))
+    controls = np.zeros(len(problem_of), CONTROLS)
     policy = as_policy(policy)
-    pool = Pool([problem])
-    check_observable(problem)
-    size = at_once(policy, problem)
-    for first in range(0, len(numbers), size):
+    pool = Pool(problems)
+    check_observable(problems[0])
+    size = at_once(policy, problems[0])
+    stream_of = np.array(streams)[problem_of]
+    number_of = np.array(numbers)[place_of]
+    for first in range(0, len(values), size):
         batch = slice(first, first + size)
-        episodes = Episodes(pool, len(numbers[batch]))
-        episodes.seed(slice(None), stream, np.array(numbers[batch]))
+        episodes = Episodes(pool, len(values[batch]))
+        episodes.assigned[:] = problem_of[batch]
+        episodes.seed(slice(None), stream_of[batch], number_of[batch])
         episodes.begin()
         if measure:
             variates = ControlVariates(episodes)
@@ -62,7 +85,7 @@ def play_measured(
         else:
             run(policy, episodes, episodes.step)
         values[batch] = episodes.status["value"]
-    return values, controls
+    return values.reshape(shape), controls.reshape(shape)
 
 
 def run(policy: Policy, episodes: Episodes, step: Callable[[np.ndarray], None]) -> None:

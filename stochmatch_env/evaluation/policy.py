@@ -1,9 +1,10 @@
 """What a policy is, in its single and its batched form."""
 
+import functools
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -102,14 +103,41 @@ class Guarantee(NamedTuple):
     formula: str
 
 
+Claim = Callable[[Any, Problem], Guarantee | None]
+
+
+def proved(for_any_demand: bool = False) -> Callable[[Claim], Claim]:
+    """Decorates a `guarantee` method, so that it claims nothing where the forecast is wrong.
+
+    Args:
+        for_any_demand: whether the proof needs only the probabilities to be right.
+    """
+
+    def decorate(claim: Claim) -> Claim:
+        @functools.wraps(claim)
+        def guarantee(policy: Any, problem: Problem) -> Guarantee | None:
+            holds = problem.has_true_probabilities and (for_any_demand or problem.has_true_demand)
+            return claim(policy, problem) if holds else None
+
+        vars(guarantee)["checks_forecast"] = True
+        return guarantee
+
+    return decorate
+
+
 def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
     """What the policy's `guarantee` method claims on this problem, if it has one.
 
     A proof is about one algorithm, so a subclass inherits no claim. Nor does one hold where
-    observations misstate the graph.
+    observations misstate the graph. Where a forecast is wrong, it holds only if its method is
+    marked as `proved` for any demand, and the probabilities are right.
     """
     claim = vars(type(policy)).get("guarantee")
-    return claim(policy, problem) if callable(claim) and misleading_edge(problem) is None else None
+    if not callable(claim) or misleading_edge(problem) is not None:
+        return None
+    if not hasattr(claim, "checks_forecast"):
+        claim = proved()(claim)
+    return claim(policy, problem)
 
 
 def has_batched_form(policy: object) -> bool:

@@ -3,19 +3,17 @@
 import logging
 import os
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.formats.dataframe import is_frame, table_of_frame
+from stochmatch_env.files.formats.dataframe import is_frame
 from stochmatch_env.files.messages import Notes, counted, shown
-from stochmatch_env.files.opening import blaming, read_file
 from stochmatch_env.files.options import Columns, Options
-from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.schema import DEMAND
 from stochmatch_env.files.tables.demand_table import read_demand_table
 from stochmatch_env.files.tables.headers import candidates
 from stochmatch_env.files.tables.labels import tidy
+from stochmatch_env.files.tabular import read_tabular
 from stochmatch_env.model.arrivals import TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 
@@ -89,18 +87,8 @@ def read_demand(
         dayfirst=dayfirst,
     )
     notes: Notes = []
-    if is_frame(path):
-        source = "a data frame"
-        options.refuse(source, "encoding", "separator", "sheet")
-        table = table_of_frame(_with_period_column(path, options), options, notes)
-        arrivals = read_demand_table(graph, table, options, notes)
-    else:
-        with blaming(path):
-            found = read_file(Path(path), options, notes, partial(read_demand_table, graph))
-            if isinstance(found, RawGraph):
-                raise InputError(f"this is {found.kind}, not a table of {DEMAND.example}")
-        source = os.fspath(path)
-        arrivals = found
+    table = _with_period_column(path, options) if is_frame(path) else path
+    arrivals, source = read_tabular(table, options, notes, partial(read_demand_table, graph))
     span = f"from {shown(arrivals.labels[0])} to {shown(arrivals.labels[-1])}"
     sizes = f"{counted(len(arrivals.chances), 'period')} {span}"
     total = f"{arrivals.chances.sum():,.6g} arrivals expected"

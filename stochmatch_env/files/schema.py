@@ -78,3 +78,17 @@ DEMAND = Schema(
     texts=("clock",),
     stand_ins=(("clock", "period"),),
 )
+LOG = Schema(
+    "a log of arrivals",
+    "arrival",
+    ("episode", "type"),
+    {
+        "episode": ("episode", "day", "date", "night", "week", "arrival date", "stay date"),
+        "type": DEMAND.synonyms["type"],
+        "time": ("time", "t", "period", "hour", "time of day", "timestamp", "datetime"),
+        "before": ("before", "days before", "days before arrival", "days left", "lead time"),
+        "count": ("count", "arrivals"),
+    },
+    texts=("time",),
+    stand_ins=(("time", "episode"),),
+)

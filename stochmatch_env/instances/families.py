@@ -245,6 +245,25 @@ def hotel_demand(n_online: int = 6, n_periods: int = 200) -> TimeVarying:
     return TimeVarying(np.column_stack([early] * cheap + [late] * (n_online - cheap)))
 
 
+def catalogue(
+    rng: np.random.Generator,
+    n_online: int = 8,
+    n_offline: int = 12,
+    *,
+    capacity: tuple[int, int] = (10, 20),
+    probability: Range = (0.12, 0.25),
+    patience: Patience = 2,
+) -> StochasticGraph:
+    """Kinds of customer and products in stock. A product has one price, whoever buys it."""
+    shape = _dense_shape(n_online, n_offline)
+    return StochasticGraph(
+        rng.uniform(*probability, shape),
+        rng.uniform(1, 2, n_offline),
+        _patience(rng, n_online, patience),
+        _counts(rng, n_offline, capacity, "capacity"),
+    )
+
+
 FAMILIES: dict[str, Callable[..., StochasticGraph]] = {
     "uniform": uniform,
     "heavy-tail": heavy_tail,

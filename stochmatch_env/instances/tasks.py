@@ -1,15 +1,28 @@
 """Tasks: a source of graphs and a setting, with separate graphs to train, validate and test on."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.instances import families
-from stochmatch_env.model.arrivals import IID, Adversarial, ArrivalModel, RandomOrder, arrival_model
+from stochmatch_env.instances.uncertainty import (
+    UncertainDemand,
+    UncertainProbabilities,
+    Uncertainty,
+)
+from stochmatch_env.model.arrivals import (
+    IID,
+    Adversarial,
+    ArrivalModel,
+    RandomOrder,
+    TimeVarying,
+    arrival_model,
+)
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 
@@ -23,6 +36,11 @@ class Task:
     Graph `index` of a split is drawn by a generator seeded with (split, seed, index), so no two
     splits share a seed, whatever the tasks. If `searched`, then in comparisons and the benchmark
     each policy meets the worst order that a search finds for it.
+
+    Attributes:
+        forecast: what the policy is told of a fixed graph, as for a `Problem`.
+        uncertainty: if given, the family and the arrivals say only what is expected. Each problem
+            draws its truth around that, and the policy is told scenarios of the same law.
     """
 
     name: str
@@ -31,11 +49,18 @@ class Task:
     known: bool = True
     seed: int = 0
     searched: bool = False
+    forecast: Problem | Sequence[Problem] | None = field(default=None, hash=False, repr=False)
+    uncertainty: Uncertainty | None = None
 
     @property
     def is_fixed(self) -> bool:
-        """Whether there is only one graph."""
-        return isinstance(self.family, StochasticGraph)
+        """Whether there is only one problem."""
+        return self.size() == 1
+
+    def size(self, split: str = "test") -> int | None:
+        """How many problems a split has, or None if there is no end to them."""
+        is_one = isinstance(self.family, StochasticGraph) and self.uncertainty is None
+        return 1 if is_one else None
 
     @property
     def base_family(self) -> families.Family | StochasticGraph:
@@ -48,19 +73,29 @@ class Task:
     def with_patience(self, patience: int) -> "Task":
         """The same graphs, with one patience for every online vertex."""
         if isinstance(self.family, StochasticGraph):
-            return replace(self, family=self.family.with_patience(patience))
+            return self._with_graphs(lambda graph: graph.with_patience(patience))
         return replace(self, family=partial(_with_patience, self.family, patience))
 
     def with_capacity(self, capacity: int) -> "Task":
         """The same graphs, with one capacity for every offline vertex."""
         if isinstance(self.family, StochasticGraph):
-            return replace(self, family=self.family.with_capacity(capacity))
+            return self._with_graphs(lambda graph: graph.with_capacity(capacity))
         return replace(self, family=partial(_with_capacity, self.family, capacity))
+
+    def with_forecast_error(self, error: float) -> "Task":
+        """The same graphs, with the `uncertainty` times `error`. At 0 the forecast is true."""
+        if self.uncertainty is None:
+            raise InputError(f"the task {self.name} draws no forecasts, so it has no error to set")
+        return replace(self, uncertainty=replace(self.uncertainty, error=error))
+
+    def _with_graphs(self, change: Callable[[StochasticGraph], StochasticGraph]) -> "Task":
+        """For a fixed graph."""
+        forecast = self.forecast and self.problem("test").with_graphs(change).forecast
+        return replace(self, family=change(cast(StochasticGraph, self.family)), forecast=forecast)
 
     def generator(self, split: str, index: int = 0) -> np.random.Generator:
         """The one from which that graph is drawn."""
-        if split not in SPLITS:
-            raise unknown_name(split, "split", SPLITS)
+        check_split(split)
         key = SPLITS.index(split), as_count(index, "index", 0)
         seeds = np.random.SeedSequence(as_count(self.seed, "seed", 0), spawn_key=key)
         return np.random.default_rng(seeds)
@@ -72,12 +107,20 @@ class Task:
             graph = graph(rng)
         if not isinstance(graph, StochasticGraph):
             raise InputError(f"a family must return a StochasticGraph, not {type(graph).__name__}")
-        return Problem(graph, self.arrivals, self.known)
+        problem = Problem(graph, self.arrivals, self.known, self.forecast)
+        return self.uncertainty.around(problem, rng) if self.uncertainty else problem
 
     def problems(self, split: str = "test", count: int = 20) -> list[Problem]:
-        """The first `count` problems of a split, or the only one of a fixed graph."""
+        """The first `count` problems of a split, or all of them if there are fewer."""
         count = as_count(count, "the number of graphs")
-        return [self.problem(split, index) for index in range(1 if self.is_fixed else count)]
+        return [
+            self.problem(split, index) for index in range(min(count, self.size(split) or count))
+        ]
+
+
+def check_split(split: str) -> None:
+    if split not in SPLITS:
+        raise unknown_name(split, "split", SPLITS)
 
 
 def _with_patience(
@@ -121,6 +164,20 @@ TASKS = {
         Task("clustered-random", families.clustered, seed=13),
         Task("searched-adversarial", _lightest_first, Adversarial(), seed=14, searched=True),
         Task("hotel-time-varying", families.hotel, families.hotel_demand(), seed=15),
+        Task(
+            "uncertain-demand",
+            partial(families.hotel, capacity=(4, 9), probability=(0.4, 0.9), patience=(2, 3)),
+            TimeVarying(families.hotel_demand().chances * 0.45),
+            seed=16,
+            uncertainty=UncertainDemand(),
+        ),
+        Task(
+            "uncertain-probabilities",
+            families.catalogue,
+            IID(n_arrivals=150),
+            seed=17,
+            uncertainty=UncertainProbabilities(),
+        ),
     )
 }
 

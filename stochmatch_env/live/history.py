@@ -83,7 +83,14 @@ def fingerprints(problem: Problem) -> dict[str, str]:
         "arrivals": [problem.arrivals.name, problem.n_arrivals, _rounded(problem.process.demand)],
         "knowledge of the graph": bool(problem.known),
     }
-    return {name: digest(part)[:16] for name, part in parts.items()}
+    found = {name: digest(part)[:16] for name, part in parts.items()}
+    if problem.has_forecast:
+        found["scenarios"] = digest(list(map(_in_scenario, problem.briefing.scenarios)))[:16]
+    return found
+
+
+def _in_scenario(scenario: Problem) -> list[str]:
+    return [_rounded(scenario.graph.edges.probability), _rounded(scenario.process.demand)]
 
 
 def digest(content: Any) -> str:

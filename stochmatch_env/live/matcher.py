@@ -34,7 +34,8 @@ class Matcher:
 
     Args:
         policy: any policy, or a function of the observation.
-        problem: the graph, the stock and the forecast.
+        problem: the graph, the stock and the expected arrivals. If it has a `forecast`, the matcher
+            goes by that alone, and shows the policy the running counts.
         seed: of the policy's coins. By default it is fresh, as a guarantee needs it to be.
         journal: an SQLite file, in which each call is stored before it returns. If it exists, the
             day is taken up where it stopped, as by `load`. No other matcher can use it until this
@@ -74,7 +75,7 @@ class Matcher:
                 state.reset_policy(seed)
                 offline = list(state.offline)
                 history = History(
-                    state.policy.name, __version__, fingerprints(problem), seed, offline
+                    state.policy.name, __version__, fingerprints(state.problem), seed, offline
                 )
             self._begin(Session(state, history, store, hold_seconds))
         except BaseException:

@@ -49,7 +49,7 @@ def resume(
     revised = history.last("revise")
     stored = history.problem if revised is None else history.entries[revised].call[1]
     current = fingerprints(state.problem)
-    if changed := [part for part in current if stored.get(part) != current[part]]:
+    if changed := [part for part in current | stored if stored.get(part) != current.get(part)]:
         if any(entry.effect is None for entry in history.entries):
             raise InputError(
                 f"{source} was saved for a problem with other {changed[0]}, by a release that did "
@@ -91,8 +91,8 @@ def _in_stored_order(problem: Problem, history: History, source: object) -> Prob
             f"{listed(others, 4)}"
         )
     column = {label: u for u, label in enumerate(graph.offline_labels)}
-    reordered = graph.subgraph(range(graph.n_online), [column[x] for x in history.offline])
-    return replace(problem, graph=reordered)
+    columns = [column[label] for label in history.offline]
+    return problem.with_graphs(lambda each: each.subgraph(range(graph.n_online), columns))
 
 
 def _replay(state: MatcherState, entries: Sequence[Entry]) -> None:
@@ -135,6 +135,7 @@ def _book(state: MatcherState, entry: Entry, visits: list[_Visit], before: Effec
     if name == "open":
         label, stranger = arguments
         visits.append(_Visit(label, stranger, _period_after(state, before)))
+        state.rules.count_arrival(state.arrival_of(*visits[-1]))
         state.latest += 1
         state.arrived.add(label)
         state.turns[state.latest] = OpenTurn(label, Arrival(0, 0))  # see `_carry_turns_over`
@@ -144,6 +145,9 @@ def _book(state: MatcherState, entry: Entry, visits: list[_Visit], before: Effec
         number = arguments[0]
         turn = state.turns[number]
         held_before = turn.held
+        if name == "report":
+            arrival = state.arrival_of(*visits[number])
+            state.rules.count_probe(arrival, cast(int, held_before), arguments[1])
         if name == "report" and arguments[1]:
             state.sell(turn)
         elif held_before is not None:

@@ -72,7 +72,7 @@ class MatcherState:
     """
 
     def __init__(self, policy: PolicyLike, problem: Problem) -> None:
-        self.problem = problem
+        self.problem = problem = problem.as_forecast()  # the truth is whatever is reported
         self.policy = RecordedPolicy(policy)
         self.rules = TurnRules(problem)
         self.offline = problem.graph.offline_labels
@@ -123,7 +123,9 @@ class MatcherState:
 
     @_recorded
     def open(self, label: str, stranger: Stranger | None) -> None:
-        self.turns[self.latest + 1] = OpenTurn(label, self.arrival_of(label, stranger, self.time))
+        arrival = self.arrival_of(label, stranger, self.time)
+        self.turns[self.latest + 1] = OpenTurn(label, arrival)
+        self.rules.count_arrival(arrival)
         self.arrived.add(label)
         self.time += 1
         self.latest += 1
@@ -143,6 +145,7 @@ class MatcherState:
     def report(self, number: int, found: bool) -> None:
         turn = self.turns[number]
         u = cast(int, turn.held)
+        self.rules.count_probe(turn.arrival, u, found)
         if found:
             self.sell(turn)
         else:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.compiling import entry
+from stochmatch_env.live.counts import RunningCounts
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observations
 from stochmatch_env.model.precision import check_observable
@@ -32,6 +33,18 @@ class TurnRules:
     def __init__(self, problem: Problem) -> None:
         self.episodes = Episodes(Pool([problem]), 1)
         self._problem = problem
+        self._counts = RunningCounts(*problem.graph.shape) if problem.has_forecast else None
+
+    def count_arrival(self, arrival: Arrival) -> None:
+        """Add it to the running counts, if the problem has those."""
+        if self._counts:
+            self._counts.add_arrival(arrival.row)
+
+    def count_probe(self, arrival: Arrival, u: int, found: bool) -> None:
+        """Add an answer to the running counts, if the problem has those."""
+        if self._counts:
+            self._play(arrival, np.ones(self.episodes.n_offline, np.int64), [], False)
+            self._counts.add_probe(u, self.episodes.shown.probability[0, u], found)
 
     def show(self, arrival: Arrival, units: np.ndarray, failed: list[int]) -> Observations | None:
         """What a policy would see after these probes have failed, or None if the turn is over."""
@@ -52,6 +65,8 @@ class TurnRules:
         over = _replay(table, episodes.state, row, np.array(actions, np.int64), found)
         shown.arrivals_left[0] = n - arrival.time
         shown.vertex[0] = arrival.row if self._problem.known else arrival.time
+        if self._counts:
+            self._counts.write_into(shown)
         return over
 
 

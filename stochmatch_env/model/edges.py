@@ -19,7 +19,7 @@ class Edges(NamedTuple):
 
     start: np.ndarray  # (n_online + 1,)
     offline: np.ndarray  # (n_edges,)
-    probability: np.ndarray  # (n_edges,), never 0
+    probability: np.ndarray  # (n_edges,), never 0 in a graph
     weight: np.ndarray  # (n_edges,)
     patience: np.ndarray  # (n_online,)
 
@@ -59,6 +59,27 @@ class Edges(NamedTuple):
     def usable(self, rates: np.ndarray) -> np.ndarray:
         """Whether each edge's row ever arrives, and has any patience."""
         return np.repeat((rates > 0) & (self.patience > 0), self.degrees)
+
+    @property
+    def pairs(self) -> np.ndarray:
+        """A number for each edge, rising. It is the same for the same two ends in any graph."""
+        return self.online * 2**32 + self.offline
+
+    def find(self, other: "Edges") -> tuple[np.ndarray, np.ndarray]:
+        """The edges that both have: their indices here, and their indices in `other`."""
+        return np.intersect1d(self.pairs, other.pairs, assume_unique=True, return_indices=True)[1:]
+
+    def has_ends_of(self, other: "Edges") -> bool:
+        """Whether both join the same pairs of vertices."""
+        same_degrees = np.array_equal(self.start, other.start)
+        return same_degrees and np.array_equal(self.offline, other.offline)
+
+    def with_probabilities_of(self, other: "Edges") -> "Edges":
+        """These edges, with the probabilities that they have in `other`: 0 if it lacks them."""
+        here, there = self.find(other)
+        probability = np.zeros(len(self.offline))
+        probability[here] = other.probability[there]
+        return self._replace(probability=frozen(probability))
 
     def row(self, v: int) -> slice:
         return slice(self.start[v], self.start[v + 1])

@@ -234,6 +234,21 @@ class StochasticGraph:
             np.arange(self.n_online), np.arange(self.n_offline), self.patience, capacity
         )
 
+    def with_edges(self, edges: Edges) -> "StochasticGraph":
+        """The same vertices, with other edges. Those of probability 0 are left out."""
+        return StochasticGraph.from_edges(
+            self.shape,
+            edges.online,
+            edges.offline,
+            edges.probability,
+            edges.weight,
+            self.patience,
+            self._capacity,
+            rates=self._rates,
+            online_labels=self._online_labels,
+            offline_labels=self._offline_labels,
+        )
+
     def subgraph(self, online: ArrayLike, offline: ArrayLike) -> "StochasticGraph":
         """The graph on the given rows and columns, numbered in the order given."""
         rows = _indices(online, self.n_online, "online")
@@ -274,6 +289,12 @@ class StochasticGraph:
         Policies are handed the graph, so nothing that is hidden from them may be kept here.
         """
         return remembered(self._memo, key, compute)
+
+    def with_own_memory(self) -> "StochasticGraph":
+        """An equal graph on the same arrays, which will `remember` apart from this one."""
+        twin = StochasticGraph.__new__(StochasticGraph)
+        vars(twin).update(vars(self), _memo={})
+        return twin
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, StochasticGraph) and self.checksum == other.checksum

@@ -10,7 +10,8 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_WEIGHT
 
 Observation = dict[str, np.ndarray]
-_NO_STOCK = np.zeros(0, np.int64)
+RUNNING_COUNTS = ("arrived", "matches", "expected_matches")
+"""The entries that an observation has only if the problem has a forecast."""
 
 
 class Observations(NamedTuple):
@@ -18,6 +19,14 @@ class Observations(NamedTuple):
 
     `degree` and `neighbours` list where `probability` is positive, so that a policy on a wide graph
     need not scan every offline vertex. An episode that is over has no arrivals left and no edges.
+
+    The last three fields are running counts, by which a policy can tell how wrong a forecast is.
+    They have no columns if the problem has no forecast.
+
+    Attributes:
+        arrived: how often each row has come, counting the arrival that is shown.
+        matches: how many probes of each offline vertex have succeeded.
+        expected_matches: the sum of the forecast's probabilities over all probes of that vertex.
     """
 
     action_mask: np.ndarray  # (batch, n_offline + 1)
@@ -30,6 +39,9 @@ class Observations(NamedTuple):
     degree: np.ndarray  # (batch,)
     neighbours: np.ndarray  # (batch, at least the degree), rising; the first `degree` count
     stock: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline), or no columns: see `units`
+    arrived: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_online)
+    matches: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
+    expected_matches: np.ndarray = np.zeros((0, 0), np.float32)  # (batch, n_offline)
 
     @property
     def units(self) -> np.ndarray:
@@ -49,16 +61,26 @@ class Observations(NamedTuple):
             degree=np.zeros(batch, np.int32),
             neighbours=np.zeros((batch, n_offline), np.int32),
             stock=np.zeros((batch, n_offline * stock), np.int64),
+            arrived=np.zeros((batch, 0), np.int64),
+            matches=np.zeros((batch, 0), np.int64),
+            expected_matches=np.zeros((batch, 0), np.float32),
+        )
+
+    def with_counts(self, n_online: int) -> "Observations":
+        """The same arrays, with new running counts that are all 0."""
+        return self._replace(
+            arrived=np.zeros((len(self.degree), n_online), np.int64),
+            matches=np.zeros(self.available.shape, np.int64),
+            expected_matches=np.zeros(self.available.shape, np.float32),
         )
 
     @classmethod
     def of(cls, observation: Observation) -> "Observations":
         """A read-only batch of one."""
         neighbours = observation["probability"].nonzero()[0].astype(np.int32)
-        fields = [observation[key][None] for key in cls._fields[:-3]]
-        degree = np.array([len(neighbours)], np.int32)
-        stock = observation.get("stock", _NO_STOCK)
-        return cls._make([*fields, degree, neighbours[None], stock[None]]).view()
+        degree = np.array(len(neighbours), np.int32)
+        entries = _ABSENT | observation | {"degree": degree, "neighbours": neighbours}
+        return cls._make([entries[key][None] for key in cls._fields]).view()
 
     def view(self) -> "Observations":
         """The same memory, read-only."""
@@ -78,9 +100,14 @@ class Observations(NamedTuple):
             "vertex": self.vertex[index].copy(),
             "weight": self.weight[index].copy(),
         }
-        if self.stock.size:
-            observation["stock"] = self.stock[index].copy()
+        for key in _ABSENT:
+            if (batch := getattr(self, key)).size:
+                observation[key] = batch[index].copy()
         return observation
+
+
+_ABSENT = {key: empty.ravel() for key, empty in Observations._field_defaults.items()}
+"""What stands for each entry that an observation may lack."""
 
 
 @inlined
@@ -90,22 +117,25 @@ def units_left(shown: Observations, i: int, u: int) -> int:
 
 
 def observation_space(
-    n_online: int, n_offline: int, n_arrivals: int, most_stock: int = 0
+    n_online: int, n_offline: int, n_arrivals: int, most_stock: int = 0, counts: bool = False
 ) -> spaces.Dict:
     """The bounds depend on the counts alone, so they reveal nothing of an unknown graph."""
-    stock: dict[str, Any] = (
-        {"stock": spaces.Box(0, most_stock, (n_offline,), np.int64)} if most_stock else {}
-    )
-    return spaces.Dict(
-        action_mask=spaces.MultiBinary(n_offline + 1),
-        arrivals_left=spaces.Box(0, n_arrivals, (1,), np.int64),
-        available=spaces.MultiBinary(n_offline),
-        budget=spaces.Box(0, n_offline, (1,), np.int64),
-        probability=spaces.Box(0, 1, (n_offline,), np.float32),
-        **stock,
-        vertex=spaces.Box(0, n_online, (1,), np.int64),
-        weight=spaces.Box(0, np.float32(MAX_WEIGHT), (n_offline,), np.float32),
-    )
+    entries: dict[str, Any] = {
+        "action_mask": spaces.MultiBinary(n_offline + 1),
+        "arrivals_left": spaces.Box(0, n_arrivals, (1,), np.int64),
+        "available": spaces.MultiBinary(n_offline),
+        "budget": spaces.Box(0, n_offline, (1,), np.int64),
+        "probability": spaces.Box(0, 1, (n_offline,), np.float32),
+        "vertex": spaces.Box(0, n_online, (1,), np.int64),
+        "weight": spaces.Box(0, np.float32(MAX_WEIGHT), (n_offline,), np.float32),
+    }
+    if most_stock:
+        entries["stock"] = spaces.Box(0, most_stock, (n_offline,), np.int64)
+    if counts:
+        entries["arrived"] = spaces.Box(0, n_arrivals, (n_online,), np.int64)
+        entries["matches"] = spaces.Box(0, n_arrivals, (n_offline,), np.int64)
+        entries["expected_matches"] = spaces.Box(0, n_arrivals, (n_offline,), np.float32)
+    return spaces.Dict(sorted(entries.items()))
 
 
 def plain_width(space: spaces.Space[Any], wrapper: object) -> int:

@@ -12,6 +12,7 @@ TINY = float(np.finfo(np.float32).tiny)
 
 def misleading_edge(problem: Problem) -> int | None:
     """The worst edge, if numbers below float32's range could cost a policy a share that counts."""
+    problem = problem.told
     edges = problem.graph.edges
     rates = problem.rates
     p = edges.probability
@@ -28,7 +29,7 @@ def misleading_edge(problem: Problem) -> int | None:
 
 def check_observable(problem: Problem) -> None:
     if (e := misleading_edge(problem)) is not None:
-        edges = problem.graph.edges
+        edges = problem.told.graph.edges
         raise InputError(
             f"the edge at row {edges.online[e]}, column {edges.offline[e]}, of probability "
             f"{edges.probability[e]:g} and weight {edges.weight[e]:g}, would mislead a policy: "

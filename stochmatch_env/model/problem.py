@@ -1,14 +1,22 @@
 """A graph with its arrival model, and the part of that which a policy is told."""
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.model.arrivals import PROCESSES, ArrivalModel, ArrivalProcess, RandomOrder
+from stochmatch_env.model.arrivals import (
+    PROCESSES,
+    Adversarial,
+    ArrivalModel,
+    ArrivalProcess,
+    RandomOrder,
+)
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.forecasts import check_comparable, mean_arrivals, mean_graph
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.moved import remembered
 
@@ -17,12 +25,23 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Problem:
-    """A graph, how its online vertices arrive, and whether the policy knows it beforehand.
+    """A graph, how its online vertices arrive, and what the policy is told beforehand.
+
+    The graph and the arrivals are the *truth*. They decide who comes and which edges exist, and all
+    bounds are computed on them. The policy is told the truth too, unless there is a `forecast`.
 
     Args:
         graph: who can be matched with whom.
         arrivals: an arrival model, such as `IID()`.
-        known: whether the policy is told the graph and the arrival model.
+        known: whether the policy is told the graph and the arrival model. Under a `Replay` with
+            no forecast, it never is.
+        forecast: what the policy is told instead of the truth. Give a `Problem`, or a sequence of
+            them, the *scenarios*, such as past days. Each may differ from the truth in its
+            probabilities and its arrival model, and in nothing else. The forecast's edges are the
+            legal probes, and one that the truth lacks is never found.
+
+    Raises:
+        InputError: if the arrivals or the forecast do not fit the graph.
 
     Attributes:
         n_arrivals: the length of an episode, in arrivals. An empty period counts as one.
@@ -32,6 +51,7 @@ class Problem:
     graph: StochasticGraph
     arrivals: ArrivalModel = field(default_factory=RandomOrder)
     known: bool = True
+    forecast: "Problem | Sequence[Problem] | None" = field(default=None, hash=False, repr=False)
     n_arrivals: int = field(init=False, compare=False, repr=False)
     rates: np.ndarray = field(init=False, compare=False, repr=False)
 
@@ -40,14 +60,28 @@ class Problem:
             raise InputError(f"graph must be a StochasticGraph, not {type(self.graph).__name__}")
         if not isinstance(self.arrivals, ArrivalModel):
             raise InputError(
-                "arrivals must be Adversarial(), RandomOrder(), IID() or TimeVarying(chances), "
-                f"not {self.arrivals!r}"
+                "arrivals must be Adversarial(), RandomOrder(), IID(), TimeVarying(chances) or "
+                f"Replay(rows), not {self.arrivals!r}"
             )
         if not isinstance(self.known, bool | np.bool_):
             raise InputError(f"known must be True or False, not {self.known!r}")
         object.__setattr__(self, "arrivals", self.arrivals.aligned_with(self.graph))
         object.__setattr__(self, "rates", self.process.rates)
         object.__setattr__(self, "n_arrivals", self.process.n_arrivals)
+        if self.forecast is not None:
+            self._take_forecast()
+        elif self.process.is_recorded:
+            object.__setattr__(self, "known", False)
+
+    def _take_forecast(self) -> None:
+        if not self.known:
+            raise InputError("a forecast tells the policy a graph, so known cannot be False")
+        if not isinstance(self.forecast, Problem | Scenarios):
+            object.__setattr__(self, "forecast", Scenarios(self.forecast))
+        # A graph remembers its bounds, and the forecast's graph is handed to the policy.
+        object.__setattr__(self, "graph", self.graph.with_own_memory())
+        check_comparable(self.graph, self.told.graph, ("the truth", "the forecast"))
+        _check_same_length(self, self.told, ("the truth", "the forecast"))
 
     @cached_property
     def process(self) -> ArrivalProcess:
@@ -56,8 +90,50 @@ class Problem:
 
     @property
     def setting(self) -> str:
-        """The name of the process's setting, or "unknown" if the graph is hidden."""
-        return self.process.setting if self.known else "unknown"
+        """The setting that the policy is told, or "unknown" if the graph is hidden."""
+        return self.told.process.setting if self.known else "unknown"
+
+    @property
+    def has_forecast(self) -> bool:
+        return self.forecast is not None
+
+    @property
+    def told(self) -> "Problem":
+        """The forecast as one problem, which is the mean of any scenarios. Without one, itself."""
+        forecast = self.briefing.problem if self.has_forecast else None
+        return forecast or self
+
+    @property
+    def has_true_probabilities(self) -> bool:
+        """Whether the probabilities that the policy is shown are the true ones."""
+        true = self.graph.edges
+        told = self.told.graph.edges
+        return true.has_ends_of(told) and np.array_equal(true.probability, told.probability)
+
+    @property
+    def has_true_demand(self) -> bool:
+        """Whether the arrival model that the policy is told is the true one."""
+        return self.process.public_key == self.told.process.public_key
+
+    @cached_property
+    def legal_edges(self) -> Edges:
+        """The edges that a policy may probe, with their true probabilities, which may be 0."""
+        if self.has_true_probabilities:
+            return self.graph.edges
+        return self.told.graph.edges.with_probabilities_of(self.graph.edges)
+
+    def as_forecast(self) -> "Problem":
+        """The problem that the forecast promises: the policy is told the same, and it is true."""
+        return replace(self.told, forecast=self.forecast) if self.has_forecast else self
+
+    def with_graphs(self, change: Callable[[StochasticGraph], StochasticGraph]) -> "Problem":
+        """The problem after one change to the true graph and to those of the forecast."""
+        forecast = self.forecast
+        if isinstance(forecast, Problem):
+            forecast = forecast.with_graphs(change)
+        elif forecast is not None:
+            forecast = [scenario.with_graphs(change) for scenario in forecast]
+        return replace(self, graph=change(self.graph), forecast=forecast)
 
     @property
     def repeats(self) -> bool:
@@ -90,10 +166,62 @@ class Problem:
     @cached_property
     def briefing(self) -> "Briefing":
         """What a policy is told before the first arrival."""
+        if isinstance(self.forecast, Scenarios):
+            return self.forecast.briefing
+        if isinstance(self.forecast, Problem):
+            return self.forecast._briefing_as_forecast
+        if self.known:
+            return Briefing.of(_as_told(self))
+        # To a policy that cannot tell the rows apart, a recorded order is like an adversary's.
+        setting = Adversarial.name if self.process.is_recorded else self.process.setting
         graph = self.graph
-        told = Problem(graph, self.arrivals.as_told()) if self.known else None
-        return Briefing(
-            self.process.setting, self.n_arrivals, graph.n_offline, told, graph.capacity
+        return Briefing(setting, self.n_arrivals, graph.n_offline, None, graph.capacity)
+
+    @cached_property
+    def _briefing_as_forecast(self) -> "Briefing":
+        return Briefing.of(_mean_of([_as_told(self)]))
+
+
+class Scenarios(tuple[Problem, ...]):
+    """The scenarios of a forecast. Problems that are given the same object share its briefing."""
+
+    def __new__(cls, scenarios: object) -> "Scenarios":
+        if isinstance(scenarios, str) or not isinstance(scenarios, Iterable):
+            scenarios = [scenarios]
+        made = super().__new__(cls, scenarios)
+        if not made:
+            raise InputError("the forecast is an empty sequence: give at least one scenario")
+        for number, scenario in enumerate(made):
+            if not isinstance(scenario, Problem):
+                raise InputError(
+                    "a forecast must be a Problem or a sequence of them, as in "
+                    f"Problem(graph, arrivals), not {type(scenario).__name__}"
+                )
+            _check_same_length(made[0], scenario, ("scenario 0", f"scenario {number}"))
+        return made
+
+    @cached_property
+    def briefing(self) -> "Briefing":
+        scenarios = tuple(map(_as_told, self))
+        return Briefing.of(_mean_of(scenarios), scenarios)
+
+
+def _as_told(problem: Problem) -> Problem:
+    """A new problem, with no adversary's order, no forecast and nothing remembered."""
+    return Problem(problem.graph, problem.arrivals.as_told())
+
+
+def _mean_of(scenarios: Sequence[Problem]) -> Problem:
+    graph = mean_graph([each.graph for each in scenarios])
+    models = [each.arrivals for each in scenarios]
+    return Problem(graph, mean_arrivals(models, [each.process for each in scenarios]))
+
+
+def _check_same_length(one: Problem, other: Problem, names: tuple[str, str]) -> None:
+    if one.n_arrivals != other.n_arrivals:
+        raise InputError(
+            f"{names[0]} has {one.n_arrivals} periods, but {names[1]} has {other.n_arrivals}. They "
+            "must be equally long: add periods in which nobody comes to the shorter"
         )
 
 
@@ -103,8 +231,10 @@ class Briefing:
 
     Attributes:
         arrivals: "adversarial", "random", "iid" or "time-varying".
-        problem: the problem without the adversary's order, or None if the graph is unknown.
+        problem: the problem without the adversary's order, or None if the graph is unknown. If
+            there is a forecast, it is the forecast; and of scenarios, their mean.
         capacity: of each offline vertex, which is known even if the graph is not.
+        scenarios: those of the forecast, if it has any.
     """
 
     arrivals: str
@@ -112,6 +242,14 @@ class Briefing:
     n_offline: int
     problem: Problem | None
     capacity: np.ndarray | int = 1
+    scenarios: tuple[Problem, ...] = field(default=(), repr=False)
+
+    @classmethod
+    def of(cls, told: Problem, scenarios: tuple[Problem, ...] = ()) -> "Briefing":
+        """For a policy that is told this problem."""
+        graph = told.graph
+        setting = told.process.setting
+        return cls(setting, told.n_arrivals, graph.n_offline, told, graph.capacity, scenarios)
 
     @property
     def process_type(self) -> type[ArrivalProcess]:

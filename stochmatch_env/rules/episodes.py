@@ -36,6 +36,8 @@ class Episodes:
         shown: what the policy may see now. It changes in place.
         status: a record per stream, with `value` and `playing` among its fields. It changes in
             place.
+        assigned: for each stream, the index in the pool of the problem that its episodes play. By
+            default each episode plays a random one.
     """
 
     def __init__(self, source: Source, count: int, strict: bool = False) -> None:
@@ -55,6 +57,9 @@ class Episodes:
         units = np.zeros((count, self.n_offline), np.int64)
         if self.pool.has_stock:  # the only place that decides whether policies see the units
             self.shown = self.shown._replace(stock=units)
+        if self.pool.has_forecast:
+            self.shown = self.shown.with_counts(int(sizes["n_online"].max()))
+        self.assigned = np.arange(count) if self._draw else np.full(count, kernel.ANY_PROBLEM)
         self.state = kernel.State(
             episodes=self.status,
             order=np.zeros((count, n_arrivals), np.int32),
@@ -107,7 +112,7 @@ class Episodes:
         which = np.ones(len(self.status), bool) if which is None else which
         if self._draw is not None and which.any():
             self._redraw(self._draw, which)
-        kernel.begin(self.pool.table, self.state, self.pool.capacity, which, self._draw is None)
+        kernel.begin(self.pool.table, self.state, self.pool.capacity, which, self.assigned)
 
     def step(self, actions: np.ndarray) -> None:
         """Play one int64 action per stream. Streams whose episode is over ignore theirs."""

@@ -14,6 +14,7 @@ from stochmatch_env.model.observation import Observations
 from stochmatch_env.rules.table import Table
 
 NO_PROBE = -1
+ANY_PROBLEM = -1
 _ROUNDING = 1e-7  # more than float32 can misstate a probability by
 
 EPISODE = record(
@@ -51,11 +52,11 @@ class State(NamedTuple):
 
 @entry
 def begin(
-    table: Table, state: State, capacity: np.ndarray, which: np.ndarray, pooled: bool
+    table: Table, state: State, capacity: np.ndarray, which: np.ndarray, assigned: np.ndarray
 ) -> None:
     """Start the next episode of each stream in the mask `which`.
 
-    It plays a random problem of the table if `pooled`, and else the one with its own index.
+    Stream i plays the table's problem `assigned[i]`, or a random one if that is `ANY_PROBLEM`.
     `capacity` has a line for each problem.
     """
     for i in range(len(which)):
@@ -64,7 +65,9 @@ def begin(
         episode = state.episodes[i]
         key = luck.derive(episode.stream, episode.begun)
         episode.begun += 1
-        episode.problem = int(luck.uniform(key, luck.GRAPH) * len(table.problems)) if pooled else i
+        episode.problem = assigned[i]
+        if assigned[i] == ANY_PROBLEM:
+            episode.problem = int(luck.uniform(key, luck.GRAPH) * len(table.problems))
         episode.states = luck.derive(key, luck.EDGE_STATES)
         episode.value = 0.0
         episode.arrival = 0
@@ -78,6 +81,7 @@ def begin(
             units[u] = count
             available[u] = count > 0
         state.shown.action_mask[i, -1] = 1
+        _clear_counts(state.shown, i)
         arrive(table, state, i, state.order[i, 0])
 
 
@@ -142,6 +146,9 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
         shown.action_mask[i, u] = 0
         episode.legal -= 1
         episode.probed = u
+        counting = shown.matches.shape[1] > 0
+        if counting:
+            shown.expected_matches[i, u] += shown.probability[i, u]
         # The rounded probability is at hand, and settles nearly every probe without a cache miss.
         margin = np.float64(state.true_probability[i, u]) - draw
         if margin > -_ROUNDING:
@@ -151,6 +158,8 @@ def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
             if margin > _ROUNDING or draw < table.edges.probability[e]:
                 state.units[i, u] -= 1  # commitment: an edge that is found is kept
                 shown.available[i, u] = state.units[i, u] > 0
+                if counting:
+                    shown.matches[i, u] += 1
                 episode.found = True
                 episode.gained = table.edges.weight[e]
                 episode.value += episode.gained
@@ -163,6 +172,15 @@ def arrive(table: Table, state: State, i: int, v: int) -> None:
     """Show row v as the current arrival. Row `n_online` is nobody, who has no edges."""
     _announce(table, state, i, v)
     _show_edges(table, state, i)
+
+
+@inlined
+def _clear_counts(shown: Observations, i: int) -> None:
+    for v in range(shown.arrived.shape[1]):
+        shown.arrived[i, v] = 0
+    for u in range(shown.matches.shape[1]):
+        shown.matches[i, u] = 0
+        shown.expected_matches[i, u] = 0
 
 
 @inlined
@@ -210,6 +228,8 @@ def _announce(table: Table, state: State, i: int, v: int) -> None:
     shown.budget[i, 0] = min(table.edges.patience[row], problem.n_offline) if somebody else 0
     shown.arrivals_left[i, 0] = problem.n_arrivals - episode.arrival
     shown.vertex[i, 0] = v if problem.known else episode.arrival
+    if shown.arrived.shape[1] and somebody and problem.known:
+        shown.arrived[i, v] += 1
 
 
 @inlined

@@ -23,6 +23,10 @@ class Pool:
         return any(problem.graph.has_stock for problem in self.problems)
 
     @cached_property
+    def has_forecast(self) -> bool:
+        return any(problem.has_forecast for problem in self.problems)
+
+    @cached_property
     def capacity(self) -> np.ndarray:
         """(problems, the most offline vertices), and 0 past a narrower graph's."""
         capacity = np.zeros((len(self.problems), self.table.problems["n_offline"].max()), np.int64)

@@ -39,7 +39,7 @@ class Table(NamedTuple):
     """Each problem's record says where its part of the other arrays begins."""
 
     problems: np.ndarray  # of _PROBLEM
-    edges: Edges  # the truth, which alone decides what a probe finds and earns
+    edges: Edges  # the legal probes, with the true probabilities that decide them
     packed: np.ndarray  # of _PACKED_EDGE: the same edges, laid out so that a row is read fast
     sampler_rows: np.ndarray  # the arrays of each problem's `Sampler`
     sampler_cumulative: np.ndarray
@@ -48,10 +48,11 @@ class Table(NamedTuple):
     def of(cls, problems: Sequence[Problem]) -> "Table":
         for problem in problems:
             _check_weights_show(problem)
-        edges = Edges.joined([problem.graph.edges for problem in problems])
+        edges = Edges.joined([problem.legal_edges for problem in problems])
+        told = np.concatenate([problem.told.graph.edges.probability for problem in problems])
         packed = np.zeros(len(edges.offline), _PACKED_EDGE)
         packed["offline"] = edges.offline
-        packed["probability"] = np.maximum(edges.probability, TINY)
+        packed["probability"] = np.maximum(told, TINY)
         packed["weight"] = edges.weight
         packed["true_probability"] = edges.probability
 
@@ -91,7 +92,7 @@ class _Samplers:
 
 
 def _check_weights_show(problem: Problem) -> None:
-    top = problem.graph.edges.weight.max(initial=0)
+    top = problem.legal_edges.weight.max(initial=0)
     if 0 < top < MIN_TOP_WEIGHT:
         raise InputError(
             f"the largest weight, {top:g}, is too small to observe: scale the weights up"

@@ -25,6 +25,7 @@ _NAMED_NUMBER = re.compile(r"([^0-9]*)([0-9]{1,15})([^0-9]*)")  # as in "week 12
 _DIGIT_DATE = re.compile(
     r"(?<![\d:./-])(\d\d?)(?P<mark>[./-]) ?(\d\d?)(?:(?P=mark) ?(\d{4}|\d\d))?\.?(?![\d:./-])"
 )
+_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?", re.ASCII)
 _WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.IGNORECASE)
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
 _CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?: ?[ap]m)?) ?[-–] ?\d\d?:\d\d(?: ?[ap]m)?$", re.IGNORECASE)
@@ -270,6 +271,8 @@ def _digit_date(label: str) -> re.Match[str] | None:
 
 def _read(label: str, dayfirst: bool) -> Time | None:
     with suppress(ValueError, OverflowError, IndexError):
+        if _ISO_MOMENT.fullmatch(label):  # a log has very many, and dateutil is slow
+            return Time(Kind.DATE, (datetime.fromisoformat(label) - _DEFAULT).total_seconds())
         if match := _WEEK.fullmatch(label):
             monday = date.fromisocalendar(int(match[1]), int(match[2]), 1)
             return Time(Kind.DATE, (monday - _DEFAULT.date()).total_seconds(), 7 * DAY)

@@ -48,7 +48,8 @@ class Decomposition(NamedTuple):
     """The shares that were found, and what the offline vertices do at them.
 
     The four matrices are (intervals, n_edges). In a fixed order they have one line, since each edge
-    comes in only one period. `Outcomes` describes the last three.
+    comes in only one period. For a `Replay` it has an entry for each edge of each arrival in turn.
+    `Outcomes` describes the last three.
 
     Attributes:
         bound: the lowest that was met, in raw weight, and never above LP-new. For `decompose_draws`
@@ -69,6 +70,8 @@ class Decomposition(NamedTuple):
 
 def decompose(problem: Problem) -> Decomposition:
     """In the problem's own order if it has one, and else `decompose_draws`."""
+    if problem.process.is_recorded:
+        return problem.remember("decomposition", lambda: _decompose_recorded(problem))
     if problem.process.is_certain:
         return problem.remember("decomposition", lambda: decompose_order(problem, problem.order))
     return decompose_draws(problem)
@@ -90,6 +93,14 @@ def decompose_order(problem: Problem, order: np.ndarray, work: int = _WORK) -> D
     return _decompose(problem, problem.graph.edges, period, np.ones(n), np.ones(n, np.int64), work)
 
 
+def _decompose_recorded(problem: Problem) -> Decomposition:
+    """Each arrival gets its own copy of its row, and an interval of one period."""
+    rows = problem.order[problem.order < problem.graph.n_online]
+    n = len(rows)
+    edges = problem.graph.edges.select(rows)
+    return _decompose(problem, edges, np.arange(n), np.ones(n), np.ones(n, np.int64), _WORK)
+
+
 def _decompose_draws(problem: Problem) -> Decomposition:
     graph = problem.graph
     wanted = int(np.clip(_WORK // (_WANTED_ITERATIONS * graph.n_edges + 1), 2, _MOST_INTERVALS))
@@ -99,7 +110,7 @@ def _decompose_draws(problem: Problem) -> Decomposition:
     edges = graph.edges.select(np.tile(np.arange(graph.n_online), len(steps)))
     interval = np.repeat(np.arange(len(steps)), graph.n_online)
     chance = np.broadcast_to(chance, (len(steps), graph.n_online)).ravel()
-    found = _decompose(problem, edges, interval, chance, steps, _WORK)
+    found = _decompose(problem, edges, interval, chance, steps, _WORK, lines=len(steps))
     # With averaged chances, it is the bound of another problem.
     return found._replace(bound=lp_new(problem).upper_bound) if averaged else found
 
@@ -129,8 +140,12 @@ def _decompose(
     chance: np.ndarray,
     steps: np.ndarray,
     work: int,
+    lines: int = 1,
 ) -> Decomposition:
-    """Row r of `edges` comes with `chance[r]` in each period of the interval `interval[r]`."""
+    """Row r of `edges` comes with `chance[r]` in each period of the interval `interval[r]`.
+
+    The results for the edges are laid out in so many `lines`.
+    """
     solution = lp_new(problem)
     capacity = problem.graph.capacity
     usable = edges.usable(chance)
@@ -168,7 +183,7 @@ def _decompose(
     bound = _minimise(program, now, single, several, Oracle.for_edges(edges), outcomes, iterations)
     bound += float(capacity[fixed] @ lp_prices[fixed])
 
-    shape = len(interval) // problem.graph.n_online, problem.graph.n_edges
+    shape = lines, n_shares // lines
     return Decomposition(
         bound=min(bound, solution.upper_bound),
         steps=steps,

@@ -8,7 +8,16 @@ from itertools import permutations
 import numpy as np
 
 from stochmatch_baselines.adversary.scoring import SEARCH_STREAM, Scores
-from stochmatch_env import Adversarial, Problem, Result, StochasticGraph, evaluate, lp_new, luck
+from stochmatch_env import (
+    Adversarial,
+    InputError,
+    Problem,
+    Result,
+    StochasticGraph,
+    evaluate,
+    lp_new,
+    luck,
+)
 from stochmatch_env.toolkit import PolicyLike, as_count, is_slow
 
 _OUTCOMES_PER_EPISODE = 4  # an exact score may take this much longer than an estimate
@@ -85,6 +94,8 @@ def in_worst_order(
     policy: PolicyLike, problem: Problem, seed: int, tries: int, episodes: int
 ) -> Problem:
     """The problem in the order that `search_order` finds, which always tries row order too."""
+    if problem.has_forecast:
+        raise InputError("the adversary does not search problems that have a forecast")
     graph = problem.graph
     known = problem.known
     order = search_order(policy, graph, seed, known=known, tries=tries, episodes=episodes)

@@ -44,8 +44,8 @@ _INSTEAD = "Use lp_new for an upper bound, and DualPrices for a strong policy."
 def online_optimum(problem: Problem) -> float:
     """The most that an online policy can earn in expectation.
 
-    That policy knows the graph, and an adversary's order too. Where the problem hides either,
-    this is a ceiling that may be out of reach.
+    That policy is told the truth: the graph, the arrival model, and an adversary's order or a
+    `Replay` too. Where the problem hides any of that, this is a ceiling that may be out of reach.
     """
     return as_problem(problem).remember("online optimum", lambda: float(_values(problem)[-1, -1]))
 
@@ -84,8 +84,9 @@ def order_gap(graph: StochasticGraph) -> float:
 class OptimalOnline(BatchPolicy):
     """The policy that earns `online_optimum(problem)`, on that problem only.
 
-    Without a problem, it solves whichever it is briefed on, and takes an adversary's order to be
-    row order.
+    So it is told the truth, whatever that problem's forecast says. Without a problem, it solves
+    whichever it is briefed on: it trusts any forecast, and takes an adversary's order to be row
+    order.
     """
 
     def __init__(self, problem: Problem | None = None) -> None:
@@ -94,16 +95,23 @@ class OptimalOnline(BatchPolicy):
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         told = known_problem(self, briefing)
-        if self._solved is None or not _alike(self._solved[0], told):
+        if self._solved is None or not _alike(self._solved[0].told, told):
             if self._fixed:
                 raise SettingError("OptimalOnline was built for another graph or arrival model")
             self._solved = told, _values(told)
         self.problem, self._values = self._solved
         self._digits = _Digits.of(self.problem)
         self._states = np.full(len(keys), len(self._values) - 1)
+        self._true_probabilities = None
+        if not self.problem.has_true_probabilities:  # with a last line for nobody
+            by_row = self.problem.graph.probabilities.toarray()
+            self._true_probabilities = np.pad(by_row, ((0, 1), (0, 0))).astype(np.float32)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        return best_probes(shown, self.prices_for(shown))
+        prices = self.prices_for(shown)
+        if self._true_probabilities is not None:
+            shown = shown._replace(probability=self._true_probabilities[shown.vertex[:, 0]]).view()
+        return best_probes(shown, prices)
 
     def prices_for(self, shown: Observations) -> np.ndarray:
         """The exact bid prices, (batch, n_offline). It must see every arrival."""

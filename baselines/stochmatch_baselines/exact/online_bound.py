@@ -20,12 +20,20 @@ def online_bound(problem: Problem, orders: int = 256) -> Estimate:
     It is certified, with `low == high`, except in random order. There it is the mean bound of a
     policy that is told the order, with a 95% interval over up to `orders` sampled orders; up to
     five rows, all orders are taken and it is certified too. It holds all the more where the graph
-    or the order is hidden.
+    or the order is hidden, or the forecast is wrong.
     """
-    if as_problem(problem).process.is_independent:
+    if as_problem(problem).process.is_recorded and _leaves_nothing_to_chance(problem):
+        return Estimate(*[lp_new(problem).upper_bound] * 3)
+    if problem.process.is_independent:
         return Estimate(*[decompose(problem).bound] * 3)
     count = as_count(orders, "orders", 2)
     return problem.remember(("online bound", count), lambda: _over_orders(problem, count))
+
+
+def _leaves_nothing_to_chance(problem: Problem) -> bool:
+    """Then a policy that is told the sequence finds the best matching, which LP-new is too."""
+    edges = problem.graph.edges
+    return bool((edges.probability[edges.usable(problem.rates)] == 1).all())
 
 
 def _over_orders(problem: Problem, most: int) -> Estimate:

@@ -15,6 +15,7 @@ from stochmatch_env.toolkit import (
     as_policy,
     has_batched_form,
     is_slow,
+    proved,
     start_batch,
 )
 
@@ -46,6 +47,7 @@ class Guarded(BatchPolicy, Counting):
         """The share of steps at which the policy was overridden."""
         return self.counts["overrides"] / max(self.counts["steps"], 1)
 
+    @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
         return strategy_for(problem.briefing).guarantee if problem.known else None
 

@@ -12,8 +12,8 @@ import numpy as np
 from stochmatch_baselines.paper import closed_form
 from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E, known_problem
-from stochmatch_env import Briefing, Guarantee, Observations, Problem, Solution, luck
-from stochmatch_env.toolkit import solution_to_follow
+from stochmatch_env import Briefing, Guarantee, Observations, Problem, SettingError, Solution, luck
+from stochmatch_env.toolkit import proved, solution_to_follow
 
 
 class _FollowsLP(ListPolicy):
@@ -44,6 +44,8 @@ class _FollowsLP(ListPolicy):
         return _with_vertex_weights(self, problem) or self._proved.get(problem.setting)
 
     def _expected_value(self, problem: Problem) -> float:
+        if not (problem.has_true_probabilities and problem.has_true_demand):
+            raise SettingError("there is no closed form under a wrong forecast: use evaluate")
         solution = self.solve(problem.briefing)
         known_problem(self, problem.briefing, *self._closed_forms, instead="evaluate")
         return float(self._closed_forms[problem.setting](solution, problem).sum())
@@ -58,6 +60,7 @@ class KnownGraph(_FollowsLP):
         "random": lambda lp, problem: closed_form.in_random_order(lp, thresholds=False),
     }
 
+    @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """1 − 1/e with vertex weights. With edge weights, 1/2 in random order."""
         return self._guarantee(problem)
@@ -85,6 +88,7 @@ class KnownGraphThreshold(_FollowsLP):
         time = self.times[arrived, -shown.arrivals_left[arrived, 0]]
         self.turns.threshold[arrived] = 1 - np.exp(time - 1)
 
+    @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """1 − 1/e in random order, and with vertex weights, where no edge is too light, in any."""
         return self._guarantee(problem)
@@ -107,6 +111,7 @@ class KnownIID(_FollowsLP):
         "iid": lambda lp, problem: closed_form.under_iid(lp, problem.n_arrivals)
     }
 
+    @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """1 − 1/e under i.i.d. arrivals."""
         return self._guarantee(problem)

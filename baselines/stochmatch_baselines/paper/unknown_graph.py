@@ -8,7 +8,7 @@ from stochmatch_baselines.known_rows import KnownRows
 from stochmatch_baselines.paper.closed_form import one_more
 from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
 from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem
-from stochmatch_env.toolkit import MAX_WEIGHT, solve_edges
+from stochmatch_env.toolkit import MAX_WEIGHT, proved, solve_edges
 
 _TOL = 1e-4
 _WORK = 100_000_000
@@ -50,6 +50,7 @@ class UnknownGraph(ListPolicy):
             self.draw_lists(solution, np.array([i]), np.flatnonzero(order == t - 1))
             self.turns.contribution[i] = solution.for_one_unit().contributions
 
+    @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """The value at this n, which tends to 1/e.
 

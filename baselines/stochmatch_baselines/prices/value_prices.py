@@ -3,7 +3,7 @@
 from stochmatch_baselines.prices.bid_prices import BidPricePolicy, is_tabled
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E
 from stochmatch_env import Guarantee, Problem, lp_new
-from stochmatch_env.toolkit import PriceTable, Requests
+from stochmatch_env.toolkit import PriceTable, Requests, proved
 
 _PROVED = {"iid": ONE_MINUS_1_OVER_E, "time-varying": HALF}
 
@@ -29,6 +29,7 @@ class ValuePrices(BidPricePolicy):
 
         return problem.graph.remember(("value prices", problem.demand_key), tabulate)
 
+    @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
         claim = _PROVED.get(problem.setting)
         if claim is None or not is_tabled(problem):

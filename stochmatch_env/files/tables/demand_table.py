@@ -42,8 +42,7 @@ class Entries(NamedTuple):
 def read_demand_table(
     graph: StochasticGraph, table: Table, options: Options, notes: Notes
 ) -> TimeVarying:
-    row_of = {tidy(label): v for v, label in enumerate(graph.online_labels)}
-    row_of |= {label: v for v, label in enumerate(graph.online_labels)}
+    row_of = rows_by_label(graph)
     columns = _without_totals(table.columns, row_of, notes)
     if "clock" in columns:
         columns["period"] = with_clock(columns["period"], columns.pop("clock"))
@@ -67,6 +66,12 @@ def read_demand_table(
     chances, day = _cut_into_periods(amounts, notes)
     labels = (periods.labels[i] for i in day.tolist())
     return TimeVarying(chances, labels, graph.online_labels, periods.dayfirst)
+
+
+def rows_by_label(graph: StochasticGraph) -> dict[str, int]:
+    """Each online vertex's row, by its label as it is and as a reader tidies it."""
+    row_of = {tidy(label): v for v, label in enumerate(graph.online_labels)}
+    return row_of | {label: v for v, label in enumerate(graph.online_labels)}
 
 
 def _without_totals(
@@ -93,7 +98,7 @@ def _without_totals(
 def _read_long(table: Table, row_of: dict[str, int], options: Options, notes: Notes) -> Entries:
     """A line for each period and type; or, with no amount, for each arrival."""
     columns = table.columns
-    rows = _rows(columns["type"], row_of, notes)
+    rows = read_rows(columns["type"], row_of, notes)
     roles = columns.keys() & {"chance", "count"}
     if len(roles) == 2:
         raise InputError(
@@ -152,12 +157,12 @@ def _read_wide(table: Table, row_of: dict[str, int], options: Options, notes: No
     return Entries(period, rows, amounts.ravel(), Column("", [*counts] * n_lines, period.place))
 
 
-def _rows(column: Column, row_of: dict[str, int], notes: Notes) -> np.ndarray:
+def read_rows(column: Column, row_of: dict[str, int], notes: Notes) -> np.ndarray:
     """The graph's row that each line names."""
     types = read_vertices(column, "typed", notes)
-    for index, label in enumerate(types.labels):
+    for label in types.labels:
         if label not in row_of:
-            place = column.place(int(np.argmax(types.of_line == index)))
+            place = column.place(types.first_line_of(label))
             raise InputError(f"{place}: {unknown_name(label, 'online vertex', row_of)}")
     return np.array([row_of[label] for label in types.labels])[types.of_line]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.tables.column import Column
-from stochmatch_env.files.tables.vertices import Vertices, read_vertices
+from stochmatch_env.files.tables.vertices import read_vertices
 from stochmatch_env.limits import MAX_ARRIVALS, check_limit
 from stochmatch_env.times.ordering import Lines, order_periods
 from stochmatch_env.times.reading import LabelError
@@ -37,7 +37,7 @@ def read_periods(
         lines = Lines(found.labels, found.of_line, series, column.header)
         decided = order_periods(lines, order, dayfirst)
     except LabelError as error:
-        raise column.error(_first_line_of(error.label, found), error.complaint) from None
+        raise column.error(found.first_line_of(error.label), error.complaint) from None
     notes.append(decided.reason)
 
     first_spelling = np.unique(decided.rank, return_index=True)[1]
@@ -50,10 +50,6 @@ def read_periods(
         every = range(int(numbers[0]), int(numbers[-1]) + 1)
         return Periods(list(map(str, every)), (numbers - every[0]).astype(int)[of_line], None)
     return Periods(labels, of_line, decided.dayfirst)
-
-
-def _first_line_of(label: str, found: Vertices) -> int:
-    return int(np.argmax(found.of_line == found.labels.index(label)))
 
 
 def _is_whole(label: str) -> bool:

@@ -16,6 +16,9 @@ class Vertices(NamedTuple):
     labels: Sequence[str]
     of_line: np.ndarray  # the vertex that each cell names
 
+    def first_line_of(self, label: str) -> int:
+        return int(np.argmax(self.of_line == self.labels.index(label)))
+
 
 def read_vertices(column: Column, spelling: Spelling, notes: Notes) -> Vertices:
     """Vertices by first appearance."""

@@ -14,6 +14,7 @@ from stochmatch_env.model.arrivals.base import ArrivalModel
 from stochmatch_env.model.arrivals.iid import IID, IdenticalDraws
 from stochmatch_env.model.arrivals.process import ArrivalProcess
 from stochmatch_env.model.arrivals.random_order import RandomOrder, RandomPermutation
+from stochmatch_env.model.arrivals.replay import Replay
 from stochmatch_env.model.arrivals.time_varying import DrawsByPeriod, TimeVarying
 
 MODELS: dict[str, type[ArrivalModel]] = {
@@ -25,7 +26,15 @@ PROCESSES: dict[str, type[ArrivalProcess]] = {
 }
 Arrivals = ArrivalModel  # its released name
 
-__all__ = ["IID", "Adversarial", "ArrivalModel", "ArrivalProcess", "RandomOrder", "TimeVarying"]
+__all__ = [
+    "IID",
+    "Adversarial",
+    "ArrivalModel",
+    "ArrivalProcess",
+    "RandomOrder",
+    "Replay",
+    "TimeVarying",
+]
 
 
 def model_named(name: str) -> type[ArrivalModel]:

@@ -33,6 +33,11 @@ class Countdown(NamedTuple):
     periods: int = 0
     masses: np.ndarray | None = None  # if given, line `later` replaces the masses at each arrival
 
+    @classmethod
+    def of_chances(cls, chances: np.ndarray) -> "Countdown":
+        """For independent draws by these chances, (periods, n_online)."""
+        return cls(comes_again=True, masses=np.pad(chances[::-1].cumsum(axis=0), ((1, 0), (0, 0))))
+
 
 class Transition(NamedTuple):
     """One thing that can happen in the next period."""
@@ -51,6 +56,7 @@ class ArrivalProcess(ABC):
         is_certain: whether the sequence of rows is the same in every episode.
         is_independent: whether each period's chances are the same whoever came before.
         is_exchangeable: whether every reordering of an episode is as likely as the episode.
+        is_recorded: whether it plays back one real sequence, which a policy is never told.
         varies_with_time: whether `chances` has a line for each period.
         bound_name: what the paper calls its LP in this setting.
         n_arrivals: the number of periods.
@@ -62,6 +68,7 @@ class ArrivalProcess(ABC):
     is_certain: ClassVar[bool]
     is_independent: ClassVar[bool]
     is_exchangeable: ClassVar[bool]
+    is_recorded: ClassVar[bool] = False
     varies_with_time: ClassVar[bool] = False
     bound_name: ClassVar[str] = "LP-new"
 

@@ -156,11 +156,11 @@ class DrawsByPeriod(IndependentDraws):
         return self._chances[self.n_arrivals - later :].sum(axis=0)
 
     def countdown(self) -> Countdown:
-        return Countdown(comes_again=True, masses=self._rates_by_periods_left)
+        return self._countdown
 
     @cached_property
-    def _rates_by_periods_left(self) -> np.ndarray:
-        return np.pad(self._chances[::-1].cumsum(axis=0), ((1, 0), (0, 0)))
+    def _countdown(self) -> Countdown:
+        return Countdown.of_chances(self._chances)
 
     def transitions(self, state: int) -> list[Transition]:
         now = self._chances[-state]

@@ -1,0 +1,231 @@
+"""A task from a log of real arrivals: the earlier days give the forecast, and the later are played."""
+
+import logging
+import math
+import os
+import warnings
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from numbers import Real
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+
+from stochmatch_env.checks import as_count
+from stochmatch_env.errors import InputError
+from stochmatch_env.files.messages import Notes, counted, shown
+from stochmatch_env.files.options import Columns, Options
+from stochmatch_env.files.schema import LOG
+from stochmatch_env.files.tables.arrival_log import ArrivalLog, read_log_table
+from stochmatch_env.files.tabular import read_tabular
+from stochmatch_env.instances.clock import Clock
+from stochmatch_env.instances.tasks import Task, check_split
+from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit, check_memory
+from stochmatch_env.model.arrivals import Replay
+from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.problem import Problem, Scenarios
+
+_FOLDS = 4
+
+
+@dataclass(frozen=True)
+class Backtest(Task):
+    """A `Task` whose problems are recorded days on one graph. `task_from_log` makes it.
+
+    The later days are the test problems, and all the earlier days are their scenarios. The earlier
+    days are also cut into four blocks: three to train on, and the last to validate on. Each of
+    those days has the other three blocks as its scenarios, so no day is in its own forecast.
+
+    Attributes:
+        days: from the earliest.
+        labels: of each day, as the log wrote it.
+        n_earlier: how many days make the forecast.
+        summary: how the log was understood.
+    """
+
+    days: tuple[Replay, ...] = field(default=(), repr=False, hash=False)
+    labels: tuple[str, ...] = field(default=(), repr=False, hash=False)
+    n_earlier: int = 0
+    summary: str = field(default="", repr=False, compare=False)
+
+    def size(self, split: str = "test") -> int:
+        return len(self._days_in(split))
+
+    def problem(self, split: str, index: int = 0) -> Problem:
+        """The split's day of that index. Past its last day, the days come round again."""
+        days = self._days_in(split)
+        day = days[as_count(index, "index", 0) % len(days)]
+        graph = cast(StochasticGraph, self.family)
+        return Problem(
+            graph, self.days[day], forecast=self._forecast_for(day) if self.known else None
+        )
+
+    def _days_in(self, split: str) -> range:
+        check_split(split)
+        validation = self._blocks[-1]
+        if split == "train":
+            return range(validation.start) or validation
+        return validation if split == "validation" else range(self.n_earlier, len(self.days))
+
+    @cached_property
+    def _blocks(self) -> list[range]:
+        count = min(_FOLDS, self.n_earlier)
+        ends = [self.n_earlier * k // count for k in range(count + 1)]
+        return list(map(range, ends, ends[1:]))
+
+    def _forecast_for(self, day: int) -> Scenarios:
+        own_block = next((block for block in self._blocks if day in block), range(0))
+        if own_block not in self._forecasts:
+            others = [past for i, past in enumerate(self._past) if i not in own_block]
+            self._forecasts[own_block] = Scenarios(others or self._past)
+        return self._forecasts[own_block]
+
+    @cached_property
+    def _forecasts(self) -> dict[range, Scenarios]:
+        """By the block that is left out. Days that share one are played together."""
+        return {}
+
+    @cached_property
+    def _past(self) -> list[Problem]:
+        graph = cast(StochasticGraph, self.family)
+        return [Problem(graph, day) for day in self.days[: self.n_earlier]]
+
+
+def task_from_log(
+    path: str | os.PathLike[str] | Any,
+    graph: StochasticGraph,
+    *,
+    columns: Columns | None = None,
+    holdout: float = 0.4,
+    periods: int | None = None,
+    encoding: str | None = None,
+    separator: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    order: str | None = None,
+    dayfirst: bool | None = None,
+) -> Backtest:
+    """A backtest: play a log's later days, with its earlier days as the forecast.
+
+    The log has a line for each arrival. Its `type` is the label of an online vertex, and its
+    `episode` is the day that it belongs to. Its moment within that day is `time`, which counts up,
+    or `before`, which counts down. Nothing of a later day reaches a policy, not even its length.
+
+    Args:
+        path: a file, or a pandas DataFrame.
+        graph: whose online vertices the types are. Each day starts with its full stock.
+        columns: a role's header or position. The roles are episode, type, time, before, and count
+            for a line that stands for several arrivals.
+        holdout: the share of the days that is played, from the latest back. It is rounded up.
+        periods: the length of every episode. By default it is set by the earlier days, and has room
+            for twice the busiest of them. A day that does not fit is cut short, with a warning.
+        encoding, separator, decimal, sheet: as for `load_graph`.
+        order: of the days: "file", "rising" or "falling". By default dates and numbers rise, and
+            names keep the file's order.
+        dayfirst: whether 3/4/2026 is in April, where no other date settles it.
+
+    Returns:
+        A task for `compare`, `benchmark`, `train` and the environments. Each of its test problems
+        is a `Replay` whose scenarios are all the earlier days.
+
+    Raises:
+        InputError: naming the line and the value, and any option that would settle it.
+    """
+    if not isinstance(graph, StochasticGraph):
+        raise InputError(f"graph must be a StochasticGraph, not {type(graph).__name__}")
+    if not (isinstance(holdout, Real) and 0 < holdout < 1):
+        raise InputError(f"holdout must be a share above 0 and below 1, not {holdout!r}")
+    options = Options(
+        columns=columns,
+        encoding=encoding,
+        separator=separator,
+        decimal=decimal,
+        sheet=sheet,
+        schema=LOG,
+        order=order,
+        dayfirst=dayfirst,
+    )
+    notes: Notes = []
+    log, source = read_tabular(path, options, notes, partial(read_log_table, graph))
+    n_earlier = _count_earlier(len(log.labels), float(holdout), source)
+    clock = _clock_for(log, n_earlier, periods, graph)
+    days = _lay_out(log, clock, source, notes)
+
+    earlier = Scenarios([Problem(graph, day) for day in days[:n_earlier]])
+    summary = "; ".join([f"Read {source} as a log: {_describe(log, n_earlier)}", *notes])
+    logging.getLogger(__package__).info(summary)
+    return Backtest(
+        name=Path(source).name,
+        family=graph,
+        arrivals=Problem(graph, days[0], forecast=earlier).told.arrivals,
+        days=tuple(days),
+        labels=tuple(log.labels),
+        n_earlier=n_earlier,
+        summary=summary,
+    )
+
+
+def _count_earlier(n_days: int, holdout: float, source: str) -> int:
+    n_earlier = n_days - max(1, math.ceil(round(n_days * holdout, 9)))
+    if n_earlier < 1:
+        raise InputError(
+            f"{source} has {counted(n_days, 'episode')}, and a holdout of {holdout:g} leaves none "
+            "for the forecast. A backtest needs at least one to forecast from, and one to play"
+        )
+    return n_earlier
+
+
+def _clock_for(
+    log: ArrivalLog, n_earlier: int, periods: int | None, graph: StochasticGraph
+) -> Clock:
+    is_earlier = log.episode < n_earlier
+    counts = np.bincount(log.episode[is_earlier], minlength=n_earlier)
+    n_periods = None if periods is None else as_count(periods, "periods")
+    clock = Clock.of(log.moment[is_earlier], counts, n_periods)
+    advice = "Give fewer periods (--periods)."
+    check_limit(clock.n_periods, MAX_ARRIVALS, "periods", advice)
+    check_limit(clock.n_periods * graph.n_online, MAX_CHANCES, "periods × online vertices", advice)
+    check_memory(32 * clock.n_periods * len(log.labels), "this backtest", advice)
+    return clock
+
+
+def _lay_out(log: ArrivalLog, clock: Clock, source: str, notes: Notes) -> list[Replay]:
+    """Each day on the clock. Arrivals after its last period are left out, with a warning."""
+    starts = np.searchsorted(log.episode, np.arange(1, len(log.labels)))
+    days = []
+    overflow = {}
+    for label, moments, rows in zip(
+        log.labels, np.split(log.moment, starts), np.split(log.row, starts), strict=True
+    ):
+        periods = clock.periods_of(moments)
+        fits = periods < clock.n_periods
+        sequence = np.full(clock.n_periods, None)
+        sequence[periods[fits]] = rows[fits]
+        days.append(Replay(sequence))
+        if not fits.all():
+            overflow[label] = int(np.count_nonzero(~fits))
+    if overflow:
+        lost = sum(overflow.values())
+        note = (
+            f"left out the last {counted(lost, 'arrival')} of {counted(len(overflow), 'episode')}, "
+            f"such as {shown(next(iter(overflow)))}, which did not fit into {clock.n_periods} "
+            f"periods. To play them all, give --periods {clock.timed_periods + _busiest(log)} "
+            "or more (periods= in Python)"
+        )
+        notes.append(note)
+        warnings.warn(f"{source}: {note}", RuntimeWarning, stacklevel=3)
+    return days
+
+
+def _busiest(log: ArrivalLog) -> int:
+    return int(np.bincount(log.episode).max())
+
+
+def _describe(log: ArrivalLog, n_earlier: int) -> str:
+    first, last = shown(log.labels[0]), shown(log.labels[-1])
+    return (
+        f"{counted(len(log.row), 'arrival')} in {counted(len(log.labels), 'episode')}, from "
+        f"{first} to {last}; the forecast is made of the first {n_earlier}, and the "
+        f"{len(log.labels) - n_earlier} from {shown(log.labels[n_earlier])} on are played"
+    )
