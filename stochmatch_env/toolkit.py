@@ -11,7 +11,8 @@ that extends the package, and may change between releases.
 | notice arrivals | `ArrivalTracker` in a policy; `Episodes.last_step` where you run the episodes |
 | ask who comes | `problem.process`, an `ArrivalProcess`; models by name in `MODELS` |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
-| play episodes | `play`, `run_jobs`, `realised`; the rules: `Episodes`, `Pool`, `State`, `Table` |
+| play episodes | `play`, `run` (`at_once`), `run_jobs`, `realised` |
+| use the rules | `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
 | claim a ratio | `proved`, on a `guarantee` method |
@@ -30,7 +31,7 @@ from stochmatch_env.evaluation.adjusting import adjusted
 from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.parallel import run_jobs
-from stochmatch_env.evaluation.playing import play, play_measured, run
+from stochmatch_env.evaluation.playing import at_once, play, play_measured, run
 from stochmatch_env.evaluation.policy import (
     Counting,
     PolicyLike,
@@ -40,7 +41,7 @@ from stochmatch_env.evaluation.policy import (
     start_batch,
 )
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
-from stochmatch_env.files.schema import DEMAND
+from stochmatch_env.files.schema import DEMAND, LOG
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family

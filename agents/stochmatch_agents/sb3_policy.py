@@ -1,7 +1,8 @@
 """A Stable-Baselines3 model as a policy."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import product
 from typing import Any
 
 import gymnasium as gym
@@ -30,6 +31,7 @@ from stochmatch_env import (
 )
 from stochmatch_env.toolkit import (
     MAX_WEIGHT,
+    RUNNING_COUNTS,
     ArrivalTracker,
     FloatForm,
     first_legal,
@@ -79,6 +81,8 @@ class _ModelPolicy(BatchPolicy):
         self._normalizer = normalizer
         self._n_offline = _width(self._actions)
         keys, self._convert = _input_form(model.observation_space, self._n_offline)
+        self._uses_counts = not set(keys).isdisjoint(RUNNING_COUNTS)
+        self._space = model.observation_space
         self._uses_features = "context" in keys or "vertex_features" in keys
         self._uses_stock = "stock" in keys
 
@@ -113,7 +117,15 @@ class _ModelPolicy(BatchPolicy):
         entries = shown.as_dict(slice(None)) | {"stock": shown.units.astype(np.int64)}
         if self._uses_features:
             entries |= self._features.describe(shown).as_entries()
+        if self._uses_counts and not shown.matches.size:
+            raise SettingError(
+                "this model was trained on a problem with a forecast, and needs its running counts"
+            )
         inputs = self._convert({key: batch[which] for key, batch in entries.items()})
+        if self._uses_counts and not _has_shapes_of(inputs, self._space):
+            raise SettingError(
+                "this model counts the arrivals of another number of online vertices"
+            )
         if self._normalizer is not None:
             inputs = self._normalizer.normalize_obs(inputs)
         options: dict[str, Any] = {"deterministic": True}
@@ -130,6 +142,12 @@ class _ModelPolicy(BatchPolicy):
             for part, new in zip(self._state, state, strict=True):
                 part[:, which] = new
         return actions
+
+
+def _has_shapes_of(batch: Any, space: Any) -> bool:
+    if isinstance(batch, dict):
+        return all(_has_shapes_of(batch[key], space[key]) for key in batch)
+    return batch.shape[1:] == space.shape
 
 
 def _width(actions: spaces.Space[Any]) -> int:
@@ -151,19 +169,30 @@ def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[
     if hasattr(space, "float_form"):
         form = FloatForm(**space.float_form)
         return form.keys, form.convert
-    plain, stocked = (observation_space(1, n_offline, 1, most).spaces for most in (0, 1))
     features = feature_spaces(n_offline)
     if isinstance(space, spaces.Dict):
-        ours = stocked | features
+        n_online = spaces.flatdim(space["arrived"]) if "arrived" in space.spaces else 1
+        ours = observation_space(n_online, n_offline, 1, 1, counts=True).spaces | features
         if all(key in ours and _alike(each, ours[key]) for key, each in space.items()):
             return tuple(space), partial(_only, tuple(space))
-    for entries in (plain, stocked, plain | features, stocked | features):
+    for entries in _flattened_candidates(space, n_offline):
         joined = spaces.Dict(entries)  # as `FlattenObservation` joins them
         if _alike(space, spaces.flatten_space(joined)):
             return tuple(joined), FloatForm(tuple(joined), True, None, None).convert
     raise InputError(
         f"the model's observations are not those of our environments or wrappers. {_ADVICE}"
     )
+
+
+def _flattened_candidates(space: Any, n_offline: int) -> Iterator[dict[str, Any]]:
+    """The sets of entries that a flat space may have been joined from."""
+    for counts, features, most_stock in product((False, True), repeat=3):
+        added = feature_spaces(n_offline) if features else {}
+        entries = observation_space(1, n_offline, 1, most_stock, counts).spaces | added
+        if not counts:
+            yield entries
+        elif (n_online := spaces.flatdim(space) - spaces.flatdim(spaces.Dict(entries)) + 1) > 0:
+            yield observation_space(n_online, n_offline, 1, most_stock, counts).spaces | added
 
 
 def _alike(one: Any, other: Any) -> bool:

@@ -21,6 +21,7 @@ from stochmatch_baselines.paper.known_graph import (
 )
 from stochmatch_baselines.paper.rounding import DependentRounding
 from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.prices.balance import Balance
 from stochmatch_baselines.prices.dual_prices import DualPrices
 from stochmatch_baselines.prices.forecast import ForecastPrices
 from stochmatch_baselines.prices.resolving import Resolving
@@ -32,6 +33,7 @@ from stochmatch_baselines.prices.thresholds import (
 from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR
+from stochmatch_baselines.updating.policy import ThompsonPrices, UpdatingPrices
 from stochmatch_env.toolkit import keep_paths, retire
 
 __all__ = [
@@ -40,6 +42,7 @@ __all__ = [
     "AdaptiveKnownGraphThreshold",
     "AdaptiveKnownIID",
     "AdaptiveUnknownGraph",
+    "Balance",
     "BayesOptimal",
     "DependentRounding",
     "DualPrices",
@@ -57,10 +60,12 @@ __all__ = [
     "RandomPolicy",
     "Resolving",
     "StochasticSWOR",
+    "ThompsonPrices",
     "ThresholdGreedy",
     "TrendGreedy",
     "UnknownGraph",
     "UnpooledThresholdGreedy",
+    "UpdatingPrices",
     "ValuePrices",
     "WorstGraph",
     "WorstOrder",

@@ -15,6 +15,7 @@ from stochmatch_baselines.paper.known_graph import (
 )
 from stochmatch_baselines.paper.rounding import DependentRounding
 from stochmatch_baselines.paper.unknown_graph import AdaptiveUnknownGraph, UnknownGraph
+from stochmatch_baselines.prices.balance import Balance
 from stochmatch_baselines.prices.dual_prices import DualPrices
 from stochmatch_baselines.prices.forecast import ForecastPrices
 from stochmatch_baselines.prices.resolving import Resolving
@@ -26,6 +27,7 @@ from stochmatch_baselines.prices.thresholds import (
 from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR, is_unweighted
+from stochmatch_baselines.updating.policy import ThompsonPrices, UpdatingPrices
 from stochmatch_env import Policy, Problem
 from stochmatch_env.toolkit import PROCESSES
 
@@ -39,6 +41,19 @@ class Baseline(NamedTuple):
     make: Callable[[], Policy]
     settings: tuple[str, ...]
     suits: Callable[[Problem], bool] = lambda problem: True  # within those settings
+
+
+def _has_uncertain_probabilities(problem: Problem) -> bool:
+    """Otherwise Thompson sampling has nothing to draw, and plays as `UpdatingPrices` does."""
+    scenarios = problem.briefing.scenarios
+    differ = any(each.graph != problem.graph for each in scenarios)
+    return problem.has_forecast and (differ or len(scenarios) < 2)
+
+
+def _suits_balance(problem: Problem) -> bool:
+    """Where it is proved or a forecast may be wrong, unless it would play as `Greedy` does."""
+    graph = problem.graph
+    return graph.has_stock and (graph.has_vertex_weights or problem.has_forecast)
 
 
 BASELINES = {
@@ -55,6 +70,9 @@ BASELINES = {
     "resolving": Baseline(Resolving, _KNOWN),
     "forecast-prices": Baseline(ForecastPrices, _KNOWN),
     "dual-prices": Baseline(DualPrices, _KNOWN),
+    "updating-prices": Baseline(UpdatingPrices, _KNOWN, lambda problem: problem.has_forecast),
+    "thompson-prices": Baseline(ThompsonPrices, _KNOWN, _has_uncertain_probabilities),
+    "balance": Baseline(Balance, _ANY, _suits_balance),
     "threshold-greedy": Baseline(ThresholdGreedy, ("unknown",)),
     "threshold-greedy-unpooled": Baseline(UnpooledThresholdGreedy, ("unknown",)),
     "popularity-greedy": Baseline(PopularityGreedy, ("unknown",)),
@@ -87,7 +105,7 @@ def baselines_for(problem: Problem) -> dict[str, Policy]:
     return {
         name: baseline.make()
         for name, baseline in BASELINES.items()
-        if problem.setting in baseline.settings and baseline.suits(problem)
+        if problem.setting in baseline.settings and baseline.suits(problem.as_forecast())
     }
 
 

@@ -3,7 +3,8 @@
 import functools
 import inspect
 import re
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -22,11 +23,13 @@ from stochmatch_env import (
     read_demand,
     read_graph,
     sample_subgraph,
+    task_from_log,
 )
 from stochmatch_env.toolkit import (
     DEMAND,
     EXAMPLES,
     FAMILIES,
+    LOG,
     MODELS,
     ArrivalModel,
     Family,
@@ -72,12 +75,28 @@ class Source:
         str | None,
         Option(metavar="FILE", help="Time-varying arrivals: period, type, and chance or count."),
     ] = None
+    log: Annotated[
+        str | None,
+        Option(
+            metavar="FILE", help="Backtest on a log of arrivals: episode, type, time or before."
+        ),
+    ] = None
+    holdout: Annotated[
+        float | None, Option(help="Log: the share of the latest days to play. Default: 0.4.")
+    ] = None
+    periods: Annotated[
+        int | None, Option(help="Log: the periods in a day. Default: set by the earlier days.")
+    ] = None
     period_order: Annotated[
-        str | None, Option(help="Demand: file, rising or falling, if the order is in doubt.")
+        str | None, Option(help="Demand or log: file, rising or falling, if the order is in doubt.")
     ] = None
     dayfirst: Annotated[
         bool | None,
-        Option("--dayfirst/--monthfirst", help="Demand: how to read 3/4/2026.", show_default=False),
+        Option(
+            "--dayfirst/--monthfirst",
+            help="Demand or log: how to read 3/4/2026.",
+            show_default=False,
+        ),
     ] = None
     n_arrivals: Annotated[int | None, Option(help="The number of i.i.d. arrivals.")] = None
     sample: Annotated[
@@ -101,6 +120,10 @@ class Source:
     def task(self) -> Task:
         """Read the source, and report in one line what was read and which defaults apply."""
         task, summary = self._named() or self._file()
+        if self.log is not None:
+            return self._backtest(self.log, task, summary)
+        if (self.holdout, self.periods) != (None, None):
+            raise InputError("--holdout and --periods need --log")
         if self.sample is not None:
             size = parse_size(self.sample, "--sample")
             task = replace(task, family=functools.partial(_sample, task.family, size))
@@ -123,6 +146,37 @@ class Source:
         note(f"{summary}\n{demand_summary}".rstrip())
         return task
 
+    def _backtest(self, log: str, source: Task, summary: str) -> Task:
+        for flag in ("arrivals", "demand", "n_arrivals", "sample"):
+            if getattr(self, flag) is not None:
+                raise InputError(f"--log says who arrives, so leave out --{flag.replace('_', '-')}")
+        if not isinstance(source.family, StochasticGraph):
+            raise InputError(f"--log needs one graph, such as a file, and {source.name} has many")
+        holdout: dict[str, Any] = {} if self.holdout is None else {"holdout": self.holdout}
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # see the summary
+            task = task_from_log(
+                log, source.family, periods=self.periods, **holdout, **self._reading_options()
+            )
+        note(f"{summary}\n{task.summary}")
+        return replace(task, known=not self.unknown)
+
+    def _reading_options(self) -> dict[str, Any]:
+        """For the demand or the log."""
+        return {
+            "columns": {role: x for role, x in self._roles().items() if role in self._other_roles},
+            "encoding": self.encoding,
+            "decimal": self.decimal,
+            "order": self.period_order,
+            "dayfirst": self.dayfirst,
+        }
+
+    @property
+    def _other_roles(self) -> Collection[str]:
+        """Those of `--columns` that are for the demand or the log, and not for the graph."""
+        if self.log is not None:
+            return LOG.synonyms
+        return () if self.demand is None else DEMAND.synonyms
+
     def _arrivals(self, task: Task) -> tuple[ArrivalModel, str]:
         """The model that the flags ask for, or else the task's; and what any demand file held."""
         usual = type(task.arrivals) if self.demand is None else model_taking("chances")
@@ -132,7 +186,7 @@ class Source:
             if options[option] is not None and option not in kind.option_names:
                 raise InputError(f"{flag} needs --arrivals {model_taking(option).name}")
         if self.demand is None and (self.period_order, self.dayfirst) != (None, None):
-            raise InputError("--period-order, --dayfirst and --monthfirst need --demand")
+            raise InputError("--period-order, --dayfirst and --monthfirst need --demand or --log")
         if self.sample is not None and "chances" in kind.option_names:
             raise InputError(
                 f"--sample leaves out online vertices, which {kind.name} arrivals name"
@@ -141,17 +195,8 @@ class Source:
             return task.arrivals, ""
         summary = ""
         if self.demand is not None:
-            columns = {role: x for role, x in self._roles().items() if role in DEMAND.synonyms}
             graph = task.problem("test").graph
-            options["chances"], summary = read_demand(
-                self.demand,
-                graph,
-                columns=columns,
-                encoding=self.encoding,
-                decimal=self.decimal,
-                order=self.period_order,
-                dayfirst=self.dayfirst,
-            )
+            options["chances"], summary = read_demand(self.demand, graph, **self._reading_options())
         return arrivals_for(self.source, kind.name, **options), summary
 
     def _roles(self) -> dict[str, str]:
@@ -174,7 +219,7 @@ class Source:
         else:
             return None
         for flag in _FILE_FLAGS:
-            for_demand = self.demand is not None and flag in ("columns", "encoding", "decimal")
+            for_demand = self._other_roles and flag in ("columns", "encoding", "decimal")
             if (
                 getattr(self, flag) is not None
                 and getattr(self, flag) is not False
@@ -202,7 +247,7 @@ class Source:
             options["vertices"] = parse_size(
                 f"{counts}x{counts}" if counts.isdigit() else counts, "--vertices"
             )
-        others = () if self.demand is None else DEMAND.synonyms
+        others = self._other_roles
         options["columns"] = {role: x for role, x in self._roles().items() if role not in others}
         graph, summary = read_graph(self.source, self.patience, capacity=self.capacity, **options)
         return Task(Path(self.source).name, graph), summary
@@ -230,7 +275,8 @@ takes_optional_source = functools.partial(takes_source, optional=True)
 
 def describe_setting(problem: Problem) -> str:
     graph = "known" if problem.known else "unknown"
-    return f"{graph} graph, {problem.process.describe()}"
+    forecast = ", with a forecast that may be wrong" if problem.has_forecast else ""
+    return f"{graph} graph, {problem.process.describe()}{forecast}"
 
 
 def parse_size(text: str, flag: str) -> tuple[int, int]:

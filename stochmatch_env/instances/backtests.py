@@ -1,4 +1,4 @@
-"""A task from a log of real arrivals: the earlier days give the forecast, and the later are played."""
+"""A task from a log of arrivals: the earlier days give the forecast, and the later are played."""
 
 import logging
 import math

@@ -250,7 +250,7 @@ def catalogue(
     n_online: int = 8,
     n_offline: int = 12,
     *,
-    capacity: tuple[int, int] = (10, 20),
+    capacity: tuple[int, int] = (8, 16),
     probability: Range = (0.12, 0.25),
     patience: Patience = 2,
 ) -> StochasticGraph:

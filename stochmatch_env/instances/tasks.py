@@ -166,7 +166,7 @@ TASKS = {
         Task("hotel-time-varying", families.hotel, families.hotel_demand(), seed=15),
         Task(
             "uncertain-demand",
-            partial(families.hotel, capacity=(4, 9), probability=(0.4, 0.9), patience=(2, 3)),
+            partial(families.hotel, capacity=(4, 8), probability=(0.4, 0.9), patience=(2, 3)),
             TimeVarying(families.hotel_demand().chances * 0.45),
             seed=16,
             uncertainty=UncertainDemand(),

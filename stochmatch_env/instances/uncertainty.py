@@ -60,32 +60,41 @@ class Uncertainty(ABC):
 
 @dataclass(frozen=True)
 class UncertainDemand(Uncertainty):
-    """Each row's chances are multiplied by a factor for the whole day, and by one of its own.
+    """Each row's chances are multiplied by a factor for the day, the season and the row itself.
 
-    Both are gamma distributed. A period whose chances would then sum to over 1 is scaled back.
+    The season shifts demand between the lighter and the heavier rows, as between a hotel's low and
+    high season. A period whose chances would sum to more than 1 is scaled back.
 
     Attributes:
-        day_deviation, row_deviation: the standard deviations of those two factors.
+        day_deviation, row_deviation: the standard deviations of two gamma distributed factors.
+        season_deviation: that of the logarithm of a log-normal one, for a row of `heaviness` 1.
     """
 
     day_deviation: float = 0.42
-    row_deviation: float = 0.55
+    season_deviation: float = 0.6
+    row_deviation: float = 0.3
 
     def count_factors(self, expected: Problem) -> int:
-        return 1 + expected.graph.n_online
+        return 2 + expected.graph.n_online
 
     def problems_at(self, expected: Problem, quantiles: np.ndarray) -> list[Problem]:
-        from scipy.special import gammaincinv
+        from scipy.special import gammaincinv, ndtri
+
+        def gamma(deviation: float, quantile: np.ndarray) -> np.ndarray:
+            variance = (self.error * deviation) ** 2
+            return gammaincinv(1 / variance, quantile) * variance
 
         if not expected.repeats:
             raise InputError("demand can be uncertain only under iid or time-varying arrivals")
-        n_online = expected.graph.n_online
-        deviations = self.error * np.array([self.day_deviation] + [self.row_deviation] * n_online)
-        factors = gammaincinv(deviations**-2, quantiles) * deviations**2
-        usual = np.broadcast_to(expected.process.chances, (expected.n_arrivals, n_online))
+        of_day = gamma(self.day_deviation, quantiles[:, :1])
+        tilt = self.error * self.season_deviation * expected.graph.heaviness
+        of_season = np.exp(tilt * ndtri(quantiles[:, 1:2]) - tilt**2 / 2)
+        of_row = gamma(self.row_deviation, quantiles[:, 2:])
+
+        shape = expected.n_arrivals, expected.graph.n_online
         problems = []
-        for of_day, of_rows in zip(factors[:, 0], factors[:, 1:], strict=True):
-            chances = usual * of_day * of_rows
+        for factors in of_day * of_season * of_row:
+            chances = np.broadcast_to(expected.process.chances, shape) * factors
             chances /= np.maximum(chances.sum(axis=1, keepdims=True), 1)
             problems.append(Problem(expected.graph, TimeVarying(chances)))
         return problems
@@ -93,7 +102,7 @@ class UncertainDemand(Uncertainty):
 
 @dataclass(frozen=True)
 class UncertainProbabilities(Uncertainty):
-    """The probabilities of each offline vertex are multiplied by its quality, over the mean quality.
+    """Each offline vertex's probabilities are multiplied by its quality, over the mean quality.
 
     Qualities are beta distributed, by default as Beta(0.8, 2.4). No probability goes above 1.
 

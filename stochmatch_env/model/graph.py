@@ -214,6 +214,14 @@ class StochasticGraph:
         per_vertex[self._edges.offline] = self._edges.weight
         return bool(np.array_equal(per_vertex[self._edges.offline], self._edges.weight))
 
+    @property
+    def heaviness(self) -> np.ndarray:
+        """Each row's rank by its heaviest edge, scaled to a mean of 0 and a deviation of 1."""
+        heaviest = np.zeros(self.n_online)
+        np.maximum.at(heaviest, self._edges.online, self._edges.weight)
+        rank = np.unique(heaviest, return_inverse=True)[1]
+        return (rank - rank.mean()) / (rank.std() or 1.0)
+
     @cached_property
     def checksum(self) -> str:
         """A SHA-256 digest of everything that the graph holds."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -188,7 +188,7 @@ class Scenarios(tuple[Problem, ...]):
     def __new__(cls, scenarios: object) -> "Scenarios":
         if isinstance(scenarios, str) or not isinstance(scenarios, Iterable):
             scenarios = [scenarios]
-        made = super().__new__(cls, scenarios)
+        made = super().__new__(cls, cast(Iterable[Problem], scenarios))
         if not made:
             raise InputError("the forecast is an empty sequence: give at least one scenario")
         for number, scenario in enumerate(made):

@@ -10,13 +10,16 @@ from stochmatch_baselines import BayesOptimal, online_bound, online_optimum
 from stochmatch_baselines.exact.bayes import MAX_STATES, has_bayes_optimum, has_hidden_slope
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.engine import Figure, Row
-from stochmatch_env import Estimate, Problem, Result, Task, families, luck
+from stochmatch_env import Backtest, Estimate, Problem, Result, Task, families, luck
 from stochmatch_env.toolkit import adjusted, play_measured
 
 OPTIMUM = "online optimum"
 BOUND = "online bound"
 BAYES = "Bayes optimum"
 TOLD = "told the slope"
+TOLD_THE_TRUTH = {OPTIMUM: "optimum, told the truth", BOUND: "bound, told the truth"}
+"""What the first two are called where the policies were not told it."""
+_BACKTEST_SECONDS = 10  # for the exact optima of all days
 _ORDERS = 128  # over all the problems
 _FEWEST_ORDERS = 8  # on each
 
@@ -57,9 +60,12 @@ def ceiling_of(
     """The last three arguments are for a ceiling that is played, as the policies are."""
     first = problems[0]
     count = len(problems)
+    is_told_more = first.has_forecast or first.process.is_recorded
+    names = TOLD_THE_TRUTH if is_told_more else {OPTIMUM: OPTIMUM, BOUND: BOUND}
+    seconds = min(1, _BACKTEST_SECONDS / count) if isinstance(task, Backtest) else 1
     # Stock, and so the work, can differ from graph to graph.
-    if optimum_is_quick(first) and all(optimum_is_quick(each, 10) for each in problems):
-        return Ceiling(OPTIMUM, list(map(online_optimum, problems)), 0.0)
+    if optimum_is_quick(first, seconds) and all(optimum_is_quick(each, 10) for each in problems):
+        return Ceiling(names[OPTIMUM], list(map(online_optimum, problems)), 0.0)
     # These two are ceilings on average over the family, and not on any one graph.
     if count > 1 and has_bayes_optimum(task) and math.prod(first.graph.shape) <= MAX_STATES:
         policies = [BayesOptimal(task)] * count
@@ -68,7 +74,7 @@ def ceiling_of(
         policies = [BayesOptimal(task, families.slope_of(each.graph)) for each in problems]
         return _played(TOLD, policies, problems, episodes, seed, control_variates)
     bounds = [online_bound(each, max(_FEWEST_ORDERS, _ORDERS // count)) for each in problems]
-    return _over_problems(BOUND, bounds)
+    return _over_problems(names[BOUND], bounds)
 
 
 def _played(

@@ -2,6 +2,7 @@
 
 from functools import lru_cache
 
+from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import ceiling_of
 from stochmatch_benchmark.engine import play
 from stochmatch_benchmark.outcomes import Failure, Outcome, Refusal
@@ -29,7 +30,7 @@ def work_out(
         if cell.worst_case:
             return worst_case(cell.policy, policy, problems[0], settings)
         slow = is_slow(policy)
-        return play(
+        played = play(
             policy,
             problems,
             settings.episodes_on(problems[0], slow, len(problems)),
@@ -37,6 +38,7 @@ def work_out(
             control_variates=control_variates,
             search=(lambda _: settings.search_effort(slow)) if cell.source.searched else None,
         )
+        return with_details(played, policy, cell.source, problems, settings.seed)
     except SettingError as error:
         return Refusal(str(error))
     except (Exception, SystemExit) as error:  # a user's policy must cost only its own cells

@@ -8,14 +8,17 @@ from typing import Any
 import numpy as np
 
 from stochmatch_baselines import baselines_for, hindsight_optimum
+from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark import costs, engine
+from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
 from stochmatch_benchmark.policies import LEARNED, OPTIMAL, load_policy, naming
-from stochmatch_env import Adversarial, InputError, Policy, Problem, Task, lp_new
+from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Task, lp_new
 from stochmatch_env.toolkit import check_memory, check_room, unknown_name
 
 AGAINST = ("lp-new", "online", "hindsight")
+_DEFAULT_GRAPHS = 20
 
 
 class Comparison:
@@ -23,7 +26,8 @@ class Comparison:
 
     Args:
         names: of policies, where "default" stands for those made for the setting.
-        graphs: how many of the task's test graphs to play on.
+        graphs: how many of the task's test graphs to play on. By default 20, or all the days of
+            a backtest.
         episodes: for each policy, over all the graphs. By default, by size.
         tries: the orders that an adversary tries against each policy, or 0 for no adversary.
         against: what ratios are to: "lp-new", "online" for the ceiling, or "hindsight".
@@ -39,7 +43,7 @@ class Comparison:
         names: list[str],
         task: Task,
         *,
-        graphs: int = 20,
+        graphs: int | None = None,
         episodes: int | None = None,
         seed: int = 0,
         tries: int = 0,
@@ -68,7 +72,7 @@ class Comparison:
         if tries and OPTIMAL in self.policies:
             raise InputError(f"{OPTIMAL} is told the order, so it cannot meet --adversary")
 
-        count = 1 if task.is_fixed else min(graphs, episodes or graphs)
+        count = _count_graphs(task, graphs, episodes)
         check_room(episodes or 0, control_variates, len(self.policies))
         graphs_are = (
             (f"{count:,} graphs", "Use fewer.") if count > 1 else ("the graph", "Use --sample.")
@@ -123,7 +127,7 @@ class Comparison:
         for name, policy in self.policies.items():
             advance(0)
             with naming(name):
-                self.played[name] = engine.play(
+                played = engine.play(
                     policy,
                     self.problems,
                     self._episodes[name],
@@ -133,6 +137,9 @@ class Comparison:
                     n_jobs=n_jobs,
                     scheduler=scheduler,
                     progress=advance,
+                )
+                self.played[name] = with_details(
+                    played, policy, self._task, self.problems, self._seed
                 )
 
     def document(self) -> dict[str, Any]:
@@ -155,6 +162,8 @@ class Comparison:
             "control_variates": self._control_variates,
             "arrivals": self._first.arrivals.name,
             "known": self._first.known,
+            "forecast": self._first.has_forecast,
+            "backtest": isinstance(self._task, Backtest),
             "graphs": len(self.problems),
             "seed": self._seed,
             "best": best.policy,
@@ -176,6 +185,8 @@ class Comparison:
             "against_best": self._yardstick.lead(row, best)._asdict(),
             "override_rate": row.override_rate,
         }
+        if row.backtest:
+            line |= {"promised": row.backtest.promised._asdict(), "earned": row.earned._asdict()}
         if row.orders:
             line["orders"] = [
                 [problem.graph.online_labels[v] for v in order]
@@ -190,7 +201,16 @@ class Comparison:
         suited = baselines_for(self._first)
         self.left_out = costs.too_costly(suited, self._first)
         chosen = {name: policy for name, policy in suited.items() if name not in self.left_out}
+        if self._first.has_forecast and optimum_is_quick(self._first.told):
+            chosen[OPTIMAL] = load_policy(OPTIMAL)  # the best that trusting the forecast can do
         return chosen | {LEARNED: load_policy(LEARNED)}
+
+
+def _count_graphs(task: Task, graphs: int | None, episodes: int | None) -> int:
+    if size := task.size():
+        return min(size, graphs or size)
+    count = graphs or _DEFAULT_GRAPHS
+    return min(count, episodes or count)
 
 
 def _bounds_hindsight(problem: Problem) -> bool:

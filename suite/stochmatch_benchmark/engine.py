@@ -32,6 +32,19 @@ class OrderSearch(NamedTuple):
     episodes: int  # that score each
 
 
+class BacktestDetails(NamedTuple):
+    """What a backtest shows of a policy, beyond its result.
+
+    Attributes:
+        promised: its mean weight in an episode, in a simulation of the forecast.
+        stock: the mean share of the stock that is left, at evenly spaced shares of the forecast's
+            demand. It is by an offline vertex's label, or for all together if they are many.
+    """
+
+    promised: Figure
+    stock: dict[str, list[float]]
+
+
 class Played(NamedTuple):
     """What one policy earned.
 
@@ -39,12 +52,14 @@ class Played(NamedTuple):
         guarantee: the lowest of its proved ratios to LP-new, if it has one on every problem.
         override_rate: for a guarded policy, the share of steps at which it was overridden.
         orders: the rows' order on each problem, if an adversary chose it.
+        backtest: if the problems were the days of one.
     """
 
     result: Result
     guarantee: float | None = None
     override_rate: float | None = None
     orders: list[np.ndarray] | None = None
+    backtest: BacktestDetails | None = None
 
 
 def play(
@@ -95,7 +110,7 @@ class Row:
         result: on the episodes that it played. Differences between policies rest on this.
         estimate: its result on all the episodes that any policy played. Its own figures rest on
             this.
-        guarantee, override_rate, orders: as in `Played`.
+        guarantee, override_rate, orders, backtest: as in `Played`.
     """
 
     policy: str
@@ -104,6 +119,12 @@ class Row:
     guarantee: float | None
     override_rate: float | None
     orders: list[np.ndarray] | None
+    backtest: BacktestDetails | None
+
+    @property
+    def earned(self) -> Figure:
+        """Its mean weight in an episode."""
+        return Figure.of(self.estimate.share_of(np.ones(len(self.estimate.bounds))))
 
 
 def rank(played: Mapping[str, Played]) -> list[Row]:

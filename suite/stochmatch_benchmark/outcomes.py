@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochmatch_benchmark.ceilings import Ceiling
-from stochmatch_benchmark.engine import Figure, Played
+from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
 from stochmatch_env import Result
 
 
@@ -46,6 +46,7 @@ def as_json(outcome: Outcome, control_variates: bool) -> dict[str, Any]:
                 "bounds": result.bounds.tolist(),
                 "values": result.by_problem.tolist(),
                 "adjusted": result.samples.tolist() if control_variates else None,
+                "backtest": outcome.backtest and outcome.backtest._asdict(),
             }
         case Ceiling():
             return {"ceiling": outcome._asdict(), "control_variates": control_variates}
@@ -67,7 +68,9 @@ def from_json(stored: dict[str, Any], control_variates: bool) -> Outcome | None:
             return None
         adjusted = np.array(stored["adjusted"]) if control_variates else None
         result = Result(np.array(stored["values"]), np.array(stored["bounds"]), adjusted=adjusted)
-        return Played(result, stored["guarantee"], stored.get("override_rate"))
+        details = stored.get("backtest")
+        backtest = details and BacktestDetails(Figure(*details["promised"]), details["stock"])
+        return Played(result, stored["guarantee"], stored.get("override_rate"), backtest=backtest)
     if "ceiling" in stored:
         same_method = stored["control_variates"] == control_variates
         return Ceiling(**stored["ceiling"]) if same_method else None

@@ -1,5 +1,6 @@
 """Which cells a benchmark has. A cell is one policy on the test graphs of one task."""
 
+import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
@@ -22,6 +23,14 @@ GUARDED_BASELINES = tuple(
     GUARDED + name for name in ("dual-prices", "forecast-prices", "greedy", LEARNED)
 )
 _SWEPT = ("greedy", "value-prices", "forecast-prices", OPTIMAL, LEARNED)
+_SWEPT_BY_ERROR = (
+    "greedy",
+    "balance",
+    "dual-prices",
+    "updating-prices",
+    "thompson-prices",
+    LEARNED,
+)
 
 
 @dataclass(frozen=True)
@@ -46,6 +55,15 @@ class Settings:
             cls(seed, 5, 40, 4, (1, 2, 4)) if quick else cls(seed, 30, 1_000, 30, (1, 2, 3, 5, 10))
         )
 
+    @property
+    def forecast_errors(self) -> tuple[float, ...]:
+        """At which a task with an `uncertainty` is played again. Its own error is 1."""
+        return (0.0,) if self.graphs < 10 else (0.0, 0.5, 1.5)
+
+    def graphs_of(self, task: Task) -> int:
+        """How many of its test problems are played. Of a backtest, all days are."""
+        return task.size() or self.graphs
+
     def search_effort(self, slow: bool) -> OrderSearch:
         """The orders that an adversary tries on a graph, and the episodes that score each."""
         if slow:  # only the sorted orders that it starts from
@@ -53,10 +71,15 @@ class Settings:
         return OrderSearch(max(1, self.episodes // 16), min(self.episodes, 100))
 
     def episodes_on(self, problem: Problem, slow: bool, graphs: int | None = None) -> int:
-        """A lone graph has only its episodes to make an interval of, and so gets at least 20."""
+        """A lone graph has only its episodes to make an interval of, and so gets at least 20.
+
+        The many days of a backtest share the episodes that the usual number of graphs would get.
+        """
         count = self.slow_episodes if slow else self.episodes
         fewest = min(count, 20) if graphs == 1 < self.graphs else 1
-        return max(fewest, count // 10) if problem.n_arrivals > _LARGE else count
+        if problem.n_arrivals > _LARGE:
+            count = max(fewest, count // 10)
+        return math.ceil(count * self.graphs / max(graphs or 1, self.graphs))
 
 
 @dataclass(frozen=True)
@@ -66,37 +89,52 @@ class Cell:
     patience: int | None = None  # in the sweep only
     worst_case: bool = False  # whether it plays the hard graphs of the task's setting instead
     given: Task | None = field(default=None, compare=False)  # by default, ours of that name
+    forecast_error: float | None = None  # in the sweep of that only
 
     @property
     def source(self) -> Task:
         task = self.given or get_task(self.task)
+        if self.forecast_error is not None:
+            task = task.with_forecast_error(self.forecast_error)
         return task if self.patience is None else task.with_patience(self.patience)
 
     @property
+    def is_swept(self) -> bool:
+        """Whether it plays its task at another patience or forecast error."""
+        return self.patience is not None or self.forecast_error is not None
+
+    @property
     def setting(self) -> str:
-        return _setting_of(self.given or get_task(self.task))
+        return _first_of(self.given or get_task(self.task)).setting
+
+    @property
+    def has_forecast(self) -> bool:
+        return _first_of(self.given or get_task(self.task)).has_forecast
 
 
 @lru_cache(maxsize=64)
-def _setting_of(task: Task) -> str:
-    return task.problem("test").setting
+def _first_of(task: Task) -> Problem:
+    return task.problem("test")
 
 
-def problems_of(cell: Cell, count: int) -> list[Problem]:
+def problems_of(cell: Cell, settings: Settings) -> list[Problem]:
     """A cell's problems, with LP-new solved.
 
     They are made in one place and sent to the workers, since a family's weights can differ in the
     last bit from one kind of processor to another.
     """
-    problems = cell.source.problems("test", count)
+    problems = cell.source.problems("test", settings.graphs_of(cell.source))
     for problem in problems:
-        (solution_to_follow if problem.known else lp_new)(problem)
+        lp_new(problem)
+        if problem.known:
+            solution_to_follow(problem.told)
     return problems
 
 
 def worst_case_cells(cells: list[Cell]) -> list[Cell]:
     """One for each policy in each setting with hard graphs, under its first task there."""
     played = [cell for cell in cells if cell.policy not in (CEILING, OPTIMAL)]
+    played = [cell for cell in played if not cell.has_forecast]
     played = [cell for cell in played if isinstance(cell.source.arrivals, Searchable)]
     firsts = {(cell.setting, cell.policy): cell for cell in reversed(played)}
     return [replace(cell, patience=None, worst_case=True) for cell in reversed(firsts.values())]
@@ -114,7 +152,7 @@ def plan_cells(
         suited += SHIPPED
         if problem.known:
             suited += GUARDED_BASELINES
-        if optimum_is_quick(problem) and not task.searched:
+        if optimum_is_quick(problem.told) and not task.searched:
             suited.append(OPTIMAL)
         cells += [cell(name) for name in suited if name in baselines]
         cells += [cell(name) for name in added]
@@ -122,6 +160,10 @@ def plan_cells(
             swept = [name for name in (papers_algorithm(problem), *_SWEPT) if name in baselines]
             swept += [name for name in added if name not in BASELINES]
             cells += [cell(name, patience) for patience in settings.sweep for name in swept]
+        if task.uncertainty and problem.has_forecast:
+            swept = [name for name in _SWEPT_BY_ERROR if name in suited and name in baselines]
+            for error in settings.forecast_errors:
+                cells += [cell(name, forecast_error=error) for name in (*swept, *added)]
     cells = [each for one in cells for each in (replace(one, policy=CEILING), one)]
     return list(dict.fromkeys(cells))
 
@@ -130,13 +172,14 @@ def _affordable(task: Task, problem: Problem, settings: Settings) -> list[str]:
     """The baselines for the task, but for those that would take too long."""
     policies = baselines_for(problem)
     if is_own(task):
-        count = settings.episodes_on(problem, True, 1 if task.is_fixed else None)
-        count *= 1 if task.is_fixed else settings.graphs
+        graphs = settings.graphs_of(task)
+        count = graphs * settings.episodes_on(problem, True, graphs)
         costly = [
             name
             for name in too_costly(policies, problem)
             if not is_slow(policies[name])
             or count * episode_seconds(policies[name], problem) > LONG_SECONDS
+            or count > settings.graphs * settings.slow_episodes  # as a backtest's days can be
         ]
     else:  # a slow policy is left out of a large task if it would play under one episode a graph
         large = problem.n_arrivals > _LARGE and settings.slow_episodes < 10

@@ -17,6 +17,7 @@ COLUMNS = (
     *("against_baseline", "against_baseline_margin", "against_baseline_policy", "error"),
     *("raw_mean", "ceiling", "ceiling_margin", "ceiling_name"),
     *("share_of_ceiling", "share_of_ceiling_margin", "override_rate"),
+    *("forecast_error", "promised", "promised_margin", "earned", "earned_margin"),
 )
 
 
@@ -55,10 +56,12 @@ class Results:
 
     def as_text(self, width: int = 80) -> str:
         """A table for each task, without the columns for which there is no room."""
-        parts = [
-            table_text((task, *tables.HEADER[1:]), tables.lines_of(rows), tables.OPTIONAL, width)
-            for task, rows in tables.by_task(self.document).items()
-        ]
+        parts = []
+        for task, rows in tables.by_task(self.document).items():
+            header = task, *tables.HEADER[1:]
+            parts.append(table_text(header, tables.lines_of(rows), tables.OPTIONAL, width))
+            if promises := tables.promise_lines(rows):
+                parts.append(table_text(tables.PROMISE_HEADER, promises, width=width))
         if lines := tables.worst_case_lines(self.document):
             parts.append(table_text(tables.WORST_HEADER, lines, width=width))
         return "\n\n".join([*parts, textwrap.fill(tables.method_of(self.document), width)])

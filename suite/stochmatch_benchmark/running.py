@@ -71,6 +71,7 @@ def run(
         baselines: their names. By default all, with the shipped agent. Each plays the tasks that
             it is made for.
         quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
+            A backtest plays all of its later days.
         worst_cases: also find each policy's lowest ratio on hard graphs, by search if it is yours.
         out: a folder that keeps each finished cell, so that the same call resumes. Nothing shows
             whether a policy object has changed, so its cells are always played again.
@@ -105,7 +106,7 @@ def run(
             work_out,
             cell,
             objects.get(cell.policy),
-            problems(replace(cell, policy=CEILING, worst_case=False), settings.graphs),
+            problems(replace(cell, policy=CEILING, worst_case=False), settings),
             settings,
             control_variates,
         )
@@ -122,7 +123,7 @@ def run(
 
 def _check_room(cells: list[Cell], settings: Settings) -> None:
     tasks = [cell.source for cell in cells if cell.policy == CEILING]
-    shares = [1 / settings.graphs if task.is_fixed else 1 for task in tasks]
+    shares = [settings.graphs_of(task) / settings.graphs for task in tasks]
     firsts = [problem_bytes(task.problem("test")) for task in tasks]
     per_graph = float(np.dot(shares, firsts)) + settings.episodes * (16 * len(cells) + 400)
     check_memory(settings.graphs * per_graph, "this benchmark", "Use fewer graphs or episodes.")

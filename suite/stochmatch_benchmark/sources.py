@@ -6,7 +6,16 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from stochmatch_env import TASKS, InputError, Problem, StochasticGraph, Task, get_task, load_graph
+from stochmatch_env import (
+    TASKS,
+    Backtest,
+    InputError,
+    Problem,
+    StochasticGraph,
+    Task,
+    get_task,
+    load_graph,
+)
 
 Source = str | os.PathLike[str] | StochasticGraph | Problem | Task
 Sources = Source | Iterable[Source] | Mapping[str, Source]
@@ -32,7 +41,7 @@ def is_own(task: Task) -> bool:
 
 
 def fingerprint_of(task: Task) -> str:
-    """Changes with the first graph, and with the setting."""
+    """Changes with the first graph, the setting, the forecast, and the days of a backtest."""
     first = task.problem("test")
     setting = (
         first.arrivals.name,
@@ -40,8 +49,16 @@ def fingerprint_of(task: Task) -> str:
         first.demand_key,
         first.order.tolist(),
         task.searched,
+        *_forecast_and_days(task, first),
     )
     return hashlib.sha256(ascii((first.graph.checksum, setting)).encode()).hexdigest()[:16]
+
+
+def _forecast_and_days(task: Task, first: Problem) -> list[object]:
+    """Empty for a task that has neither."""
+    told = [first.told, *first.briefing.scenarios] if first.has_forecast else []
+    parts: list[object] = [(each.graph.checksum, each.process.public_key) for each in told]
+    return parts + ([day.rows for day in task.days] if isinstance(task, Backtest) else [])
 
 
 def _task(source: object, number: int) -> Task:
@@ -50,7 +67,8 @@ def _task(source: object, number: int) -> Task:
     if isinstance(source, StochasticGraph):
         source = Problem(source)
     if isinstance(source, Problem):
-        return Task(f"problem {number}", source.graph, source.arrivals, source.known)
+        name = f"problem {number}"
+        return Task(name, source.graph, source.arrivals, source.known, forecast=source.forecast)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"expected a task's name, a file, a graph or a Problem, not {source!r}")
     path = Path(source)

@@ -22,7 +22,7 @@ from stochmatch_benchmark.results import COLUMNS, Results
 from stochmatch_benchmark.sources import fingerprint_of, is_own
 from stochmatch_benchmark.summary import Json, summarise, worst_cases
 from stochmatch_benchmark.text import json_text
-from stochmatch_env import TASKS, InputError
+from stochmatch_env import TASKS, Backtest, InputError
 from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
 
 FORMAT = 1
@@ -75,8 +75,13 @@ class Store:
         self._fingerprints = fingerprints
         self._kinds = kinds
         self._settings = json.loads(json.dumps(asdict(settings)))
-        tasks = {cell.task: cell.source for cell in cells if cell.patience is None}
+        tasks = {cell.task: cell.source for cell in cells if not cell.is_swept}
         self._own = {name: fingerprint_of(task) for name, task in tasks.items() if is_own(task)}
+        self._days = {
+            name: list(task.labels[task.n_earlier :])
+            for name, task in tasks.items()
+            if isinstance(task, Backtest)
+        }
         self.outcomes: dict[Cell, Outcome] = {}
         if folder is not None:
             self._open(folder, overwrite)
@@ -109,6 +114,7 @@ class Store:
             "versions": _versions(),
             "rows": summarise(done, self._kinds),
             "worst_cases": worst_cases(done, self._kinds),
+            "days": self._days,
         }
         return Results(json.loads(json_text(document)))  # exactly what `load` would give
 
@@ -157,8 +163,9 @@ class Store:
 def _path(folder: Path, cell: Cell) -> Path:
     task = cell.task if cell.task in TASKS else _file_name(cell.task)
     patience = "" if cell.patience is None else f".patience-{cell.patience}"
+    error = "" if cell.forecast_error is None else f".error-{cell.forecast_error:g}"
     part = "worst-cases" if cell.worst_case else "cells"
-    return folder / part / f"{task}{patience}.{_file_name(cell.policy)}.json"
+    return folder / part / f"{task}{patience}{error}.{_file_name(cell.policy)}.json"
 
 
 def _file_name(name: str) -> str:

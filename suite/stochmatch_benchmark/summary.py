@@ -2,14 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from stochmatch_benchmark.ceilings import OPTIMUM, Ceiling
-from stochmatch_benchmark.engine import Figure, LPNew, Played, Row, rank
+from stochmatch_benchmark.engine import BacktestDetails, Figure, LPNew, Played, Row, rank
 from stochmatch_benchmark.outcomes import Failure, Outcome, WorstCase
-from stochmatch_benchmark.plan import Cell
+from stochmatch_benchmark.plan import CEILING, Cell
 from stochmatch_benchmark.policies import OPTIMAL
 from stochmatch_env import Result
 
@@ -26,15 +27,19 @@ def summarise(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> lis
     Args:
         kinds: of each policy, such as "paper" or "learned".
     """
-    tables: dict[tuple[str, int | None, str], dict[str, Outcome]] = defaultdict(dict)
+    tables: dict[Cell, dict[str, Outcome]] = defaultdict(dict)  # by the cell of the ceiling
     for cell, outcome in outcomes.items():
         if not cell.worst_case:
-            tables[cell.task, cell.patience, cell.setting][cell.policy] = outcome
-    return [
-        {"task": task, "patience": patience, "setting": setting, **row}
-        for (task, patience, setting), table in tables.items()
-        for row in _table(table, kinds)
-    ]
+            tables[replace(cell, policy=CEILING)][cell.policy] = outcome
+    rows = []
+    for cell, table in tables.items():
+        common: Json = {"task": cell.task, "patience": cell.patience, "setting": cell.setting}
+        own_kinds = dict(kinds)
+        if cell.has_forecast:
+            common |= {"forecast": True, "forecast_error": cell.forecast_error}
+            own_kinds[OPTIMAL] = "hand-written"  # it is optimal only for the forecast
+        rows += [common | row for row in _table(table, own_kinds)]
+    return rows
 
 
 def worst_cases(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[Json]:
@@ -52,7 +57,7 @@ def worst_cases(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> l
 def _table(outcomes: dict[str, Outcome], kinds: Mapping[str, str]) -> list[Json]:
     rows = rank({name: each for name, each in outcomes.items() if isinstance(each, Played)})
     ceiling = next((each for each in outcomes.values() if isinstance(each, Ceiling)), None)
-    optimal = next((row for row in rows if row.policy == OPTIMAL), None)
+    optimal = next((row for row in rows if kinds[row.policy] == "optimal"), None)
     baselines = [row for row in rows if kinds[row.policy] in ("paper", "hand-written")]
     rivals = {
         "against_provable": next((row for row in baselines if row.guarantee), None),
@@ -62,6 +67,8 @@ def _table(outcomes: dict[str, Outcome], kinds: Mapping[str, str]) -> list[Json]
     table = []
     for row in rows:
         line: Json = {"policy": row.policy, "kind": kinds[row.policy]} | _own_figures(row)
+        if row.backtest:
+            line |= _day_by_day(row, row.backtest)
         if ceiling:
             line |= _against_ceiling(row, ceiling, optimal)
         for column, rival in rivals.items():
@@ -85,6 +92,16 @@ def _own_figures(row: Row) -> Json:
         "override_rate": row.override_rate,
         "worst_graph": _worst_graph(row.estimate),
         "ratios": row.estimate.ratios.tolist(),
+    }
+
+
+def _day_by_day(row: Row, details: BacktestDetails) -> Json:
+    return {
+        "promised": details.promised._asdict(),
+        "earned": row.earned._asdict(),
+        "earned_by_day": row.estimate.samples.mean(axis=1).tolist(),
+        "bound_by_day": row.result.bounds.tolist(),
+        "stock": details.stock,
     }
 
 

@@ -65,7 +65,7 @@ class TrainingVecEnv(KernelVecEnv):
         each = np.arange(self.num_envs)
         actions = as_actions(self._actions, (self.num_envs,))
         u = np.minimum(actions, episodes.n_offline - 1)  # for a pass, any vertex will do
-        chance = self._shown.probability[each, u]
+        chance = episodes.state.true_probability[each, u]
         episodes.step(actions)
 
         step = episodes.last_step

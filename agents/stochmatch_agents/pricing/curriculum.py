@@ -76,8 +76,8 @@ class Curriculum:
 
 
 def _with_teacher(problem: Problem) -> Batch:
-    """An optimal policy is told an adversary's order, and so would teach what cannot be known."""
-    told_all = problem.known and not problem.process.is_certain
+    """An optimal policy is told the order and the truth, and would teach what cannot be known."""
+    told_all = problem.known and not problem.process.is_certain and not problem.has_forecast
     teachable = told_all and optimum_is_quick(problem, 0.08)
     return Batch([problem], OptimalOnline(problem) if teachable else None)
 

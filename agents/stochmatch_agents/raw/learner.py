@@ -14,13 +14,6 @@ class RawLearner(PPOLearner):
     gae_lambda = 0.8
 
     def make_env(self, problems: list[Problem], n_envs: int) -> MatchingVecEnv:
-        first = problems[0]
-        if any((each.arrivals, each.known) != (first.arrivals, first.known) for each in problems):
+        if len({(each.told.arrivals.name, each.known) for each in problems}) > 1:
             raise InputError("a raw agent trains on one setting, and these tasks have several")
-        return MatchingVecEnv(
-            "StochMatch/RandomOrder-v0",
-            n_envs,
-            graph=[problem.graph for problem in problems],
-            arrivals=first.arrivals,
-            known=first.known,
-        )
+        return MatchingVecEnv("StochMatch/RandomOrder-v0", n_envs, graph=problems, arrivals=None)

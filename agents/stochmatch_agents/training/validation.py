@@ -53,9 +53,10 @@ class Validator:
                 *([name] * len(self.problems) for name in ("dual-prices", "value-prices")),
                 list(map(papers_algorithm, self.problems)),
             ]
+        if all(problem.has_forecast for problem in self.problems):
+            lines.append(["updating-prices"] * len(self.problems))
+        policies = {name: BASELINES[name].make() for names in lines for name in names}
         return {
-            " / ".join(dict.fromkeys(names)): self.measure(
-                [BASELINES[name].make() for name in names]
-            )
+            " / ".join(dict.fromkeys(names)): self.measure([policies[name] for name in names])
             for names in lines
         }

@@ -111,9 +111,7 @@ def _update(
         episode = known.episodes[i]
         left = shown.arrivals_left[i, 0]
         seen = episode.n_arrivals - left + 1
-        stride = max(1, episode.n_arrivals // _UPDATES)
-        near_an_end = min(seen, left) <= 2 * stride
-        if seen % stride and not near_an_end:
+        if not is_due(episode.n_arrivals, left):
             continue
         for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
             _tally(known, i, left - 1, shown.available[i], demand, scratch)
@@ -121,6 +119,15 @@ def _update(
                 _pool_estimates(i, shown.available[i], seen / (seen + prior), demand)
             for u in range(episode.n_offline):
                 _move_price(i, u, max(units_left(shown, i, u), 1), demand)
+
+
+@inlined
+def is_due(n_arrivals: int, left: int) -> bool:
+    """Whether a `Forecast` works out new prices at the arrival with so many `left`."""
+    seen = n_arrivals - left + 1
+    stride = max(1, n_arrivals // _UPDATES)
+    near_an_end = min(seen, left) <= 2 * stride
+    return near_an_end or seen % stride == 0
 
 
 @inlined

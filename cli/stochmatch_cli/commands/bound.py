@@ -31,7 +31,7 @@ def bound(
         figures = {key: getattr(solution, key) for key in ("value", "upper_bound", "gap", "tol")}
         say(json_text({"format": 1, **sizes, "arrivals": problem.arrivals.name, **figures}))
         return
-    which = "" if task.is_fixed else ", on the first test graph"
+    which = "" if task.is_fixed else f", on the first test {'day' if source.log else 'graph'}"
     say(f"{problem.process.bound_name} bound {amount(solution.upper_bound)}{which}")
     say(f"feasible value {amount(solution.value)}")
     why = "" if tol is not None else ", the default at this size"

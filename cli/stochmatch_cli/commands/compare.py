@@ -7,7 +7,14 @@ from typer import Exit, Option
 
 from stochmatch_benchmark.comparison import Comparison
 from stochmatch_benchmark.costs import LONG_SECONDS
-from stochmatch_benchmark.report.tables import ceiling_text, how_known, method_text
+from stochmatch_benchmark.policies import OPTIMAL
+from stochmatch_benchmark.report.tables import (
+    PROMISE_HEADER,
+    ceiling_text,
+    how_known,
+    method_text,
+    promise_lines,
+)
 from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
 from stochmatch_cli.flags import ControlVariates, Jobs, Json, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_source
@@ -27,7 +34,10 @@ def compare(
     episodes: Annotated[
         int | None, Option(min=1, help="Per policy, shared out over the graphs. Default: by size.")
     ] = None,
-    graphs: Annotated[int, Option(min=1, help="How many of a family's graphs or samples.")] = 20,
+    graphs: Annotated[
+        int | None,
+        Option(min=1, help="How many graphs, samples or days. Default: 20, or all days of a log."),
+    ] = None,
     adversary: Annotated[
         bool, Option("--adversary", help="Search for each policy's worst order of arrivals.")
     ] = False,
@@ -89,7 +99,11 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     graphs = document["graphs"]
     ceiling = document["ceiling"]
     gap = f"certified gap {document['gap']:.0e}"
-    mean = f", the mean of {graphs} graphs" if graphs > 1 else ""
+    mean = (
+        f", the mean of {graphs} {'days' if document['backtest'] else 'graphs'}"
+        if graphs > 1
+        else ""
+    )
     say_wrapped(f"{name_of_bound} bound {amount(bound)}{mean} ({gap})")
     name = ceiling["name"]
     value = ceiling["value"]
@@ -120,6 +134,20 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     else:  # on one graph, the mean is in the user's own units
         optional = ("against best", "mean") if graphs > 1 else ("mean", "against best")
         say_table(header[:-1], [row[:-1] for row in rows], ("overridden", *optional))
+    by_policy = [{"policy": name} | row for name, row in document["policies"].items()]
+    if promises := promise_lines(by_policy):
+        say()
+        say_table(PROMISE_HEADER, promises)
     played = "" if uneven else f"Each policy played {counts.pop()} episodes. "
     say()
-    say_wrapped(played + method_text(graphs, document["control_variates"], uneven))
+    method = method_text(graphs, document["control_variates"], uneven, document["backtest"])
+    say_wrapped(played + method + _forecast_text(document))
+
+
+def _forecast_text(document: dict[str, Any]) -> str:
+    text = ""
+    if document["forecast"] and document["backtest"]:
+        text += " Promised is what a policy earns in a simulation of the forecast."
+    if document["forecast"] and OPTIMAL in document["policies"]:
+        text += f" Here {OPTIMAL} is optimal only for the forecast."
+    return text

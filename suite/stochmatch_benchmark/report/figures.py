@@ -128,12 +128,17 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
     )
     axes.grid(axis="y", color="#eceef1")
     axes.spines[["top", "right"]].set_visible(False)
+    legend_at_right(figure, drawn, names)
+    return figure
+
+
+def legend_at_right(figure: Figure, keys: list[Any], names: list[str]) -> None:
+    """The names may be a user's text, and stay text."""
     legend = figure.legend(
-        drawn, [" "] * len(names), loc="outside right center", frameon=False, fontsize=9
+        keys, [" "] * len(names), loc="outside right center", frameon=False, fontsize=9
     )
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set(text=name, parse_math=False)  # set late, or a leading "_" would hide a name
-    return figure
 
 
 def short_name(row: Row) -> str:

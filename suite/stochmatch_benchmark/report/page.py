@@ -10,7 +10,7 @@ import jinja2
 import matplotlib
 from matplotlib.figure import Figure
 
-from stochmatch_benchmark.report import figures, tables
+from stochmatch_benchmark.report import figures, forecasts, tables
 from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
 from stochmatch_env.toolkit import replacing, write_text
 
@@ -21,6 +21,11 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     write_text(folder / "table.tex", tables.latex(document))
     drawn = {"standings": figures.standings(document), "patience": figures.patience_sweep(document)}
     drawn |= {name: tradeoff(document, group) for name, group in GROUPS.items()}
+    drawn["forecast-error"] = forecasts.error_sweep(document)
+    backtests = _backtests(document)
+    for number, (rows, days) in enumerate(backtests.values(), 1):
+        drawn[f"backtest-{number}-days"] = forecasts.days(rows, days)
+        drawn[f"backtest-{number}-stock"] = forecasts.stock(rows)
     images = {name: _save(figure, folder / name) for name, figure in drawn.items() if figure}
 
     source = files(__package__).joinpath("page.html").read_text("utf-8")
@@ -29,6 +34,9 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
         document,
         images=images,
         groups=GROUPS,
+        backtests=backtests,
+        promise_header=tables.PROMISE_HEADER,
+        promise_lines=tables.promise_lines,
         graphs=tables.most_graphs(document),
         worst_header=tables.WORST_HEADER,
         worst_lines=tables.worst_case_lines(document),
@@ -40,6 +48,15 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     )
     write_text(folder / "report.html", page)
     return folder / "report.html"
+
+
+def _backtests(document: dict[str, Any]) -> dict[str, tuple[list[tables.Row], list[str]]]:
+    """By task: its rows, and the labels of the days that were played."""
+    return {
+        task: (rows, document["days"][rows[0]["task"]])
+        for task, rows in tables.by_task(document).items()
+        if any("promised" in row for row in rows)
+    }
 
 
 def _save(figure: Figure, stem: Path) -> str:

@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from stochmatch_benchmark.ceilings import BAYES, OPTIMUM, TOLD
+from stochmatch_benchmark.ceilings import BAYES, OPTIMUM, TOLD, TOLD_THE_TRUTH
 from stochmatch_benchmark.text import percent, printable, with_margin
 
 Row = dict[str, Any]
@@ -21,6 +21,7 @@ HEADER = (
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
 WORST_HEADER = ("lowest ratio found", *SETTINGS)
+PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
 _MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -37,10 +38,10 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 
 
 def by_task(document: dict[str, Any]) -> dict[str, list[Row]]:
-    """The rows of the main run, without the sweep."""
+    """The rows of the main run, without the sweeps."""
     tasks: dict[str, list[Row]] = {}
     for row in document["rows"]:
-        if row["patience"] is None:
+        if row["patience"] is None and row.get("forecast_error") is None:
             tasks.setdefault(_one_line(row["task"]), []).append(row)
     return tasks
 
@@ -79,6 +80,19 @@ def cells_of(row: Row) -> tuple[str, ...]:
     )
 
 
+def promise_lines(rows: list[Row]) -> list[tuple[str, ...]]:
+    """For a backtest, what each policy earns in a simulation of the forecast and on the days."""
+    lines: list[tuple[str, ...]] = []
+    for row in rows:
+        if "promised" in row:
+            promised = row["promised"]
+            earned = row["earned"]
+            style = ",.0f" if max(promised["value"], earned["value"]) >= 500 else ".4g"
+            share = percent(earned["value"] / promised["value"]) if promised["value"] else ""
+            lines.append((name_of(row), _figure(promised, style), _figure(earned, style), share))
+    return lines
+
+
 def worst_case_lines(document: dict[str, Any]) -> list[tuple[str, ...]]:
     """A line per policy, with a column per setting."""
     found: dict[str, dict[str, str]] = {}
@@ -102,17 +116,21 @@ def ceiling_text(ceiling: Row, style: str = ".3f") -> str:
 
 
 def how_known(ceiling: Row) -> str:
-    if ceiling["name"] == OPTIMUM:
+    if ceiling["name"] in (OPTIMUM, TOLD_THE_TRUTH[OPTIMUM]):
         return "exact"
     if ceiling["name"] in (BAYES, TOLD):
         return "the best policy for this family, played on the same episodes"
     return "certified" if ceiling["margin"] == 0 else "over sampled orders"
 
 
-def method_text(graphs: int, control_variates: bool | None, uneven: bool) -> str:
+def method_text(
+    graphs: int, control_variates: bool | None, uneven: bool, days: bool = False
+) -> str:
     """What a reader must know of a table. Results of the first release have None for the flag."""
     text = "± is a 95% interval"
-    if graphs > 1:
+    if days:
+        text += " over days, as if each were independent of the others"
+    elif graphs > 1:
         text += ", counting the variation between graphs"
     text += ". Differences are paired."
     if control_variates:
@@ -135,7 +153,8 @@ def most_graphs(document: dict[str, Any]) -> int:
 def method_of(document: dict[str, Any]) -> str:
     counts = [{row.get("episodes") for row in rows} - {None} for rows in by_task(document).values()]
     uneven = any(len(each) > 1 for each in counts)
-    return method_text(most_graphs(document), document.get("control_variates"), uneven)
+    only_days = len(document.get("days", ())) == len(counts) > 0
+    return method_text(most_graphs(document), document.get("control_variates"), uneven, only_days)
 
 
 def markdown(document: dict[str, Any]) -> str:

@@ -63,7 +63,7 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
     for task, rows in by_task(document).items():
         # Results of the first release do not say.
         setting = rows[0].get("setting") or setting_of(get_task(task).problem("test"))
-        if setting in group.settings:
+        if setting in group.settings and not rows[0].get("forecast"):
             tasks += 1
             for row in rows:
                 if "share_of_ceiling" in row:

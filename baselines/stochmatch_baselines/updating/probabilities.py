@@ -1,0 +1,132 @@
+"""What the answers to probes say about each offline vertex, and how that moves the prices.
+
+Each offline vertex has a hidden *factor*, by which the forecast's probabilities of all its edges
+are off. Its prior is a gamma distribution of mean 1. Matches are treated as Poisson counts, so the
+posterior is a gamma distribution too:
+
+    shape = strength + matches,    rate = strength + the matches that the forecast expected.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_baselines.known_rows import RowArrays
+from stochmatch_baselines.prices.forecast import Forecast, is_due
+from stochmatch_env import Briefing, Observations, Problem, StochasticGraph
+from stochmatch_env.toolkit import Edges, kernel
+
+_CERTAIN = 1e12  # the strength of a prior that nothing moves
+_MOST_ELASTICITY = 0.5  # of a price, by the largest relative change of any probability
+
+
+class Posterior(NamedTuple):
+    """Of each vertex's factor in each episode, (batch, n_offline)."""
+
+    mean: np.ndarray
+    deviation: np.ndarray
+
+
+def prior_variances(briefing: Briefing, forecast: Problem, default_deviation: float) -> np.ndarray:
+    """Of each vertex's factor: as in the scenarios, or else the default."""
+    if len(briefing.scenarios) < 2:
+        return np.full(briefing.n_offline, default_deviation**2)
+    if all(each.graph == forecast.graph for each in briefing.scenarios):
+        return np.zeros(briefing.n_offline)
+
+    def total_chance(graph: StochasticGraph) -> np.ndarray:
+        return forecast.rates @ graph.probabilities
+
+    mean = total_chance(forecast.graph)
+    totals = np.array([total_chance(each.graph) for each in briefing.scenarios])
+    return (totals / np.where(mean > 0, mean, 1)).var(axis=0)
+
+
+class Answers:
+    """The matches of each offline vertex in a batch of episodes, against those expected.
+
+    They are the observation's running counts. A problem with no forecast shows none, so there they
+    are kept here, from the probes that the policy asks for.
+    """
+
+    def __init__(self, variances: np.ndarray, batch: int) -> None:
+        self._strength = 1 / np.maximum(variances, 1 / _CERTAIN)
+        self._matches = np.zeros((batch, len(variances)), np.int64)
+        self._expected = np.zeros((batch, len(variances)), np.float32)
+        self._waiting: _Probes | None = None
+
+    def posterior(self, shown: Observations) -> Posterior:
+        if shown.matches.size:
+            matches, expected = shown.matches, shown.expected_matches
+        else:
+            self._count_answers(shown)
+            matches, expected = self._matches, self._expected
+        shape = self._strength + matches
+        rate = self._strength + expected
+        return Posterior(shape / rate, np.sqrt(shape) / rate)
+
+    def note_probes(self, shown: Observations, actions: np.ndarray) -> None:
+        """Tell it the actions that were chosen for this observation."""
+        if not shown.matches.size:
+            i = np.flatnonzero(actions < shown.available.shape[1])
+            u = actions[i]
+            left = shown.arrivals_left[i, 0]
+            self._waiting = _Probes(i, u, left, shown.units[i, u], shown.probability[i, u])
+
+    def _count_answers(self, shown: Observations) -> None:
+        if self._waiting is None:
+            return
+        i, u, left, units, probability = self._waiting
+        was_made = (shown.arrivals_left[i, 0] < left) | (shown.action_mask[i, u] == 0)
+        self._expected[i, u] += probability * was_made
+        self._matches[i, u] += was_made & (shown.units[i, u] < units)
+        self._waiting = None
+
+
+class _Probes(NamedTuple):
+    """Probes that wait for their answers, and what was shown when each was chosen."""
+
+    episode: np.ndarray
+    offline: np.ndarray
+    arrivals_left: np.ndarray
+    units: np.ndarray
+    probability: np.ndarray
+
+
+class PriceShift:
+    """How far revised probabilities move each bid price, by the fluid model of `ForecastPrices`.
+
+    That model is solved twice, with the factors and without. Its errors are much the same both
+    times, and so they mostly cancel in the difference.
+    """
+
+    def __init__(self, briefing: Briefing, forecast: Problem, batch: int) -> None:
+        self._edges = forecast.graph.edges
+        self._plain = Forecast(batch, briefing.n_offline)
+        self._revised = Forecast(batch, briefing.n_offline)
+        self._plain.open(slice(None), briefing)
+        self._revised.open(slice(None), briefing)
+
+    def update(self, shown: Observations, factors: np.ndarray) -> np.ndarray:
+        """The shift, (batch, n_offline), as are the factors. It must be shown every arrival."""
+        self._plain.update(shown)
+        known_rows = self._revised.known_rows
+        arrived = known_rows.record(shown)
+        _revise(known_rows.arrays, shown, arrived, self._edges, factors)
+        self._revised.reprice(shown, arrived)
+        plain = self._plain.demand.price
+        revised = self._revised.demand.price
+        # The two solutions can drift apart by themselves. A real shift is small if the revision is.
+        revision = np.abs(factors - 1).max(axis=1, keepdims=True)
+        limit = _MOST_ELASTICITY * revision * np.maximum(plain, revised)
+        return np.clip(revised - plain, -limit, limit)
+
+
+@kernel
+def _revise(
+    known: RowArrays, shown: Observations, arrived: np.ndarray, edges: Edges, factors: np.ndarray
+) -> None:
+    for i in arrived:
+        if is_due(known.episodes[i].n_arrivals, shown.arrivals_left[i, 0]):
+            for e, u in enumerate(edges.offline):
+                known.edges[i, e].probability = min(edges.probability[e] * factors[i, u], 1.0)
