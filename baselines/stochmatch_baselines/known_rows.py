@@ -47,15 +47,15 @@ class KnownRows:
             np.zeros(batch, _EPISODE), np.zeros((batch, 1), _ROW), np.zeros((batch, 1), _EDGE)
         )
         self._tracker = ArrivalTracker(batch, 0)
-        # For each episode whose `Countdown` has them: the rows' masses, by the periods left.
-        self._masses: dict[int, np.ndarray] = {}
+        # The masses of each `Countdown` that has them, with a mask of the episodes that follow it.
+        self._countdowns: list[tuple[np.ndarray, np.ndarray]] = []
 
     def open(self, which: int | slice, briefing: Briefing, use_graph: bool = True) -> None:
         """Start new episodes. Without `use_graph`, a known graph is treated as unknown."""
         self._tracker.restart(which, briefing.n_arrivals)
-        numbers = np.ravel(np.arange(len(self.arrays.episodes))[which])
-        for i in numbers.tolist() if self._masses else ():
-            self._masses.pop(i, None)
+        for _, followers in self._countdowns:
+            followers[which] = False
+        self._countdowns = [each for each in self._countdowns if each[1].any()]
         episode = np.zeros((), _EPISODE)
         episode["n_arrivals"] = briefing.n_arrivals
         episode["n_offline"] = briefing.n_offline
@@ -68,7 +68,7 @@ class KnownRows:
             episode["comes_again"] = countdown.comes_again
             episode["mass_periods"] = countdown.periods
             if countdown.masses is not None:
-                self._masses |= dict.fromkeys(numbers.tolist(), countdown.masses)
+                self._followers_of(countdown.masses)[which] = True
         self.arrays.episodes[which] = episode
 
     def record(self, shown: Observations) -> np.ndarray:
@@ -76,11 +76,10 @@ class KnownRows:
         arrived = self._tracker.update(shown)
         self._make_room(0, _edges_needed(self.arrays, shown, arrived))
         _record(self.arrays, shown, arrived)
-        if self._masses:
-            mass = self.arrays.rows["mass"]
-            left = shown.arrivals_left[:, 0].tolist()
-            for i in self._masses.keys() & arrived.tolist():
-                mass[i, : self._masses[i].shape[1]] = self._masses[i][left[i] - 1]
+        for masses, followers in self._countdowns:
+            moved = arrived[followers[arrived]]
+            later = shown.arrivals_left[moved, 0] - 1
+            self.arrays.rows["mass"][moved, : masses.shape[1]] = masses[later]
         return arrived
 
     def graph_of(self, i: int) -> Edges:
@@ -91,6 +90,13 @@ class KnownRows:
         return Edges.of(
             degrees, edges["offline"], edges["probability"], edges["weight"], rows["patience"]
         )
+
+    def _followers_of(self, masses: np.ndarray) -> np.ndarray:
+        for known, followers in self._countdowns:
+            if known is masses:
+                return followers
+        self._countdowns.append((masses, np.zeros(len(self.arrays.episodes), bool)))
+        return self._countdowns[-1][1]
 
     def _enter_graph(self, which: int | slice, problem: Problem, episode: np.ndarray) -> None:
         graph = problem.graph

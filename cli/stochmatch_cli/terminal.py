@@ -38,7 +38,7 @@ def note(text: str) -> None:
 
 
 def say_wrapped(text: str) -> None:
-    say(textwrap.fill(text, width()))
+    say(textwrap.fill(text, width(), break_on_hyphens=False))
 
 
 def say_table(

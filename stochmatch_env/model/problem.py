@@ -115,6 +115,13 @@ class Problem:
         """Whether the arrival model that the policy is told is the true one."""
         return self.process.public_key == self.told.process.public_key
 
+    @property
+    def is_deterministic(self) -> bool:
+        """Whether neither the arrivals nor any edge that can be probed is left to chance."""
+        edges = self.graph.edges
+        are_sure = edges.probability[edges.usable(self.rates)] == 1
+        return self.process.is_certain and bool(are_sure.all())
+
     @cached_property
     def legal_edges(self) -> Edges:
         """The edges that a policy may probe, with their true probabilities, which may be 0."""

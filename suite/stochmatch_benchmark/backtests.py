@@ -7,22 +7,27 @@ from stochmatch_env import Backtest, Policy, Problem, Task, evaluate, luck
 from stochmatch_env.toolkit import Episodes, Pool, as_policy, at_once, is_slow, run
 
 ALL_STOCK = "all offline vertices"
-_PROMISE_EPISODES = 500
+_PROMISE_EPISODES = 200
 _SLOW_EPISODES = 10
 _STOCK_POINTS = 40
 _MOST_VERTICES = 4  # that are followed one by one
 
 
 def with_details(
-    played: Played, policy: Policy, task: Task, days: list[Problem], seed: int
+    played: Played, policy: Policy, task: Task, days: list[Problem], seed: int, stock: bool = True
 ) -> Played:
-    """What was played, with its `BacktestDetails` if the task is a backtest with a forecast."""
+    """What was played, with its `BacktestDetails` if the task is a backtest with a forecast.
+
+    Args:
+        stock: whether to follow the stock, which takes one more episode on each day.
+    """
     if not (isinstance(task, Backtest) and task.known):
         return played
     episodes = _SLOW_EPISODES if is_slow(policy) else _PROMISE_EPISODES
     simulated = evaluate(policy, days[0].as_forecast(), episodes, seed, control_variates=True)
     promised = Figure.of(simulated.share_of([1.0]))
-    return played._replace(backtest=BacktestDetails(promised, stock_left(policy, days, seed)))
+    left = stock_left(policy, days, seed) if stock else {}
+    return played._replace(backtest=BacktestDetails(promised, left))
 
 
 def stock_left(policy: Policy, days: list[Problem], seed: int) -> dict[str, list[float]]:

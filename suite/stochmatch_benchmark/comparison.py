@@ -80,7 +80,11 @@ class Comparison:
         check_memory(count * costs.problem_bytes(first), *graphs_are)
         self.problems = task.problems("test", count)
         self._episodes = {
-            name: math.ceil((episodes or costs.default_episodes(policy, first)) / count)
+            name: (
+                math.ceil(episodes / count)
+                if episodes
+                else costs.default_episodes_on_each(policy, first, count)
+            )
             for name, policy in self.policies.items()
         }
         self.played: dict[str, Played] = {}
@@ -139,7 +143,7 @@ class Comparison:
                     progress=advance,
                 )
                 self.played[name] = with_details(
-                    played, policy, self._task, self.problems, self._seed
+                    played, policy, self._task, self.problems, self._seed, stock=False
                 )
 
     def document(self) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Rough costs, by which a comparison sizes its defaults and warns of long runs."""
 
+import math
+
 from stochmatch_env import Policy, Problem
 from stochmatch_env.toolkit import is_slow
 
@@ -21,6 +23,13 @@ def episode_seconds(policy: Policy, problem: Problem) -> float:
 def default_episodes(policy: Policy, problem: Problem) -> int:
     affordable = _DEFAULT_SECONDS / episode_seconds(policy, problem)
     return next((count for count in _COUNTS if count <= affordable), _COUNTS[-1])
+
+
+def default_episodes_on_each(policy: Policy, first: Problem, count: int) -> int:
+    """On `count` problems like the first. Recorded days with sure edges are played once."""
+    if first.process.is_recorded and first.is_deterministic and count >= _COUNTS[-1]:
+        return 1
+    return math.ceil(default_episodes(policy, first) / count)
 
 
 def problem_bytes(problem: Problem) -> float:

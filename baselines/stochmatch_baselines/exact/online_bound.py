@@ -22,18 +22,13 @@ def online_bound(problem: Problem, orders: int = 256) -> Estimate:
     five rows, all orders are taken and it is certified too. It holds all the more where the graph
     or the order is hidden, or the forecast is wrong.
     """
-    if as_problem(problem).process.is_recorded and _leaves_nothing_to_chance(problem):
+    if as_problem(problem).process.is_recorded and problem.is_deterministic:
+        # A policy that is told the sequence finds the best matching, and so does LP-new.
         return Estimate(*[lp_new(problem).upper_bound] * 3)
     if problem.process.is_independent:
         return Estimate(*[decompose(problem).bound] * 3)
     count = as_count(orders, "orders", 2)
     return problem.remember(("online bound", count), lambda: _over_orders(problem, count))
-
-
-def _leaves_nothing_to_chance(problem: Problem) -> bool:
-    """Then a policy that is told the sequence finds the best matching, which LP-new is too."""
-    edges = problem.graph.edges
-    return bool((edges.probability[edges.usable(problem.rates)] == 1).all())
 
 
 def _over_orders(problem: Problem, most: int) -> Estimate:

@@ -22,6 +22,8 @@ class DualPrices(BidPricePolicy):
     fewer. So with stock, no price is below that of `ValuePrices`.
     """
 
+    _has_floor = True
+
     def offers(self, problem: Problem) -> Requests:
         return share_requests(problem)
 
@@ -31,13 +33,13 @@ class DualPrices(BidPricePolicy):
     def precompute_for(self, briefing: Briefing) -> None:
         super().precompute_for(briefing)
         _substitutes_in(known_problem(self, briefing))
-        if briefing.has_stock:
+        if briefing.has_stock and self._has_floor:
             ValuePrices().precompute_for(briefing)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)
         self._substitutes = _substitutes_in(known_problem(self, briefing))
-        self._lowest = ValuePrices() if briefing.has_stock else None
+        self._lowest = ValuePrices() if briefing.has_stock and self._has_floor else None
         if self._lowest:
             self._lowest.reset_batch(briefing, keys)
 
@@ -51,6 +53,12 @@ class DualPrices(BidPricePolicy):
         markup = self._substitutes.markup(shown)
         bend = np.divide(prices, prices - markup, np.ones_like(markup), where=markup < 0)
         return prices + markup * bend
+
+
+class UnflooredDualPrices(DualPrices):
+    """`DualPrices` without the floor of `ValuePrices`, which is too high where stock is ample."""
+
+    _has_floor = False
 
 
 def _substitutes_in(problem: Problem) -> Substitutes | None:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_baselines.exact.online import OptimalOnline, oracle_calls
-from stochmatch_baselines.prices.dual_prices import DualPrices
+from stochmatch_baselines.prices.dual_prices import DualPrices, UnflooredDualPrices
 from stochmatch_baselines.updating.scenarios import (
     DemandScenarios,
     clustered_scenarios,
@@ -37,7 +37,7 @@ class SolvedScenarios(NamedTuple):
     ) -> "SolvedScenarios":
         given = briefing.scenarios
         if not forecast.repeats:  # each row comes once, so demand is certain
-            return cls([forecast], [DualPrices()], np.ones(1))
+            return cls([forecast], [UnflooredDualPrices()], np.ones(1))
         if len(given) > 1:
             scenarios = clustered_scenarios(forecast, given)
         else:
@@ -49,7 +49,7 @@ class SolvedScenarios(NamedTuple):
             _EXACT_WORK_FOR_LOGS if from_log else _EXACT_WORK
         )
         problems = [_problem_of(scenarios, k, exact) for k in range(count)]
-        pricers = [OptimalOnline(each) if exact else DualPrices() for each in problems]
+        pricers = [OptimalOnline(each) if exact else UnflooredDualPrices() for each in problems]
         return cls(problems, pricers, scenarios.prior)
 
 

@@ -21,8 +21,9 @@ _MOST_SPREAD = 2
 class UpdatingPrices(BatchPolicy):
     """Probes the best list at bid prices, and revises the forecast from what it sees.
 
-    Demand: it works out the prices of up to 16 scenarios, exactly if that is quick and else as
-    `DualPrices` does. It averages them by how likely each makes the arrivals so far.
+    Demand: it works out the prices of up to 16 scenarios, exactly if that is quick and else from
+    the bound on online policies, as `DualPrices` does. It averages them by how likely each makes
+    the arrivals so far.
 
     Probabilities: it keeps a posterior for each offline vertex, from that vertex's matches against
     those expected. It probes by the posterior mean plus a bonus for uncertainty. The bonus shrinks
