@@ -35,7 +35,7 @@ def _published(variable, *parts):
         os.environ.get(variable, Path(__file__).parents[2].joinpath("shared", "data", *parts))
     )
     if not path.exists():
-        pytest.skip(f"{parts[0]} is absent: set {variable} to its {parts[1]}")
+        pytest.skip(f"{parts[0]} is absent: set {variable} to its path")
     return path
 
 
@@ -47,3 +47,9 @@ def gmission():
 @pytest.fixture(scope="session")
 def caltech36():
     return _published("STOCHMATCH_CALTECH36", "caltech36", "socfb-Caltech36.txt")
+
+
+@pytest.fixture(scope="session")
+def resort():
+    """A folder with a hotel's rooms.csv and bookings.csv."""
+    return _published("STOCHMATCH_RESORT", "resort")

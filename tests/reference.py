@@ -210,6 +210,8 @@ def next_arrivals(problem, t, to_come):
     if kind in ("adversarial", "random"):
         rows = sorted(to_come) if kind == "random" else [problem.order[t]]
         return [(v, 1 / len(rows)) for v in rows]
+    if kind == "replay":
+        return [(problem.arrivals.rows[t], 1.0)]
     chances = problem.rates / problem.n_arrivals if kind == "iid" else problem.arrivals.chances[t]
     return [(v, x) for v, x in [*enumerate(chances), (None, 1 - chances.sum())] if x > 1e-15]
 

@@ -4,6 +4,7 @@ from functools import partial
 
 import pytest
 import torch
+from gymnasium import spaces
 from gymnasium.wrappers import (
     FilterObservation,
     FlattenObservation,
@@ -136,3 +137,20 @@ def test_a_model_sees_the_stock_or_is_refused(wrap):
     assert sm.evaluate(policy, sm.Problem(graph), 1).mean == info["value"]
     with pytest.raises(sm.SettingError, match="trained without stock"):
         sm.evaluate(policy_on(graph.with_capacity(1))[2], sm.Problem(graph), 1)
+
+
+@pytest.mark.parametrize("wrapper", [lambda env: env, sm.FloatObservations, FlattenObservation])
+def test_a_model_is_given_the_running_counts_that_it_was_trained_on(wrapper):
+    problem = sm.TASKS["uncertain-probabilities"].problem("train")
+    env = wrapper(sm.MatchingEnv(problem))
+    network = "MultiInputPolicy" if isinstance(env.observation_space, spaces.Dict) else "MlpPolicy"
+    model = MaskablePPO(network, env, n_steps=32, batch_size=32, seed=0).learn(32)
+    observation, _ = env.reset(seed=0)
+    done = False
+    while not done:
+        mask = env.unwrapped.action_masks()
+        action, _ = model.predict(observation, action_masks=mask, deterministic=True)
+        observation, _, done, _, info = env.step(action)
+    assert sm.evaluate(from_sb3(model), problem, 1).mean == info["value"]
+    with pytest.raises(sm.SettingError, match="running counts"):
+        sm.evaluate(from_sb3(model), problem.told, 1)

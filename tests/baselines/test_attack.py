@@ -1,6 +1,7 @@
 """The search for a worst graph finds traps by itself, and none where a proof says there is none."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -74,6 +75,8 @@ def test_the_gallery_has_a_graph_against_each_baseline_in_each_of_its_settings()
     wanted = {f"against-{name}-{each}" for name in BASELINES for each in BASELINES[name].settings}
     wanted -= {f"against-{name}-time-varying" for name in BASELINES}  # which has no search
     wanted = {x for x in wanted if "min-degree" not in x and "swor" not in x}  # for sure edges only
+    # The search draws neither stock nor forecasts, which are what these three are for.
+    wanted = {x for x in wanted if not re.search("balance|updating|thompson", x)}
     assert wanted <= sm.hard_graphs().keys()
 
 

@@ -87,7 +87,7 @@ def test_in_play_a_policy_keeps_its_guarantee_where_a_near_one_does_not(policy, 
             sm.families.triangular(np.random.default_rng(0), 8, 4),
             [
                 (
-                    once := {"greedy": 0.5}
+                    once := {"greedy": 0.5, "balance": 0.5}
                     | {
                         f"known-graph{a}{b}": E
                         for a in ("", "-threshold")
@@ -95,8 +95,14 @@ def test_in_play_a_policy_keeps_its_guarantee_where_a_near_one_does_not(policy, 
                     }
                 ),
                 once | {"unknown-graph": 0.398},
-                {"greedy": 0.5, "known-iid": E, "known-iid-adaptive": E, "value-prices": E},
-                {"greedy": 0.5, "unknown-graph": 0.398},
+                {
+                    "greedy": 0.5,
+                    "balance": 0.5,
+                    "known-iid": E,
+                    "known-iid-adaptive": E,
+                    "value-prices": E,
+                },
+                {"greedy": 0.5, "balance": 0.5, "unknown-graph": 0.398},
             ],
         ),
     ],

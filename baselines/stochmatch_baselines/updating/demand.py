@@ -21,6 +21,7 @@ from stochmatch_env.toolkit import ArrivalTracker
 _EXACT_WORK = 16_000_000
 _EXACT_WORK_FOR_LOGS = 160_000_000
 _RUNS = 24  # of like periods, by demand and again by time, for approximate prices
+_MEAN_SHARE = 0.05  # of the mean forecast in each likelihood, so that no arrival rules one out
 _POWER = 0.45  # on the likelihood: no scenario is just right, and real arrivals come in clumps
 
 
@@ -29,6 +30,7 @@ class SolvedScenarios(NamedTuple):
 
     problems: list[Problem]
     pricers: list[OptimalOnline | DualPrices]
+    log_likelihoods: list[np.ndarray]
     prior: np.ndarray
 
     @classmethod
@@ -37,7 +39,7 @@ class SolvedScenarios(NamedTuple):
     ) -> "SolvedScenarios":
         given = briefing.scenarios
         if not forecast.repeats:  # each row comes once, so demand is certain
-            return cls([forecast], [UnflooredDualPrices()], np.ones(1))
+            return cls([forecast], [UnflooredDualPrices()], [], np.ones(1))
         if len(given) > 1:
             scenarios = clustered_scenarios(forecast, given)
         else:
@@ -50,7 +52,9 @@ class SolvedScenarios(NamedTuple):
         )
         problems = [_problem_of(scenarios, k, exact) for k in range(count)]
         pricers = [OptimalOnline(each) if exact else UnflooredDualPrices() for each in problems]
-        return cls(problems, pricers, scenarios.prior)
+        mean = forecast.process.chances
+        log_likelihoods = [_log_likelihoods(scenarios.chances(k), mean) for k in range(count)]
+        return cls(problems, pricers, log_likelihoods, scenarios.prior)
 
 
 def _problem_of(scenarios: DemandScenarios, k: int, exact: bool) -> Problem:
@@ -79,7 +83,7 @@ class WeightedPrices:
         for pricer, problem in zip(self._pricers, solved.problems, strict=True):
             pricer.reset_batch(problem.briefing, keys)
         self._n_arrivals = solved.problems[0].n_arrivals
-        self._log_likelihoods = list(map(_log_likelihoods, solved.problems))
+        self._log_likelihoods = solved.log_likelihoods
         self._tracker = ArrivalTracker(len(keys), self._n_arrivals)
         self._log_weights = np.tile(np.log(solved.prior)[:, None], len(keys))
 
@@ -104,11 +108,11 @@ class WeightedPrices:
             log_weight[arrived] += _POWER * by_period[line, row]
 
 
-def _log_likelihoods(problem: Problem) -> np.ndarray:
+def _log_likelihoods(chances: np.ndarray, mean_chances: np.ndarray) -> np.ndarray:
     """Of each row in each period, laid out as the chances are, with a last column for nobody.
 
     A row that the forecast rules out counts as nobody, since no scenario foresaw it.
     """
-    chances = problem.process.chances
+    chances = chances + _MEAN_SHARE * (mean_chances - chances)
     with_nobody = np.pad(chances, ((0, 0), (0, 1)))
     return np.log(np.where(with_nobody > 0, with_nobody, 1)) - chances.sum(axis=1, keepdims=True)

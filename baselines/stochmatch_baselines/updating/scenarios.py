@@ -10,7 +10,6 @@ from stochmatch_env import Problem
 MOST_SCENARIOS = 16
 _STRETCHES = 10  # of time, in which a scenario's arrivals are counted
 _OWN_TIMING = 0.6  # how far a recorded day's timing is believed, beside the mean day's
-_MEAN_SHARE = 0.05  # of the mean forecast in each scenario, so that none rules out any row
 _CLUSTERING_STEPS = 20
 
 # The default spread: logarithms of factors, in standard deviations, with their prior weights.
@@ -66,7 +65,6 @@ def clustered_scenarios(forecast: Problem, scenarios: Sequence[Problem]) -> Dema
     groups, sizes = np.unique(group, return_counts=True)
     means = np.array([counts[group == each].mean(axis=0) for each in groups])
     factors = np.divide(means, mean, np.ones_like(means), where=mean > 0)
-    factors += _MEAN_SHARE * (1 - factors)
     stretch = np.searchsorted(starts, np.arange(forecast.n_arrivals), "right") - 1
     return DemandScenarios(forecast, stretch, factors, sizes / sizes.sum())
 
