@@ -186,7 +186,7 @@ def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[
 
 def _flattened_candidates(space: Any, n_offline: int) -> Iterator[dict[str, Any]]:
     """The sets of entries that a flat space may have been joined from."""
-    for counts, features, most_stock in product((False, True), repeat=3):
+    for counts, features, most_stock in product((False, True), (False, True), (0, 1)):
         added = feature_spaces(n_offline) if features else {}
         entries = observation_space(1, n_offline, 1, most_stock, counts).spaces | added
         if not counts:
