@@ -41,6 +41,7 @@ from stochmatch_env.toolkit import (
 
 _ADVICE = "Write the policy as a function of the observation instead"
 _FOLLOWED = ("FloatObservations", "FlattenObservation", "FilterObservation")
+_ANY = 2  # stands for any count in a space, and differs from the bound on a flag or a probability
 
 
 def from_sb3(model: BaseAlgorithm, vec_normalize: VecNormalize | None = None) -> BatchPolicy:
@@ -171,8 +172,8 @@ def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[
         return form.keys, form.convert
     features = feature_spaces(n_offline)
     if isinstance(space, spaces.Dict):
-        n_online = spaces.flatdim(space["arrived"]) if "arrived" in space.spaces else 1
-        ours = observation_space(n_online, n_offline, 1, 1, counts=True).spaces | features
+        n_online = spaces.flatdim(space["arrived"]) if "arrived" in space.spaces else _ANY
+        ours = observation_space(n_online, n_offline, _ANY, _ANY, counts=True).spaces | features
         if all(key in ours and _alike(each, ours[key]) for key, each in space.items()):
             return tuple(space), partial(_only, tuple(space))
     for entries in _flattened_candidates(space, n_offline):
@@ -186,13 +187,14 @@ def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[
 
 def _flattened_candidates(space: Any, n_offline: int) -> Iterator[dict[str, Any]]:
     """The sets of entries that a flat space may have been joined from."""
-    for counts, features, most_stock in product((False, True), (False, True), (0, 1)):
+    for counts, features, most_stock in product((False, True), (False, True), (0, _ANY)):
         added = feature_spaces(n_offline) if features else {}
-        entries = observation_space(1, n_offline, 1, most_stock, counts).spaces | added
+        entries = observation_space(_ANY, n_offline, _ANY, most_stock, counts).spaces | added
+        n_online = _ANY + spaces.flatdim(space) - spaces.flatdim(spaces.Dict(entries))
         if not counts:
             yield entries
-        elif (n_online := spaces.flatdim(space) - spaces.flatdim(spaces.Dict(entries)) + 1) > 0:
-            yield observation_space(n_online, n_offline, 1, most_stock, counts).spaces | added
+        elif n_online > 0:
+            yield observation_space(n_online, n_offline, _ANY, most_stock, counts).spaces | added
 
 
 def _alike(one: Any, other: Any) -> bool:
@@ -202,6 +204,7 @@ def _alike(one: Any, other: Any) -> bool:
     return not isinstance(one, spaces.Box) or (
         np.array_equal(one.low, other.low)
         and np.array_equal(one.high > MAX_WEIGHT / 2, other.high > MAX_WEIGHT / 2)
+        and bool((one.high[other.high == 1] == 1).all())
     )
 
 

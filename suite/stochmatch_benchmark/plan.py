@@ -150,7 +150,7 @@ def plan_cells(
         cell = partial(Cell, task.name, given=task)
         suited = _affordable(task, problem, settings)
         suited += SHIPPED
-        if problem.known:
+        if problem.known and not problem.has_forecast:  # where the guard has a floor
             suited += GUARDED_BASELINES
         if optimum_is_quick(problem.told) and not task.searched:
             suited.append(OPTIMAL)

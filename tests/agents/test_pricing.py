@@ -110,6 +110,10 @@ def test_training_brings_prices_nearer_to_the_exact_ones(tmp_path):
     assert error(agents.load(tmp_path)) < error(untrained) / 2
 
 
+def test_a_new_task_does_not_join_the_mix_that_stored_runs_resume_on():
+    assert len(agents.BROAD_MIX) == 112
+
+
 def test_the_mix_is_broad():
     curriculum = Curriculum(agents.BROAD_MIX, np.random.default_rng(0))
     drawn = [curriculum.next(SHIPPED).problems[0] for _ in range(150)]

@@ -94,7 +94,15 @@ def _in_any_unit(task: Task, rng: np.random.Generator) -> StochasticGraph:
     return StochasticGraph(graph.probabilities, weights, graph.patience)
 
 
-_UNKNOWN = [task for task in TASKS.values() if not task.known]
+# They are listed by name, since a stored run can only resume on the mix that it began with.
+_TASK_NAMES = (
+    *("uniform-iid", "heavy-tail-iid", "heavy-tail-random", "spatial-random"),
+    *("triangular-adversarial", "heavy-tail-unknown", "uniform-unknown", "tiny-random"),
+    *("large-random", "trend-unknown", "popularity-unknown", "rare-prize-iid"),
+    *("clustered-random", "searched-adversarial", "hotel-time-varying"),
+)
+_KNOWN = [TASKS[name] for name in _TASK_NAMES if TASKS[name].known]
+_UNKNOWN = [TASKS[name] for name in _TASK_NAMES if not TASKS[name].known]
 
 # Each is drawn as often as it is listed.
 BROAD_MIX = (
@@ -102,7 +110,7 @@ BROAD_MIX = (
     *[Mix("mix", families.uniform, known=False, seed=202)] * 18,
     *[Traps("traps", families.uniform, seed=203)] * 16,
     *[Traps("traps", families.uniform, known=False, seed=204)] * 2,
-    *(task for task in TASKS.values() if task.known for _ in range(4 if task.searched else 1)),
+    *(task for task in _KNOWN for _ in range(4 if task.searched else 1)),
     *_UNKNOWN * 5,
     *[replace(task, family=partial(_in_any_unit, task)) for task in _UNKNOWN] * 3,
 )

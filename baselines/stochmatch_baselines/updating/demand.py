@@ -1,6 +1,7 @@
 """Bid prices under uncertain demand: each scenario's own, weighted by how well it fits so far."""
 
 import copy
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -29,7 +30,7 @@ class SolvedScenarios(NamedTuple):
     """All that can be worked out before the first arrival. Each list has an entry per scenario."""
 
     problems: list[Problem]
-    pricers: list[OptimalOnline | DualPrices]
+    pricers: Sequence[OptimalOnline | DualPrices]
     log_likelihoods: list[np.ndarray]
     prior: np.ndarray
 
