@@ -111,6 +111,8 @@ class Result:
         from scipy.special import stdtrit
 
         heights = np.asarray(ceilings, float).reshape(-1)
+        if len(heights) == len(self.bounds) > 1 == np.count_nonzero(heights):
+            return self._on_problem(int(heights.argmax())).share_of(heights.max())
         samples = _independent(self.samples)
         if not (ceiling := float(heights.mean())):
             return Estimate(0.0, 0.0, 0.0)
@@ -140,6 +142,11 @@ class Result:
         return Result(self.by_problem[shared], self.bounds).share_of(
             _independent(other.by_problem[shared])
         )
+
+    def _on_problem(self, index: int) -> "Result":
+        """If it is the only one with anything to earn, only its episodes can give an interval."""
+        adjusted = None if self.adjusted is None else self.adjusted[[index]]
+        return Result(self.by_problem[[index]], self.bounds[[index]], adjusted=adjusted)
 
     def _shared_with(self, other: "Result") -> tuple[slice, slice]:
         same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)

@@ -1,5 +1,6 @@
 """A task from a log of arrivals: the earlier days give the forecast, and the later are played."""
 
+import datetime
 import logging
 import math
 import os
@@ -19,7 +20,7 @@ from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.schema import LOG
 from stochmatch_env.files.tables.arrival_log import ArrivalLog, read_log_table
 from stochmatch_env.files.tabular import read_tabular
-from stochmatch_env.instances.clock import Clock
+from stochmatch_env.instances.clock import Clock, Moments
 from stochmatch_env.instances.tasks import Task, check_split
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit, check_memory
 from stochmatch_env.model.arrivals import Replay
@@ -35,19 +36,41 @@ class Backtest(Task):
 
     The later days are the test problems, and all the earlier days are their scenarios. The earlier
     days are also cut into four blocks: three to train on, and the last to validate on. Each of
-    those days has the other three blocks as its scenarios, so no day is in its own forecast.
+    those days has the other three blocks as its scenarios, so no day is in its own forecast,
+    unless it is the only earlier day.
 
     Attributes:
         days: from the earliest.
         labels: of each day, as the log wrote it.
         n_earlier: how many days make the forecast.
         summary: how the log was understood.
+        clock, moments: which `period_at` uses.
     """
 
     days: tuple[Replay, ...] = field(default=(), repr=False, hash=False)
     labels: tuple[str, ...] = field(default=(), repr=False, hash=False)
     n_earlier: int = 0
     summary: str = field(default="", repr=False, compare=False)
+    clock: Clock | None = field(default=None, repr=False, compare=False)
+    moments: Moments | None = field(default=None, repr=False, compare=False)
+
+    def period_at(self, time: float | datetime.time | datetime.timedelta) -> int:
+        """The period in which a time of the log falls, for a matcher's `wait_until`.
+
+        Args:
+            time: a number as in the log's `time` or `before` column, or a time of day. If the log
+                has dates, give the `timedelta` from the episode's own date.
+        """
+        if self.clock is None or self.moments is None:
+            raise InputError("only a backtest that task_from_log made has a clock")
+        if isinstance(time, datetime.time):
+            time = datetime.timedelta(hours=time.hour, minutes=time.minute, seconds=time.second)
+        if isinstance(time, datetime.timedelta):
+            time = time.total_seconds()
+        if not isinstance(time, Real) or not math.isfinite(time):
+            raise InputError(f"expected a number, a time of day or a timedelta, not {time!r}")
+        moment = self.moments.from_start(np.array([-time if self.moments.counts_down else time]))
+        return int(self.clock.periods_of(moment)[0])
 
     def size(self, split: str = "test") -> int:
         return len(self._days_in(split))
@@ -149,6 +172,10 @@ def task_from_log(
     notes: Notes = []
     log, source = read_tabular(path, options, notes, partial(read_log_table, graph))
     n_earlier = _count_earlier(len(log.labels), float(holdout), source)
+    moments = Moments.of(log.counts_down, log.cycle, log.moment[log.episode < n_earlier])
+    if moments.start:
+        notes.append("the times leave a long gap, so each episode runs on past midnight or Sunday")
+    log = _in_order(log._replace(moment=moments.from_start(log.moment)))
     clock = _clock_for(log, n_earlier, periods, graph)
     days = _lay_out(log, clock, source, notes)
 
@@ -163,6 +190,8 @@ def task_from_log(
         labels=tuple(log.labels),
         n_earlier=n_earlier,
         summary=summary,
+        clock=clock,
+        moments=moments,
     )
 
 
@@ -174,6 +203,12 @@ def _count_earlier(n_days: int, holdout: float, source: str) -> int:
             "for the forecast. A backtest needs at least one to forecast from, and one to play"
         )
     return n_earlier
+
+
+def _in_order(log: ArrivalLog) -> ArrivalLog:
+    """By episode and then by moment. Ties keep the file's order."""
+    order = np.lexsort((log.moment, log.episode))
+    return log._replace(episode=log.episode[order], moment=log.moment[order], row=log.row[order])
 
 
 def _clock_for(

@@ -39,3 +39,28 @@ class Clock(NamedTuple):
         wanted = earlier * self.timed_periods // max(len(self.past_moments), 1)
         number = np.arange(len(moments))
         return np.maximum.accumulate(wanted - number) + number
+
+
+class Moments(NamedTuple):
+    """How the times in a log become moments, which count up within an episode."""
+
+    counts_down: bool
+    cycle: float  # in seconds, for times of day and weekdays; else 0
+    start: float  # where in that cycle an episode begins
+
+    @classmethod
+    def of(cls, counts_down: bool, cycle: float, past_times: np.ndarray) -> "Moments":
+        """An episode begins where the cycle does, unless the past is plainly like a night shift.
+
+        That is so if half of the cycle is empty, and this gap is twice the one round its end.
+        """
+        times = np.unique(past_times)
+        if not cycle or not len(times):
+            return cls(counts_down, cycle, 0.0)
+        gaps = np.diff(times, prepend=times[-1] - cycle)
+        widest = int(gaps.argmax())
+        wraps = gaps[widest] >= max(cycle / 2, 2 * gaps[0])
+        return cls(counts_down, cycle, float(times[widest] - gaps[widest] / 2) if wraps else 0.0)
+
+    def from_start(self, times: np.ndarray) -> np.ndarray:
+        return (times - self.start) % self.cycle if self.cycle else times

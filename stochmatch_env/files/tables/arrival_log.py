@@ -17,19 +17,29 @@ from stochmatch_env.files.tables.vertices import Vertices, read_vertices
 from stochmatch_env.limits import MAX_ARRIVALS, check_limit
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.times.ordering import Lines, order_periods
-from stochmatch_env.times.reading import CYCLES, DAY, Kind, LabelError, Time, read_column
+from stochmatch_env.times.reading import (
+    CYCLES,
+    DAY,
+    FILE_ORDER_OPTION,
+    Kind,
+    LabelError,
+    Time,
+    read_column,
+)
 
 _DAY_ZERO = date(2000, 1, 1)  # from which a `Time` counts
 _ENOUGH_EPISODES = 5  # to tell that a clock runs on from one to the next
 
 
 class ArrivalLog(NamedTuple):
-    """The arrays have an entry for each arrival, by episode and then in order of arrival."""
+    """The arrays have an entry for each arrival, in the file's order."""
 
     labels: list[str]  # of the episodes, from the earliest
     episode: np.ndarray
     moment: np.ndarray  # it counts up within an episode, on a scale that all episodes share
     row: np.ndarray  # of the graph
+    counts_down: bool  # whether the log has `before`, so that a moment is minus its number
+    cycle: float  # in seconds, after which times of day or weekdays come round again; else 0
 
 
 class _Times(NamedTuple):
@@ -68,30 +78,35 @@ def read_log_table(
             f"{columns_option('time', '')}"
         )
     row = read_rows(columns["type"], rows_by_label(graph), notes)
-    days = _read_times(columns["episode"], options, notes)
+    days = _read_times(columns["episode"], options, notes, is_episode=True)
     if days.has_dates_with_clocks and not columns.keys() & {"time", "before"}:
         episodes, moment = _split_timestamps(days, notes)
+        cycle = 0.0
     else:
         episodes = _order_episodes(days, columns["episode"], options, notes)
-        moment = _read_moments(table, episodes, options, notes)
+        moment, cycle = _read_moments(table, episodes, options, notes)
 
-    lines = np.lexsort((moment, episodes.of_line))  # which keeps ties in the file's order
+    lines = np.arange(len(row))
     if "count" in columns:
         notation = find_notation(
             [columns["count"]], options.decimal, notes, expect_point=table.expect_point
         )
         counts = read_counts(columns["count"], notation, notes)
         check_limit(counts.sum(), MAX_ARRIVALS, "arrivals")
-        lines = np.repeat(lines, counts[lines].astype(int))
-    return ArrivalLog(episodes.labels, episodes.of_line[lines], moment[lines], row[lines])
+        lines = np.repeat(lines, counts.astype(int))
+    arrivals = episodes.of_line[lines], moment[lines], row[lines]
+    return ArrivalLog(episodes.labels, *arrivals, "before" in columns, cycle)
 
 
-def _read_times(column: Column, options: Options, notes: Notes) -> _Times:
+def _read_times(column: Column, options: Options, notes: Notes, is_episode: bool = False) -> _Times:
     found = read_vertices(column, "typed", notes)
     try:
         read = read_column(found.labels, options.dayfirst)
     except LabelError as error:
-        raise column.error(found.first_line_of(error.label), error.complaint) from None
+        complaint = error.complaint
+        if not is_episode:  # the option that it may suggest orders only the episodes
+            complaint = complaint.replace(f", or give {FILE_ORDER_OPTION}", "")
+        raise column.error(found.first_line_of(error.label), complaint) from None
     if read and read.dayfirst is not None:
         notes.append(
             f"{shown(column.header)} read with the {'day' if read.dayfirst else 'month'} first"
@@ -122,19 +137,25 @@ def _order_episodes(days: _Times, column: Column, options: Options, notes: Notes
     return _Episodes(labels, rank[found.of_line], days.starts if days.kind is Kind.DATE else None)
 
 
-def _read_moments(table: Table, episodes: _Episodes, options: Options, notes: Notes) -> np.ndarray:
+def _read_moments(
+    table: Table, episodes: _Episodes, options: Options, notes: Notes
+) -> tuple[np.ndarray, float]:
+    """Each line's moment, and the length of their cycle if they have one."""
     column = table.columns.get("before") or table.columns.get("time")
     if column is None:
-        return _places_in_file(table, episodes, notes)
+        return _places_in_file(table, episodes, notes), 0.0
+    cycle = 0.0
     if "before" in table.columns or _holds_numbers(column):
         notation = find_notation([column], options.decimal, notes, expect_point=table.expect_point)
         numbers = read_numbers(column, notation, notes)
         column.require(np.isfinite(numbers), "is not a finite number")
         moment = -numbers if "before" in table.columns else numbers
     else:
-        moment = _read_clock(column, episodes, options, notes)
+        clock = _read_clock(column, options, notes)
+        moment = _seconds_into_episode(clock, episodes, notes)
+        cycle = CYCLES.get(clock.kind or Kind.NUMBER, 0.0)
     _check_clock_restarts(moment, episodes, column)
-    return moment
+    return moment, cycle
 
 
 def _holds_numbers(column: Column) -> bool:
@@ -159,20 +180,20 @@ def _places_in_file(table: Table, episodes: _Episodes, notes: Notes) -> np.ndarr
     return places
 
 
-def _read_clock(column: Column, episodes: _Episodes, options: Options, notes: Notes) -> np.ndarray:
-    """Times of day, weekdays, or dates, which count from their episode's own date."""
+def _read_clock(column: Column, options: Options, notes: Notes) -> _Times:
+    """Times of day, weekdays, or dates."""
     clock = _read_times(column, options, notes)
     if clock.kind is None:
         labels = clock.found.labels
         unreadable = next((label for label in labels if not _is_time(label)), labels[0])
         complaint = "is not a time. Write numbers, times such as 14:30, or dates such as 2026-03-01"
         raise column.error(clock.found.first_line_of(unreadable), complaint)
-    if clock.kind in CYCLES:  # a night shift wraps round midnight
-        lines = Lines(clock.found.labels, clock.found.of_line, episodes.of_line, column.header)
-        decided = order_periods(lines, None, options.dayfirst)
-        notes.append(decided.reason.partition(" (")[0])
-        return decided.rank[clock.found.of_line].astype(float)
-    if clock.kind is Kind.NUMBER:
+    return clock
+
+
+def _seconds_into_episode(clock: _Times, episodes: _Episodes, notes: Notes) -> np.ndarray:
+    """Dates count from their episode's own date."""
+    if clock.kind in CYCLES or clock.kind is Kind.NUMBER:
         return clock.starts
     if episodes.start_of_line is not None:
         return clock.starts - episodes.start_of_line

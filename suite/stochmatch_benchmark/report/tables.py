@@ -128,8 +128,10 @@ def method_text(
 ) -> str:
     """What a reader must know of a table. Results of the first release have None for the flag."""
     text = "± is a 95% interval"
-    if days:
+    if days and graphs > 1:
         text += " over days, as if each were independent of the others"
+    elif days:
+        text += " for the one day that was played, and says nothing of other days"
     elif graphs > 1:
         text += ", counting the variation between graphs"
     text += ". Differences are paired."

@@ -1,5 +1,6 @@
 """A log of arrivals becomes a task, and nothing of its later days reaches a policy."""
 
+import datetime
 import pickle
 
 import numpy as np
@@ -157,3 +158,57 @@ def test_a_bad_holdout_is_refused(tmp_path, holdout):
 def test_a_backtest_can_be_given_other_stock(tmp_path):
     task = sm.task_from_log(log_of(tmp_path, DAYS), GRAPH).with_capacity(3)
     assert sm.evaluate(Greedy(), task.problems(), 1).values.tolist() == [7, 6]
+
+
+def frame_of(rows):
+    return pd.DataFrame(rows, columns=["day", "time", "type"])
+
+
+def rows_of(day):
+    return [row for row in day.rows if row is not None]
+
+
+TWO = sm.StochasticGraph([[1], [1]], online_labels=["early", "late"])
+
+
+@pytest.mark.parametrize(
+    ("early", "late"), [("08:00", "18:00"), ("08:00", "21:00"), ("22:00", "03:00")]
+)
+def test_the_order_of_the_lines_says_nothing_of_when_a_day_begins(early, late):
+    rows = [(day, *each) for day in (1, 2, 3) for each in ((early, "early"), (late, "late"))]
+    for lines in (rows, rows[::-1]):
+        task = sm.task_from_log(frame_of(lines), TWO)
+        assert list(map(rows_of, task.days)) == [[0, 1]] * 3
+
+
+def test_a_later_days_times_do_not_move_the_start_of_the_earlier_ones():
+    earlier = [(1, "22:00", "early"), (2, "02:00", "late")]
+    tasks = [
+        sm.task_from_log(frame_of([*earlier, (3, time, "late")]), TWO, holdout=0.3)
+        for time in ("01:00", "12:30")
+    ]
+    assert tasks[0].days[:2] == tasks[1].days[:2]
+
+
+def test_a_time_falls_in_the_period_in_which_the_backtest_played_it():
+    rows = [(1, "22:00", "early"), (1, "03:00", "late"), (2, "01:00", "late")]
+    task = sm.task_from_log(frame_of(rows), TWO)
+    assert task.period_at(datetime.time(1)) == task.days[1].rows.index(1) > 0
+    before = frame_of([(1, 9, "early"), (1, 2, "late"), (2, 5, "late")])
+    task = sm.task_from_log(before.rename(columns={"time": "before"}), TWO)
+    assert task.period_at(5) == task.days[1].rows.index(1) > task.period_at(9)
+
+
+def test_an_unreadable_time_is_not_sent_to_the_option_that_orders_episodes():
+    rows = [(1, "08:00", "early"), (1, "09:00", "early"), (2, "soon", "late")]
+    with pytest.raises(sm.InputError, match="soon") as caught:
+        sm.task_from_log(frame_of(rows), TWO)
+    assert "--period-order" not in str(caught.value)
+
+
+def test_one_day_with_anything_to_earn_still_has_an_interval():
+    graph = sm.StochasticGraph([[0.5]])
+    told = sm.Problem(graph, sm.IID(n_arrivals=1))
+    days = [sm.Problem(graph, sm.Replay([row]), forecast=told) for row in (0, None)]
+    both, first = (sm.evaluate(lambda _: 0, each, 50) for each in (days, days[0]))
+    assert both.interval == first.interval
