@@ -64,11 +64,16 @@ class PriceTable(NamedTuple):
 
         later = np.append(0, np.cumsum(steps[::-1]))
         prices = cls(later, first, block_size, np.zeros((len(later), first[-1])), math.nan)
-        middles = np.cumsum(steps) - (steps + 1) // 2
-        requests_interval = np.searchsorted(np.cumsum(requests.steps), middles, "right")
+        requests_interval = prices.intervals_of(requests)
         share_of_rate = chance / np.where(problem.rates > 0, problem.rates, 1)
         _fill(prices, requests, requests_interval, share_of_rate, requests.ranking_memory())
         return prices if averaged else prices._replace(floor=prices._value_at_start(units))
+
+    def intervals_of(self, requests: Requests) -> np.ndarray:
+        """For each of the table's intervals, from the first, the one of `requests` that it uses."""
+        steps = np.diff(self.later)[::-1]
+        middles = np.cumsum(steps) - (steps + 1) // 2
+        return np.searchsorted(np.cumsum(requests.steps), middles, "right")
 
     def _value_at_start(self, units: np.ndarray) -> float:
         """The sum of all units' prices. A vertex's last block may not be full."""

@@ -32,7 +32,11 @@ class Requests(NamedTuple):
         weight: np.ndarray,
         frequency: np.ndarray,
     ) -> "Requests":
-        """From `weight`, (intervals, n_edges), and `frequency`, (n_edges,). Zeros are left out."""
+        """From `weight`, (intervals, n_edges), and `frequency`, which may be one line for all.
+
+        Those that pay nothing or are never made are left out.
+        """
+        weight, frequency = np.broadcast_arrays(weight, frequency)
         interval, e = np.nonzero((weight > 0) & (frequency > 0))
         group = interval * n_offline + edges.offline[e]
         order = np.lexsort((-weight[interval, e], group))
@@ -40,7 +44,7 @@ class Requests(NamedTuple):
         e = e[order]
         groups = np.arange(len(steps))[:, None] * n_offline + np.arange(n_offline + 1)
         start = np.searchsorted(group[order], groups)
-        return cls(steps, start, edges.online[e], weight[interval, e], frequency[e])
+        return cls(steps, start, edges.online[e], weight[interval, e], frequency[interval, e])
 
     @classmethod
     def of_lp(cls, solution: Solution, n_arrivals: int) -> "Requests":
@@ -85,12 +89,11 @@ def rank(
         weight = requests.weight[j]
         if weight <= above:
             break
-        factor = by_row[np.uint64(requests.online[j])]
-        chance = requests.frequency[j] * factor * scale
+        chance = requests.frequency[j] * by_row[np.uint64(requests.online[j])] * scale
         total_chance += chance
         total_earning += chance * weight
         ranked.weight[count] = weight
         ranked.chance[count + one] = total_chance
         ranked.earning[count + one] = total_earning
-        count += np.uint64(factor > 0)
+        count += np.uint64(chance > 0)
     return np.int64(count)  # type: ignore[return-value]

@@ -10,7 +10,7 @@ import stochmatch_baselines
 import stochmatch_env
 from stochmatch_baselines import BASELINES
 from stochmatch_benchmark.plan import CEILING
-from stochmatch_benchmark.policies import GUARDED, import_module_or_file, kind_of, load_policy
+from stochmatch_benchmark.policies import import_module_or_file, kind_of, load_policy, unguarded
 from stochmatch_env import __version__
 
 
@@ -31,8 +31,8 @@ def fingerprints(names: Iterable[str]) -> dict[str, Fingerprint]:
 
 
 def _fingerprint(name: str, ours: str) -> Fingerprint:
-    if name.startswith(GUARDED):
-        return _fingerprint(name.removeprefix(GUARDED), ours)
+    if unguarded(name) != name:
+        return _fingerprint(unguarded(name), ours)
     if name == CEILING:
         return Fingerprint(__version__, ours)
     if name in BASELINES:  # which may have been registered from a file of the user's

@@ -17,6 +17,7 @@ from stochmatch_env.toolkit import as_policy, unknown_name
 LEARNED = "learned"
 OPTIMAL = "optimal-online"
 GUARDED = "guarded:"
+_GUARD = re.compile(r"guarded(?:@([^:]*))?:")
 SHIPPED = LEARNED, "learned-1"
 _SB3_ADVICE = """\
 {name} looks like a Stable-Baselines3 model. Loading one unpickles it, which can run any code, so
@@ -31,9 +32,12 @@ and give --policies my_model:policy"""
 
 
 def load_policy(name: str) -> Policy:
-    """A baseline, `learned`, a trained agent's folder, `module:attribute`, or `guarded:` any."""
-    if name.startswith(GUARDED):
-        return Guarded(load_policy(name.removeprefix(GUARDED)))
+    """A baseline, `learned`, a trained agent's folder, `module:attribute`, or any of those guarded.
+
+    `guarded:NAME` has the usual floor, and `guarded@0.5:NAME` has that share of LP-new.
+    """
+    if guard := _GUARD.match(name):
+        return Guarded(load_policy(unguarded(name)), floor=_floor_in(guard))
     if name in BASELINES:
         return BASELINES[name].make()
     if kind_of(name) == "learned":
@@ -57,16 +61,29 @@ def load_policy(name: str) -> Policy:
         ) from None
 
 
+def unguarded(name: str) -> str:
+    """The name without its leading `guarded:` or `guarded@FLOOR:`."""
+    guard = _GUARD.match(name)
+    return name[guard.end() :] if guard else name
+
+
+def _floor_in(guard: re.Match[str]) -> float | None:
+    try:
+        return None if guard[1] is None else float(guard[1])
+    except ValueError:
+        raise InputError(f"{guard[0]!r} needs a floor, as in guarded@0.5:NAME") from None
+
+
 def is_ours(name: str) -> bool:
     """Whether the name is that of a baseline or the shipped agent, guarded or not."""
-    return name.removeprefix(GUARDED) in (*BASELINES, *SHIPPED)
+    return unguarded(name) in (*BASELINES, *SHIPPED)
 
 
 def kind_of(name: str, given: Policy | None = None) -> str:
     """The group in which a report shows the policy of this name, or the object that was given."""
     if given is not None:
         return "guarded" if isinstance(given, Guarded) else "yours"
-    if name.startswith(GUARDED):
+    if unguarded(name) != name:
         return "guarded"
     if name in PAPERS_ALGORITHMS.values():
         return "paper"
@@ -77,7 +94,7 @@ def kind_of(name: str, given: Policy | None = None) -> str:
 
 def usual_setting(name: str) -> str:
     """Random order, unless this is a baseline that is made for other settings only."""
-    baseline = BASELINES.get(name.removeprefix(GUARDED))
+    baseline = BASELINES.get(unguarded(name))
     settings = baseline.settings if baseline else ()
     return settings[0] if settings and "random" not in settings else "random"
 

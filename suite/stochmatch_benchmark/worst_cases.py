@@ -9,7 +9,7 @@ from stochmatch_baselines.adversary.scoring import Scores
 from stochmatch_benchmark.engine import Figure, common_guarantee
 from stochmatch_benchmark.outcomes import WorstCase
 from stochmatch_benchmark.plan import Settings
-from stochmatch_benchmark.policies import GUARDED, is_ours
+from stochmatch_benchmark.policies import is_ours, unguarded
 from stochmatch_env import (
     Policy,
     Problem,
@@ -31,7 +31,7 @@ def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) 
     For our own policies that one is in the gallery. A quick run skips those found for others.
     """
     setting = example.setting
-    own = {found_name(each, setting) for each in (name, name.removeprefix(GUARDED))}
+    own = {found_name(each, setting) for each in (name, unguarded(name))}
     problems = {
         title: each
         for title, each in hard_graphs().items()

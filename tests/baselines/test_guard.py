@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import reference
 import stochmatch_env as sm
@@ -24,14 +25,14 @@ from stochmatch_baselines import (
     RandomPolicy,
 )
 from stochmatch_baselines.guard.bank import Bank
-from stochmatch_baselines.guard.strategies import strategy_for
+from stochmatch_baselines.guard.strategies import Strategy, strategy_for
 from stochmatch_env.toolkit import solution_to_follow
 from support import IDS, Single, env_of, make, play_episode, problems, settings_of, small_graph
 
 KNOWN = settings_of(small_graph(2, 9, 4))[:3]
 
 
-def lowest_value(problem, key=0):
+def lowest_value(problem, key=0, floor=None):
     """The exact expected weight of the worst policy that the guard allows, at the key's times.
 
     The rules are written out here, and each wanted action is tried on a copy of the bank.
@@ -85,7 +86,7 @@ def lowest_value(problem, key=0):
         twin.ledger, twin._tracker = copy.deepcopy((bank.ledger, bank._tracker))
         return twin
 
-    bank = Bank(problem.briefing, np.array([key], np.uint64))
+    bank = Bank(problem.briefing, np.array([key], np.uint64), floor)
     return arrival(bank, list(problem.order), 0, problem.graph.capacity.copy())
 
 
@@ -105,6 +106,49 @@ def test_and_with_stock_and_time_varying_arrivals(problem):
     assert lowest_value(problem) >= floor_of(problem) * (1 - 2e-7)
 
 
+@settings(max_examples=30)
+@given(
+    problems(("adversarial", "iid", "time-varying"), online=3, stock=True),
+    st.sampled_from([0.3, 0.7, 1.0]),
+)
+def test_and_at_any_floor_up_to_the_highest(problem, share):
+    floor = share * min(strategy_for(problem.briefing).highest_ratio, 1)
+    assert Guarded(Greedy(), floor=floor).guarantee(problem).ratio == floor
+    bound = sm.lp_new(problem).upper_bound
+    assert lowest_value(problem, floor=floor) >= floor * bound * (1 - 2e-7)
+
+
+def test_without_the_banks_check_the_floor_is_missed(monkeypatch):
+    problem = sm.Problem(small_graph(5, 3, 2), sm.IID())
+    monkeypatch.setattr(Strategy, "opening_balance", lambda *_: np.inf)
+    assert lowest_value(problem) < 0.5 * floor_of(problem)
+
+
+def test_a_lower_floor_overrides_less_and_one_too_high_is_refused():
+    problem = sm.hard_graphs()["rare-arrival"]
+    results = [sm.evaluate(Guarded(Greedy(), floor=x), problem, 200) for x in (0, 0.5, None)]
+    assert 0 == results[0].override_rate < results[1].override_rate < results[2].override_rate
+    assert Guarded(Greedy(), floor=0.99).guarantee(problem) is None
+    with pytest.raises(sm.SettingError, match=r"cannot prove a floor of 0.99.*highest is 0\.6"):
+        sm.evaluate(Guarded(Greedy(), floor=0.99), problem, 1)
+    for floor in (-0.1, 50, "half", float("nan")):
+        with pytest.raises(sm.InputError, match="floor must be"):
+            Guarded(Greedy(), floor=floor)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        sm.Problem(sm.StochasticGraph([[1], [1]], [[2], [1]]), sm.IID([0.7, 9.3])),
+        sm.Problem(sm.StochasticGraph([[1, 0], [0.01, 1]], [[1, 0], [103, 1]]), sm.Adversarial()),
+    ],
+    ids=["the LP turns most arrivals away", "the LP reserves a vertex for a rare prize"],
+)
+def test_the_optimal_policy_is_spared_where_the_lps_lists_are_poor(problem):
+    result = sm.evaluate(Guarded(OptimalOnline()), problem, 2_000, control_variates=True)
+    assert result.mean > 0.99 * reference.online_value(problem)
+
+
 def test_under_time_varying_arrivals_a_half_is_all_there_is():
     problem = sm.Problem(
         sm.StochasticGraph([[1], [1]], [[1], [100]]), sm.TimeVarying([[1, 0], [0, 0.01]])
@@ -114,7 +158,7 @@ def test_under_time_varying_arrivals_a_half_is_all_there_is():
 
 
 @pytest.mark.parametrize("model", [sm.Adversarial(), sm.RandomOrder(), sm.IID()])
-def test_with_stock_the_floor_is_the_papers_on_separate_copies(model):
+def test_with_stock_the_floor_is_the_papers_if_each_match_went_to_a_random_unit(model):
     p, w = np.full((4, 1), 0.8), np.full((4, 1), 2.0)
     problem = sm.Problem(sm.StochasticGraph(p, w, capacity=2), model)
     z = solution_to_follow(problem).matches / 2
@@ -170,13 +214,18 @@ def test_with_edge_weights_in_any_order_the_floor_is_a_half():
 
 
 @given(problems(("random",), online=8))
-def test_in_random_order_the_potential_starts_at_the_closed_form(problem):
+def test_in_random_order_the_lps_lists_alone_reach_the_closed_form(problem):
     plan = strategy_for(problem.briefing)
-    assert plan.opening_balance <= 1e-10 * plan.floor
+    assert plan.opening_prices >= plan.floor * (1 - 1e-10)
 
 
 @pytest.mark.parametrize(
-    "problem", [*KNOWN, sm.Problem(sm.TASKS["spatial-random"].problem("train").graph)]
+    "problem",
+    [
+        *KNOWN,
+        sm.Problem(sm.TASKS["spatial-random"].problem("train").graph),
+        sm.TASKS["uncertain-demand"].problem("train").told,
+    ],
 )
 def test_weight_less_the_final_balance_has_the_floor_as_its_mean(problem):
     """The identity behind the proof, which a wrong price or a wrong debt breaks either way."""
@@ -255,10 +304,10 @@ def test_gymnasiums_checker(env_id):
     check_env(GuardedActions(make(env_id)), skip_render_check=True)
 
 
-def test_an_unknown_graph_is_refused_with_the_reason():
+def test_an_unknown_graph_needs_a_floor():
     problem = sm.Problem(small_graph(), known=False)
     assert sm.guarantee_of(Guarded(Greedy()), problem) is None
-    with pytest.raises(sm.SettingError, match=r"needs a known graph: .* rows to come"):
+    with pytest.raises(sm.SettingError, match=r"needs a known graph, or else a floor of up to 0.4"):
         sm.evaluate(Guarded(Greedy()), problem, 1)
     with pytest.raises(sm.SettingError, match="needs a known graph"):
         GuardedActions(env_of(problem)).reset()

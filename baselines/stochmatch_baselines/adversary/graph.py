@@ -29,9 +29,14 @@ from stochmatch_env.toolkit import (
     is_slow,
     model_named,
     run_jobs,
+    unknown_name,
 )
 
 MAX_PAIRS = 10_000
+YARDSTICKS: dict[str, Callable[[Problem], float]] = {
+    "lp-new": lambda problem: lp_new(problem).upper_bound,
+    "online": online_optimum,
+}
 _POPULATION = 20
 
 
@@ -59,12 +64,13 @@ def worst_graph(
     seed: int = 0,
     *,
     known: bool = True,
+    against: str = "lp-new",
     tries: int | None = None,
     episodes: int | None = None,
     n_jobs: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> WorstGraph:
-    """Search probabilities, weights, patience, and rates or order, for the lowest ratio to LP-new.
+    """Search probabilities, weights, patience, and rates or order, for the lowest ratio.
 
     Differential evolution runs on graphs of a few kinds of row, from the simplest up. The result
     depends on the seed, and not on `n_jobs`.
@@ -72,6 +78,9 @@ def worst_graph(
     Args:
         arrivals: a model or its name. `IID()` means twice as many arrivals as rows.
         shape: online × offline vertices.
+        known: whether the policy is told the graph.
+        against: what the ratio is to: "lp-new", or "online" for the online optimum. That is told
+            the graph and an adversary's order, and takes time to find, so keep the shape small.
         tries: the graphs to score. By default 6,000; 1,000 for a policy with no batched form, and
             600 for a slow one.
         episodes: fresh episodes for the report. By default 20,000, or 2,000 for those two kinds.
@@ -79,6 +88,8 @@ def worst_graph(
     """
     policy = as_policy(policy)
     spaces = _spaces(arrivals, known, shape)
+    if against not in YARDSTICKS:
+        raise unknown_name(against, "yardstick", YARDSTICKS)
     default_tries, each, default_episodes = _effort(policy)
     tries = as_count(default_tries if tries is None else tries, "tries")
     episodes = as_count(default_episodes if episodes is None else episodes, "episodes")
@@ -89,7 +100,7 @@ def worst_graph(
     shares = np.sqrt([space.dimension for space in spaces])
     shares /= shares.sum()
     jobs = [
-        partial(_evolve, scores, space, round(share * tries), child)
+        partial(_evolve, partial(_ratio, scores, against), space, round(share * tries), child)
         for space, share, child in zip(spaces, shares, rng.spawn(len(spaces)), strict=True)
     ]
     found: dict[int, list[Problem]] = {}
@@ -100,10 +111,12 @@ def worst_graph(
 
     # The search has fitted the luck of its episodes, so its best few are scored again on others.
     again = Scores(policy, trials, luck.stream(seed, SEARCH_STREAM + 1), 10 * each, episodes)
-    problem = min((each for i in sorted(found) for each in found[i]), key=partial(_ratio, again))
+    problem = min(
+        (each for i in sorted(found) for each in found[i]), key=partial(_ratio, again, against)
+    )
     result = evaluate(policy, problem, episodes, seed, control_variates=True)
-    told = Problem(problem.graph, problem.arrivals)
-    optimum = online_optimum(told) if optimum_is_quick(told) else None
+    is_quick = optimum_is_quick(Problem(problem.graph, problem.arrivals))
+    optimum = online_optimum(problem) if is_quick or against == "online" else None
     return WorstGraph(problem, result, again.exact(problem), optimum)
 
 
@@ -139,14 +152,16 @@ def _effort(policy: PolicyLike) -> tuple[int, int, int]:
     return (6_000, 200, 20_000) if has_batched_form(policy) else (1_000, 50, 2_000)
 
 
-def _evolve(scores: Scores, space: Space, tries: int, rng: np.random.Generator) -> list[Problem]:
+def _evolve(
+    ratio: Callable[[Problem], float], space: Space, tries: int, rng: np.random.Generator
+) -> list[Problem]:
     """The three lowest of the last generation."""
     from scipy.optimize import differential_evolution
 
     size = int(np.clip(tries // 4, 5, _POPULATION))
     try:
         found = differential_evolution(
-            lambda point: _ratio(scores, space.problem(point)),
+            lambda point: ratio(space.problem(point)),
             [(0, 1)] * space.dimension,
             init=rng.random((size, space.dimension)),
             maxiter=max(tries // size - 1, 0),
@@ -162,6 +177,6 @@ def _evolve(scores: Scores, space: Space, tries: int, rng: np.random.Generator) 
     return [space.problem(point) for point in found.population[lowest]]
 
 
-def _ratio(scores: Scores, problem: Problem) -> float:
-    bound = lp_new(problem).upper_bound
+def _ratio(scores: Scores, against: str, problem: Problem) -> float:
+    bound = YARDSTICKS[against](problem)
     return scores(problem) / bound if bound else 2.0  # a graph with no edge is no trap

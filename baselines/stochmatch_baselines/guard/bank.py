@@ -5,9 +5,10 @@ Gains are worked out from the graph's own numbers, and not from the observation'
 
 import numpy as np
 
+from stochmatch_baselines.guard.floors import as_asked, check_floor
 from stochmatch_baselines.guard.strategies import strategy_for
 from stochmatch_baselines.guard.strategies.base import Ledger
-from stochmatch_env import Briefing, NoEpisodeError, Observations
+from stochmatch_env import Briefing, Guarantee, NoEpisodeError, Observations
 from stochmatch_env.toolkit import (
     ArrivalTracker,
     Edges,
@@ -26,16 +27,30 @@ _Accounts = Retired  # which earlier pickles of a guard name
 class Bank:
     """For a batch of episodes of one problem. `settle` must see every step.
 
+    Args:
+        floor: as a share of LP-new, or None for the strategy's usual one.
+
     Attributes:
         ledger: the balances and the prices.
     """
 
-    def __init__(self, briefing: Briefing, keys: np.ndarray) -> None:
+    def __init__(self, briefing: Briefing, keys: np.ndarray, floor: float | None = None) -> None:
         self._strategy = strategy_for(briefing)
+        check_floor(floor, self._strategy.highest_ratio)
         self._edges = self._strategy.edges
         self._oracle = Oracle.for_edges(self._edges)
         self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
-        self.ledger = self._strategy.new_ledger(keys)
+        self.ledger = self._strategy.new_ledger(keys, floor)
+
+    @staticmethod
+    def guarantee(briefing: Briefing, floor: float | None) -> Guarantee | None:
+        """None if so high a floor cannot be proved."""
+        strategy = strategy_for(briefing)
+        return strategy.guarantee if floor is None else as_asked(floor, strategy.highest_ratio)
+
+    def visible(self, shown: Observations) -> Observations:
+        """What the policy is shown, which here is everything."""
+        return shown
 
     def allowed(self, shown: Observations) -> np.ndarray:
         """The action mask, less the actions whose regret the balance does not cover."""
@@ -120,7 +135,7 @@ def _narrow(
             continue
         best, best_gain = _best_action(edges, ledger, shown, oracle, i)
         for u in shown.neighbours[i, : shown.degree[i]]:
-            mask[i, u] = best_gain - _gain_of(edges, ledger, shown, oracle, i, u) <= balance
+            mask[i, u] &= best_gain - _gain_of(edges, ledger, shown, oracle, i, u) <= balance
         mask[i, -1] = best_gain <= balance  # passing gains nothing
         mask[i, best] = 1
 

@@ -6,7 +6,9 @@ from collections import Counter
 import numpy as np
 
 from stochmatch_baselines.guard.bank import Bank
+from stochmatch_baselines.guard.floors import as_floor
 from stochmatch_baselines.guard.strategies import strategy_for
+from stochmatch_baselines.guard.unknown.reserve import Reserve
 from stochmatch_env import BatchPolicy, Briefing, Guarantee, Observations, Problem, luck
 from stochmatch_env.toolkit import (
     Counting,
@@ -20,22 +22,36 @@ from stochmatch_env.toolkit import (
 )
 
 
-class Guarded(BatchPolicy, Counting):
-    """Plays `policy`, and overrides an action only where a bank cannot cover its regret.
+def guard_for(briefing: Briefing) -> type[Bank] | type[Reserve]:
+    return Bank if briefing.known else Reserve
 
-    The floor is what the paper's algorithm earns on that very graph. With edge weights in
-    adversarial order, and under time-varying arrivals, it is half of LP-new.
-    The graph must be known.
+
+class Guarded(BatchPolicy, Counting):
+    """Plays `policy`, and overrides it only where that is needed to keep a proved floor.
+
+    The floor is on the expected weight. docs/guard.md says what it costs, and proves it.
 
     Args:
         policy: any policy, or a function of the observation.
         narrow: show the policy only the actions that are allowed, as `GuardedActions` does.
+        floor: as a share of LP-new. A lower one overrides less. On a known graph it is by default
+            what the paper's algorithm earns on that very graph; or half of LP-new, with edge
+            weights in adversarial order and under time-varying arrivals. On an unknown graph it
+            must be given, can be up to about 1/e, and needs random order.
+
+    Raises:
+        SettingError: at the start of an episode, if the floor cannot be proved there.
 
     Attributes:
         counts: of "steps" and "overrides" in this process. `Result.counts` has an evaluation's.
     """
 
-    def __init__(self, policy: PolicyLike, narrow: bool = False) -> None:
+    floor: float | None = None
+
+    def __init__(
+        self, policy: PolicyLike, narrow: bool = False, floor: float | None = None
+    ) -> None:
+        self.floor = as_floor(floor)
         self.policy = as_policy(policy)
         self.narrow = narrow
         self.plays_batches = has_batched_form(self.policy)
@@ -49,15 +65,16 @@ class Guarded(BatchPolicy, Counting):
 
     @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        return strategy_for(problem.briefing).guarantee if problem.known else None
+        return guard_for(problem.briefing).guarantee(problem.briefing, self.floor)
 
     def precompute_for(self, briefing: Briefing) -> None:
-        strategy_for(briefing)
+        if briefing.known:
+            strategy_for(briefing)
         if isinstance(self.policy, BatchPolicy):
             self.policy.precompute_for(briefing)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        self._bank = Bank(briefing, keys)
+        self._bank = guard_for(briefing)(briefing, keys, self.floor)
         if self.plays_batches and isinstance(self.policy, BatchPolicy):
             start_batch(self.policy, briefing, keys)
         else:
@@ -65,10 +82,10 @@ class Guarded(BatchPolicy, Counting):
             self.policy.reset(briefing, luck.generator(key))
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        seen = shown
+        seen = self._bank.visible(shown)
         playing = shown.arrivals_left[:, 0] > 0
         if self.narrow:
-            seen = shown._replace(action_mask=self._bank.allowed(shown)).view()
+            seen = seen._replace(action_mask=self._bank.allowed(shown)).view()
         if self.plays_batches and isinstance(self.policy, BatchPolicy):
             wanted = as_actions(self.policy.act_batch(seen), playing.shape)
         else:

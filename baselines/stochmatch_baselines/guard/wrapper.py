@@ -5,7 +5,8 @@ from typing import Any, SupportsFloat, cast
 import gymnasium as gym
 import numpy as np
 
-from stochmatch_baselines.guard.bank import Bank
+from stochmatch_baselines.guard.floors import as_floor
+from stochmatch_baselines.guard.policy import guard_for
 from stochmatch_env import MatchingEnv, NoEpisodeError, Observation, Observations
 from stochmatch_env.toolkit import as_actions, probing_width
 
@@ -17,10 +18,14 @@ class GuardedActions(
 
     A probe or a pass outside the mask is replaced by the guard's own, and sets
     `info["overridden"]`. Put this inside any wrapper that changes actions or observations.
+
+    Args:
+        floor: as for `Guarded`.
     """
 
-    def __init__(self, env: gym.Env[Observation, int]) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    def __init__(self, env: gym.Env[Observation, int], floor: float | None = None) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, floor=floor)
+        self._floor = as_floor(floor)
         super().__init__(env)
         probing_width(env, self)  # which refuses an environment whose spaces were changed
         self._episode = 0
@@ -47,7 +52,8 @@ class GuardedActions(
     def _narrowed(self, observation: Observation) -> Observation:
         base = cast(MatchingEnv, self.unwrapped)
         if base.resets != self._episode:  # also when an inner wrapper has reset by itself
-            self._bank = Bank(base.briefing, np.array([base.policy_key]))
+            guard = guard_for(base.briefing)
+            self._bank = guard(base.briefing, np.array([base.policy_key]), self._floor)
             self._episode = base.resets
         self._shown = Observations.of({key: array.copy() for key, array in observation.items()})
         self._mask = self._bank.allowed(self._shown)[0]

@@ -7,10 +7,10 @@ import numpy as np
 from stochmatch_baselines.known_rows import KnownRows
 from stochmatch_baselines.paper.closed_form import one_more
 from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
-from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem
-from stochmatch_env.toolkit import MAX_WEIGHT, proved, solve_edges
+from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem, Solution
+from stochmatch_env.toolkit import MAX_WEIGHT, Edges, proved, solve_edges
 
-_TOL = 1e-4
+TOL = 1e-4
 _WORK = 100_000_000
 _UNAFFORDABLE = 2 * MAX_WEIGHT  # so that no spare patience is spent while only watching
 
@@ -42,12 +42,9 @@ class UnknownGraph(ListPolicy):
                 self.turns.contribution[i] = _UNAFFORDABLE
                 self.turns.reserve[i] = 1
                 continue
-            # The proof needs a solution that cannot tell which vertex came last. In arrival
-            # order, or from a warm start, ties would all go against the newest.
             order = np.random.default_rng(self.turns.coins[i]).permutation(t)
-            graph = self.seen.graph_of(i).select(order)
-            solution = solve_edges(graph, np.ones(t), capacity, _TOL)
-            self.draw_lists(solution, np.array([i]), np.flatnonzero(order == t - 1))
+            solution, newest = solve_so_far(self.seen.graph_of(i), order, capacity)
+            self.draw_lists(solution, np.array([i]), np.array([newest]))
             self.turns.contribution[i] = solution.for_one_unit().contributions
 
     @proved()
@@ -67,7 +64,17 @@ class UnknownGraph(ListPolicy):
         else:
             chances = np.min([_chance_of_a_unit(c, s, n) for c in capacities], axis=0)
         ratio = (1 + chances.sum()) / n
-        return Guarantee((1 - _TOL) * float(ratio), f"finite-n form of 1/e, at n = {n}")
+        return Guarantee((1 - TOL) * float(ratio), f"finite-n form of 1/e, at n = {n}")
+
+
+def solve_so_far(rows: Edges, order: np.ndarray, capacity: np.ndarray) -> tuple[Solution, int]:
+    """LP-new on the rows so far, put in a random `order`; and the newest row's place in that.
+
+    The proof needs a solution that cannot tell which vertex came last. In arrival order, or from a
+    warm start, ties would all go against the newest.
+    """
+    solution = solve_edges(rows.select(order), np.ones(len(order)), capacity, TOL)
+    return solution, int(order.argmax())
 
 
 def _chance_of_a_unit(capacity: int, s: int, n: int) -> np.ndarray:

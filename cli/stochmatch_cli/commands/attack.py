@@ -23,6 +23,9 @@ def attack(
         Option(help="adversarial, random or iid. Default: random, or what the policy is made for."),
     ] = None,
     unknown: Annotated[bool, Option("--unknown", help="Hide the graph from the policy.")] = False,
+    against: Annotated[
+        str, Option(help="The ratio to lower: to lp-new, or to the online optimum (online).")
+    ] = "lp-new",
     size: Annotated[str, Option(help="Online x offline vertices.")] = "10x3",
     n_arrivals: Annotated[
         int | None, Option(help="The number of i.i.d. arrivals. Default: twice the rows.")
@@ -45,10 +48,19 @@ def attack(
         check_new_graph_file(out, overwrite)
     with progress_bar(f"attacking {policy}", 1) as bar, naming(policy):
         found = worst_graph(
-            played, model, shape, seed, known=known, tries=tries, n_jobs=jobs, progress=bar.move_to
+            played,
+            model,
+            shape,
+            seed,
+            known=known,
+            against=against,
+            tries=tries,
+            n_jobs=jobs,
+            progress=bar.move_to,
         )
     guarantee = guarantee_of(played, found.problem)
     document = _document(found) | {"guarantee": guarantee and guarantee.ratio, "seed": seed}
+    document["against"] = against
     if json:
         say(json_text({"format": 1, "policy": policy, **document}))
     else:
@@ -72,6 +84,7 @@ def _document(found: WorstGraph) -> dict[str, Any]:
         "exact": found.exact,
         "ratio": result.ratio,
         "margin": result.interval.margin,
+        "share_of_optimum": found.optimum and result.share_of(found.optimum).value,
         "episodes": result.episodes,
         "probabilities": graph.probabilities.toarray().tolist(),
         "weights": graph.weights.toarray().tolist(),

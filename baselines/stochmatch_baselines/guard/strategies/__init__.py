@@ -4,7 +4,8 @@ from stochmatch_baselines.guard.strategies.any_order import AnyOrderStrategy
 from stochmatch_baselines.guard.strategies.base import Strategy
 from stochmatch_baselines.guard.strategies.draws import IIDStrategy, TimeVaryingStrategy
 from stochmatch_baselines.guard.strategies.random_order import RandomOrderStrategy
-from stochmatch_env import Briefing, SettingError
+from stochmatch_baselines.settings import known_problem
+from stochmatch_env import Briefing
 
 STRATEGIES: dict[str, type[Strategy]] = {
     "adversarial": AnyOrderStrategy,
@@ -16,11 +17,6 @@ STRATEGIES: dict[str, type[Strategy]] = {
 
 def strategy_for(briefing: Briefing) -> Strategy:
     """It rests on the briefing alone, and so not on an adversary's order."""
-    problem = briefing.problem
-    if problem is None:
-        raise SettingError(
-            "the guard needs a known graph: it prices each offline vertex by what the LP would "
-            "still earn from the rows to come, and here those are unknown"
-        )
-    key = "guard", problem.process.public_key
+    problem = known_problem(Strategy, briefing)
+    key = "guard's strategy", problem.process.public_key
     return problem.graph.remember(key, lambda: STRATEGIES[problem.setting](problem))

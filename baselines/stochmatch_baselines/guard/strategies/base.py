@@ -1,9 +1,8 @@
 """What the bank needs from a strategy, and what all strategies start from.
 
-Each fixes the solution of LP-new that the paper's algorithms follow. z(v, u) is the chance that an
-arrival of row v is matched to u in that solution. With stock, each unit counts as a vertex of its
-own, and has an equal part of z. The proof needs only that z comes from some lists within each row's
-patience, and `any_order` uses better ones than the LP's.
+Each fixes some probe lists for each row. z(v, u) is the chance that an arrival of row v is matched
+to u by those lists. With stock, each unit counts as a vertex of its own, and has an equal part of
+z. The lists start as those of the LP, which prove the floor, and `lists` then improves them.
 
 For the proof to hold, with φ the prices before an arrival and φ′ those after it:
 
@@ -17,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_baselines.guard.strategies.lists import improved_lists
 from stochmatch_baselines.settings import HALF
 from stochmatch_env import Guarantee, Observations, Problem, luck
 from stochmatch_env.toolkit import Requests, solution_to_follow
@@ -40,33 +40,68 @@ class Strategy(ABC):
     """The guard's plan for one problem. It does not change during an episode.
 
     Attributes:
-        floor: on the expected weight. By default it is half of LP-new.
-        guarantee: the floor as a ratio to LP-new.
-        opening_balance: at most Σ φ at the start, less the floor.
+        z: for each interval of time and each edge. Only some settings have several intervals.
+        requests: those that z makes.
+        opening_prices: Σ φ at the start. No floor can be higher.
+        floor: the usual one, on the expected weight. It is at least half of LP-new.
+        guarantee: that floor as a ratio to LP-new.
     """
 
-    opening_balance: float
-
     def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         self.solution = solution_to_follow(problem).for_one_unit()
         self.edges = problem.graph.edges
         self.capacity = problem.graph.capacity
-        rates = np.where(problem.rates > 0, problem.rates, 1)
-        self.z = self.solution.matches / rates[self.edges.online]  # per edge
-        self.requests = Requests.of_lp(self.solution, problem.n_arrivals)
         self.all_rows = np.ones(problem.graph.n_online, bool)
-        self.floor = self.solution.upper_bound / 2
-        self.guarantee = HALF
+        self._set_usual_floor()
+
+        self.steps, rates = self.intervals()
+        of_lp = (
+            self.solution.matches / np.where(problem.rates > 0, problem.rates, 1)[self.edges.online]
+        )
+        of_lp = np.tile(of_lp, (len(self.steps), 1))
+        self._adopt(improved_lists(problem.graph, of_lp, self.steps, rates, self.prices_under))
+        if self.opening_prices < self.floor:  # which can be, if the search went by estimates of φ
+            self._adopt(of_lp)
+
+    def papers_value(self) -> np.ndarray | None:
+        """What the paper's algorithm earns from one unit of each vertex, if that is the floor."""
+        return None
+
+    def intervals(self) -> tuple[np.ndarray, np.ndarray]:
+        """Those that have their own lists: `steps` and `rates`, as `improved_lists` takes them."""
+        return np.array([self.problem.n_arrivals]), self.problem.rates[None]
+
+    @abstractmethod
+    def prices_under(self, requests: Requests, vertices: np.ndarray) -> np.ndarray:
+        """φ at the start for these offline vertices, or a close estimate, under any requests."""
+
+    def prepare(self) -> np.ndarray:
+        """Get ready to price by `self.requests`, and return each vertex's true φ at the start."""
+        return self.prices_under(self.requests, np.arange(len(self.capacity)))
 
     @abstractmethod
     def reprice(self, shown: Observations, arrived: np.ndarray, ledger: Ledger) -> None:
         """Set `prices` and `owed` in the episodes `arrived`, where a row has just come."""
 
-    def new_ledger(self, keys: np.ndarray) -> Ledger:
-        """For one new episode per key."""
+    @property
+    def highest_ratio(self) -> float:
+        """The highest floor that can be asked for, as a share of LP-new."""
+        bound = self.solution.upper_bound
+        return max(self.opening_prices / bound, self.guarantee.ratio) if bound else 1.0
+
+    def opening_balance(self, ratio: float | None = None) -> float:
+        """Σ φ less the floor, which is that share of LP-new, or else the usual one."""
+        if ratio == 0:  # which any policy earns
+            return np.inf
+        floor = self.floor if ratio is None else ratio * self.solution.upper_bound
+        return max(self.opening_prices - floor, 0.0)  # negative only by rounding
+
+    def new_ledger(self, keys: np.ndarray, ratio: float | None = None) -> Ledger:
+        """For one new episode per key. `ratio` is as for `opening_balance`."""
         batch = len(keys)
         return Ledger(
-            balance=np.full(batch, self.opening_balance),
+            balance=np.full(batch, self.opening_balance(ratio)),
             prices=np.zeros((batch, len(self.capacity))),
             owed=np.zeros(batch),
             to_come=np.tile(self.all_rows, (batch, 1)),
@@ -74,15 +109,22 @@ class Strategy(ABC):
             clock_key=luck.derive_each(keys, _CLOCK),
         )
 
-    def _raise_floor_to_papers_value(self, earned_per_unit: np.ndarray) -> None:
-        """Given what the paper's algorithm earns from one unit of each offline vertex."""
-        self.floor = float(self.capacity @ earned_per_unit)
+    def _set_usual_floor(self) -> None:
         bound = self.solution.upper_bound
-        where = "on this graph" if (self.capacity == 1).all() else "with each unit as a vertex"
+        if (per_unit := self.papers_value()) is None:
+            self.floor = bound / 2
+            self.guarantee = HALF
+            return
+        self.floor = float(self.capacity @ per_unit)
+        has_stock = self.problem.graph.has_stock
+        where = "if each match went to a random unit" if has_stock else "on this graph"
         self.guarantee = Guarantee(
             self.floor / bound if bound else 1.0, f"the paper's algorithm's own value {where}"
         )
 
-    def _above_floor(self, opening_prices: list[float]) -> float:
-        """Σ φ at the start, less the floor. It could be negative only by rounding."""
-        return max(float(self.capacity @ opening_prices) - self.floor, 0.0)
+    def _adopt(self, z: np.ndarray) -> None:
+        self.z = z
+        frequency = z * self.problem.rates[self.edges.online]
+        n_offline = len(self.capacity)
+        self.requests = Requests.of(self.edges, n_offline, self.steps, self.edges.weight, frequency)
+        self.opening_prices = float(self.capacity @ self.prepare())
