@@ -15,6 +15,7 @@ that extends the package, and may change between releases.
 | use the rules | `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
+| pool problems | `scales_of`, for a `Result` |
 | claim a ratio | `proved`, on a `guarantee` method |
 | wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
@@ -41,6 +42,7 @@ from stochmatch_env.evaluation.policy import (
     start_batch,
 )
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
+from stochmatch_env.evaluation.results import scales_of
 from stochmatch_env.files.schema import DEMAND, LOG
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES

@@ -2,6 +2,8 @@
 
 from stochmatch_baselines.adversary.graph import WorstGraph, worst_graph
 from stochmatch_baselines.adversary.order import WorstOrder, worst_order
+from stochmatch_baselines.bayesian.popularity import BayesianPopularity
+from stochmatch_baselines.bayesian.trend import BayesianTrend
 from stochmatch_baselines.catalogue import BASELINES, baselines_for
 from stochmatch_baselines.exact.bayes import BayesOptimal, bayes_optimum
 from stochmatch_baselines.exact.hindsight import hindsight_optimum
@@ -44,6 +46,8 @@ __all__ = [
     "AdaptiveUnknownGraph",
     "Balance",
     "BayesOptimal",
+    "BayesianPopularity",
+    "BayesianTrend",
     "DependentRounding",
     "DualPrices",
     "ForecastPrices",

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from stochmatch_baselines.bayesian.popularity import BayesianPopularity, is_narrow
+from stochmatch_baselines.bayesian.trend import BayesianTrend, may_have_trend
 from stochmatch_baselines.exact.online import OptimalOnline
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
 from stochmatch_baselines.paper.known_graph import (
@@ -77,6 +79,8 @@ BASELINES = {
     "threshold-greedy-unpooled": Baseline(UnpooledThresholdGreedy, ("unknown",)),
     "popularity-greedy": Baseline(PopularityGreedy, ("unknown",)),
     "trend-greedy": Baseline(TrendGreedy, ("unknown",)),
+    "bayesian-trend": Baseline(BayesianTrend, ("unknown",), may_have_trend),
+    "bayesian-popularity": Baseline(BayesianPopularity, ("unknown",), is_narrow),
     "greedy": Baseline(Greedy, _ANY),
     "perturbed-greedy": Baseline(
         PerturbedGreedy, _ANY, lambda problem: problem.graph.has_vertex_weights

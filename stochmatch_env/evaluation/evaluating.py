@@ -15,7 +15,7 @@ from stochmatch_env.evaluation.controls import CONTROLS, reference_for
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import batch_size, can_play_together, play_together
 from stochmatch_env.evaluation.policy import BatchPolicy, Counting, PolicyLike, as_policy
-from stochmatch_env.evaluation.results import Result
+from stochmatch_env.evaluation.results import Result, scales_of
 from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.precision import check_observable
@@ -82,7 +82,9 @@ def evaluate(
             progress(played.size)
     less_luck = np.array(list(map(adjusted, values, controls))) if control_variates else None
     arrivals = tuple(each.arrivals.name for each in problems)
-    return Result(values, bounds, seed, arrivals, less_luck, dict(counts) or None)
+    return Result(
+        values, bounds, seed, arrivals, less_luck, dict(counts) or None, scales_of(problems)
+    )
 
 
 def compare(
@@ -124,9 +126,13 @@ def check_room(episodes: int, control_variates: bool, policies: int = 1) -> None
     check_memory(needed, f"{episodes * policies:,} episodes", "Play fewer.")
 
 
-def is_slow(policy: object) -> bool:
-    """Whether the policy says that it does heavy work, such as an LP, at every arrival."""
-    return bool(getattr(policy, "slow", False))
+def is_slow(policy: object, known: bool = True) -> bool:
+    """Whether the policy says that it does heavy work, such as an LP, at every arrival.
+
+    It says so by `slow`, or by `slow_if_unknown` if that is only where the graph is not `known`.
+    """
+    flags = ("slow",) if known else ("slow", "slow_if_unknown")
+    return any(getattr(policy, flag, False) for flag in flags)
 
 
 def _chunks(policy: object, problems: list[Problem], episodes: int) -> list[tuple[slice, range]]:
@@ -135,7 +141,7 @@ def _chunks(policy: object, problems: list[Problem], episodes: int) -> list[tupl
     first = 0
     while first < len(problems):
         size = batch_size(problems[first])
-        if is_slow(policy):
+        if is_slow(policy, problems[0].known):
             size = min(size, _SLOW_CHUNK)
         end = first + 1
         room = min(len(problems), first + size // episodes)

@@ -1,6 +1,7 @@
 """What a policy earned, and how sure that is."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -8,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
+from stochmatch_env.lp.new import lp_new
+from stochmatch_env.model.problem import Problem
 
 # What control variates leave can be rare and large, so that a short run sees none of it. Intervals
 # allow for one more episode with this share of the variance that was taken out.
@@ -44,6 +47,8 @@ class Result:
         adjusted: `by_problem` less control variates, if they were asked for. Then every estimate
             rests on these, and only `values` and `by_problem` are raw.
         counts: of events that the policy counted, such as a guard's overrides.
+        scales: what each problem's figures are multiplied by in a ratio, if the problems are to
+            count equally. `mean` and `bound` stay in raw weight.
     """
 
     by_problem: np.ndarray = field(repr=False)
@@ -52,6 +57,7 @@ class Result:
     arrivals: tuple[str, ...] = ()
     adjusted: np.ndarray | None = field(default=None, repr=False)
     counts: dict[str, int] | None = None
+    scales: np.ndarray | None = field(default=None, repr=False)
 
     @property
     def samples(self) -> np.ndarray:
@@ -93,7 +99,9 @@ class Result:
 
     @property
     def ratio(self) -> float:
-        """`mean / bound`, or 0 if the bound is 0."""
+        """`mean / bound`, or 0 if the bound is 0. With `scales`, it is the mean of `ratios`."""
+        if self.scales is not None:
+            return self.interval.value
         return self.mean / self.bound if self.bound else 0.0
 
     @property
@@ -113,6 +121,8 @@ class Result:
         heights = np.asarray(ceilings, float).reshape(-1)
         if len(heights) == len(self.bounds) > 1 == np.count_nonzero(heights):
             return self._on_problem(int(heights.argmax())).share_of(heights.max())
+        if self.scales is not None:
+            return self._scaled(self.scales).share_of(heights * self.scales)
         samples = _independent(self.samples)
         if not (ceiling := float(heights.mean())):
             return Estimate(0.0, 0.0, 0.0)
@@ -134,14 +144,17 @@ class Result:
         adjusted = None
         if self.adjusted is not None and other.adjusted is not None:
             adjusted = self.adjusted[shared] - other.adjusted[shared]
-        return Result(raw, self.bounds, adjusted=adjusted).interval
+        return Result(raw, self.bounds, adjusted=adjusted, scales=self.scales).interval
 
     def over(self, other: "Result") -> Estimate:
         """This mean as a share of the other's, paired on the raw episodes that both played."""
         shared = self._shared_with(other)
-        return Result(self.by_problem[shared], self.bounds).share_of(
-            _independent(other.by_problem[shared])
-        )
+        ours = Result(self.by_problem[shared], self.bounds, scales=self.scales)
+        return ours.share_of(_independent(other.by_problem[shared]))
+
+    def _scaled(self, scales: np.ndarray) -> "Result":
+        adjusted = None if self.adjusted is None else self.adjusted * scales[:, None]
+        return Result(self.by_problem * scales[:, None], self.bounds * scales, adjusted=adjusted)
 
     def _on_problem(self, index: int) -> "Result":
         """If it is the only one with anything to earn, only its episodes can give an interval."""
@@ -167,6 +180,14 @@ class Result:
             f"Result(ratio={self.interval}, mean={self.mean:.6g}, bound={self.bound:.6g}, "
             f"episodes={self.episodes})"
         )
+
+
+def scales_of(problems: Sequence[Problem]) -> np.ndarray | None:
+    """A `Result`'s `scales`, which bring each problem's bound to the mean of them all."""
+    if len(problems) < 2 or not all(problem.counts_equally for problem in problems):
+        return None
+    bounds = np.array([lp_new(problem).upper_bound for problem in problems])
+    return bounds.mean() / np.where(bounds > 0, bounds, np.inf)
 
 
 def _same_bounds(one: np.ndarray, other: np.ndarray) -> bool:

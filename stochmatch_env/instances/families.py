@@ -5,6 +5,7 @@ included.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,20 @@ Family = Callable[[np.random.Generator], StochasticGraph]
 Range = tuple[float, float]
 Patience = int | tuple[int, int]
 
+
+class Sigmas(NamedTuple):
+    """The standard deviations of the parts that add up to a log-weight."""
+
+    column: float
+    row: float
+    edge: float
+
+
 TREND_SLOPES = (-2.5, 0.0, 2.5)
+TREND_SIGMAS = Sigmas(column=0.0, row=0.5, edge=0.3)
+POPULARITY_SIGMAS = Sigmas(column=0.7, row=0.5, edge=0.2)
+POPULARITY_DENSITY = (0.06, 0.9)
+POPULARITY_PROBABILITY = (0.3, 0.9)
 
 
 def uniform(
@@ -115,19 +129,56 @@ def trend(
     n_offline: int = 10,
     *,
     slopes: tuple[float, ...] = TREND_SLOPES,
-    row_sigma: float = 0.5,
-    edge_sigma: float = 0.3,
+    row_sigma: float = TREND_SIGMAS.row,
+    edge_sigma: float = TREND_SIGMAS.edge,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
     """As `heavy_tail`, but log-weights move by one of `slopes` from the first row to the last.
 
-    Their mean square is the same at every slope, which makes each worth about the same.
+    Their mean square is the same at every slope, which makes each worth about the same. But then
+    the first weights give the slope away, which those of `hidden_trend` do not.
     """
     graph = heavy_tail(
         rng, n_online, n_offline, row_sigma=row_sigma, edge_sigma=edge_sigma, patience=patience
     )
     factors = np.exp(rng.choice(slopes) * np.arange(n_online) / n_online)
-    factors /= np.sqrt(np.mean(factors**2))
+    return _with_rows_scaled(graph, factors / np.sqrt(np.mean(factors**2)))
+
+
+def hidden_trend(
+    rng: np.random.Generator,
+    n_online: int = 60,
+    n_offline: int = 10,
+    *,
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """As `trend`, but the weights start from a random level that is independent of the slope."""
+    slope, level = draw_trend(rng)
+    graph = trendless(rng, n_online, n_offline, patience=patience)
+    return _with_rows_scaled(graph, level * np.exp(slope * np.arange(n_online) / n_online))
+
+
+def draw_trend(rng: np.random.Generator) -> tuple[float, float]:
+    """The slope and the starting level that `hidden_trend` would draw from this generator."""
+    slope = TREND_SLOPES[int(rng.random() * len(TREND_SLOPES))]
+    return slope, rng.lognormal(0, 1)
+
+
+def trendless(
+    rng: np.random.Generator,
+    n_online: int = 60,
+    n_offline: int = 10,
+    *,
+    patience: Patience = (1, 3),
+) -> StochasticGraph:
+    """A graph of `hidden_trend` at the slope 0 and the level 1."""
+    sigmas = TREND_SIGMAS
+    return heavy_tail(
+        rng, n_online, n_offline, row_sigma=sigmas.row, edge_sigma=sigmas.edge, patience=patience
+    )
+
+
+def _with_rows_scaled(graph: StochasticGraph, factors: np.ndarray) -> StochasticGraph:
     edges = graph.edges
     weights = edges.weight * factors[edges.online]
     return StochasticGraph.from_edges(
@@ -147,20 +198,32 @@ def popularity(
     n_online: int = 60,
     n_offline: int = 10,
     *,
-    density: Range = (0.06, 0.9),
-    probability: Range = (0.3, 0.9),
+    density: Range = POPULARITY_DENSITY,
+    probability: Range = POPULARITY_PROBABILITY,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
     """Offline vertices differ in how often they are wanted, and in what they earn."""
     shape = _dense_shape(n_online, n_offline)
-    present = rng.random(shape) < rng.permutation(np.geomspace(*density, n_offline))
-    by_column = rng.normal(0, 0.7, n_offline)
-    by_row = rng.normal(0, 0.5, (n_online, 1))
+    present, _, by_column = draw_columns(rng, shape, density)
+    by_row = rng.normal(0, POPULARITY_SIGMAS.row, (n_online, 1))
     return StochasticGraph(
         present * rng.uniform(*probability, shape),
-        np.exp(by_column + by_row + rng.normal(0, 0.2, shape)),
+        np.exp(by_column + by_row + rng.normal(0, POPULARITY_SIGMAS.edge, shape)),
         _patience(rng, n_online, patience),
     )
+
+
+def draw_columns(
+    rng: np.random.Generator, shape: tuple[int, int], density: Range = POPULARITY_DENSITY
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """What `popularity` would draw first from this generator.
+
+    Returns:
+        Which edges are present, each column's chance of an edge, and its mean log-weight.
+    """
+    uniforms = rng.random(shape)
+    chances = rng.permutation(np.geomspace(*density, shape[1]))
+    return uniforms < chances, chances, rng.normal(0, POPULARITY_SIGMAS.column, shape[1])
 
 
 def rare_prize(

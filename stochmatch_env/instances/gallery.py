@@ -21,7 +21,8 @@ FOUND = "found_graphs.json"
 def hard_graphs() -> Mapping[str, Problem]:
     """The paper's examples, traps made by hand, and what `worst_graph` found for each baseline.
 
-    The last are named `against-POLICY-SETTING`.
+    The last are named `against-POLICY-SETTING`, with `-online` at the end if the search lowered the
+    ratio to the online optimum.
     """
     examples = {name: Problem(make()) for name, make in EXAMPLES.items()}
     return MappingProxyType(examples | _traps() | _found())

@@ -1,6 +1,7 @@
 """Tasks: a source of graphs and a setting, with separate graphs to train, validate and test on."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, cast
@@ -41,6 +42,10 @@ class Task:
         forecast: what the policy is told of a fixed graph, as for a `Problem`.
         uncertainty: if given, the family and the arrivals say only what is expected. Each problem
             draws its truth around that, and the policy is told scenarios of the same law.
+        strata: the first uniform number that the family draws falls in each of so many equal parts
+            of (0, 1) in turn. So a family that chooses among three cases by it gives each a third
+            of the graphs, if this is 3.
+        counts_equally: as for a `Problem`.
     """
 
     name: str
@@ -51,6 +56,8 @@ class Task:
     searched: bool = False
     forecast: Problem | Sequence[Problem] | None = field(default=None, hash=False, repr=False)
     uncertainty: Uncertainty | None = None
+    strata: int = field(default=1, kw_only=True)
+    counts_equally: bool = field(default=False, kw_only=True)
 
     @property
     def is_fixed(self) -> bool:
@@ -98,7 +105,11 @@ class Task:
         check_split(split)
         key = SPLITS.index(split), as_count(index, "index", 0)
         seeds = np.random.SeedSequence(as_count(self.seed, "seed", 0), spawn_key=key)
-        return np.random.default_rng(seeds)
+        rng = np.random.default_rng(seeds)
+        strata = as_count(self.strata, "strata")
+        while strata > 1 and int(deepcopy(rng).random() * strata) != index % strata:
+            rng.random()
+        return rng
 
     def problem(self, split: str, index: int = 0) -> Problem:
         graph = self.family
@@ -107,7 +118,7 @@ class Task:
             graph = graph(rng)
         if not isinstance(graph, StochasticGraph):
             raise InputError(f"a family must return a StochasticGraph, not {type(graph).__name__}")
-        problem = Problem(graph, self.arrivals, self.known, self.forecast)
+        problem = Problem(graph, self.arrivals, self.known, self.forecast, self.counts_equally)
         return self.uncertainty.around(problem, rng) if self.uncertainty else problem
 
     def problems(self, split: str = "test", count: int = 20) -> list[Problem]:
@@ -177,6 +188,15 @@ TASKS = {
             IID(n_arrivals=150),
             seed=17,
             uncertainty=UncertainProbabilities(),
+        ),
+        Task(
+            "trend-unknown-v1",
+            families.hidden_trend,
+            Adversarial(),
+            known=False,
+            seed=18,
+            strata=len(families.TREND_SLOPES),
+            counts_equally=True,
         ),
     )
 }

@@ -39,6 +39,8 @@ class Problem:
             them, the *scenarios*, such as past days. Each may differ from the truth in its
             probabilities and its arrival model, and in nothing else. The forecast's edges are the
             legal probes, and one that the truth lacks is never found.
+        counts_equally: whether a ratio over several such problems is the mean of their own ratios.
+            Otherwise it is the mean weight over the mean bound, so heavy graphs count for more.
 
     Raises:
         InputError: if the arrivals or the forecast do not fit the graph.
@@ -52,6 +54,7 @@ class Problem:
     arrivals: ArrivalModel = field(default_factory=RandomOrder)
     known: bool = True
     forecast: "Problem | Sequence[Problem] | None" = field(default=None, hash=False, repr=False)
+    counts_equally: bool = field(default=False, repr=False)
     n_arrivals: int = field(init=False, compare=False, repr=False)
     rates: np.ndarray = field(init=False, compare=False, repr=False)
 

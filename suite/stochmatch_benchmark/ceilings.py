@@ -7,16 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stochmatch_baselines import BayesOptimal, online_bound, online_optimum
+from stochmatch_baselines.bayesian.told import ToldColumns, ToldTrend, hides_columns, hides_trend
 from stochmatch_baselines.exact.bayes import MAX_STATES, has_bayes_optimum, has_hidden_slope
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.engine import Figure, Row
-from stochmatch_env import Backtest, Estimate, Problem, Result, Task, families, luck
-from stochmatch_env.toolkit import adjusted, play_measured
+from stochmatch_env import Backtest, Estimate, Policy, Problem, Result, Task, families, luck
+from stochmatch_env.toolkit import adjusted, play_measured, scales_of
 
 OPTIMUM = "online optimum"
 BOUND = "online bound"
 BAYES = "Bayes optimum"
 TOLD = "told the slope"
+TOLD_COLUMNS = "told the columns"
+PLAYED = BAYES, TOLD, TOLD_COLUMNS
+"""The ceilings that are the value of a policy, played on the same episodes as the others."""
 TOLD_THE_TRUTH = {OPTIMUM: "optimum, told the truth", BOUND: "bound, told the truth"}
 """What the first two are called where the policies were not told it."""
 _BACKTEST_SECONDS = 10  # for the exact optima of all days
@@ -36,9 +40,10 @@ class Ceiling(NamedTuple):
     values: list[float]
     margin: float
 
-    def as_json(self, bound: float) -> dict[str, Any]:
-        """As a ratio to LP-new."""
-        value, margin = (x / bound if bound else 0.0 for x in (np.mean(self.values), self.margin))
+    def as_json(self, result: Result) -> dict[str, Any]:
+        """As a ratio to LP-new, formed as that of any result on the same problems is."""
+        mean = np.mean(self.values if result.scales is None else self.values * result.scales)
+        value, margin = (x / result.bound if result.bound else 0.0 for x in (mean, self.margin))
         return {"name": self.name, "value": float(value), "margin": margin}
 
     def share(self, row: Row) -> Figure:
@@ -57,7 +62,7 @@ class Ceiling(NamedTuple):
 def ceiling_of(
     task: Task, problems: list[Problem], episodes: int, seed: int, control_variates: bool
 ) -> Ceiling:
-    """The last three arguments are for a ceiling that is played, as the policies are."""
+    """For the task's first test problems. The last three arguments are for a `PLAYED` ceiling."""
     first = problems[0]
     count = len(problems)
     is_told_more = first.has_forecast or first.process.is_recorded
@@ -66,20 +71,32 @@ def ceiling_of(
     # Stock, and so the work, can differ from graph to graph.
     if optimum_is_quick(first, seconds) and all(optimum_is_quick(each, 10) for each in problems):
         return Ceiling(names[OPTIMUM], list(map(online_optimum, problems)), 0.0)
-    # These two are ceilings on average over the family, and not on any one graph.
-    if count > 1 and has_bayes_optimum(task) and math.prod(first.graph.shape) <= MAX_STATES:
-        policies = [BayesOptimal(task)] * count
-        return _played(BAYES, policies, problems, episodes, seed, control_variates)
-    if count > 1 and has_hidden_slope(task):
-        policies = [BayesOptimal(task, families.slope_of(each.graph)) for each in problems]
-        return _played(TOLD, policies, problems, episodes, seed, control_variates)
+    if count > 1 and (informed := _informed_policies(task, problems)):
+        return _played(*informed, problems, episodes, seed, control_variates)
     bounds = [online_bound(each, max(_FEWEST_ORDERS, _ORDERS // count)) for each in problems]
-    return _over_problems(names[BOUND], bounds)
+    return _over_problems(names[BOUND], bounds, problems)
+
+
+def _informed_policies(task: Task, problems: list[Problem]) -> tuple[str, list[Policy]] | None:
+    """The best policy for each problem that knows its family, and any hidden parameters.
+
+    Its value is a ceiling on average over the family, and not on any one graph.
+    """
+    indices = range(len(problems))
+    if has_bayes_optimum(task) and math.prod(problems[0].graph.shape) <= MAX_STATES:
+        return BAYES, [BayesOptimal(task)] * len(problems)
+    if has_hidden_slope(task):
+        return TOLD, [BayesOptimal(task, families.slope_of(each.graph)) for each in problems]
+    if hides_trend(task):
+        return TOLD, [ToldTrend(task, "test", index) for index in indices]
+    if hides_columns(task):
+        return TOLD_COLUMNS, [ToldColumns(task, "test", index) for index in indices]
+    return None
 
 
 def _played(
     name: str,
-    policies: list[BayesOptimal],
+    policies: list[Policy],
     problems: list[Problem],
     episodes: int,
     seed: int,
@@ -91,9 +108,11 @@ def _played(
         stream = luck.stream(seed, index)
         values, controls = play_measured(policy, problem, stream, range(episodes), control_variates)
         results.append(Result(adjusted(values, controls)[None], np.ones(1)).interval)
-    return _over_problems(name, results)
+    return _over_problems(name, results, problems)
 
 
-def _over_problems(name: str, each: list[Estimate]) -> Ceiling:
-    margin = math.hypot(*(estimate.margin for estimate in each)) / len(each)
-    return Ceiling(name, [estimate.value for estimate in each], margin)
+def _over_problems(name: str, each: list[Estimate], problems: list[Problem]) -> Ceiling:
+    margins = np.array([estimate.margin for estimate in each])
+    if (scales := scales_of(problems)) is not None:
+        margins *= scales
+    return Ceiling(name, [estimate.value for estimate in each], math.hypot(*margins) / len(each))

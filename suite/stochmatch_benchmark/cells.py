@@ -29,7 +29,7 @@ def work_out(
         policy = load_policy(cell.policy) if given is None else given
         if cell.worst_case:
             return worst_case(cell.policy, policy, problems[0], settings)
-        slow = is_slow(policy)
+        slow = is_slow(policy, problems[0].known)
         played = play(
             policy,
             problems,

@@ -13,7 +13,7 @@ _COUNTS = (10_000, 4_000, 2_000, 1_000, 400, 200, 100, 40, 20)
 def episode_seconds(policy: Policy, problem: Problem) -> float:
     """The dearest policy of its kind, on one core, to within a few times."""
     graph = problem.graph
-    if is_slow(policy):
+    if is_slow(policy, problem.known):
         return problem.n_arrivals * (5e-4 + 1e-6 * graph.n_edges * (1 + graph.n_edges / 10_000))
     return problem.n_arrivals * (
         1e-5 + 2e-6 * graph.n_edges / graph.n_online + 2e-8 * graph.n_offline

@@ -24,6 +24,14 @@ class Figure(NamedTuple):
     def of(cls, estimate: Estimate) -> "Figure":
         return cls(estimate.value, estimate.margin)
 
+    def at_most(self, limit: float) -> "Figure":
+        """No higher than a known limit, if only noise has put it above that.
+
+        A figure that is clearly above stays as it is, since it shows a fault or a cheat.
+        """
+        is_noise = limit < self.value <= limit + 2 * self.margin
+        return self._replace(value=limit) if is_noise else self
+
 
 class OrderSearch(NamedTuple):
     """How hard an adversary looks for a policy's worst order on each graph."""

@@ -10,16 +10,27 @@ from stochmatch_env import Result
 
 
 class WorstCase(NamedTuple):
-    """A policy's lowest ratio to LP-new on the hard graphs of one setting."""
+    """A policy's lowest ratios on the hard graphs of one setting.
 
-    graph: str  # the one that gave it
-    graphs: int  # how many were played
+    Attributes:
+        ratio, graph: the lowest to LP-new, and the graph that gave it.
+        graphs: how many were played.
+        episodes: on which each ratio was measured.
+        guarantee: its proved ratio to LP-new.
+        online_ratio, online_graph: the lowest to the online optimum, and the graph that gave it.
+    """
+
+    graph: str
+    graphs: int
     ratio: Figure
     episodes: int
     guarantee: float | None
+    online_graph: str
+    online_ratio: Figure
 
     def as_json(self) -> dict[str, Any]:
-        return self._asdict() | {"ratio": self.ratio._asdict()}
+        figures = {"ratio": self.ratio._asdict(), "online_ratio": self.online_ratio._asdict()}
+        return self._asdict() | figures
 
 
 class Refusal(NamedTuple):
@@ -45,6 +56,7 @@ def as_json(outcome: Outcome, control_variates: bool) -> dict[str, Any]:
                 "override_rate": outcome.override_rate,
                 "bounds": result.bounds.tolist(),
                 "values": result.by_problem.tolist(),
+                "scales": None if result.scales is None else result.scales.tolist(),
                 "adjusted": result.samples.tolist() if control_variates else None,
                 "backtest": outcome.backtest and outcome.backtest._asdict(),
             }
@@ -61,20 +73,23 @@ def as_json(outcome: Outcome, control_variates: bool) -> dict[str, Any]:
 def from_json(stored: dict[str, Any], control_variates: bool) -> Outcome | None:
     """The stored outcome, or None if the cell must be played again.
 
-    That is so if it failed, or if it lacks control variates that are now wanted.
+    That is so if it failed, or if it lacks control variates or a figure that is now wanted.
     """
     if "values" in stored:
         if control_variates and not stored.get("adjusted"):
             return None
         adjusted = np.array(stored["adjusted"]) if control_variates else None
-        result = Result(np.array(stored["values"]), np.array(stored["bounds"]), adjusted=adjusted)
+        scales = np.array(stored["scales"]) if stored.get("scales") else None
+        values = np.array(stored["values"])
+        result = Result(values, np.array(stored["bounds"]), adjusted=adjusted, scales=scales)
         details = stored.get("backtest")
         backtest = details and BacktestDetails(Figure(*details["promised"]), details["stock"])
         return Played(result, stored["guarantee"], stored.get("override_rate"), backtest=backtest)
     if "ceiling" in stored:
         same_method = stored["control_variates"] == control_variates
         return Ceiling(**stored["ceiling"]) if same_method else None
-    if "ratio" in stored:
+    if "online_ratio" in stored:
         fields = {name: stored[name] for name in WorstCase._fields}
-        return WorstCase(**fields | {"ratio": Figure(**stored["ratio"])})
+        figures = {name: Figure(**stored[name]) for name in ("ratio", "online_ratio")}
+        return WorstCase(**fields | figures)
     return Refusal(stored["refused"]) if "refused" in stored else None

@@ -39,7 +39,7 @@ class Results:
 
     @property
     def worst_cases(self) -> list[dict[str, Any]]:
-        """Each policy's lowest ratio in each setting, and the hard graph that gave it."""
+        """Each policy's lowest ratios in each setting, and the hard graphs that gave them."""
         return list(map(_flattened, self.document["worst_cases"]))
 
     @property
@@ -62,8 +62,8 @@ class Results:
             parts.append(table_text(header, tables.lines_of(rows), tables.OPTIONAL, width))
             if promises := tables.promise_lines(rows):
                 parts.append(table_text(tables.PROMISE_HEADER, promises, width=width))
-        if lines := tables.worst_case_lines(self.document):
-            parts.append(table_text(tables.WORST_HEADER, lines, width=width))
+        for worst_header, lines in tables.worst_case_tables(self.document):
+            parts.append(table_text(worst_header, lines, width=width))
         return "\n\n".join([*parts, textwrap.fill(tables.method_of(self.document), width)])
 
     def __repr__(self) -> str:

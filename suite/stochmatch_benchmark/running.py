@@ -67,7 +67,7 @@ def run(
     Args:
         policies: a dict of policies by name, or a list of agents' folders and `module:attribute`.
         tasks: our tasks' names, and your files, graphs, `Problem`s or `Task`s: a list, or a dict by
-            the names to show. By default, all of ours.
+            the names to show. By default, all of ours but `trend-unknown`.
         baselines: their names. By default all, with the shipped agent. Each plays the tasks that
             it is made for.
         quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.

@@ -19,6 +19,8 @@ from stochmatch_env import (
 
 Source = str | os.PathLike[str] | StochasticGraph | Problem | Task
 Sources = Source | Iterable[Source] | Mapping[str, Source]
+DEFAULT_TASKS = [name for name in TASKS if name != "trend-unknown"]
+"""The one that is left out gives its slope away, and `trend-unknown-v1` takes its place."""
 
 
 def tasks_of(sources: Sources | None) -> list[Task]:
@@ -27,7 +29,7 @@ def tasks_of(sources: Sources | None) -> list[Task]:
         tasks = [replace(_task(each, 1), name=str(name)) for name, each in sources.items()]
     else:
         several = isinstance(sources, Iterable) and not isinstance(sources, str)
-        given = TASKS if sources is None else sources if several else [sources]
+        given = DEFAULT_TASKS if sources is None else sources if several else [sources]
         tasks = [_task(each, i) for i, each in enumerate(given, 1)]  # type: ignore[arg-type]
     named: dict[str, Task] = {}
     for task in tasks:

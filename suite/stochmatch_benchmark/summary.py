@@ -92,6 +92,7 @@ def _own_figures(row: Row) -> Json:
         "override_rate": row.override_rate,
         "worst_graph": _worst_graph(row.estimate),
         "ratios": row.estimate.ratios.tolist(),
+        "counts_equally": row.result.scales is not None,
     }
 
 
@@ -106,7 +107,7 @@ def _day_by_day(row: Row, details: BacktestDetails) -> Json:
 
 
 def _against_ceiling(row: Row, ceiling: Ceiling, optimal: Row | None) -> Json:
-    height = ceiling.as_json(row.result.bound)
+    height = ceiling.as_json(row.result)
     share = ceiling.share(row)
     if optimal:  # its episodes cancel what luck is left
         lead = ceiling.lead(row, optimal)

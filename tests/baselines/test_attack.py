@@ -77,7 +77,7 @@ def test_the_gallery_has_a_graph_against_each_baseline_in_each_of_its_settings()
     wanted = {x for x in wanted if "min-degree" not in x and "swor" not in x}  # for sure edges only
     # The search draws neither stock nor forecasts, which are what these three are for.
     wanted = {x for x in wanted if not re.search("balance|updating|thompson", x)}
-    assert wanted <= sm.hard_graphs().keys()
+    assert wanted | {f"{x}-online" for x in wanted} <= sm.hard_graphs().keys()
 
 
 @pytest.mark.parametrize(

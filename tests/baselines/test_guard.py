@@ -149,6 +149,12 @@ def test_the_optimal_policy_is_spared_where_the_lps_lists_are_poor(problem):
     assert result.mean > 0.99 * reference.online_value(problem)
 
 
+def test_with_stock_the_floor_is_below_what_the_papers_algorithm_earns():
+    problem = sm.Problem(sm.StochasticGraph(np.ones((3, 1)), capacity=3), sm.Adversarial())
+    assert floor_of(problem) == pytest.approx(3 * (1 - (2 / 3) ** 3))
+    assert KnownGraph().expected_value(problem) == pytest.approx(3)
+
+
 def test_under_time_varying_arrivals_a_half_is_all_there_is():
     problem = sm.Problem(
         sm.StochasticGraph([[1], [1]], [[1], [100]]), sm.TimeVarying([[1, 0], [0, 0.01]])
@@ -329,3 +335,12 @@ def test_a_guard_that_is_not_reset_for_a_new_episode_says_so():
     observations, _, _ = play_episode(env, guarded, seed=0)
     with pytest.raises(sm.NoEpisodeError, match="reset for each episode"):
         guarded.act(observations[0])
+
+
+def test_at_a_floor_of_0_only_an_illegal_action_is_overridden():
+    problem = sm.Problem(sm.StochasticGraph([[1, 0]], capacity=5), sm.IID(n_arrivals=4))
+
+    def illegal_and_then_pass(observation):
+        return 1 if observation["arrivals_left"][0] == 4 else 2
+
+    assert sm.evaluate(Guarded(illegal_and_then_pass, floor=0), problem, 1).override_rate == 1 / 4

@@ -6,6 +6,7 @@ import pytest
 import stochmatch_benchmark as benchmark
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, Guarded
+from stochmatch_benchmark.engine import Figure
 from stochmatch_benchmark.report.tradeoff import GROUPS, points_of
 
 SMALL = {"tasks": ["tiny-random"], "baselines": ["greedy", "known-iid"], "graphs": 3, "episodes": 9}
@@ -64,7 +65,7 @@ def test_bad_arguments_are_refused(arguments, message):
 def test_every_task_has_a_ceiling_and_no_row_lies_above_it():
     baselines = ["dual-prices", "trend-greedy"]
     rows = benchmark.run(baselines=baselines, graphs=3, episodes=40, worst_cases=False).table
-    assert {row["task"] for row in rows} == set(sm.TASKS)
+    assert {row["task"] for row in rows} == set(sm.TASKS) - {"trend-unknown"}
     for row in rows:
         assert 0.5 < row["share_of_ceiling"] <= 1 + row["share_of_ceiling_margin"], row
         assert row["ceiling"] <= 1
@@ -95,12 +96,30 @@ def test_the_lead_figure_has_each_policys_average_and_worst_case(tmp_path):
     points = points_of(results.document, GROUPS["tradeoff"])
     assert points.keys() == {*policies, "greedy", "the paper's algorithm"}
     assert points["$mine$"].label == "$mine$ (1 of 2 tasks)"
-    assert points["$mine$"].lowest < 0.3 < 0.6 < points["guarded:$mine$"].lowest
+    plain, guarded = (points[name].lowest for name in policies)
+    for measure in ("ratio", "online_ratio"):
+        assert plain[measure]["value"] < 0.3 < 0.6 < guarded[measure]["value"]
     assert [name for name, point in points.items() if not point.proved] == ["$mine$", "greedy"]
     shares = [row["share_of_ceiling"] for row in results.table if row["policy"] == "greedy"]
     assert points["greedy"].average == pytest.approx(sum(shares) / 2)
-    assert points["greedy"].lowest == min(
+    assert points["greedy"].lowest["ratio"]["value"] == min(
         row["ratio"] for row in results.worst_cases if row["policy"] == "greedy"
     )
     results.write_report(tmp_path)
     assert [path.name for path in tmp_path.glob("tradeoff*.png")] == ["tradeoff.png"]
+
+
+def test_the_optimum_tells_apart_policies_that_tie_against_lp_new():
+    names = ["dual-prices", "known-graph-threshold", "resolving"]
+    results = benchmark.run(tasks="tiny-random", baselines=names, graphs=2, episodes=100)
+    dual, paper, resolving = sorted(results.worst_cases, key=lambda row: row["policy"])
+    limit = 1 - (1 - 1 / 30) ** 30  # the most that any policy earns on single-offline
+    for row in (dual, paper, resolving):
+        assert 0.6 < row["ratio"] <= limit + 1e-3
+    assert paper["online_ratio"] < 0.75 < dual["online_ratio"] <= 1
+
+
+def test_noise_beyond_a_limit_is_hidden_and_a_clear_excess_is_not():
+    assert Figure(0.65, 0.02).at_most(0.64) == (0.64, 0.02)
+    assert Figure(0.63, 0.02).at_most(0.64) == (0.63, 0.02)
+    assert Figure(0.75, 0.02).at_most(0.64) == (0.75, 0.02)

@@ -77,7 +77,7 @@ def test_an_action_outside_the_space_raises(wrapper, action):
 
 
 @pytest.mark.parametrize("wrapper", [sm.PriceActions, sm.ProbeListActions])
-def test_a_charge_on_every_probe_adds_up(wrapper):
+def test_a_charge_on_every_inner_step_adds_up(wrapper):
     charged = TransformReward(make("StochMatch/IID-v0"), lambda reward: reward - 0.03)
     env, total, done = wrapper(RecordEpisodeStatistics(charged)), 0, False
     env.reset(seed=0), env.action_space.seed(0)

@@ -1,4 +1,4 @@
-"""The broad mix of generated graphs that the shipped agent is trained on."""
+"""The mix of generated graphs that `learned-1`, the agent of the first release, was trained on."""
 
 import numpy as np
 

@@ -90,7 +90,7 @@ def worst_graph(
     spaces = _spaces(arrivals, known, shape)
     if against not in YARDSTICKS:
         raise unknown_name(against, "yardstick", YARDSTICKS)
-    default_tries, each, default_episodes = _effort(policy)
+    default_tries, each, default_episodes = _effort(policy, known)
     tries = as_count(default_tries if tries is None else tries, "tries")
     episodes = as_count(default_episodes if episodes is None else episodes, "episodes")
     rng = np.random.default_rng(stream := luck.stream(seed, SEARCH_STREAM))
@@ -145,9 +145,9 @@ def _spaces(arrivals: ArrivalModel | str, known: bool, shape: tuple[int, int]) -
     return [Space(model, known, (n, m), min(kinds, n), min(columns, m)) for kinds, columns in sizes]
 
 
-def _effort(policy: PolicyLike) -> tuple[int, int, int]:
+def _effort(policy: PolicyLike, known: bool) -> tuple[int, int, int]:
     """The graphs to try, the episodes to score each by, and those to report on."""
-    if is_slow(policy):
+    if is_slow(policy, known):
         return 600, 20, 2_000
     return (6_000, 200, 20_000) if has_batched_form(policy) else (1_000, 50, 2_000)
 

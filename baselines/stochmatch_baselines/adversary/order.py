@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import permutations
 
 import numpy as np
@@ -68,7 +68,7 @@ def search_order(
 ) -> tuple[int, ...]:
     """The search of `worst_order`, without its report."""
     if episodes is None:
-        episodes = 10 if is_slow(policy) else 500
+        episodes = 10 if is_slow(policy, known) else 500
     stream = luck.stream(seed, SEARCH_STREAM)
     graph = Problem(graph).graph
     rng = np.random.default_rng(stream)
@@ -99,7 +99,7 @@ def in_worst_order(
     graph = problem.graph
     known = problem.known
     order = search_order(policy, graph, seed, known=known, tries=tries, episodes=episodes)
-    return Problem(graph, Adversarial(order), known)
+    return replace(problem, arrivals=Adversarial(order))
 
 
 def _few_orders(graph: StochasticGraph, tries: int) -> bool:

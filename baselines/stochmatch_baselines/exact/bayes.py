@@ -108,24 +108,36 @@ def _by_slope(task: Task) -> dict[float | None, np.ndarray]:
 def _solve(graphs: list[StochasticGraph], by_time: bool) -> np.ndarray:
     rows = Edges.joined([graph.edges for graph in graphs])
     n, m = graphs[0].shape
-    values = np.zeros((n + 1, m + 1))
-    _induct(rows, n if by_time else 1, values, Oracle.for_edges(rows))
+    return value_function(rows, np.ones(n), m, n if by_time else 1)
+
+
+def value_function(rows: Edges, factors: np.ndarray, n_offline: int, stride: int = 1) -> np.ndarray:
+    """V[arrivals left, free vertices], if each arrival is drawn from a sample of rows.
+
+    Args:
+        factors: what the weights are multiplied by at each time.
+        stride: the arrival at time t is any of the rows t, t + `stride`, and so on.
+    """
+    values = np.zeros((len(factors) + 1, n_offline + 1))
+    _induct(rows, factors, stride, values, Oracle.for_edges(rows))
     return values
 
 
 @kernel
-def _induct(rows: Edges, stride: int, values: np.ndarray, oracle: Oracle) -> None:
-    """The arrival at time t is any of the rows t, t + `stride`, and so on."""
+def _induct(
+    rows: Edges, factors: np.ndarray, stride: int, values: np.ndarray, oracle: Oracle
+) -> None:
     for left in range(1, len(values)):
         after = values[left - 1]
-        first = (len(values) - 1 - left) % stride
+        t = len(factors) - left
         for free in range(1, len(after)):
             price = after[free] - after[free - 1]
             total = 0.0
-            for v in range(first, len(rows.patience), stride):
+            for v in range(t % stride, len(rows.patience), stride):
                 count = 0
                 for e in range(rows.start[v], rows.start[v + 1]):
-                    gain = (rows.weight[e] - price) * (rows.offline[e] < free)  # any will do
+                    is_free = rows.offline[e] < free  # the columns are alike, so any will do
+                    gain = (factors[t] * rows.weight[e] - price) * is_free
                     count = add_candidate(oracle, count, e, rows.probability[e], gain)
                 total += choose(oracle, count, rows.patience[v])[1]
             values[left, free] = after[free] + total * stride / len(rows.patience)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stochmatch_env import Problem, Result, lp_new, luck
-from stochmatch_env.toolkit import as_count, as_problems, check_room, ranges, realised
+from stochmatch_env.toolkit import as_count, as_problems, check_room, ranges, realised, scales_of
 
 _MOST_COPIES = 50  # of an edge, on average, before an LP is the quicker way
 _GRAIN = 2.0**36  # whole numbers keep the matcher's comparisons exact
@@ -30,7 +30,8 @@ def hindsight_optimum(
         for i, each in enumerate(problems)
     ]
     bounds = np.array([lp_new(each).upper_bound for each in problems])
-    return Result(np.array(values), bounds, seed, tuple(each.arrivals.name for each in problems))
+    arrivals = tuple(each.arrivals.name for each in problems)
+    return Result(np.array(values), bounds, seed, arrivals, scales=scales_of(problems))
 
 
 def best_matchings(problem: Problem, stream: np.uint64, numbers: range) -> Iterator[np.ndarray]:

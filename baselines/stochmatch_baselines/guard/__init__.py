@@ -1,12 +1,12 @@
-"""A proved floor for any policy on a known graph.
+"""A proved floor for any policy.
 
-The guard gives each free unit of an offline vertex u a price φ(u): what a policy that follows the
-LP would still earn from it. (The LP is LP-new, of Borodin, MacRury and Rakheja, "the paper". It
-mixes probe lists for each *row*, that is, each online vertex or type of them.) Prices change at
-each arrival, and are 0 after the last. A probe that succeeds *gains* its weight less that price. An
-arrival's *best list* is the order of probes with the highest expected gain.
+On a known graph, the guard gives each free unit of an offline vertex u a price φ(u): what a policy
+with fixed probe lists for each *row* would still earn from it. (A row is an online vertex, or a
+type of them.) Prices change at each arrival, and are 0 after the last. A probe that succeeds
+*gains* its weight less that price. An arrival's *best list* is the order of probes with the highest
+expected gain.
 
-The guard also keeps a *bank*, which opens with at most Σ φ less the floor:
+The guard also keeps a *bank*, which opens with Σ φ less the floor:
 
 1. When a vertex arrives, the expected gain of its best list is deposited, less an amount `owed`
    that makes up for the prices' fall. The deposit is never negative.
@@ -22,5 +22,7 @@ at least the floor. docs/guard.md has the full proof.
 |---|---|
 | `strategies` | φ, `owed` and the floor, for each setting |
 | `bank` | the two steps above, which are the same in every setting |
-| `policy`, `wrapper` | the bank round a policy, and round an environment |
+| `unknown` | the guard on an unknown graph, which reserves units instead of pricing them |
+| `floors` | the checks on a floor that is asked for |
+| `policy`, `wrapper` | either guard round a policy, and round an environment |
 """

@@ -114,7 +114,7 @@ def _settle(
         if wanted == best:
             continue
         regret = best_gain - _gain_of(edges, ledger, shown, oracle, i, wanted)
-        if regret <= ledger.balance[i]:
+        if regret <= ledger.balance[i] and regret < np.inf:  # a floor of 0 has an infinite balance
             ledger.balance[i] -= regret
         else:
             actions[i] = best

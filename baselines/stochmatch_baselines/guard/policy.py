@@ -47,6 +47,7 @@ class Guarded(BatchPolicy, Counting):
     """
 
     floor: float | None = None
+    slow_if_unknown = True
 
     def __init__(
         self, policy: PolicyLike, narrow: bool = False, floor: float | None = None

@@ -8,8 +8,9 @@ from typer import Argument, Option
 
 from stochmatch_baselines import WorstGraph, worst_graph
 from stochmatch_baselines.adversary.graph import searchable_model
+from stochmatch_benchmark.engine import Figure
 from stochmatch_benchmark.policies import load_policy, naming, usual_setting
-from stochmatch_benchmark.text import json_text
+from stochmatch_benchmark.text import json_text, with_margin
 from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
 from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
@@ -99,11 +100,13 @@ def _print(policy: str, found: WorstGraph, document: dict[str, Any]) -> None:
     say()
     say_table(("edges, as column: p × w", "rows", "patience", "rate"), _kinds(found.problem))
     say()
-    lines = [("of LP-new", str(result.interval))]
+    limit = found.optimum / result.bound if found.optimum else 1.0
+    lines = [("of LP-new", with_margin(*Figure.of(result.interval).at_most(limit), ".4f"))]
     if found.exact is not None and result.bound:
         lines.append(("of LP-new, exactly", f"{found.exact / result.bound:.4f}"))
     if found.optimum:
-        lines.append(("of the online optimum", str(result.share_of(found.optimum))))
+        share = Figure.of(result.share_of(found.optimum)).at_most(1)
+        lines.append(("of the online optimum", with_margin(*share, ".4f")))
     if document["guarantee"]:
         lines.append(("guarantee", f"{document['guarantee']:.4f}"))
     for label, figure in lines:

@@ -1,5 +1,6 @@
 """`stochmatch compare`: play policies on the same episodes, and print a table."""
 
+import math
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -10,6 +11,7 @@ from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.policies import OPTIMAL
 from stochmatch_benchmark.report.tables import (
     PROMISE_HEADER,
+    capped_text,
     ceiling_text,
     how_known,
     method_text,
@@ -114,10 +116,11 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     if (hindsight := document["hindsight"]) is not None:
         say_wrapped(f"Best matching in hindsight {amount(hindsight)}, on the same episodes")
     say()
+    limit = _highest_ratio(document)
     rows = [
         (
             name,
-            with_margin(row["ratio"], row["margin"], ".4f"),
+            capped_text({"value": row["ratio"], "margin": row["margin"]}, limit, ".4f"),
             "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
             "" if name == document["best"] else with_margin(**row["against_best"], style="+.4f"),
             amount(row["mean"]),
@@ -141,7 +144,18 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     played = "" if uneven else f"Each policy played {counts.pop()} episodes. "
     say()
     method = method_text(graphs, document["control_variates"], uneven, document["backtest"])
+    if document["counts_equally"]:
+        method += " A ratio is the mean of the graphs' own ratios."
     say_wrapped(played + method + _forecast_text(document))
+
+
+def _highest_ratio(document: dict[str, Any]) -> float:
+    """What no policy's true figure can exceed."""
+    ceiling = document["ceiling"]
+    is_certain = ceiling["margin"] == 0
+    if document["against"] == "lp-new":
+        return ceiling["value"] if is_certain else 1.0
+    return 1.0 if is_certain else math.inf
 
 
 def _forecast_text(document: dict[str, Any]) -> str:

@@ -1,12 +1,15 @@
 """The results as rows of text, and as Markdown and LaTeX."""
 
+import math
 import re
 from typing import Any
 
-from stochmatch_benchmark.ceilings import BAYES, OPTIMUM, TOLD, TOLD_THE_TRUTH
+from stochmatch_benchmark.ceilings import OPTIMUM, PLAYED, TOLD_THE_TRUTH
+from stochmatch_benchmark.engine import Figure
 from stochmatch_benchmark.text import percent, printable, with_margin
 
 Row = dict[str, Any]
+Line = tuple[str, ...]
 
 HEADER = (
     "policy",
@@ -20,7 +23,7 @@ HEADER = (
 )
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
-WORST_HEADER = ("lowest ratio found", *SETTINGS)
+WORST_MEASURES = {"ratio": "lowest ratio to LP-new", "online_ratio": "lowest ratio to the optimum"}
 PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
 _MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -50,7 +53,7 @@ def ceiling_in(rows: list[Row]) -> Row | None:
     return next((row["ceiling"] for row in rows if "ceiling" in row), None)
 
 
-def lines_of(rows: list[Row]) -> list[tuple[str, ...]]:
+def lines_of(rows: list[Row]) -> list[Line]:
     """A task's table: its ceiling, and then each policy."""
     lines = list(map(cells_of, rows))
     if ceiling := ceiling_in(rows):
@@ -59,19 +62,22 @@ def lines_of(rows: list[Row]) -> list[tuple[str, ...]]:
     return lines
 
 
-def cells_of(row: Row) -> tuple[str, ...]:
+def cells_of(row: Row) -> Line:
     name = name_of(row)
     if "error" in row:
         return name, "failed", *[""] * (len(HEADER) - 2)
     rival = row.get("against_provable", {})
+    ceiling = row.get("ceiling", {})
+    is_limit = ceiling.get("margin") == 0  # a ceiling that is an estimate may be too low
+    share = row.get("share_of_ceiling", {})
     worst = row["worst_graph"]
     stands_out = worst.get("margin") is not None and (
         worst["value"] + worst["margin"] < row["ratio"]["value"]
     )
     return (
         name,
-        _figure(row["ratio"]),
-        "1" if row["kind"] == "optimal" else _figure(row.get("share_of_ceiling", {})),
+        capped_text(row["ratio"], ceiling["value"] if is_limit else 1),
+        "1" if row["kind"] == "optimal" else capped_text(share, 1 if is_limit else math.inf),
         "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
         _figure(worst) if stands_out else "",
         "(this one)" if rival.get("policy") == row["policy"] else _figure(rival, "+.3f"),
@@ -80,9 +86,9 @@ def cells_of(row: Row) -> tuple[str, ...]:
     )
 
 
-def promise_lines(rows: list[Row]) -> list[tuple[str, ...]]:
+def promise_lines(rows: list[Row]) -> list[Line]:
     """For a backtest, what each policy earns in a simulation of the forecast and on the days."""
-    lines: list[tuple[str, ...]] = []
+    lines: list[Line] = []
     for row in rows:
         if "promised" in row:
             promised = row["promised"]
@@ -93,14 +99,20 @@ def promise_lines(rows: list[Row]) -> list[tuple[str, ...]]:
     return lines
 
 
-def worst_case_lines(document: dict[str, Any]) -> list[tuple[str, ...]]:
-    """A line per policy, with a column per setting."""
-    found: dict[str, dict[str, str]] = {}
-    for row in document["worst_cases"]:
-        if "ratio" in row:
-            figure = with_margin(**row["ratio"], style=".2f")
-            found.setdefault(name_of(row), {})[row["setting"]] = figure
-    return [(name, *(found[name].get(each, "") for each in SETTINGS)) for name in sorted(found)]
+def worst_case_tables(document: dict[str, Any]) -> list[tuple[Line, list[Line]]]:
+    """For each measure, a header and a line per policy, with a column per setting."""
+    tables: list[tuple[Line, list[Line]]] = []
+    for measure, title in WORST_MEASURES.items():
+        found: dict[str, dict[str, str]] = {}
+        for row in document["worst_cases"]:
+            if measure in row:
+                found.setdefault(name_of(row), {})[row["setting"]] = _figure(row[measure], ".2f")
+        lines = [
+            (name, *(found[name].get(each, "") for each in SETTINGS)) for name in sorted(found)
+        ]
+        if lines:
+            tables.append(((title, *SETTINGS), lines))
+    return tables
 
 
 def name_of(row: Row) -> str:
@@ -118,7 +130,7 @@ def ceiling_text(ceiling: Row, style: str = ".3f") -> str:
 def how_known(ceiling: Row) -> str:
     if ceiling["name"] in (OPTIMUM, TOLD_THE_TRUTH[OPTIMUM]):
         return "exact"
-    if ceiling["name"] in (BAYES, TOLD):
+    if ceiling["name"] in PLAYED:
         return "the best policy for this family, played on the same episodes"
     return "certified" if ceiling["margin"] == 0 else "over sampled orders"
 
@@ -156,7 +168,11 @@ def method_of(document: dict[str, Any]) -> str:
     counts = [{row.get("episodes") for row in rows} - {None} for rows in by_task(document).values()]
     uneven = any(len(each) > 1 for each in counts)
     only_days = len(document.get("days", ())) == len(counts) > 0
-    return method_text(most_graphs(document), document.get("control_variates"), uneven, only_days)
+    text = method_text(most_graphs(document), document.get("control_variates"), uneven, only_days)
+    for task, rows in by_task(document).items():
+        if any(row.get("counts_equally") for row in rows):
+            text += f" On {task}, a ratio is the mean of the graphs' own ratios."
+    return text
 
 
 def markdown(document: dict[str, Any]) -> str:
@@ -171,7 +187,7 @@ def latex(document: dict[str, Any]) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in text))
 
-    def line(cells: tuple[str, ...]) -> str:
+    def line(cells: Line) -> str:
         return " & ".join(map(escaped, cells)) + r" \\"
 
     lines = [
@@ -187,6 +203,13 @@ def latex(document: dict[str, Any]) -> str:
         ]
         lines += map(line, lines_of(rows))
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", ""])
+
+
+def capped_text(estimate: Row, limit: float, style: str = ".3f") -> str:
+    """The figure, but no higher than a known limit if only noise has put it above that."""
+    if estimate.get("margin") is None:
+        return _figure(estimate, style)
+    return with_margin(*Figure(estimate["value"], estimate["margin"]).at_most(limit), style)
 
 
 def _figure(estimate: Row, style: str = ".3f") -> str:

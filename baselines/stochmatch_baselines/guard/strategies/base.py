@@ -95,7 +95,7 @@ class Strategy(ABC):
         if ratio == 0:  # which any policy earns
             return np.inf
         floor = self.floor if ratio is None else ratio * self.solution.upper_bound
-        return max(self.opening_prices - floor, 0.0)  # negative only by rounding
+        return max(self.opening_prices - floor, 0.0)  # negative only by the LP's gap
 
     def new_ledger(self, keys: np.ndarray, ratio: float | None = None) -> Ledger:
         """For one new episode per key. `ratio` is as for `opening_balance`."""

@@ -9,7 +9,6 @@ from stochmatch_baselines.known_rows import KnownRows
 from stochmatch_env import Briefing, Guarantee, Observations, RandomOrder, SettingError, luck
 
 _COINS = 2**40  # what the episode's key is split by, far from any index that a policy uses
-HIDE = True
 
 
 class Reserve:
@@ -29,8 +28,9 @@ class Reserve:
         if floor is None:
             raise SettingError(
                 "the guard needs a known graph, or else a floor of up to "
-                f"{int(highest * 100) / 100}, as in Guarded(policy, floor=0.1) or guarded@0.1:NAME. "
-                "On an unknown graph every floor has a price, so there is no default"
+                f"{int(highest * 100) / 100}, as in Guarded(policy, floor=0.1) or "
+                "guarded@0.1:NAME. On an unknown graph every floor has a price, so there is no "
+                "default"
             )
         check_floor(floor, highest)
         self._n_arrivals = briefing.n_arrivals
@@ -52,11 +52,9 @@ class Reserve:
     def visible(self, shown: Observations) -> Observations:
         """What the policy is shown: a vertex whose units are all held back cannot be probed."""
         self._follow(shown)
-        units = np.maximum(shown.units - [each.held_back() for each in self.episodes], 0)
+        held_back = np.array([each.held_back() for each in self.episodes])
         mask = shown.action_mask.copy()
-        mask[:, :-1] &= units > 0
-        if HIDE:
-            return shown._replace(action_mask=mask, available=(units > 0).astype(np.int8)).view()
+        mask[:, :-1] &= shown.units > held_back
         return shown._replace(action_mask=mask).view()
 
     def allowed(self, shown: Observations) -> np.ndarray:

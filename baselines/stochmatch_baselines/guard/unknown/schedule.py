@@ -9,7 +9,7 @@ from stochmatch_baselines.paper.unknown_graph import TOL
 
 # The shadow's first and last arrivals, as shares of all, that cost a good policy least for each
 # unit of floor. They were chosen on validation graphs of uniform-unknown and heavy-tail-unknown.
-_CHEAPEST = 0.15, 0.85
+_CHEAPEST = 0.12, 0.8
 _SAFEST = 1 / math.e, 1.0
 _STEPS = 50  # from the one to the other
 
