@@ -11,7 +11,9 @@ from stochmatch_agents import MatchingVecEnv, from_sb3
 
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 4_096
 task = "heavy-tail-iid"
-envs = MatchingVecEnv("StochMatch/IID-v0", 64, graph=task, wrapper=sm.VectorFloatObservations)
+envs = MatchingVecEnv(
+    "StochMatch/IID-v0", 64, graph=task, split="train", wrapper=sm.FloatObservations
+)
 model = MaskablePPO(
     "MultiInputPolicy", VecNormalize(envs), n_steps=64, batch_size=1_024, gamma=1.0, seed=0
 )

@@ -4,14 +4,17 @@ Importing the package registers the `StochMatch/...` ids.
 """
 
 from stochmatch_env.envs.floats import FloatObservations, VectorFloatObservations
+from stochmatch_env.envs.functions import from_function
 from stochmatch_env.envs.per_arrival import PriceActions, ProbeListActions
 from stochmatch_env.envs.registration import register_environments
 from stochmatch_env.envs.single import MatchingEnv
 from stochmatch_env.envs.vector import MatchingVectorEnv
 from stochmatch_env.errors import InputError, NoEpisodeError, SettingError, TooLargeError
+from stochmatch_env.evaluation.comparison import Comparison
 from stochmatch_env.evaluation.evaluating import compare, evaluate
 from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, guarantee_of
 from stochmatch_env.evaluation.pricing import best_probes
+from stochmatch_env.evaluation.recording import record
 from stochmatch_env.evaluation.results import Estimate, Result
 from stochmatch_env.files import (
     from_dataframe,
@@ -45,6 +48,7 @@ __all__ = [
     "Backtest",
     "BatchPolicy",
     "Briefing",
+    "Comparison",
     "Estimate",
     "FloatObservations",
     "Guarantee",
@@ -76,6 +80,7 @@ __all__ = [
     "examples",
     "families",
     "from_dataframe",
+    "from_function",
     "from_networkx",
     "get_task",
     "guarantee_of",
@@ -88,6 +93,7 @@ __all__ = [
     "lp_std",
     "read_demand",
     "read_graph",
+    "record",
     "sample_subgraph",
     "task_from_log",
 ]

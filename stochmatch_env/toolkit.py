@@ -11,13 +11,16 @@ that extends the package, and may change between releases.
 | notice arrivals | `ArrivalTracker` in a policy; `Episodes.last_step` where you run the episodes |
 | ask who comes | `problem.process`, an `ArrivalProcess`; models by name in `MODELS` |
 | solve an LP | `solve_edges`, `solution_to_follow`, `solve_standard` |
-| play episodes | `play`, `run` (`at_once`), `run_jobs`, `realised` |
+| play episodes | `play`, `run` (`at_once`), `run_jobs`, `realised`, `seconds_per_episode` |
 | use the rules | `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
 | score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
 | pool problems | `scales_of`, for a `Result` |
-| claim a ratio | `proved`, on a `guarantee` method |
-| wrap an env | `FloatForm`, `first_legal`, `prices_at`, `observation_space`, the `..._width`s |
+| claim a ratio | `proved`, on a `guarantee` method; `common_guarantee` |
+| wrap an env | `FloatForm`, `observation_space`, the `..._width`s, `HasVectorForm` |
+| wrap a vector env | `MaskedVectorWrapper`, `our_vector_env`, `action_masks_of`, `WAIT` |
+| play a model | `ModelPolicy` |
+| show in a notebook | `html_table`, `shown_progress`, `showable` |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
 | move a module | `keep_paths`, `retire`, `Retired` |
@@ -27,16 +30,27 @@ from stochmatch_env.atomic import leftovers_in, replacing, write_text
 from stochmatch_env.checks import as_count, check_format, unknown_name
 from stochmatch_env.compiling import inlined, kernel, record
 from stochmatch_env.envs.floats import FloatForm
-from stochmatch_env.envs.per_arrival import first_legal, prices_at, probing_width
+from stochmatch_env.envs.functions import ModelPolicy
+from stochmatch_env.envs.vector import WAIT
+from stochmatch_env.envs.wrapping import (
+    HasVectorForm,
+    MaskedVectorWrapper,
+    action_masks_of,
+    our_vector_env,
+    probing_width,
+)
 from stochmatch_env.evaluation.adjusting import adjusted
 from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
+from stochmatch_env.evaluation.online_bound import online_bound
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
+from stochmatch_env.evaluation.pace import seconds_per_episode
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import at_once, play, play_measured, run
 from stochmatch_env.evaluation.policy import (
     Counting,
     PolicyLike,
     as_policy,
+    common_guarantee,
     has_batched_form,
     proved,
     start_batch,
@@ -74,6 +88,7 @@ from stochmatch_env.model.observation import (
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.moved import Retired, keep_paths, retire
+from stochmatch_env.notebooks import html_table, showable, shown_progress
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.kernel import NO_PROBE, State
 from stochmatch_env.rules.pool import Pool

@@ -16,6 +16,7 @@ from support import ROOT
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PRINTS = {
     "benchmark_an_sb3_model": r"(?s)known-iid +0\.6\d+ ±.*maskable-ppo +0\..*report\.html",
+    "ppo": r"ceiling +0\.88\d+ ±.*\nppo +0\.8\d+ ±.*\ngreedy +0\.6",
     "gym_loop": r"a return of 0\.\d+",
     "write_a_policy": r"choosy +0\.[78]\d+ ±",
     "train_with_sb3": r"less greedy, paired: 0\.[12]\d+ ±.*\n.*less paper, paired: 0\.[12]\d+ ±",

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model as a policy."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import product
@@ -27,19 +28,16 @@ from stochmatch_env import (
     Observation,
     Observations,
     SettingError,
-    best_probes,
 )
 from stochmatch_env.toolkit import (
     MAX_WEIGHT,
     RUNNING_COUNTS,
-    ArrivalTracker,
     FloatForm,
-    first_legal,
+    ModelPolicy,
     observation_space,
-    prices_at,
 )
 
-_ADVICE = "Write the policy as a function of the observation instead"
+_ADVICE = "Write the policy as a function of the observations instead, for from_function"
 _FOLLOWED = ("FloatObservations", "FlattenObservation", "FilterObservation")
 _ANY = 2  # stands for any count in a space, and differs from the bound on a flag or a probability
 
@@ -75,7 +73,9 @@ def from_sb3(model: BaseAlgorithm, vec_normalize: VecNormalize | None = None) ->
     return _ModelPolicy(model, normalizer)
 
 
-class _ModelPolicy(BatchPolicy):
+class _ModelPolicy(ModelPolicy):
+    """As `from_function`'s, with the model's own checks, features and recurrent state."""
+
     def __init__(self, model: BaseAlgorithm, normalizer: VecNormalize | None) -> None:
         self._policy: Any = model.policy
         self._actions: Any = (model.get_env() or model).action_space
@@ -86,6 +86,7 @@ class _ModelPolicy(BatchPolicy):
         self._space = model.observation_space
         self._uses_features = "context" in keys or "vertex_features" in keys
         self._uses_stock = "stock" in keys
+        super().__init__(self._actions)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         if briefing.n_offline != self._n_offline:
@@ -98,23 +99,10 @@ class _ModelPolicy(BatchPolicy):
         if self._uses_features:
             self._features = Features(len(keys), briefing.n_offline)
             self._features.open(slice(None), briefing)
-        self._chosen = np.zeros((len(keys), *self._actions.shape), self._actions.dtype)
-        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
         self._state: tuple[np.ndarray, ...] | None = None
+        super().reset_batch(briefing, keys)
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
-        per_probe = isinstance(self._actions, spaces.Discrete)
-        under_way = np.flatnonzero(shown.arrivals_left[:, 0] > 0)
-        choosing = under_way if per_probe else self._tracker.update(shown)
-        if len(choosing):
-            self._chosen[choosing] = self._predict(shown, choosing)
-        if per_probe:
-            return self._chosen.copy()
-        if isinstance(self._actions, spaces.MultiDiscrete):
-            return first_legal(shown, self._chosen)
-        return best_probes(shown, prices_at(shown, self._chosen, self._actions.max_price))
-
-    def _predict(self, shown: Observations, which: np.ndarray) -> np.ndarray:
+    def answers(self, shown: Observations, which: np.ndarray) -> np.ndarray:
         entries = shown.as_dict(slice(None)) | {"stock": shown.units.astype(np.int64)}
         if self._uses_features:
             entries |= self._features.describe(shown).as_entries()
@@ -132,7 +120,7 @@ class _ModelPolicy(BatchPolicy):
         options: dict[str, Any] = {"deterministic": True}
         if isinstance(self._policy, MaskableActorCriticPolicy):
             masks = shown.action_mask[which].astype(bool)
-            options["action_masks"] = np.tile(masks, self._chosen[0].size)
+            options["action_masks"] = np.tile(masks, math.prod(self._actions.shape))
         if self._state is not None:
             options["state"] = tuple(part[:, which] for part in self._state)
         with one_thread():

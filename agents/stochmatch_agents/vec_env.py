@@ -11,6 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from stochmatch_env import Briefing, InputError, Observation
+from stochmatch_env.toolkit import action_masks_of
 
 
 class KernelVecEnv(VecEnv):
@@ -83,14 +84,13 @@ class MatchingVecEnv(KernelVecEnv):
         return self._base.briefings
 
     def action_masks(self) -> np.ndarray:
-        return self._base.action_masks()
+        return action_masks_of(self.wrapped)
 
     def reset(self) -> Observation:
-        given = sorted({key for options in self._options for key in options})
+        keys = {key for each in self._options for key in each}
+        options = {key: [each.get(key) for each in self._options] for key in keys}
         self._reset_options()
-        if given:
-            raise InputError(f"reset takes no options, but was given {given}")
-        observations, info = self.wrapped.reset(seed=self._seeds)
+        observations, info = self.wrapped.reset(seed=self._seeds, options=options)
         self._reset_seeds()
         self.reset_infos = self._split(info)
         return observations

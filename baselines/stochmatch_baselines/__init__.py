@@ -1,6 +1,6 @@
 """Baseline policies, exact optima and an adversary for `stochmatch_env`."""
 
-from stochmatch_baselines.adversary.graph import WorstGraph, worst_graph
+from stochmatch_baselines.adversary.graph import SearchInterrupted, WorstGraph, worst_graph
 from stochmatch_baselines.adversary.order import WorstOrder, worst_order
 from stochmatch_baselines.bayesian.popularity import BayesianPopularity
 from stochmatch_baselines.bayesian.trend import BayesianTrend
@@ -9,7 +9,6 @@ from stochmatch_baselines.exact.bayes import BayesOptimal, bayes_optimum
 from stochmatch_baselines.exact.hindsight import hindsight_optimum
 from stochmatch_baselines.exact.offline import committal_optimum, noncommittal_optimum
 from stochmatch_baselines.exact.online import OptimalOnline, online_optimum, order_gap
-from stochmatch_baselines.exact.online_bound import online_bound
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
 from stochmatch_baselines.guard.policy import Guarded
 from stochmatch_baselines.guard.wrapper import GuardedActions
@@ -36,7 +35,7 @@ from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR
 from stochmatch_baselines.updating.policy import ThompsonPrices, UpdatingPrices
-from stochmatch_env.toolkit import keep_paths, retire
+from stochmatch_env.toolkit import keep_paths, online_bound, retire
 
 __all__ = [
     "BASELINES",
@@ -63,6 +62,7 @@ __all__ = [
     "PopularityGreedy",
     "RandomPolicy",
     "Resolving",
+    "SearchInterrupted",
     "StochasticSWOR",
     "ThompsonPrices",
     "ThresholdGreedy",

@@ -1,14 +1,15 @@
 """Observations and info in the form that general-purpose RL libraries expect."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
 
+from stochmatch_env.envs.wrapping import HasVectorForm, MaskedVectorWrapper
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_WEIGHT
 from stochmatch_env.model.observation import Observation, plain_width
@@ -22,6 +23,28 @@ class FloatForm(NamedTuple):
     flat: bool
     mask: str | None
     max_weight: float | None
+    obs_key: str = "obs"
+
+    @classmethod
+    def checked(
+        cls,
+        keys: Iterable[str],
+        flat: bool,
+        mask: str | None,
+        max_weight: float | None,
+        obs_key: str,
+    ) -> "FloatForm":
+        keys = tuple(sorted(keys))
+        if max_weight is not None and not 0 < max_weight <= MAX_WEIGHT:
+            raise InputError(f"max_weight must be above 0 and at most 1e30, not {max_weight!r}")
+        if not isinstance(obs_key, str):
+            raise InputError(f"obs_key must be a key such as 'observations', not {obs_key!r}")
+        taken = {obs_key, *(key for key in keys if key != "action_mask")}
+        if mask is not None and (not isinstance(mask, str) or mask in taken):
+            raise InputError(
+                f"mask must be 'action_mask' or a new key such as 'mask', not {mask!r}"
+            )
+        return cls(keys, bool(flat), mask, max_weight, obs_key)
 
     def convert(self, observation: Mapping[str, np.ndarray]) -> Any:
         """One observation, or a batch."""
@@ -29,22 +52,24 @@ class FloatForm(NamedTuple):
         if self.max_weight is not None:
             entries["weight"] = np.minimum(entries["weight"], np.float32(self.max_weight))
         if self.flat:
-            entries = {"obs": np.concatenate(list(entries.values()), axis=-1)}
+            entries = {self.obs_key: np.concatenate(list(entries.values()), axis=-1)}
         if self.mask is None:
-            return entries["obs"] if self.flat else entries
+            return entries[self.obs_key] if self.flat else entries
         return entries | {self.mask: observation["action_mask"].astype(bool)}
 
 
-class FloatObservations(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
+class FloatObservations(HasVectorForm, gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
     """Every entry is a float32 `Box` with true bounds, and `info` has the same keys at every step.
 
     `info["bound"]` is 0 until the last step. Put this outside our other wrappers.
 
     Args:
         flat: join the entries into one vector, in the order of their keys.
-        mask: add the action mask as booleans under this key. A flat vector is then under "obs".
+        mask: add the action mask as booleans under this key. A flat vector is then under `obs_key`.
         max_weight: show no weight above this. By default none is cut, and the space is bounded by
-            the pool's largest weight; or by infinity, if the graph is unknown or there is no pool.
+            the pool's largest weight. The bound is infinite if the environment has a `split`, an
+            unknown graph or no pool.
+        obs_key: RLlib's masking module wants "observations", with the mask under "action_mask".
     """
 
     def __init__(
@@ -53,12 +78,18 @@ class FloatObservations(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         flat: bool = False,
         mask: str | None = None,
         max_weight: float | None = None,
+        obs_key: str = "obs",
     ) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self, flat=flat, mask=mask, max_weight=max_weight)
+        gym.utils.RecordConstructorArgs.__init__(
+            self, flat=flat, mask=mask, max_weight=max_weight, obs_key=obs_key
+        )
         super().__init__(env)
+        plain: Any = env.observation_space
+        plain_width(plain, self)
+        self._form = FloatForm.checked(plain.keys(), flat, mask, max_weight, obs_key)
         source = env.get_wrapper_attr("source")
-        self._form, self.observation_space = _float_space(
-            self, env.observation_space, source, flat, mask, max_weight
+        self.observation_space = _float_space(
+            self._form, plain, source, env.get_wrapper_attr("split")
         )
 
     def observation(self, observation: Observation) -> Any:
@@ -75,7 +106,7 @@ class FloatObservations(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         return observation, reward, terminated, truncated, {"bound": 0.0} | info
 
 
-class VectorFloatObservations(VectorWrapper):
+class VectorFloatObservations(MaskedVectorWrapper):
     """`FloatObservations` for a vector environment, in any autoreset mode."""
 
     def __init__(
@@ -84,13 +115,15 @@ class VectorFloatObservations(VectorWrapper):
         flat: bool = False,
         mask: str | None = None,
         max_weight: float | None = None,
+        obs_key: str = "obs",
     ) -> None:
         super().__init__(env)
-        base: Any = env.unwrapped
-        source = base.source if hasattr(base, "source") else base.get_attr("source")[0]
-        self._form, self.single_observation_space = _float_space(
-            self, env.single_observation_space, source, flat, mask, max_weight
-        )
+        plain: Any = env.single_observation_space
+        plain_width(plain, self)
+        self._form = FloatForm.checked(plain.keys(), flat, mask, max_weight, obs_key)
+        source = self.get_attr("source")[0]
+        split = self.get_attr("split")[0]
+        self.single_observation_space = _float_space(self._form, plain, source, split)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
 
     def reset(
@@ -114,24 +147,18 @@ class VectorFloatObservations(VectorWrapper):
         return info
 
 
-def _float_space(
-    wrapper: object,
-    plain: Any,
-    source: object,
-    flat: bool,
-    mask: str | None,
-    max_weight: float | None,
-) -> tuple[FloatForm, spaces.Space[Any]]:
-    n_offline = plain_width(plain, wrapper)
-    if max_weight is not None and not 0 < max_weight <= MAX_WEIGHT:
-        raise InputError(f"max_weight must be above 0 and at most 1e30, not {max_weight!r}")
-    taken = {"obs", *plain.keys()} - {"action_mask"}
-    if mask is not None and (not isinstance(mask, str) or mask in taken):
-        raise InputError(f"mask must be 'action_mask' or a new key such as 'mask', not {mask!r}")
+FloatObservations.vector_form = VectorFloatObservations
 
-    boxes = {key: spaces.flatten_space(plain[key]) for key in sorted(plain.keys())}
-    boxes["weight"] = spaces.Box(0, np.float32(max_weight or _heaviest(source)), (n_offline,))
-    form = FloatForm(tuple(boxes), bool(flat), mask, max_weight)
+
+def _float_space(
+    form: FloatForm, plain: Any, source: object, split: str | None
+) -> spaces.Space[Any]:
+    boxes = {key: spaces.flatten_space(plain[key]) for key in form.keys}
+    shape = plain["weight"].shape
+    heaviest = _heaviest(source) if split is None else np.inf
+    boxes["weight"] = spaces.Box(0, np.float32(form.max_weight or heaviest), shape)
+    if split is not None and "stock" in boxes:  # a huge bound would be rescaled to nothing
+        boxes["stock"] = spaces.Box(0, np.inf, shape)
     low, high = (
         form.convert({key: getattr(box, end) for key, box in boxes.items()})
         for end in ("low", "high")
@@ -141,10 +168,9 @@ def _float_space(
         if isinstance(low, dict)
         else spaces.Box(low, high)
     )
-    space.float_form = (
-        form._asdict()
-    )  # a saved model keeps its spaces, and so the form of its input
-    return form, space
+    # A saved model keeps its spaces, and so the form of its input.
+    space.float_form = form._asdict()
+    return space
 
 
 def _heaviest(source: object) -> float:

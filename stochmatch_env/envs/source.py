@@ -12,7 +12,7 @@ from stochmatch_env.envs.registration import id_for
 from stochmatch_env.errors import InputError
 from stochmatch_env.files import load_graph
 from stochmatch_env.instances.families import FAMILIES, Family
-from stochmatch_env.instances.tasks import TASKS, Task, arrivals_for
+from stochmatch_env.instances.tasks import TASKS, Task, arrivals_for, check_split
 from stochmatch_env.model.arrivals import ArrivalModel, RandomOrder
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
@@ -21,43 +21,61 @@ from stochmatch_env.rules.pool import Pool
 
 Graphs = StochasticGraph | Sequence[StochasticGraph] | str | os.PathLike[str] | Family
 GraphSpec = Graphs | Task | Problem | Sequence[Problem]
+_OUR_FAMILIES = (*FAMILIES.values(), *(task.family for task in TASKS.values()))
+_GRAPHS_TO_INSPECT = 32  # for whether a task has stock
 
 
-def episode_source(
+def problems_named(
     graph: GraphSpec,
     arrivals: str | ArrivalModel | None,
     known: bool | None,
     options: dict[str, Any],
-    pool: int | None,
-    pool_seed: int | None,
-) -> Source:
-    """A task's graphs come from its training split, so they are never test graphs.
-
-    The arguments are those of `MatchingEnv`, and `options` are those of the arrival model.
-    """
-    size = None if pool is None else as_count(pool, "pool")
+) -> Task | list[Problem]:
+    """What `MatchingEnv`'s arguments stand for. `options` are those of the arrival model."""
     given: Any = graph if _is_list(graph) else [graph]
     if all(isinstance(each, Problem) for each in given):
         for problem in given:
             _check_own_setting(problem, arrivals, known, options)
-        return _pool_of(given)
+        return list(given)
     if isinstance(graph, Task):
         _check_own_setting(graph.problem("train"), arrivals, known, options)
-        return _training_problems(graph, size, pool_seed)
+        return graph
 
     model, known = _setting_for(graph, arrivals, known, options)
     if isinstance(graph, str) and (graph in FAMILIES or graph in TASKS):
         named = TASKS.get(graph) or Task(graph, FAMILIES[graph])
-        task = replace(named, arrivals=model, known=known)
-        return _training_problems(task, size, pool_seed, shared=True)
+        return replace(named, arrivals=model, known=known)
     if callable(graph):
-        return _training_problems(Task("custom", graph, model, known), size, pool_seed)
+        return Task("custom", graph, model, known)
 
     if isinstance(graph, str | os.PathLike):
         if not Path(graph).suffix and not Path(graph).exists():
             raise unknown_name(os.fspath(graph), "family, task or file", [*FAMILIES, *TASKS])
         given = [load_graph(graph)]
-    return _pool_of([Problem(each, model, known) for each in given])
+    return [Problem(each, model, known) for each in given]
+
+
+def episode_source(
+    problems: Task | list[Problem], split: str, pool: int | None, pool_seed: int | None
+) -> Source:
+    """A pool of the problems, or of that split of a task. All days of a backtest are in it."""
+    check_split(split)
+    size = None if pool is None else as_count(pool, "pool")
+    if not isinstance(problems, Task):
+        return _pool_of(problems)
+    task = problems if pool_seed is None else replace(problems, seed=pool_seed)
+    if size is None:
+        return partial(_draw_like, task.problem(split), task, split=split)
+    if task.family in _OUR_FAMILIES:
+        return _shared_pool(task, split, size)
+    return _pool_of(task.problems(split, task.size(split) or size))
+
+
+def has_stock_in_any_split(problems: Task | list[Problem]) -> bool:
+    """Judged by the same graphs whichever split is played, so that the spaces are equal."""
+    if isinstance(problems, Task):
+        problems = problems.problems("train", _GRAPHS_TO_INSPECT)
+    return any(problem.graph.has_stock for problem in problems)
 
 
 def _is_list(graph: GraphSpec) -> bool:
@@ -114,28 +132,18 @@ def _wrong_id(what: str, arrivals: str, known: bool) -> InputError:
     )
 
 
-def _training_problems(
-    task: Task, size: int | None, seed: int | None, shared: bool = False
-) -> Source:
-    if seed is not None:
-        task = replace(task, seed=seed)
-    if size is None:
-        return partial(_draw_like, task.problem("train"), task)
-    return _shared_pool(task, size) if shared else _pool_of(task.problems("train", size))
-
-
 def _pool_of(problems: Sequence[Problem]) -> Pool:
     return Pool(_sized_like(problems[0], problem) for problem in problems)
 
 
 @lru_cache(maxsize=8)
-def _shared_pool(task: Task, size: int) -> Pool:
+def _shared_pool(task: Task, split: str, size: int) -> Pool:
     """Copies of an environment share their graphs, and so solve each LP once between them."""
-    return Pool(task.problems("train", size))
+    return Pool(task.problems(split, size))
 
 
-def _draw_like(first: Problem, task: Task, index: int) -> Problem:
-    return _sized_like(first, task.problem("train", index))
+def _draw_like(first: Problem, task: Task, index: int, split: str = "train") -> Problem:
+    return _sized_like(first, task.problem(split, index))
 
 
 def _sized_like(first: Problem, problem: Problem) -> Problem:

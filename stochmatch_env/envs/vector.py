@@ -1,6 +1,6 @@
 """Many environments stepped by one call of the rules kernel."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +8,27 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from stochmatch_env import luck
-from stochmatch_env.checks import as_count
+from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.compiling import entry
 from stochmatch_env.envs.single import MatchingEnv
 from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.model.observation import Observation
 from stochmatch_env.model.problem import Briefing
+from stochmatch_env.rules.choosing import Choices, check_options, chosen_problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
+from stochmatch_env.rules.kernel import ANY_PROBLEM
+
+WAIT = -(2**62)
+"""The action that leaves an environment as it is, while a wrapper finishes the others' turns."""
+_SHARED = (
+    "source",
+    "split",
+    "normalize",
+    "strict",
+    "render_mode",
+    "observation_space",
+    "action_space",
+)
 
 # The rows of a step's outcome. Two arrays reach a kernel sooner than a named tuple of seven.
 _NUMBERS = _REWARD, _VALUE, _BOUND = range(3)
@@ -26,7 +40,13 @@ class MatchingVectorEnv(VectorEnv):
 
     With `max_episode_steps`, each copy is as if inside a `TimeLimit`. With `copy=False`, the
     observations are read-only arrays that the next step or reset overwrites.
+
+    Attributes:
+        resets: how many episodes each environment has begun.
     """
+
+    split: str | None = None
+    takes_wait = False  # until a wrapper that sends `WAIT` sets it
 
     def __init__(
         self,
@@ -42,8 +62,13 @@ class MatchingVectorEnv(VectorEnv):
             raise InputError('to render many environments, use vectorization_mode="sync"')
         self.num_envs = as_count(num_envs, "num_envs")
         self.source = single.source
+        self.split = single.split
         self.copy = copy
-        self.episodes = Episodes(single.source, self.num_envs, single.strict)
+        show_stock = "stock" in single.observation_space.spaces
+        self.episodes = Episodes(single.source, self.num_envs, single.strict, show_stock)
+        self.resets = np.zeros(self.num_envs, np.int64)
+        self._shared = {name: getattr(single, name) for name in _SHARED}
+        self._choices: dict[int, Choices] = {}
         self.autoreset_mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self.autoreset_mode}
         self.single_observation_space = single.observation_space
@@ -55,6 +80,7 @@ class MatchingVectorEnv(VectorEnv):
         self._limit = None if unlimited else as_count(max_episode_steps, "max_episode_steps")
         self._steps = np.zeros(self.num_envs, np.int64)
         self._last_seeds = [-1] * self.num_envs
+        self._everyone = np.ones(self.num_envs, bool)
         self._begun = False
 
     @property
@@ -69,7 +95,32 @@ class MatchingVectorEnv(VectorEnv):
         return [self.episodes.problem(i).briefing for i in range(self.num_envs)]
 
     def action_masks(self) -> np.ndarray:
+        """The legal actions, (num_envs, actions)."""
         return self.episodes.shown.action_mask.astype(bool)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """An attribute of each environment, such as "briefing". It is the same as `call`."""
+        return self.call(name)
+
+    def call(self, name: str) -> tuple[Any, ...]:
+        """What each environment's attribute or `action_masks()` would be, as in `SyncVectorEnv`.
+
+        Raises:
+            AttributeError: for any other name, since there are no environment objects to ask.
+        """
+        if name in self._shared:
+            return (self._shared[name],) * self.num_envs
+        own: dict[str, Callable[[], Iterable[Any]]] = {
+            "action_masks": self.action_masks,
+            "briefing": lambda: self.briefings,
+            "problem": lambda: map(self.episodes.problem, range(self.num_envs)),
+            "policy_key": lambda: self.episodes.keys(luck.POLICY),
+            "resets": self.resets.tolist,
+        }
+        if name not in own:
+            raise AttributeError(str(unknown_name(name, "attribute", [*own, *self._shared])))
+        self._require_begun()
+        return tuple(own[name]())
 
     def reset(
         self,
@@ -77,15 +128,23 @@ class MatchingVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        which = self._reset_mask(options or {})
+        """The options are "reset_mask", and "problem": one index for all, or one for each."""
+        check_options(options := options or {}, ("reset_mask", "problem"))
+        which = self._reset_mask(options)
+        chosen = self._chosen(options)
         seeds = self._seeds(seed)
         for i in np.flatnonzero(which).tolist():
             if (own_seed := seeds[i]) is not None:
                 self.episodes.seed(i, luck.stream(own_seed))
                 self._last_seeds[i] = int(own_seed)
+                self._choices.pop(i, None)
             elif not self._begun:
                 self.episodes.seed(i, luck.draw_key(self.np_random))
+            if chosen:
+                self._choices_of(i).assign(self.episodes, i, chosen[i])
         self._begin(which)
+        if chosen:
+            self.episodes.assigned[:] = ANY_PROBLEM
         self._begun = True
         _, self._ended, info = self._outcome()
         return self._observations(), _only(which, info)
@@ -94,29 +153,32 @@ class MatchingVectorEnv(VectorEnv):
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         self._require_begun()
-        episodes = self.episodes
-        status = self.episodes.status
+        actions = as_actions(actions, (self.num_envs,))
+        playing = self.episodes.status["playing"]
         mode = self.autoreset_mode
-        if mode is AutoresetMode.DISABLED and not status["playing"].all():
+        moving = actions != WAIT if self.takes_wait else self._everyone
+        if mode is AutoresetMode.DISABLED and (moving & ~playing).any():
             raise NoEpisodeError(
-                f"the episode of environment {status['playing'].argmin()} has ended: reset it "
+                f"the episode of environment {(moving & ~playing).argmax()} has ended: reset it "
                 'with options={"reset_mask": ...}'
             )
-        episodes.step(as_actions(actions, (self.num_envs,)))
+        self.episodes.step(actions, moving if self.takes_wait else None)
         if self._limit:
-            self._steps += 1
+            self._steps += moving
         if mode is AutoresetMode.NEXT_STEP:
-            self._begin(self._ended)
+            self._begin(self._ended & moving)
 
         rewards, terminated, info = self._outcome()
+        terminated &= moving
         truncated = np.zeros(self.num_envs, bool)
         if self._limit:
-            truncated = self._steps >= self._limit
-            status["playing"][truncated] = False
-        self._ended = terminated | truncated
-        if mode is AutoresetMode.SAME_STEP and self._ended.any():
-            final = self._final(self._ended, info)
-            self._begin(self._ended)
+            truncated = moving & (self._steps >= self._limit)
+            playing[truncated] = False
+        ended = terminated | truncated
+        self._ended = np.where(moving, ended, self._ended) if self.takes_wait else ended
+        if mode is AutoresetMode.SAME_STEP and ended.any():
+            final = self._final(ended, info)
+            self._begin(ended)
             info = self._outcome()[2] | final
         return self._observations(), rewards, terminated, truncated, info
 
@@ -126,6 +188,7 @@ class MatchingVectorEnv(VectorEnv):
 
     def _begin(self, which: np.ndarray) -> None:
         self.episodes.begin(which)
+        self.resets += which
         if self._limit:
             self._steps[which] = 0
 
@@ -164,14 +227,27 @@ class MatchingVectorEnv(VectorEnv):
         return seed
 
     def _reset_mask(self, options: dict[str, Any]) -> np.ndarray:
-        if others := sorted(options.keys() - {"reset_mask"}):
-            raise InputError(f"the only option of reset is 'reset_mask', but it was given {others}")
         which = np.array(options.get("reset_mask", np.ones(self.num_envs, bool)))
         if which.dtype != bool or which.shape != (self.num_envs,):
             raise InputError(f"reset_mask must be {self.num_envs} booleans, not {which!r}")
         if not which.all():
             self._require_begun()
         return which
+
+    def _chosen(self, options: dict[str, Any]) -> list[int]:
+        if "problem" not in options:
+            return []
+        given = options["problem"]
+        indices = list(given) if np.ndim(given) else [given] * self.num_envs
+        if len(indices) != self.num_envs:
+            raise InputError(f"{len(indices)} problems were given for {self.num_envs} environments")
+        return [chosen_problem(index, self.source) for index in indices]
+
+    def _choices_of(self, i: int) -> Choices:
+        if i not in self._choices:
+            seed = self._last_seeds[i]
+            self._choices[i] = Choices(seed if seed >= 0 else int(luck.draw_key(self.np_random)))
+        return self._choices[i]
 
     def _require_begun(self) -> None:
         if not self._begun:

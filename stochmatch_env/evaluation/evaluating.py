@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,15 +12,23 @@ from stochmatch_env import luck
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError, SettingError
 from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.comparison import Comparison
 from stochmatch_env.evaluation.controls import CONTROLS, reference_for
 from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.evaluation.playing import batch_size, can_play_together, play_together
-from stochmatch_env.evaluation.policy import BatchPolicy, Counting, PolicyLike, as_policy
+from stochmatch_env.evaluation.policy import (
+    BatchPolicy,
+    Counting,
+    PolicyLike,
+    as_policy,
+    common_guarantee,
+)
 from stochmatch_env.evaluation.results import Result, scales_of
 from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
+from stochmatch_env.notebooks import shown_progress
 
 _SLOW_CHUNK = 10
 
@@ -44,7 +53,8 @@ def evaluate(
         policy: a `Policy`, or a plain function of the observation.
         n_jobs: worker processes, or -1 for one per core.
         scheduler: the address of a Dask scheduler to use instead.
-        progress: called with the number of episodes just finished.
+        progress: called with the number of episodes just finished. By default a notebook shows a
+            bar.
         control_variates: take the luck of probes and arrivals out of the estimates. The episodes
             are the same and there is no bias, but the intervals are narrower.
     """
@@ -73,13 +83,13 @@ def evaluate(
     values = np.empty((len(problems), episodes))
     controls = np.empty((len(problems), episodes * control_variates), CONTROLS)
     counts: Counter[str] = Counter()
-    for job, (played, measured, counted) in run_jobs(jobs, n_jobs, scheduler):
-        values[chunks[job]] = played
-        if control_variates:
-            controls[chunks[job]] = measured
-        counts.update(counted)
-        if progress:
-            progress(played.size)
+    with shown_progress("playing", values.size) as advance:
+        for job, (played, measured, counted) in run_jobs(jobs, n_jobs, scheduler):
+            values[chunks[job]] = played
+            if control_variates:
+                controls[chunks[job]] = measured
+            counts.update(counted)
+            (progress or advance)(played.size)
     less_luck = np.array(list(map(adjusted, values, controls))) if control_variates else None
     arrivals = tuple(each.arrivals.name for each in problems)
     return Result(
@@ -97,26 +107,31 @@ def compare(
     scheduler: str | None = None,
     progress: Callable[[int], None] | None = None,
     control_variates: bool = False,
-) -> dict[str, Result]:
-    """`evaluate` each policy on the same episodes. `Result.minus` gives paired differences."""
+) -> Comparison:
+    """Play several policies on the same episodes, so that their differences are precise.
+
+    Args:
+        policies: by the names to show.
+        problem, episodes, seed, n_jobs, scheduler, progress, control_variates: as for `evaluate`.
+
+    Returns:
+        A dict of each policy's `Result`, which also has a `table` and a `plot`. `Result.minus`
+        gives a paired difference.
+    """
     if not isinstance(policies, Mapping):
         raise InputError(f"policies must be a dict from names to policies, not {policies!r}")
     checked = {name: as_policy(policy) for name, policy in policies.items()}
     problems = as_problems(problem)
     check_room(len(problems) * as_count(episodes, "episodes"), control_variates, len(checked))
-    return {
-        name: evaluate(
-            policy,
-            problems,
-            episodes,
-            seed,
-            n_jobs,
-            scheduler=scheduler,
-            progress=progress,
-            control_variates=control_variates,
-        )
-        for name, policy in checked.items()
-    }
+    options: dict[str, Any] = {"scheduler": scheduler, "control_variates": control_variates}
+    results = {}
+    with shown_progress("comparing", len(checked) * len(problems) * episodes) as advance:
+        for name, policy in checked.items():
+            results[name] = evaluate(
+                policy, problems, episodes, seed, n_jobs, progress=progress or advance, **options
+            )
+    guarantees = {name: common_guarantee(policy, problems) for name, policy in checked.items()}
+    return Comparison(results, problems, guarantees)
 
 
 def check_room(episodes: int, control_variates: bool, policies: int = 1) -> None:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from stochmatch_env.errors import InputError
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.notebooks import html_table
 
 # What control variates leave can be rare and large, so that a short run sees none of it. Intervals
 # allow for one more episode with this share of the variance that was taken out.
@@ -152,6 +153,18 @@ class Result:
         ours = Result(self.by_problem[shared], self.bounds, scales=self.scales)
         return ours.share_of(_independent(other.by_problem[shared]))
 
+    def mean_ratio_to(self, other: "Result") -> Estimate:
+        """The mean over episodes of this weight over the other's, as most papers score.
+
+        The other is usually `hindsight_optimum`. Episodes in which it earns 0 are left out, and
+        raw values are used. `over` gives the ratio of the means instead.
+        """
+        shared = self._shared_with(other)
+        theirs = other.by_problem[shared]
+        counted = theirs > 0
+        ratios = np.divide(self.by_problem[shared], theirs, np.zeros(theirs.shape), where=counted)
+        return Result(ratios, self.bounds).share_of(_independent(counted))
+
     def _scaled(self, scales: np.ndarray) -> "Result":
         adjusted = None if self.adjusted is None else self.adjusted * scales[:, None]
         return Result(self.by_problem * scales[:, None], self.bounds * scales, adjusted=adjusted)
@@ -174,6 +187,12 @@ class Result:
         if self.adjusted is not None and len(self.adjusted) == 1:
             variance += _UNSEEN * (self.by_problem - self.adjusted).var() / count
         return math.sqrt(variance / count)
+
+    def _repr_html_(self) -> str:
+        header = "ratio to LP-new", "mean weight", "LP-new", "problems", "episodes"
+        figures = f"{self.mean:.6g}", f"{self.bound:.6g}", f"{len(self.bounds):,}"
+        line = str(self.interval), *figures, f"{self.episodes:,}"
+        return html_table(header, [line], "± is a 95% interval.")
 
     def __repr__(self) -> str:
         return (

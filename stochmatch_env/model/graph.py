@@ -18,12 +18,14 @@ from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.labelled import Side, labels_of, unlabelled
 from stochmatch_env.model.matrices import edge_weights, entries_of
 from stochmatch_env.moved import remembered
+from stochmatch_env.notebooks import html_table
 
 T = TypeVar("T")
 Labels = Iterable[object] | None
 
 WRITERS: dict[str, Callable[["StochasticGraph", BinaryIO], None]] = {}
 """By a file's ending. `stochmatch_env.files` enters its formats, so that a graph need know none."""
+_EDGES_SHOWN = 20  # in a notebook
 
 
 class StochasticGraph:
@@ -319,6 +321,24 @@ class StochasticGraph:
         self._capacity = checks.as_capacity(state.get("_capacity", 1), self._n_offline)
         self._edges = Edges(*map(checks.frozen, self._edges))
         self._rates = None if self._rates is None else checks.frozen(self._rates)
+
+    def _repr_html_(self) -> str:
+        """Its first edges, as the lines of an edge list."""
+        edges = self.edges
+        header = ("online", "offline", "probability", "weight", "patience", "capacity")
+        lines = [
+            (
+                self.online_labels[v],
+                self.offline_labels[u],
+                f"{edges.probability[e]:.4g}",
+                f"{edges.weight[e]:.6g}",
+                str(self.patience[v]),
+                str(self.capacity[u]) if self.has_stock else "",
+            )
+            for e, v, u in zip(range(_EDGES_SHOWN), edges.online, edges.offline, strict=False)
+        ]
+        rest = f". The first {len(lines)} edges are shown." if self.n_edges > len(lines) else ""
+        return html_table(header, lines, f"{self!r}{rest}")
 
     def __repr__(self) -> str:
         units = f", {sum(self._capacity.tolist())} units" if self.has_stock else ""

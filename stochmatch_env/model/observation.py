@@ -82,6 +82,16 @@ class Observations(NamedTuple):
         entries = _ABSENT | observation | {"degree": degree, "neighbours": neighbours}
         return cls._make([entries[key][None] for key in cls._fields]).view()
 
+    @classmethod
+    def of_batch(cls, observations: Observation) -> "Observations":
+        """A read-only batch, from the observations of a vector environment."""
+        has_edge = observations["probability"] > 0
+        entries = {key: empty.reshape(len(has_edge), 0) for key, empty in _ABSENT.items()}
+        entries |= observations
+        entries["degree"] = has_edge.sum(axis=1, dtype=np.int32)
+        entries["neighbours"] = np.argsort(~has_edge, axis=1, kind="stable").astype(np.int32)
+        return cls._make([entries[key] for key in cls._fields]).view()
+
     def view(self) -> "Observations":
         """The same memory, read-only."""
         views = Observations(*[array.view() for array in self])
@@ -89,8 +99,8 @@ class Observations(NamedTuple):
             array.setflags(write=False)
         return views
 
-    def as_dict(self, index: int | slice) -> Observation:
-        """A copy of one observation, or of a slice of the batch."""
+    def as_dict(self, index: int | slice | np.ndarray) -> Observation:
+        """A copy of one observation, or of a part of the batch."""
         observation = {
             "action_mask": self.action_mask[index].copy(),
             "arrivals_left": self.arrivals_left[index].copy(),

@@ -32,6 +32,9 @@ class Episodes:
     """`count` streams of episodes, side by side. In a pool of mixed sizes, the widest sets the
     width of the observations.
 
+    Args:
+        show_stock: even if no graph of the pool has any.
+
     Attributes:
         shown: what the policy may see now. It changes in place.
         status: a record per stream, with `value` and `playing` among its fields. It changes in
@@ -40,7 +43,9 @@ class Episodes:
             default each episode plays a random one.
     """
 
-    def __init__(self, source: Source, count: int, strict: bool = False) -> None:
+    def __init__(
+        self, source: Source, count: int, strict: bool = False, show_stock: bool = False
+    ) -> None:
         self._draw = None if isinstance(source, Pool) else source
         self.pool = source if isinstance(source, Pool) else Pool([source(0)])
         sizes = self.pool.table.problems
@@ -55,7 +60,7 @@ class Episodes:
         self.status = np.zeros(count, kernel.EPISODE)
         self.shown = Observations.zeros(count, self.n_offline)
         units = np.zeros((count, self.n_offline), np.int64)
-        if self.pool.has_stock:  # the only place that decides whether policies see the units
+        if self.pool.has_stock or show_stock:  # only here is it decided whether policies see units
             self.shown = self.shown._replace(stock=units)
         if self.pool.has_forecast:
             self.shown = self.shown.with_counts(int(sizes["n_online"].max()))
@@ -81,6 +86,13 @@ class Episodes:
         return {key: getattr(self.shown.view(), key) for key in self.shown.as_dict(0)}
 
     @cached_property
+    def shown_one_by_one(self) -> list[Observations]:
+        """`shown` as read-only batches of one, which change with it."""
+        whole = self.shown.view()
+        batch = range(len(self.status))
+        return [Observations._make([array[i : i + 1] for array in whole]) for i in batch]
+
+    @cached_property
     def _first(self) -> list[tuple[str, np.ndarray]]:
         return [(key, batch[0]) for key, batch in self.entries.items()]
 
@@ -99,7 +111,7 @@ class Episodes:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the views, which in a copy would no longer follow `shown`."""
-        views = "entries", "_first", "_outcome"
+        views = "entries", "shown_one_by_one", "_first", "_outcome"
         return {key: x for key, x in vars(self).items() if key not in views}
 
     def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:
@@ -114,12 +126,32 @@ class Episodes:
             self._redraw(self._draw, which)
         kernel.begin(self.pool.table, self.state, self.pool.capacity, which, self.assigned)
 
-    def step(self, actions: np.ndarray) -> None:
-        """Play one int64 action per stream. Streams whose episode is over ignore theirs."""
-        refused = kernel.step(self.pool.table, self.state, actions, self._strict)
+    def step(self, actions: np.ndarray, which: np.ndarray | None = None) -> None:
+        """Play one int64 action in every stream, or in those of a boolean mask.
+
+        Streams whose episode is over ignore theirs.
+        """
+        if which is None:
+            refused = kernel.step(self.pool.table, self.state, actions, self._strict)
+        else:
+            playing = self.status["playing"]
+            paused = playing & ~which
+            playing[paused] = False
+            refused = kernel.step(self.pool.table, self.state, actions, self._strict)
+            playing[paused] = True
         if refused >= 0:
             where = f" in episode {refused} of the batch" if len(actions) > 1 else ""
             raise InputError(f"action {actions[refused]}{where} {self._why_not(refused, actions)}")
+
+    def continue_on(self, pool: Pool) -> None:
+        """Go on with a batch of one on the pool's only problem, which has the same legal probes."""
+        start = self.pool.first_edges[self.status["problem"]]
+        for field in ("first_edge", "end_edge"):
+            self.status[field] = self.status[field] - start
+        self.status["problem"] = 0
+        self.pool = pool
+        self._draw = None
+        self.assigned[:] = kernel.ANY_PROBLEM
 
     def problem(self, i: int) -> Problem:
         """The problem of stream i's current episode."""
@@ -163,6 +195,6 @@ def as_actions(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
     """Whole numbers of the given shape, as a flat int64 array."""
     array = np.asarray(actions)
     if array.dtype.kind not in "iu" or array.shape != shape:
-        wanted = f"{shape[0]} integers" if shape else "an integer"
+        wanted = f"{' × '.join(map(str, shape))} integers" if shape else "an integer"
         raise InputError(f"{actions!r} is outside the action space: expected {wanted}")
     return np.ascontiguousarray(array, np.int64)

@@ -15,7 +15,13 @@ from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
 from stochmatch_benchmark.policies import LEARNED, OPTIMAL, load_policy, naming
 from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Task, lp_new
-from stochmatch_env.toolkit import check_memory, check_room, unknown_name
+from stochmatch_env.toolkit import (
+    check_memory,
+    check_room,
+    is_slow,
+    seconds_per_episode,
+    unknown_name,
+)
 
 AGAINST = ("lp-new", "online", "hindsight")
 _DEFAULT_GRAPHS = 20
@@ -87,27 +93,48 @@ class Comparison:
             )
             for name, policy in self.policies.items()
         }
+        self._paces: dict[str, float] = {}
         self.played: dict[str, Played] = {}
 
     def seconds(self, name: str) -> float:
         """Roughly how long the policy will take, on one core."""
+        search = self._tries * costs.search_episodes(self.policies[name], self._first)
+        return len(self.problems) * (self._episodes[name] + search) * self._pace(name)
+
+    def _pace(self, name: str) -> float:
+        """Its seconds for an episode. A slow policy's first steps say little of its later LPs."""
         policy = self.policies[name]
-        first = self._first
-        episodes = self._episodes[name] + self._tries * costs.search_episodes(policy, first)
-        return len(self.problems) * episodes * costs.episode_seconds(policy, first)
+        first = self.problems[0]
+        if name not in self._paces and is_slow(policy, first.known):
+            self._paces[name] = costs.episode_seconds(policy, first)
+        elif name not in self._paces:
+            with naming(name):
+                episodes = self._episodes[name]
+                self._paces[name] = seconds_per_episode(
+                    policy, first, episodes, self._control_variates
+                )
+        return self._paces[name]
 
     def play(
         self,
         n_jobs: int = 1,
         scheduler: str | None = None,
         progress: Callable[[str, float], None] = lambda name, share: None,
+        announce: Callable[[str, float], None] = lambda name, seconds: None,
     ) -> None:
-        """`progress` is told who is playing, and the share of all the work that is done."""
+        """Play every policy.
+
+        Args:
+            progress: is told who is playing, and the share of all the work that is done.
+            announce: is told each policy's `seconds`, before any plays.
+        """
         for problem in self.problems:
             lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
         for name, policy in self.policies.items():  # a refusal should come before any work
             with naming(name):
                 policy.reset(self.problems[0].briefing, np.random.default_rng(0))
+        for name in self.policies:
+            announce(name, self.seconds(name))
         progress("the ceiling", 0)
         # An adversary always tries the problems' own order, so its ceiling holds for them too.
         episodes = max(self._episodes.values())
@@ -125,7 +152,7 @@ class Comparison:
 
         def advance(episodes: int) -> None:
             nonlocal done
-            done += episodes * costs.episode_seconds(policy, self._first)
+            done += episodes * self._pace(name)
             progress(name, done / total)
 
         for name, policy in self.policies.items():

@@ -4,14 +4,15 @@
 `Yardstick` says what their figures are shares of.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from stochmatch_baselines.adversary.order import in_worst_order
-from stochmatch_env import Estimate, Policy, Problem, Result, evaluate, guarantee_of
+from stochmatch_env import Estimate, Policy, Problem, Result, evaluate
+from stochmatch_env.toolkit import common_guarantee
 
 
 class Figure(NamedTuple):
@@ -102,12 +103,6 @@ def play(
         control_variates=control_variates,
     )
     return Played(result, common_guarantee(policy, problems), result.override_rate, orders)
-
-
-def common_guarantee(policy: object, problems: Iterable[Problem]) -> float | None:
-    """The lowest proved ratio, if the policy has one on every problem."""
-    claims = [guarantee_of(policy, problem) for problem in problems]
-    return None if None in claims else min(claim.ratio for claim in claims if claim)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,14 @@ import os
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from stochmatch_benchmark.report import tables
 from stochmatch_benchmark.text import table_text
+from stochmatch_env.toolkit import html_table, showable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 COLUMNS = (
     *("task", "patience", "policy", "kind", "episodes", "mean", "bound", "ratio", "ratio_margin"),
@@ -23,7 +27,7 @@ COLUMNS = (
 
 @dataclass(frozen=True, repr=False)
 class Results:
-    """Printed, it is a table for each task.
+    """Printed or in a notebook, it is a table for each task.
 
     Attributes:
         document: what `results.json` holds.
@@ -56,15 +60,32 @@ class Results:
 
     def as_text(self, width: int = 80) -> str:
         """A table for each task, without the columns for which there is no room."""
-        parts = []
-        for task, rows in tables.by_task(self.document).items():
-            header = task, *tables.HEADER[1:]
-            parts.append(table_text(header, tables.lines_of(rows), tables.OPTIONAL, width))
-            if promises := tables.promise_lines(rows):
-                parts.append(table_text(tables.PROMISE_HEADER, promises, width=width))
-        for worst_header, lines in tables.worst_case_tables(self.document):
-            parts.append(table_text(worst_header, lines, width=width))
+        parts = [table_text(*table, tables.OPTIONAL, width) for table in self._tables()]
         return "\n\n".join([*parts, textwrap.fill(tables.method_of(self.document), width)])
+
+    def plot(self) -> "Figure":
+        """Draw each policy's interval against the ceiling, with a panel for each task.
+
+        Returns:
+            A Matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+        """
+        from stochmatch_benchmark.report.figures import standings
+
+        return showable(standings(self.document))
+
+    def _tables(self) -> list[tuple[tables.Line, list[tables.Line]]]:
+        """Each one's header and lines."""
+        found: list[tuple[tables.Line, list[tables.Line]]] = []
+        for task, rows in tables.by_task(self.document).items():
+            found.append(((task, *tables.HEADER[1:]), tables.lines_of(rows)))
+            if promises := tables.promise_lines(rows):
+                found.append((tables.PROMISE_HEADER, promises))
+        return found + tables.worst_case_tables(self.document)
+
+    def _repr_html_(self) -> str:
+        *others, last = self._tables() or [(("",), [])]
+        parts = [html_table(*table) for table in others]
+        return "".join([*parts, html_table(*last, tables.method_of(self.document))])
 
     def __repr__(self) -> str:
         return self.as_text()

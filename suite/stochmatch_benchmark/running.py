@@ -38,6 +38,7 @@ from stochmatch_env.toolkit import (
     as_policy,
     check_memory,
     run_jobs,
+    shown_progress,
     unknown_name,
 )
 
@@ -113,9 +114,11 @@ def run(
         for cell in waiting
     ]
     try:
-        for index, outcome in run_jobs(jobs, n_jobs, scheduler):
-            store.add(waiting[index], outcome)
-            progress(len(store.outcomes), len(cells))
+        with shown_progress("benchmark", len(jobs)) as advance:
+            for index, outcome in run_jobs(jobs, n_jobs, scheduler):
+                store.add(waiting[index], outcome)
+                progress(len(store.outcomes), len(cells))
+                advance(1)
     finally:
         store.write_results()
     return store.results()

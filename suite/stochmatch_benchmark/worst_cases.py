@@ -9,7 +9,7 @@ from stochmatch_baselines import online_bound, online_optimum, worst_graph
 from stochmatch_baselines.adversary.graph import YARDSTICKS
 from stochmatch_baselines.adversary.scoring import Scores
 from stochmatch_baselines.exact.online import optimum_is_quick
-from stochmatch_benchmark.engine import Figure, common_guarantee
+from stochmatch_benchmark.engine import Figure
 from stochmatch_benchmark.outcomes import WorstCase
 from stochmatch_benchmark.plan import Settings
 from stochmatch_benchmark.policies import is_ours, unguarded
@@ -22,7 +22,7 @@ from stochmatch_env import (
     hard_graphs,
     luck,
 )
-from stochmatch_env.toolkit import has_batched_form, is_slow
+from stochmatch_env.toolkit import common_guarantee, has_batched_form, is_slow
 
 _ROWS = 10
 _COLUMNS = 3

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+import gymnasium as gym
 import pytest
 import torch
 from gymnasium import spaces
@@ -17,7 +18,8 @@ from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import stochmatch_env as sm
-from stochmatch_agents import FeatureObservations, SetPolicy, from_sb3, load
+from stochmatch_agents import FeatureObservations, MatchingVecEnv, SetPolicy, from_sb3, load
+from stochmatch_baselines import GuardedActions
 from support import env_of, small_graph
 
 PROBLEM = sm.Problem(small_graph(1, 12, 4, density=0.8))
@@ -154,3 +156,38 @@ def test_a_model_is_given_the_running_counts_that_it_was_trained_on(wrapper):
     assert sm.evaluate(from_sb3(model), problem, 1).mean == info["value"]
     with pytest.raises(sm.SettingError, match="running counts"):
         sm.evaluate(from_sb3(model), problem.told, 1)
+
+
+def test_a_saved_model_loads_onto_the_test_graphs(tmp_path):
+    def env_on(split, pool):
+        env = gym.make(
+            "StochMatch/TimeVarying-v0", graph="hotel-time-varying", split=split, pool=pool
+        )
+        return sm.FloatObservations(env)
+
+    MaskablePPO("MultiInputPolicy", env_on("train", 3), n_steps=32, batch_size=32).save(
+        tmp_path / "m"
+    )
+    env = env_on("test", 2)
+    model = MaskablePPO.load(tmp_path / "m", env)
+    observation, _ = env.reset(seed=0, options={"problem": 1})
+    done = False
+    while not done:
+        mask = env.unwrapped.action_masks()
+        action, _ = model.predict(observation, action_masks=mask, deterministic=True)
+        observation, _, done, _, info = env.step(action)
+    problems = sm.TASKS["hotel-time-varying"].problems("test", 2)
+    assert sm.evaluate(from_sb3(model), problems, 1).values[1] == info["value"]
+
+
+def test_a_model_trains_on_the_guarded_vector_environment_and_is_never_overridden():
+    envs = MatchingVecEnv("StochMatch/IID-v0", 4, pool=2, wrapper=GuardedActions)
+    overridden = []
+
+    def note(own, _):
+        overridden.extend(info["overridden"] for info in own["infos"])
+        return True
+
+    MaskablePPO("MultiInputPolicy", envs, n_steps=128, seed=0).learn(128, note)
+    assert len(overridden) == 512
+    assert not any(overridden)

@@ -1,7 +1,9 @@
 """`compare`, `bound`, `train`, `generate` and `reproduce`, as a user types them."""
 
+import json
 import subprocess
 import sys
+import types
 from pathlib import Path
 
 import numba
@@ -12,7 +14,10 @@ import faults
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
 from stochmatch_baselines.paper.claims import computed
+from stochmatch_benchmark.comparison import Comparison
 from stochmatch_cli.terminal import CompilingNotice
+from stochmatch_env.evaluation import pace
+from stochmatch_env.toolkit import as_policy
 from support import ROOT
 
 OFFERS = ROOT / "examples" / "offers.csv"
@@ -119,7 +124,7 @@ def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
 
 
 def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
-    monkeypatch.setattr("stochmatch_benchmark.comparison.Comparison.play", lambda *_: sys.exit(7))
+    monkeypatch.setattr("stochmatch_benchmark.comparison.ceiling_of", lambda *_: sys.exit(7))
     stopped = stochmatch("compare large-random --unknown --policies unknown-graph --episodes 5000")
     assert stopped.code == 7
     assert "This will be long: unknown-graph may take about" in stopped.err
@@ -349,3 +354,39 @@ def test_compiling_is_announced_once_and_only_on_a_terminal(terminal, capsys, mo
     with event.install_listener("numba:compile", CompilingNotice()):
         assert [numba.njit(lambda x: x + 1)(k) for k in (1, 2)] == [2, 3]
     assert capsys.readouterr().err.count("Compiling kernels") == terminal
+
+
+_TIRING = """
+calls = 0
+
+def policy(observation):
+    global calls
+    calls += 1
+    if calls == 20_000:
+        raise KeyboardInterrupt
+    return observation["action_mask"].argmax()
+"""
+
+
+def test_an_interrupted_attack_prints_and_saves_its_worst_graph_so_far(stochmatch):
+    Path("tiring.py").write_text(_TIRING)
+    outcome = stochmatch("attack tiring:policy --jobs 1 --json --out trap.csv")
+    document = json.loads(outcome.out)
+    assert (outcome.code, document["complete"]) == (130, False)
+    assert document["ratio"] < 0.7
+    assert sm.load_graph("trap.csv").weights.toarray().tolist() == document["weights"]
+
+
+def test_each_policys_time_is_estimated_from_its_own_pace(stochmatch, monkeypatch):
+    """On a clock that moves only when the slow policy acts."""
+    now = [0.0]
+
+    def slow(observation):
+        now[0] += 0.5
+        return len(observation["weight"])
+
+    monkeypatch.setattr(pace, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
+    comparison = Comparison(["greedy", "random"], sm.TASKS["uniform-iid"], graphs=2, episodes=100)
+    comparison.policies["random"] = as_policy(slow)
+    assert comparison.seconds("greedy") == 0
+    assert comparison.seconds("random") == pytest.approx(100 * 60 * 0.5)

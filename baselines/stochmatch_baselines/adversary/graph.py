@@ -1,8 +1,11 @@
 """An adversary that searches for a small graph on which a policy does worst."""
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
@@ -29,7 +32,9 @@ from stochmatch_env.toolkit import (
     is_slow,
     model_named,
     run_jobs,
+    shown_progress,
     unknown_name,
+    write_text,
 )
 
 MAX_PAIRS = 10_000
@@ -55,6 +60,14 @@ class WorstGraph:
     result: Result
     exact: float | None
     optimum: float | None
+
+
+class SearchInterrupted(KeyboardInterrupt):
+    """Ctrl-C stopped `worst_graph`. `found` is the worst graph so far, on fewer episodes."""
+
+    def __init__(self, found: WorstGraph) -> None:
+        super().__init__("the worst graph so far is this exception's `found`")
+        self.found = found
 
 
 def worst_graph(
@@ -85,6 +98,9 @@ def worst_graph(
             600 for a slow one.
         episodes: fresh episodes for the report. By default 20,000, or 2,000 for those two kinds.
         progress: called with the share of the search that is done.
+
+    Raises:
+        SearchInterrupted: in place of a `KeyboardInterrupt`, once any graph has been scored.
     """
     policy = as_policy(policy)
     spaces = _spaces(arrivals, known, shape)
@@ -97,27 +113,62 @@ def worst_graph(
     trials = [spaces[0].problem(rng.random(spaces[0].dimension)) for _ in range(8)]
     scores = Scores(policy, trials, stream, each, each)
 
+    again = Scores(policy, trials, luck.stream(seed, SEARCH_STREAM + 1), 10 * each, episodes)
+
+    def measured(problem: Problem, episodes: int) -> WorstGraph:
+        result = evaluate(policy, problem, episodes, seed, control_variates=True)
+        is_quick = optimum_is_quick(Problem(problem.graph, problem.arrivals))
+        optimum = online_optimum(problem) if is_quick or against == "online" else None
+        return WorstGraph(problem, result, again.exact(problem), optimum)
+
     shares = np.sqrt([space.dimension for space in spaces])
     shares /= shares.sum()
-    jobs = [
-        partial(_evolve, partial(_ratio, scores, against), space, round(share * tries), child)
-        for space, share, child in zip(spaces, shares, rng.spawn(len(spaces)), strict=True)
-    ]
-    found: dict[int, list[Problem]] = {}
-    for index, finalists in run_jobs(jobs, n_jobs):
-        found[index] = finalists
-        if progress:
-            progress(float(shares[list(found)].sum()))
+    ratio = partial(_ratio, scores, against)
+    with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        notes = [Path(folder, f"{index}.json") for index in range(len(spaces))]
+        jobs = [
+            partial(_evolve, ratio, space, round(share * tries), child, note)
+            for space, share, child, note in zip(
+                spaces, shares, rng.spawn(len(spaces)), notes, strict=True
+            )
+        ]
+        try:
+            finalists = _finalists(jobs, shares, n_jobs, progress)
+            # The search has fitted the luck of its episodes, so its best few are scored on others.
+            return measured(min(finalists, key=partial(_ratio, again, against)), episodes)
+        except KeyboardInterrupt:
+            if (problem := _lowest_noted(spaces, notes)) is None:
+                raise
+            raise SearchInterrupted(measured(problem, max(episodes // 10, 1))) from None
 
-    # The search has fitted the luck of its episodes, so its best few are scored again on others.
-    again = Scores(policy, trials, luck.stream(seed, SEARCH_STREAM + 1), 10 * each, episodes)
-    problem = min(
-        (each for i in sorted(found) for each in found[i]), key=partial(_ratio, again, against)
-    )
-    result = evaluate(policy, problem, episodes, seed, control_variates=True)
-    is_quick = optimum_is_quick(Problem(problem.graph, problem.arrivals))
-    optimum = online_optimum(problem) if is_quick or against == "online" else None
-    return WorstGraph(problem, result, again.exact(problem), optimum)
+
+def _finalists(
+    jobs: Sequence[Callable[[], list[Problem]]],
+    shares: np.ndarray,
+    n_jobs: int,
+    progress: Callable[[float], None] | None,
+) -> list[Problem]:
+    """What the jobs found, in their own order. `shares` are of the work."""
+    found: dict[int, list[Problem]] = {}
+    with shown_progress("searching", 1) as advance:
+        for index, problems in run_jobs(jobs, n_jobs):
+            found[index] = problems
+            advance(shares[index])
+            if progress:
+                progress(float(shares[list(found)].sum()))
+    return [problem for index in sorted(found) for problem in found[index]]
+
+
+def _lowest_noted(spaces: list[Space], notes: list[Path]) -> Problem | None:
+    noted = [
+        (json.loads(note.read_text()), space)
+        for note, space in zip(notes, spaces, strict=True)
+        if note.exists()
+    ]
+    if not noted:
+        return None
+    lowest, space = min(noted, key=lambda pair: pair[0]["ratio"])
+    return space.problem(np.array(lowest["point"]))
 
 
 def searchable_model(arrivals: ArrivalModel | str, **options: Any) -> ArrivalModel:
@@ -153,15 +204,31 @@ def _effort(policy: PolicyLike, known: bool) -> tuple[int, int, int]:
 
 
 def _evolve(
-    ratio: Callable[[Problem], float], space: Space, tries: int, rng: np.random.Generator
+    ratio: Callable[[Problem], float],
+    space: Space,
+    tries: int,
+    rng: np.random.Generator,
+    note: Path,
 ) -> list[Problem]:
-    """The three lowest of the last generation."""
+    """The three lowest of the last generation.
+
+    The lowest so far is kept in the file `note`, since an interrupted worker returns nothing.
+    """
     from scipy.optimize import differential_evolution
+
+    lowest_ratio = np.inf
+
+    def score(point: np.ndarray) -> float:
+        nonlocal lowest_ratio
+        if (value := ratio(space.problem(point))) < lowest_ratio:
+            lowest_ratio = value
+            write_text(note, json.dumps({"ratio": value, "point": point.tolist()}))
+        return value
 
     size = int(np.clip(tries // 4, 5, _POPULATION))
     try:
         found = differential_evolution(
-            lambda point: ratio(space.problem(point)),
+            score,
             [(0, 1)] * space.dimension,
             init=rng.random((size, space.dimension)),
             maxiter=max(tries // size - 1, 0),

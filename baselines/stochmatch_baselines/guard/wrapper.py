@@ -7,21 +7,26 @@ import numpy as np
 
 from stochmatch_baselines.guard.floors import as_floor
 from stochmatch_baselines.guard.policy import guard_for
+from stochmatch_baselines.guard.vector import VectorGuardedActions
 from stochmatch_env import MatchingEnv, NoEpisodeError, Observation, Observations
-from stochmatch_env.toolkit import as_actions, probing_width
+from stochmatch_env.toolkit import HasVectorForm, as_actions, probing_width
 
 
 class GuardedActions(
-    gym.Wrapper[Observation, int, Observation, int], gym.utils.RecordConstructorArgs
+    HasVectorForm, gym.Wrapper[Observation, int, Observation, int], gym.utils.RecordConstructorArgs
 ):
     """Narrows `action_mask` to what the guard allows, so that any agent keeps `Guarded`'s floor.
 
     A probe or a pass outside the mask is replaced by the guard's own, and sets
-    `info["overridden"]`. Put this inside any wrapper that changes actions or observations.
+    `info["overridden"]`. Put this inside any wrapper that changes actions or observations. It
+    wraps the vector environment too.
 
     Args:
         floor: as for `Guarded`.
     """
+
+    vector_form = VectorGuardedActions
+    _floor: float | None = None
 
     def __init__(self, env: gym.Env[Observation, int], floor: float | None = None) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, floor=floor)

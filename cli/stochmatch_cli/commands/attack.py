@@ -1,12 +1,13 @@
 """`stochmatch attack`: search for the graph on which a policy does worst."""
 
+from functools import partial
 from itertools import groupby
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from stochmatch_baselines import WorstGraph, worst_graph
+from stochmatch_baselines import SearchInterrupted, WorstGraph, worst_graph
 from stochmatch_baselines.adversary.graph import searchable_model
 from stochmatch_benchmark.engine import Figure
 from stochmatch_benchmark.policies import load_policy, naming, usual_setting
@@ -47,21 +48,18 @@ def attack(
     model = searchable_model(arrivals or usual, n_arrivals=n_arrivals)
     if out is not None:
         check_new_graph_file(out, overwrite)
-    with progress_bar(f"attacking {policy}", 1) as bar, naming(policy):
-        found = worst_graph(
-            played,
-            model,
-            shape,
-            seed,
-            known=known,
-            against=against,
-            tries=tries,
-            n_jobs=jobs,
-            progress=bar.move_to,
-        )
+    is_complete = True
+    search = partial(worst_graph, known=known, against=against, tries=tries, n_jobs=jobs)
+    try:
+        with progress_bar(f"attacking {policy}", 1) as bar, naming(policy):
+            found = search(played, model, shape, seed, progress=bar.move_to)
+    except SearchInterrupted as interruption:
+        note("Stopped. This is the worst graph so far.")
+        found = interruption.found
+        is_complete = False
     guarantee = guarantee_of(played, found.problem)
     document = _document(found) | {"guarantee": guarantee and guarantee.ratio, "seed": seed}
-    document["against"] = against
+    document |= {"against": against, "complete": is_complete}
     if json:
         say(json_text({"format": 1, "policy": policy, **document}))
     else:
@@ -70,6 +68,8 @@ def attack(
         found.problem.graph.save(out)
         setting_flags = f"--arrivals {model.name}" + ("" if known else " --unknown")
         note(f"Wrote {out}. To play it: stochmatch compare {out} {setting_flags}")
+    if not is_complete:
+        raise Exit(130)
 
 
 def _document(found: WorstGraph) -> dict[str, Any]:

@@ -68,14 +68,15 @@ def compare(
     )
     if comparison.has_fixed_order and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
-    _announce(comparison)
+    if slow := comparison.left_out:
+        note(f"Left out as slow: {', '.join(slow)}. To add one: --policies default,{slow[0]}")
 
     def show(doing: str, share: float) -> None:
         bar.describe(doing)
         bar.move_to(share)
 
     with suppress(KeyboardInterrupt), progress_bar("starting", 1) as bar:
-        comparison.play(jobs, scheduler, show)
+        comparison.play(jobs, scheduler, show, _warn_if_long)
     if comparison.played and json:
         say(json_text(comparison.document()))
     elif comparison.played:
@@ -85,15 +86,12 @@ def compare(
         raise Exit(130)
 
 
-def _announce(comparison: Comparison) -> None:
-    if slow := comparison.left_out:
-        note(f"Left out as slow: {', '.join(slow)}. To add one: --policies default,{slow[0]}")
-    for name in comparison.policies:
-        if (seconds := comparison.seconds(name)) > LONG_SECONDS:
-            note(
-                f"This will be long: {name} may take about {duration(seconds)} of one core. "
-                "--episodes, --graphs, --sample and --jobs shorten it."
-            )
+def _warn_if_long(name: str, seconds: float) -> None:
+    if seconds > LONG_SECONDS:
+        note(
+            f"This will be long: {name} may take about {duration(seconds)} of one core. "
+            "--episodes, --graphs, --sample and --jobs shorten it."
+        )
 
 
 def _print(document: dict[str, Any], name_of_bound: str) -> None:

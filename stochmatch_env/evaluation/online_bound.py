@@ -5,8 +5,11 @@ from itertools import permutations
 
 import numpy as np
 
-from stochmatch_env import Estimate, Problem, Result, lp_new
-from stochmatch_env.toolkit import as_count, as_problem, decompose, decompose_order
+from stochmatch_env.checks import as_count
+from stochmatch_env.evaluation.results import Estimate, Result
+from stochmatch_env.lp.new import lp_new
+from stochmatch_env.model.problem import Problem, as_problem
+from stochmatch_env.values.decomposition import decompose, decompose_order
 
 _ALL_ORDERS_UP_TO = 5  # rows
 _WORK = 20_000_000  # edges × iterations, over all the orders

@@ -1,0 +1,77 @@
+"""What our wrappers share, so that each name takes a single or a vector environment."""
+
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import VectorEnv, VectorWrapper
+
+from stochmatch_env.envs.vector import MatchingVectorEnv
+from stochmatch_env.errors import InputError
+from stochmatch_env.model.observation import plain_width
+
+
+class HasVectorForm:
+    """Mixed into a wrapper. Given a vector environment, the class makes its `vector_form`."""
+
+    vector_form: ClassVar[type[VectorWrapper]]
+
+    def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
+        if isinstance(env, VectorEnv):
+            return cls.vector_form(env, *arguments, **options)
+        return super().__new__(cls)
+
+
+class MaskedVectorWrapper(VectorWrapper):
+    """Passes on `action_masks`, `call` and `get_attr`, which Gymnasium's vector wrappers hide."""
+
+    def action_masks(self) -> np.ndarray:
+        """The legal actions, with a line for each environment."""
+        return action_masks_of(self.env)
+
+    def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
+        """Each environment's attribute of that name, or what its method returns."""
+        if name == "action_masks":
+            return tuple(self.action_masks())
+        return _first_with(self.env, "call").call(name, *arguments, **options)
+
+    def get_attr(self, name: str) -> tuple[Any, ...]:
+        """Each environment's attribute of that name."""
+        return self.call(name)
+
+
+def action_masks_of(env: VectorEnv) -> np.ndarray:
+    """Those of the outermost layer that has any, which may be a `SyncVectorEnv`."""
+    layer = _first_with(env, "call")
+    if hasattr(layer, "action_masks"):
+        return layer.action_masks()
+    return np.stack(layer.call("action_masks"))
+
+
+def _first_with(env: Any, name: str) -> Any:
+    while not hasattr(env, name):
+        env = env.env
+    return env
+
+
+def probing_width(env: gym.Env[Any, Any] | VectorEnv, wrapper: object) -> int:
+    """The number of offline vertices, if the observations and actions are still the plain ones."""
+    if isinstance(env, VectorEnv):
+        observations, actions = env.single_observation_space, env.single_action_space
+    else:
+        observations, actions = env.observation_space, env.action_space
+    width = plain_width(observations, wrapper)
+    if not isinstance(actions, gym.spaces.Discrete):
+        raise InputError(f"{type(wrapper).__name__} needs an environment with one step per probe")
+    return width
+
+
+def our_vector_env(env: VectorEnv, wrapper: object) -> MatchingVectorEnv:
+    """The environment under all wrappers, if it is ours."""
+    if not isinstance(base := env.unwrapped, MatchingVectorEnv):
+        raise InputError(
+            f"{type(wrapper).__name__} needs the vector environment that gym.make_vec makes by "
+            f"default, not a {type(base).__name__}. For that, wrap each environment: "
+            "make_vec(..., wrappers=[...])"
+        )
+    return base
