@@ -10,37 +10,39 @@ from pathlib import Path
 
 from timing import Row, seconds, side_by_side
 
-FOUR_POLICIES = "greedy,known-graph-threshold,forecast-prices,value-prices"
+FIRST_COMMAND = "compare", "uniform", "--arrivals", "iid"
 
 
 def rows(gmission: Path | None) -> Iterator[Row]:
     imports = partial(python, "-c", "import gymnasium, numba")
-    ours, peer = side_by_side(partial(stochmatch, "bound", "uniform"), imports)
-    measured = f"{ours:.2f} s, {ours / peer:.1f}× importing gymnasium and numba"
-    yield "stochmatch bound uniform", measured
-
+    bound = partial(stochmatch, "bound", "uniform")
+    base, peer, first = side_by_side(bound, imports, partial(stochmatch, *FIRST_COMMAND))
+    yield (
+        "stochmatch bound uniform",
+        f"{base:.2f} s, {base / peer:.1f}× importing gymnasium and numba",
+    )
+    yield "stochmatch compare uniform --arrivals iid, against that", _ratio(first, base)
     with tempfile.TemporaryDirectory() as cache:
-        arguments = "compare", "order-gap", "--policies", FOUR_POLICIES
-        compare = partial(stochmatch, *arguments, NUMBA_CACHE_DIR=cache)
-        first, (later,) = seconds(compare), side_by_side(compare, rounds=3)
-    what = "stochmatch compare order-gap, four policies: with nothing compiled, against later"
-    yield what, f"{first / later:.0f}× ({first:.0f} s and {later:.1f} s)"
+        cold = seconds(partial(stochmatch, *FIRST_COMMAND, NUMBA_CACHE_DIR=cache))
+    yield "the same with nothing compiled", _ratio(cold, base)
 
-    stochmatch("compare", "tiny-random", "--episodes", "2")
+    if gmission:
+        source = str(gmission), "--patience", "3"
+        commands = (partial(stochmatch, name, *source) for name in ("compare", "bound"))
+        what = "stochmatch compare on gMission at patience 3, against bound on the same"
+        yield what, _ratio(*side_by_side(*commands, rounds=2))
+
+    yield (
+        "stochmatch reproduce",
+        f"{side_by_side(partial(stochmatch, 'reproduce'), rounds=2)[0]:.0f} s",
+    )
     with tempfile.TemporaryDirectory() as folder:
-        commands = {
-            "reproduce": ["reproduce"],
-            "benchmark --quick": ["benchmark", "--quick", "--out", folder],
-        }
-        if gmission:
-            commands["compare gMission --patience 3"] = [
-                "compare",
-                str(gmission),
-                "--patience",
-                "3",
-            ]
-        for name, arguments in commands.items():
-            yield f"stochmatch {name}", f"{seconds(partial(stochmatch, *arguments)):.0f} s"
+        quick = partial(stochmatch, "benchmark", "--quick", "--out", folder, "--overwrite")
+        yield "stochmatch benchmark --quick", f"{side_by_side(quick, rounds=2)[0]:.0f} s"
+
+
+def _ratio(ours: float, peer: float) -> str:
+    return f"{ours / peer:.1f}× ({ours:.1f} s)"
 
 
 def stochmatch(*arguments: str, **environment: str) -> None:

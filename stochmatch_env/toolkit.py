@@ -5,7 +5,7 @@ that extends the package, and may change between releases.
 
 | to | use |
 |---|---|
-| write a kernel | `kernel`, `inlined`, `record`, `units_left`, and the arrays `Edges` and `Lists` |
+| write a kernel | `kernel`, `inlined`, `concurrent`, `record`, `units_left`, `Edges`, `Lists` |
 | find a best list | `Oracle` with `add_candidate` and `choose`, `best_list`, `best_probe` |
 | price a vertex | `Requests` with `bid_price`, or a `PriceTable`; the `decompose...` functions |
 | notice arrivals | `ArrivalTracker` in a policy; `Episodes.last_step` where you run the episodes |
@@ -14,7 +14,7 @@ that extends the package, and may change between releases.
 | play episodes | `play`, `run` (`at_once`), `run_jobs`, `realised`, `seconds_per_episode` |
 | use the rules | `Episodes`, `Pool`, `State`, `Table` |
 | wrap a policy | `PolicyLike`, `Counting`, `has_batched_form`, `start_batch`, `is_slow` |
-| score a policy | `play_measured` with `adjusted`; `exact_value` unless it `tosses_coins` |
+| score a policy | `play_measured`, `adjusted`, `reference_for`; `exact_value`, `tosses_coins` |
 | pool problems | `scales_of`, for a `Result` |
 | claim a ratio | `proved`, on a `guarantee` method; `common_guarantee` |
 | wrap an env | `FloatForm`, `observation_space`, the `..._width`s, `HasVectorForm` |
@@ -28,7 +28,7 @@ that extends the package, and may change between releases.
 
 from stochmatch_env.atomic import leftovers_in, replacing, write_text
 from stochmatch_env.checks import as_count, check_format, unknown_name
-from stochmatch_env.compiling import inlined, kernel, record
+from stochmatch_env.compiling import concurrent, inlined, kernel, record
 from stochmatch_env.envs.floats import FloatForm
 from stochmatch_env.envs.functions import ModelPolicy
 from stochmatch_env.envs.vector import WAIT
@@ -40,6 +40,7 @@ from stochmatch_env.envs.wrapping import (
     probing_width,
 )
 from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.controls import reference_for
 from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
 from stochmatch_env.evaluation.online_bound import online_bound
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins

@@ -46,6 +46,11 @@ def inlined(function: F) -> F:
     return _decorated(function, inline=True)
 
 
+def concurrent(function: F) -> F:
+    """A long `kernel` that lets other threads run. None of them may use the arrays it writes."""
+    return _decorated(function, inline=False, releases_gil=True)
+
+
 def entry(function: F) -> F:
     """A `kernel` that Python calls very often, and always with arguments of the same types.
 
@@ -95,10 +100,10 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 prefetch: Any = (lambda array, index: None) if _INTERPRETED else intrinsic(_prefetch)
 
 
-def _decorated(function: Callable[..., Any], inline: bool) -> Any:
+def _decorated(function: Callable[..., Any], inline: bool, releases_gil: bool = False) -> Any:
     if _INTERPRETED:
         return np.errstate(all="ignore")(function)  # as when compiled, where keys wrap around
-    return _Kernel(function, inline)
+    return _Kernel(function, inline, releases_gil)
 
 
 class _Kernel:
@@ -111,11 +116,12 @@ class _Kernel:
         dispatcher: the outer form, once it has been called.
     """
 
-    def __init__(self, function: Any, inline: bool) -> None:
+    def __init__(self, function: Any, inline: bool, releases_gil: bool) -> None:
         functools.update_wrapper(self, function)
         self.dispatcher: Any = None
         self._function = function
         self._inline = inline
+        self._releases_gil = releases_gil
         self._digest = source_digest(function.__module__)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
@@ -183,7 +189,7 @@ class _Kernel:
 
     def new_dispatcher(self, form: str, tuned: bool) -> Any:
         """A numba dispatcher for the "outer" or the "inner" form, with a cache if it can have."""
-        options: dict[str, Any] = {"error_model": "numpy"}
+        options: dict[str, Any] = {"error_model": "numpy", "nogil": self._releases_gil}
         if tuned:
             options |= _TUNED_OPTIONS | {"no_cpython_wrapper": form == "inner"}
             if self._inline:  # left unset, it is inherited from the caller

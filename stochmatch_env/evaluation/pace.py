@@ -15,7 +15,7 @@ from stochmatch_env.rules.episodes import Episodes
 from stochmatch_env.rules.pool import Pool
 
 _FEWEST_STEPS = 5
-_MOST_STEPS = 50
+_MOST_STEPS = 30
 _ENOUGH_SECONDS = 0.02
 
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.compiling import concurrent, inlined
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
 from stochmatch_env.model.edges import Edges
@@ -203,7 +203,7 @@ def _affordable(wanted: np.ndarray, effort: np.ndarray, work: int) -> np.ndarray
     return wanted & (running_total <= _STOCK_STEPS_PER_SHARE * work / (3 * _FEWEST_ITERATIONS))
 
 
-@kernel
+@concurrent
 def _minimise(
     program: _Program,
     now: _Iterate,

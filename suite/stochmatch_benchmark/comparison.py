@@ -1,6 +1,7 @@
 """What `stochmatch compare` plays: policies by name, each for as long as it can afford."""
 
 import math
+import pickle
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -10,10 +11,12 @@ import numpy as np
 from stochmatch_baselines import baselines_for, hindsight_optimum
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark import costs, engine
+from stochmatch_benchmark.background import in_background
 from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
-from stochmatch_benchmark.policies import LEARNED, OPTIMAL, load_policy, naming
+from stochmatch_benchmark.policies import LEARNED, OPTIMAL, is_packaged, load_policy, naming
+from stochmatch_benchmark.precision import enough_episodes
 from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Task, lp_new
 from stochmatch_env.toolkit import (
     check_memory,
@@ -34,7 +37,7 @@ class Comparison:
         names: of policies, where "default" stands for those made for the setting.
         graphs: how many of the task's test graphs to play on. By default 20, or all the days of
             a backtest.
-        episodes: for each policy, over all the graphs. By default, by size.
+        episodes: for each policy, over all the graphs. By default, enough for a precise table.
         tries: the orders that an adversary tries against each policy, or 0 for no adversary.
         against: what ratios are to: "lp-new", "online" for the ceiling, or "hindsight".
 
@@ -85,6 +88,7 @@ class Comparison:
         )
         check_memory(count * costs.problem_bytes(first), *graphs_are)
         self.problems = task.problems("test", count)
+        self._is_sized = episodes is not None
         self._episodes = {
             name: (
                 math.ceil(episodes / count)
@@ -117,7 +121,7 @@ class Comparison:
 
     def play(
         self,
-        n_jobs: int = 1,
+        n_jobs: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[str, float], None] = lambda name, share: None,
         announce: Callable[[str, float], None] = lambda name, seconds: None,
@@ -125,30 +129,56 @@ class Comparison:
         """Play every policy.
 
         Args:
+            n_jobs: worker processes. By default there is one for each core if the work is long.
             progress: is told who is playing, and the share of all the work that is done.
             announce: is told each policy's `seconds`, before any plays.
         """
+        self._prepare(progress)
+        for name in self.policies:
+            announce(name, self.seconds(name))
+        self._hindsight = None
+        if self._against == "hindsight":
+            progress("the matchings in hindsight", 0)
+            episodes = max(self._episodes.values())
+            self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
+        if n_jobs is None:
+            is_long = sum(map(self.seconds, self.policies)) > costs.WORTH_WORKERS_SECONDS
+            # A user's policy may hold something that cannot be sent to a worker.
+            n_jobs = -1 if is_long and all(map(is_packaged, self.policies)) else 1
+        self._play_each(n_jobs, scheduler, progress)
+
+    def _prepare(self, progress: Callable[[str, float], None]) -> None:
+        """Do the work that the policies share, and settle how many episodes they play."""
         for problem in self.problems:
             lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
         for name, policy in self.policies.items():  # a refusal should come before any work
             with naming(name):
                 policy.reset(self.problems[0].briefing, np.random.default_rng(0))
-        for name in self.policies:
-            announce(name, self.seconds(name))
-        progress("the ceiling", 0)
-        # An adversary always tries the problems' own order, so its ceiling holds for them too.
+        progress("preparing", 0)
+        if self._first.known:
+            self._start_ceiling()
+        if not self._is_sized:
+            most = max(self._episodes.values())
+            enough = enough_episodes(self.problems, most, self._seed, self._control_variates)
+            self._episodes = {name: min(count, enough) for name, count in self._episodes.items()}
+        if not self._first.known:  # its ceiling may be played, on just those episodes
+            self._start_ceiling()
+
+    def _start_ceiling(self) -> None:
+        """It is found beside the policies, on another core, and on its own copy of the problems.
+
+        An adversary always tries the problems' own order, so this ceiling holds for them too.
+        """
+        problems = pickle.loads(pickle.dumps(self.problems))
         episodes = max(self._episodes.values())
-        self._ceiling = ceiling_of(
-            self._task, self.problems, episodes, self._seed, self._control_variates
-        )
-        self._yardstick: Yardstick = self._ceiling if self._against == "online" else LPNew()
-        self._hindsight = None
-        if self._against == "hindsight":
-            progress("the matchings in hindsight", 0)
-            self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
-            self._yardstick = Hindsight(self._hindsight)
+        arguments = self._task, problems, episodes, self._seed, self._control_variates
+        self._ceiling = in_background(partial(ceiling_of, *arguments))
+
+    def _play_each(
+        self, n_jobs: int, scheduler: str | None, progress: Callable[[str, float], None]
+    ) -> None:
         done = 0.0
-        total = sum(map(self.seconds, self.policies))
+        total = sum(map(self.seconds, self.policies)) or 1.0
 
         def advance(episodes: int) -> None:
             nonlocal done
@@ -173,12 +203,18 @@ class Comparison:
                     played, policy, self._task, self.problems, self._seed, stock=False
                 )
 
+    @property
+    def _yardstick(self) -> Yardstick:
+        if self._hindsight is not None:
+            return Hindsight(self._hindsight)
+        return self._ceiling.result() if self._against == "online" else LPNew()
+
     def document(self) -> dict[str, Any]:
         """The figures so far, the best policy first, as JSON takes them."""
         solutions = list(map(lp_new, self.problems))
         rows = engine.rank(self.played)
         best = rows[0]
-        ceiling = self._ceiling
+        ceiling = self._ceiling.result()
         exact = ceiling.values if ceiling.name == OPTIMUM and not self._tries else None
         return {
             "format": 1,

@@ -79,6 +79,11 @@ def is_ours(name: str) -> bool:
     return unguarded(name) in (*BASELINES, *SHIPPED)
 
 
+def is_packaged(name: str) -> bool:
+    """Whether the policy runs on our code alone, as a baseline or a trained agent does."""
+    return kind_of(unguarded(name)) != "yours"
+
+
 def kind_of(name: str, given: Policy | None = None) -> str:
     """The group in which a report shows the policy of this name, or the object that was given."""
     if given is not None:

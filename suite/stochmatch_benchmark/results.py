@@ -63,6 +63,11 @@ class Results:
         parts = [table_text(*table, tables.OPTIONAL, width) for table in self._tables()]
         return "\n\n".join([*parts, textwrap.fill(tables.method_of(self.document), width)])
 
+    def summary(self, width: int = 80) -> str:
+        """One table with a line for each task: its ceiling, and its best policy of each kind."""
+        header = tables.SUMMARY_HEADER
+        return table_text(header, tables.summary_lines(self.document), header[-1:], width)
+
     def plot(self) -> "Figure":
         """Draw each policy's interval against the ceiling, with a panel for each task.
 

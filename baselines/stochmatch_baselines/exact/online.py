@@ -11,6 +11,7 @@ To index V, the entries of k are the digits of one number, which without stock i
 
 import math
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +33,17 @@ from stochmatch_env.toolkit import (
     as_problem,
     check_limit,
     choose,
+    concurrent,
     kernel,
+    record,
 )
 
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes
 _QUICK_ORACLE_CALLS = 8_000_000  # about a second
+_MOST_TRANSITIONS = 100_000  # that are listed at once
+_TRANSITION = record([("state", "i8"), ("row", "i8"), ("chance", "f8"), ("next_state", "i8")])
+_NOBODY = -1
 _INSTEAD = "Use lp_new for an upper bound, and DualPrices for a strong policy."
 
 
@@ -162,13 +168,29 @@ def _values(problem: Problem) -> np.ndarray:
     values = np.zeros(shape)
     oracle = Oracle.for_edges(edges)
     digits = _Digits.of(problem)
-    for state in range(1, len(values)):
-        for row, chance, next_state in problem.process.transitions(state):
-            if row is None:
-                values[state] += chance * values[next_state]
-            else:
-                _add_arrival(edges, row, chance, values[next_state], values[state], digits, oracle)
+    per_call = max(1, min(_QUICK_ORACLE_CALLS // shape[1], _MOST_TRANSITIONS))
+    transitions = (
+        (state, _NOBODY if row is None else row, chance, next_state)
+        for state in range(1, len(values))
+        for row, chance, next_state in problem.process.transitions(state)
+    )
+    while some := list(islice(transitions, per_call)):  # Ctrl-C is noticed between calls
+        _add_transitions(edges, np.array(some, _TRANSITION), values, digits, oracle)
     return values
+
+
+@concurrent
+def _add_transitions(
+    edges: Edges, transitions: np.ndarray, values: np.ndarray, digits: _Digits, oracle: Oracle
+) -> None:
+    for each in transitions:
+        before = values[each.state]
+        after = values[each.next_state]
+        if each.row == _NOBODY:
+            for stock in range(len(after)):
+                before[stock] += each.chance * after[stock]
+        else:
+            _add_arrival(edges, each.row, each.chance, after, before, digits, oracle)
 
 
 @kernel

@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from stochmatch_baselines.prices.kept_prices import KeptPrices, pays_to_keep_prices
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, best_probes
 from stochmatch_env.toolkit import (
@@ -27,6 +28,8 @@ class BidPricePolicy(BatchPolicy):
     A subclass says which requests the vertices expect. Where each row comes once, those still to
     come are treated as if they were drawn i.i.d.
     """
+
+    _keeps_prices = False  # whether, on a large graph, a price may be a little out of date
 
     @abstractmethod
     def offers(self, problem: Problem) -> Requests:
@@ -54,6 +57,8 @@ class BidPricePolicy(BatchPolicy):
     def _pricer_for(self, problem: Problem, batch: int) -> "_Pricer":
         if is_tabled(problem):
             return _FromTable(self.table(problem))
+        if self._keeps_prices and pays_to_keep_prices(problem):
+            return KeptPrices(self.offers(problem), problem, batch)
         return _OnArrival(self.offers(problem), problem, batch)
 
 

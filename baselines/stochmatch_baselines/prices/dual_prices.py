@@ -20,9 +20,12 @@ class DualPrices(BidPricePolicy):
 
     The shares suit the stock that is expected to be left, and undervalue a unit when there are far
     fewer. So with stock, no price is below that of `ValuePrices`.
+
+    On a large, dense graph it works a price out again only if that is stale or on the best list.
     """
 
     _has_floor = True
+    _keeps_prices = True
 
     def offers(self, problem: Problem) -> Requests:
         return share_requests(problem)

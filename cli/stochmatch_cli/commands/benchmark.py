@@ -12,6 +12,10 @@ from stochmatch_cli.source import Source, takes_optional_source
 from stochmatch_cli.terminal import note, progress_bar, say, width
 from stochmatch_env import TASKS, InputError, Task
 
+Tables = Annotated[
+    bool, Option("--tables", help="Print every table, as is done anyway for your own choices.")
+]
+
 
 @takes_optional_source
 def benchmark(
@@ -39,6 +43,7 @@ def benchmark(
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
+    tables: Tables = False,
 ) -> None:
     """Run every policy on every task, or on SOURCE, and write a report. Run it again to resume."""
     folder = out or Path("results", "quick" if quick else "full")
@@ -74,7 +79,7 @@ def benchmark(
     except KeyboardInterrupt:
         note("Stopped. The same command goes on from the finished cells.")
         raise Exit(130) from None
-    report(folder)
+    _show(folder, tables or bool(chosen or policies))
 
 
 def _named(source: Source) -> Task:
@@ -86,8 +91,16 @@ def _named(source: Source) -> Task:
 
 def report(folder: Annotated[Path, Argument(help="The --out folder of a benchmark.")]) -> None:
     """Print a benchmark's tables, and write its report again. Exits 1 if a policy failed."""
+    _show(folder, in_full=True)
+
+
+def _show(folder: Path, in_full: bool) -> None:
     results = stochmatch_benchmark.load(folder)
-    say(results.as_text(width()))
+    if in_full:
+        say(results.as_text(width()))
+    else:
+        say(results.summary(width()))
+        say("\nEvery policy and its interval is in the report, and is printed with --tables.")
     say(f"The report is {results.write_report(folder)}")
     for policy, error in results.failures:
         note(f"{policy} failed: {error}")

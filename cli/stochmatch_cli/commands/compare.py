@@ -6,9 +6,10 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
+from stochmatch_benchmark.background import help_with_compiling
 from stochmatch_benchmark.comparison import Comparison
 from stochmatch_benchmark.costs import LONG_SECONDS
-from stochmatch_benchmark.policies import OPTIMAL
+from stochmatch_benchmark.policies import OPTIMAL, is_ours
 from stochmatch_benchmark.report.tables import (
     PROMISE_HEADER,
     capped_text,
@@ -18,7 +19,7 @@ from stochmatch_benchmark.report.tables import (
     promise_lines,
 )
 from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
-from stochmatch_cli.flags import ControlVariates, Jobs, Json, Scheduler, Seed, split_names
+from stochmatch_cli.flags import ControlVariates, Json, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
 
@@ -34,7 +35,8 @@ def compare(
         ),
     ] = None,
     episodes: Annotated[
-        int | None, Option(min=1, help="Per policy, shared out over the graphs. Default: by size.")
+        int | None,
+        Option(min=1, help="Per policy, shared out over the graphs. Default: by precision."),
     ] = None,
     graphs: Annotated[
         int | None,
@@ -49,7 +51,9 @@ def compare(
     ] = "lp-new",
     control_variates: ControlVariates = True,
     seed: Seed = 0,
-    jobs: Jobs = 1,
+    jobs: Annotated[
+        int | None, Option(help="Worker processes; -1 is one per core. Default: where they pay.")
+    ] = None,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
@@ -75,7 +79,9 @@ def compare(
         bar.describe(doing)
         bar.move_to(share)
 
-    with suppress(KeyboardInterrupt), progress_bar("starting", 1) as bar:
+    ours = list(filter(is_ours, comparison.policies))
+    helper = help_with_compiling(comparison.problems[0].setting, ours)
+    with suppress(KeyboardInterrupt), helper, progress_bar("starting", 1) as bar:
         comparison.play(jobs, scheduler, show, _warn_if_long)
     if comparison.played and json:
         say(json_text(comparison.document()))

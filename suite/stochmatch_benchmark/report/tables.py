@@ -24,6 +24,15 @@ HEADER = (
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
 WORST_MEASURES = {"ratio": "lowest ratio to LP-new", "online_ratio": "lowest ratio to the optimum"}
+SUMMARY_HEADER = (
+    "ratio to LP-new",
+    "paper",
+    "hand-written",
+    "learned",
+    "yours",
+    "ceiling",
+    "best hand-written",
+)
 PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
 _MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -84,6 +93,27 @@ def cells_of(row: Row) -> Line:
         percent(row.get("override_rate")),
         f"{row.get('episodes', 0):,}",
     )
+
+
+def summary_lines(document: dict[str, Any]) -> list[Line]:
+    """A line for each task, under `SUMMARY_HEADER`."""
+    lines: list[Line] = []
+    for task, rows in by_task(document).items():
+        ceiling = ceiling_in(rows) or {}
+        limit = ceiling["value"] if ceiling.get("margin") == 0 else 1
+        best = [_best_of(rows, kind) for kind in ("paper", "hand-written", "learned", "yours")]
+        paper, written, learned, yours = (
+            capped_text(row["ratio"], limit).partition(" ±")[0] if row else "" for row in best
+        )
+        name = name_of(best[1]) if best[1] else ""
+        height = f"{ceiling['value']:.3f}" if ceiling else ""
+        lines.append((task, paper, written, learned, yours, height, name))
+    return lines
+
+
+def _best_of(rows: list[Row], kind: str) -> Row | None:
+    """Rows are ranked already."""
+    return next((row for row in rows if row["kind"] == kind and "ratio" in row), None)
 
 
 def promise_lines(rows: list[Row]) -> list[Line]:
