@@ -6,7 +6,7 @@ that extends the package, and may change between releases.
 | to | use |
 |---|---|
 | write a kernel | `kernel`, `inlined`, `concurrent`, `record`, `units_left`, `Edges`, `Lists` |
-| find a best list | `Oracle` with `add_candidate` and `choose`, `best_list`, `best_probe` |
+| find a best list | `Oracle`, `add_candidate`, `choose`, `best_gain`; `best_list`, `best_probe` |
 | price a vertex | `Requests` with `bid_price`, or a `PriceTable`; the `decompose...` functions |
 | notice arrivals | `ArrivalTracker` in a policy; `Episodes.last_step` where you run the episodes |
 | ask who comes | `problem.process`, an `ArrivalProcess`; models by name in `MODELS` |
@@ -66,7 +66,7 @@ from stochmatch_env.instances.tasks import arrivals_for
 from stochmatch_env.limits import MAX_WEIGHT, check_limit, check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.new import solution_to_follow, solve_edges
-from stochmatch_env.lp.oracle import Oracle, add_candidate, best_list, choose
+from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain, best_list, choose
 from stochmatch_env.lp.standard import solve_standard
 from stochmatch_env.model.arrivals import (
     MODELS,

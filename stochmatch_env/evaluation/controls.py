@@ -13,7 +13,7 @@ import numpy as np
 from stochmatch_env.compiling import entry, inlined, kernel, record
 from stochmatch_env.evaluation import reference_prices
 from stochmatch_env.evaluation.reference_prices import ReferencePrices
-from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain, choose
 from stochmatch_env.model.arrivals import IID
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
@@ -234,11 +234,11 @@ def _best_gain(
 ) -> float:
     """Of row v's best list over the free vertices, with their prices taken off each edge's gain."""
     count = 0
-    for e in range(edges.start[v], edges.start[v + 1]):
-        u = edges.offline[e]
+    for e in range(np.uint64(edges.start[v]), np.uint64(edges.start[v + 1])):
+        u = np.uint64(edges.offline[e])  # unsigned numbers are quicker to index by
         net = (gain[e] - prices[u]) * free[u]
-        count = add_candidate(oracle, count, e, edges.probability[e], net)
-    return choose(oracle, count, edges.patience[v])[1]
+        count = add_candidate(oracle, count, 0, edges.probability[e], net)
+    return best_gain(oracle, count, edges.patience[v])
 
 
 @inlined

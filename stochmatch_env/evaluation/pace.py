@@ -24,7 +24,7 @@ class _Enough(Exception):
 
 
 def seconds_per_episode(
-    policy: Policy, problem: Problem, episodes: int, control_variates: bool
+    policy: Policy, problem: Problem, episodes: int, control_variates: bool = False
 ) -> float:
     """Roughly, on one core, if it is to play so many. The trial takes some hundredths of a second.
 

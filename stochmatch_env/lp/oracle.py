@@ -110,6 +110,26 @@ def choose(oracle: Oracle, count: int, budget: int) -> tuple[int, float]:
 
 
 @inlined
+def best_gain(oracle: Oracle, count: int, budget: int) -> float:
+    """The gain that `choose` finds. With up to three probes it is quicker, by keeping no list."""
+    if min(budget, count) > 3:
+        return choose(oracle, count, budget)[1]
+    if budget > 1:
+        sort_by_falling_gain(oracle, count)
+    with_one = 0.0
+    with_two = 0.0
+    with_three = 0.0
+    for i in range(np.uint64(count)):
+        j = np.uint64(count - 1) - i
+        earning = oracle.probability[j] * oracle.gain[j]
+        failure = 1 - oracle.probability[j]
+        with_three = max(with_three, earning + failure * with_two)
+        with_two = max(with_two, earning + failure * with_one)
+        with_one = max(with_one, earning)
+    return (0.0, with_one, with_two, with_three)[min(budget, 3)]
+
+
+@inlined
 def best_list(edges: Edges, v: int, prices: np.ndarray, oracle: Oracle) -> tuple[int, float]:
     """`choose` among the edges of row v, which `oracle.item` then lists by edge number."""
     count = 0

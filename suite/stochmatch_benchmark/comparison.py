@@ -3,12 +3,12 @@
 import math
 import pickle
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from stochmatch_baselines import baselines_for, hindsight_optimum
+from stochmatch_baselines import Greedy, baselines_for, hindsight_optimum
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark import costs, engine
 from stochmatch_benchmark.background import in_background
@@ -19,6 +19,7 @@ from stochmatch_benchmark.policies import LEARNED, OPTIMAL, is_packaged, load_po
 from stochmatch_benchmark.precision import enough_episodes
 from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Task, lp_new
 from stochmatch_env.toolkit import (
+    at_once,
     check_memory,
     check_room,
     is_slow,
@@ -107,17 +108,23 @@ class Comparison:
 
     def _pace(self, name: str) -> float:
         """Its seconds for an episode. A slow policy's first steps say little of its later LPs."""
-        policy = self.policies[name]
-        first = self.problems[0]
-        if name not in self._paces and is_slow(policy, first.known):
-            self._paces[name] = costs.episode_seconds(policy, first)
-        elif name not in self._paces:
-            with naming(name):
-                episodes = self._episodes[name]
-                self._paces[name] = seconds_per_episode(
-                    policy, first, episodes, self._control_variates
-                )
-        return self._paces[name]
+        if name not in self._paces:
+            policy = self.policies[name]
+            first = self.problems[0]
+            if is_slow(policy, first.known):
+                self._paces[name] = costs.episode_seconds(policy, first)
+            else:
+                with naming(name):
+                    self._paces[name] = seconds_per_episode(policy, first, self._episodes[name])
+        return self._paces[name] + self._pace_of_control_variates
+
+    @cached_property
+    def _pace_of_control_variates(self) -> float:
+        """It is about the same for every policy."""
+        if not self._control_variates:
+            return 0.0
+        episodes = max(self._episodes.values())
+        return seconds_per_episode(Greedy(), self.problems[0], episodes, control_variates=True)
 
     def play(
         self,
@@ -129,7 +136,7 @@ class Comparison:
         """Play every policy.
 
         Args:
-            n_jobs: worker processes. By default there is one for each core if the work is long.
+            n_jobs: worker processes. By default a policy has one for each core if that pays.
             progress: is told who is playing, and the share of all the work that is done.
             announce: is told each policy's `seconds`, before any plays.
         """
@@ -141,22 +148,18 @@ class Comparison:
             progress("the matchings in hindsight", 0)
             episodes = max(self._episodes.values())
             self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
-        if n_jobs is None:
-            is_long = sum(map(self.seconds, self.policies)) > costs.WORTH_WORKERS_SECONDS
-            # A user's policy may hold something that cannot be sent to a worker.
-            n_jobs = -1 if is_long and all(map(is_packaged, self.policies)) else 1
         self._play_each(n_jobs, scheduler, progress)
 
     def _prepare(self, progress: Callable[[str, float], None]) -> None:
         """Do the work that the policies share, and settle how many episodes they play."""
         for problem in self.problems:
             lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
-        for name, policy in self.policies.items():  # a refusal should come before any work
-            with naming(name):
-                policy.reset(self.problems[0].briefing, np.random.default_rng(0))
         progress("preparing", 0)
         if self._first.known:
             self._start_ceiling()
+        for name, policy in self.policies.items():  # a refusal should come before any work
+            with naming(name):
+                policy.reset(self.problems[0].briefing, np.random.default_rng(0))
         if not self._is_sized:
             most = max(self._episodes.values())
             enough = enough_episodes(self.problems, most, self._seed, self._control_variates)
@@ -175,7 +178,7 @@ class Comparison:
         self._ceiling = in_background(partial(ceiling_of, *arguments))
 
     def _play_each(
-        self, n_jobs: int, scheduler: str | None, progress: Callable[[str, float], None]
+        self, n_jobs: int | None, scheduler: str | None, progress: Callable[[str, float], None]
     ) -> None:
         done = 0.0
         total = sum(map(self.seconds, self.policies)) or 1.0
@@ -195,13 +198,21 @@ class Comparison:
                     self._seed,
                     control_variates=self._control_variates,
                     search=partial(self._search, policy) if self._tries else None,
-                    n_jobs=n_jobs,
+                    n_jobs=self._workers_for(name) if n_jobs is None else n_jobs,
                     scheduler=scheduler,
                     progress=advance,
                 )
                 self.played[name] = with_details(
                     played, policy, self._task, self.problems, self._seed, stock=False
                 )
+
+    def _workers_for(self, name: str) -> int:
+        """A user's own policy gets none, since it may hold what cannot be sent to a worker."""
+        episodes = len(self.problems) * self._episodes[name]
+        policy = self.policies[name]
+        can_be_split = episodes > at_once(policy, self._first) or is_slow(policy, self._first.known)
+        is_long = self.seconds(name) > costs.WORTH_WORKERS_SECONDS
+        return -1 if is_long and can_be_split and is_packaged(name) else 1
 
     @property
     def _yardstick(self) -> Yardstick:

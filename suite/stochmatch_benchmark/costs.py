@@ -6,7 +6,7 @@ from stochmatch_env import Policy, Problem
 from stochmatch_env.toolkit import is_slow
 
 LONG_SECONDS = 120
-WORTH_WORKERS_SECONDS = 6  # of work. Starting them and sending them the graphs takes about two
+WORTH_WORKERS_SECONDS = 3  # of one policy's play. Starting them takes about half of that
 _DEFAULT_SECONDS = 10  # per policy
 _COUNTS = (10_000, 4_000, 2_000, 1_000, 400, 200, 100, 40, 20)
 

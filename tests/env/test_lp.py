@@ -6,12 +6,14 @@ import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import reference
 import stochmatch_env as sm
 from stochmatch_env.lp.columns import generate_columns
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list
+from stochmatch_env.toolkit import add_candidate, best_gain, choose
 from support import each_known_answer, graph_of, graphs, problems, small_graph
 
 
@@ -141,3 +143,15 @@ def test_a_users_own_highs_works_before_and_after_ours():
     for threads in (4, 2):
         assert sm.lp_std(sm.Problem(sm.examples.order_gap())) == pytest.approx(1.25)
         assert theirs(threads) == -2
+
+
+@given(st.lists(st.tuples(st.floats(0.01, 1), st.floats(-1, 5)), max_size=7), st.integers(0, 6))
+def test_the_gain_alone_is_that_of_the_best_list(candidates, budget):
+    gains = []
+    for find in (best_gain, lambda *arguments: choose(*arguments)[1]):
+        oracle = Oracle.sized(8, 6)
+        count = 0
+        for item, (probability, gain) in enumerate(candidates):
+            count = add_candidate(oracle, count, item, probability, gain)
+        gains.append(find(oracle, count, budget))
+    assert gains[0] == gains[1]

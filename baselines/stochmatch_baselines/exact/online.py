@@ -31,8 +31,8 @@ from stochmatch_env.toolkit import (
     Oracle,
     add_candidate,
     as_problem,
+    best_gain,
     check_limit,
-    choose,
     concurrent,
     kernel,
     record,
@@ -205,15 +205,18 @@ def _add_arrival(
 ) -> None:
     """Add to `before`, for each stock, `chance` times its value if row v arrives now."""
     most, step, now = digits
-    for stock in range(len(after)):
+    first = np.uint64(edges.start[v])  # unsigned numbers are quicker to index by
+    end = np.uint64(edges.start[v + 1])
+    patience = edges.patience[v]
+    for stock in range(np.uint64(len(after))):
         count = 0
-        for e in range(edges.start[v], edges.start[v + 1]):
-            u = edges.offline[e]
-            price = after[stock] - after[stock - step[u] * (now[u] > 0)]
+        for e in range(first, end):
+            u = np.uint64(edges.offline[e])
+            price = after[stock] - after[stock - np.uint64(step[u] * (now[u] > 0))]
             gain = (edges.weight[e] - price) * ((now[u] > 0) | (step[u] == 0))
-            count = add_candidate(oracle, count, e, edges.probability[e], gain)
-        before[stock] += chance * (after[stock] + choose(oracle, count, edges.patience[v])[1])
-        for u in range(len(now)):  # count up, and at the last stock round to 0
-            now[u] = 0 if now[u] == most[u] else now[u] + 1
-            if now[u]:
+            count = add_candidate(oracle, count, 0, edges.probability[e], gain)
+        before[stock] += chance * (after[stock] + best_gain(oracle, count, patience))
+        for digit in range(len(now)):  # count up, and at the last stock round to 0
+            now[digit] = 0 if now[digit] == most[digit] else now[digit] + 1
+            if now[digit]:
                 break
