@@ -83,6 +83,13 @@ class Bar:
     def describe(self, label: str) -> None:
         self._progress.update(self._task, description=printable(label))
 
+    def restart(self) -> None:
+        """Begin other work, whose pace may be quite different."""
+        self._progress.reset(self._task)
+        self._done = 0.0
+        self._started = self._since = time.monotonic()
+        self._paces = []
+
     def advance(self, count: float = 1) -> None:
         self.move_to(self._done + count)
 

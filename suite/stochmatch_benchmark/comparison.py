@@ -45,6 +45,7 @@ class Comparison:
     Attributes:
         left_out: default policies that would take too long.
         has_fixed_order: whether there is an order for an adversary to choose.
+        slow: the policies that solve an LP at every arrival. Their `seconds` need no trial.
         played: the policies that have finished.
     """
 
@@ -98,24 +99,28 @@ class Comparison:
             )
             for name, policy in self.policies.items()
         }
+        self.slow = [name for name, each in self.policies.items() if is_slow(each, first.known)]
         self._paces: dict[str, float] = {}
         self.played: dict[str, Played] = {}
 
     def seconds(self, name: str) -> float:
         """Roughly how long the policy will take, on one core."""
+        return self._all_episodes(name) * self._pace(name)
+
+    def _all_episodes(self, name: str) -> int:
+        """On all the graphs, with those that an adversary plays."""
         search = self._tries * costs.search_episodes(self.policies[name], self._first)
-        return len(self.problems) * (self._episodes[name] + search) * self._pace(name)
+        return len(self.problems) * (self._episodes[name] + search)
 
     def _pace(self, name: str) -> float:
         """Its seconds for an episode. A slow policy's first steps say little of its later LPs."""
+        policy = self.policies[name]
+        first = self.problems[0]
+        if name in self.slow:
+            return costs.episode_seconds(policy, first)
         if name not in self._paces:
-            policy = self.policies[name]
-            first = self.problems[0]
-            if is_slow(policy, first.known):
-                self._paces[name] = costs.episode_seconds(policy, first)
-            else:
-                with naming(name):
-                    self._paces[name] = seconds_per_episode(policy, first, self._episodes[name])
+            with naming(name):
+                self._paces[name] = seconds_per_episode(policy, first, self._episodes[name])
         return self._paces[name] + self._pace_of_control_variates
 
     @cached_property
@@ -137,18 +142,22 @@ class Comparison:
 
         Args:
             n_jobs: worker processes. By default a policy has one for each core if that pays.
-            progress: is told who is playing, and the share of all the work that is done.
-            announce: is told each policy's `seconds`, before any plays.
+            progress: is told who is playing, and the share of that work which is done.
+            announce: is told each policy's `seconds`, just before it plays.
         """
         self._prepare(progress)
-        for name in self.policies:
-            announce(name, self.seconds(name))
         self._hindsight = None
         if self._against == "hindsight":
             progress("the matchings in hindsight", 0)
             episodes = max(self._episodes.values())
             self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
-        self._play_each(n_jobs, scheduler, progress)
+        for number, name in enumerate(self.policies, 1):
+            show = partial(progress, f"{name} ({number} of {len(self.policies)})")
+            show(0)
+            announce(name, self.seconds(name))
+            workers = self._workers_for(name) if n_jobs is None else n_jobs
+            with naming(name):
+                self.played[name] = self._play_one(name, workers, scheduler, show)
 
     def _prepare(self, progress: Callable[[str, float], None]) -> None:
         """Do the work that the policies share, and settle how many episodes they play."""
@@ -177,40 +186,35 @@ class Comparison:
         arguments = self._task, problems, episodes, self._seed, self._control_variates
         self._ceiling = in_background(partial(ceiling_of, *arguments))
 
-    def _play_each(
-        self, n_jobs: int | None, scheduler: str | None, progress: Callable[[str, float], None]
-    ) -> None:
-        done = 0.0
-        total = sum(map(self.seconds, self.policies)) or 1.0
+    def _play_one(
+        self, name: str, n_jobs: int, scheduler: str | None, progress: Callable[[float], None]
+    ) -> Played:
+        policy = self.policies[name]
+        done = 0
 
         def advance(episodes: int) -> None:
             nonlocal done
-            done += episodes * self._pace(name)
-            progress(name, done / total)
+            done += episodes
+            progress(done / self._all_episodes(name))
 
-        for name, policy in self.policies.items():
-            advance(0)
-            with naming(name):
-                played = engine.play(
-                    policy,
-                    self.problems,
-                    self._episodes[name],
-                    self._seed,
-                    control_variates=self._control_variates,
-                    search=partial(self._search, policy) if self._tries else None,
-                    n_jobs=self._workers_for(name) if n_jobs is None else n_jobs,
-                    scheduler=scheduler,
-                    progress=advance,
-                )
-                self.played[name] = with_details(
-                    played, policy, self._task, self.problems, self._seed, stock=False
-                )
+        played = engine.play(
+            policy,
+            self.problems,
+            self._episodes[name],
+            self._seed,
+            control_variates=self._control_variates,
+            search=partial(self._search, policy) if self._tries else None,
+            n_jobs=n_jobs,
+            scheduler=scheduler,
+            progress=advance,
+        )
+        return with_details(played, policy, self._task, self.problems, self._seed, stock=False)
 
     def _workers_for(self, name: str) -> int:
         """A user's own policy gets none, since it may hold what cannot be sent to a worker."""
         episodes = len(self.problems) * self._episodes[name]
         policy = self.policies[name]
-        can_be_split = episodes > at_once(policy, self._first) or is_slow(policy, self._first.known)
+        can_be_split = episodes > at_once(policy, self._first) or name in self.slow
         is_long = self.seconds(name) > costs.WORTH_WORKERS_SECONDS
         return -1 if is_long and can_be_split and is_packaged(name) else 1
 

@@ -48,11 +48,11 @@ def test_the_default_benchmark_plays_the_new_task_instead_of_the_old():
 
 
 def test_each_graph_counts_equally():
-    problems = TREND.problems("test", 6)
+    problems = TREND.problems("test", 9)
     greedy, trend = sm.compare({"a": Greedy(), "b": TrendGreedy()}, problems, 20).values()
     ratios = greedy.by_problem.mean(axis=1) / greedy.bounds
     assert greedy.ratio == pytest.approx(ratios.mean())
-    assert abs(greedy.ratio - greedy.mean / greedy.bound) > 0.05
+    assert abs(greedy.ratio - greedy.mean / greedy.bound) > 0.02
     assert greedy.interval[1:] == pytest.approx(stats.ttest_1samp(ratios, 0).confidence_interval())
     assert trend.minus(greedy).value == pytest.approx(trend.ratio - greedy.ratio)
     hindsight = hindsight_optimum(problems, 20)

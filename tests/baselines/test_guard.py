@@ -128,6 +128,7 @@ def test_a_lower_floor_overrides_less_and_one_too_high_is_refused():
     problem = sm.hard_graphs()["rare-arrival"]
     results = [sm.evaluate(Guarded(Greedy(), floor=x), problem, 200) for x in (0, 0.5, None)]
     assert 0 == results[0].override_rate < results[1].override_rate < results[2].override_rate
+    problem = sm.Problem(sm.examples.single_offline(30), sm.IID())
     assert Guarded(Greedy(), floor=0.99).guarantee(problem) is None
     with pytest.raises(sm.SettingError, match=r"cannot prove a floor of 0.99.*highest is 0\.6"):
         sm.evaluate(Guarded(Greedy(), floor=0.99), problem, 1)

@@ -123,3 +123,14 @@ def test_noise_beyond_a_limit_is_hidden_and_a_clear_excess_is_not():
     assert Figure(0.65, 0.02).at_most(0.64) == (0.64, 0.02)
     assert Figure(0.63, 0.02).at_most(0.64) == (0.63, 0.02)
     assert Figure(0.75, 0.02).at_most(0.64) == (0.75, 0.02)
+
+
+def test_the_summary_has_a_line_for_each_task_with_the_best_of_each_kind():
+    names = ["greedy", "dual-prices", "known-graph", "known-graph-threshold", "learned"]
+    results = benchmark.run(tasks="tiny-random", baselines=names, quick=True, worst_cases=False)
+    rows = {row["policy"]: row for row in results.table}
+    ceiling = rows["greedy"]["ceiling"]
+    best = ("known-graph-threshold", "dual-prices", "learned")
+    figures = [f"{min(rows[name]['ratio'], ceiling):.3f}" for name in best]
+    _, _, line = results.summary().splitlines()
+    assert line.split() == ["tiny-random", *figures, f"{ceiling:.3f}", "dual-prices"]

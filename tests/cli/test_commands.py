@@ -14,6 +14,7 @@ import faults
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
 from stochmatch_baselines.paper.claims import computed
+from stochmatch_benchmark import warm_up
 from stochmatch_benchmark.comparison import Comparison
 from stochmatch_cli.terminal import CompilingNotice
 from stochmatch_env.evaluation import pace
@@ -124,7 +125,7 @@ def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
 
 
 def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
-    monkeypatch.setattr("stochmatch_benchmark.comparison.ceiling_of", lambda *_: sys.exit(7))
+    monkeypatch.setattr("stochmatch_benchmark.comparison.Comparison.play", lambda *_: sys.exit(7))
     stopped = stochmatch("compare large-random --unknown --policies unknown-graph --episodes 5000")
     assert stopped.code == 7
     assert "This will be long: unknown-graph may take about" in stopped.err
@@ -390,3 +391,24 @@ def test_each_policys_time_is_estimated_from_its_own_pace(stochmatch, monkeypatc
     comparison.policies["random"] = as_policy(slow)
     assert comparison.seconds("greedy") == 0
     assert comparison.seconds("random") == pytest.approx(100 * 60 * 0.5)
+
+
+def test_the_default_episodes_follow_the_noise_that_they_leave(stochmatch):
+    Path("sure.csv").write_text("online,offline,probability\na,x,1\n")
+    assert (
+        stochmatch("compare sure.csv --policies greedy --json").json["policies"]["greedy"][
+            "episodes"
+        ]
+        == 20
+    )
+    noisy = stochmatch("compare single-offline --policies greedy --no-control-variates --json").json
+    assert noisy["policies"]["greedy"]["episodes"] == 10_000
+    greedy = stochmatch("compare --policies greedy --json", OFFERS).json["policies"]["greedy"]
+    assert greedy["margin"] < 0.004 or greedy["episodes"] == 10_000
+
+
+def test_the_helper_that_compiles_plays_every_setting():
+    for setting in ("iid", "random", "adversarial", "time-varying", "unknown"):
+        problem = warm_up._tiny_problem(setting)
+        assert problem.setting == setting
+        warm_up.warm_up(setting, ["greedy", "learned"])

@@ -74,15 +74,23 @@ def compare(
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
     if slow := comparison.left_out:
         note(f"Left out as slow: {', '.join(slow)}. To add one: --policies default,{slow[0]}")
+    for name in comparison.slow:
+        _warn_if_long(name, comparison.seconds(name))
+
+    def announce(name: str, seconds: float) -> None:
+        if name not in comparison.slow:
+            _warn_if_long(name, seconds)
 
     def show(doing: str, share: float) -> None:
+        if share == 0:
+            bar.restart()
         bar.describe(doing)
         bar.move_to(share)
 
     ours = list(filter(is_ours, comparison.policies))
     helper = help_with_compiling(comparison.problems[0].setting, ours)
     with suppress(KeyboardInterrupt), helper, progress_bar("starting", 1) as bar:
-        comparison.play(jobs, scheduler, show, _warn_if_long)
+        comparison.play(jobs, scheduler, show, announce)
     if comparison.played and json:
         say(json_text(comparison.document()))
     elif comparison.played:
