@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 import stochmatch_env as sm
-from stochmatch_baselines import Greedy, KnownIID, UnknownGraph, ValuePrices
+from stochmatch_baselines import Greedy, GuardedActions, KnownIID, UnknownGraph, ValuePrices
 from timing import Row, seconds, side_by_side
 
 IDS = "StochMatch/IID-v0", "CartPole-v1"
 VECTOR_STEPS, SINGLE_STEPS = 1_000, 30_000
+WRAPPED_STEPS = 70
 
 
 def rows() -> Iterator[Row]:
@@ -23,6 +25,13 @@ def rows() -> Iterator[Row]:
         ours, peer = side_by_side(stepper(IDS[0], **options), stepper(IDS[1]))
         measured = f"{peer / ours:.1f}× ({steps / ours / 1e6:.3g} million/s)"
         yield f"{what}: steps/s against CartPole", measured
+
+    for wrapper in (sm.PriceActions, sm.ProbeListActions, GuardedActions):
+        ours, peer = side_by_side(
+            *(wrapped_steps(wrapper, mode) for mode in (True, False)), rounds=3
+        )
+        what = f"{wrapper.__name__} on make_vec, 256 environments: steps/s against wrapped copies"
+        yield what, f"{peer / ours:.1f}× ({256 * WRAPPED_STEPS / ours:,.0f}/s)"
 
     problem = sm.get_task("uniform-iid").problem("test")
     env = gym.make(IDS[0], graph=problem.graph)
@@ -48,6 +57,22 @@ def vector_steps(env_id: str, **options: bool) -> Callable[[], None]:
     envs.reset(seed=0)
     envs.action_space.seed(0)
     actions = [envs.action_space.sample() for _ in range(VECTOR_STEPS)]
+
+    def work() -> None:
+        for action in actions:
+            envs.step(action)
+
+    return work
+
+
+def wrapped_steps(wrapper: Callable[..., Any], is_vector: bool) -> Callable[[], None]:
+    if is_vector:
+        envs = wrapper(gym.make_vec(IDS[0], 256, pool=16))
+    else:
+        envs = gym.make_vec(IDS[0], 256, "sync", wrappers=[wrapper], pool=16)
+    envs.reset(seed=0)
+    envs.action_space.seed(0)
+    actions = [envs.action_space.sample() for _ in range(WRAPPED_STEPS)]
 
     def work() -> None:
         for action in actions:
