@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from timing import Row, seconds, side_by_side
+from timing import Row, side_by_side
 
 FIRST_COMMAND = "compare", "uniform", "--arrivals", "iid"
 
@@ -22,8 +22,7 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         f"{base:.2f} s, {base / peer:.1f}× importing gymnasium and numba",
     )
     yield "stochmatch compare uniform --arrivals iid, against that", _ratio(first, base)
-    with tempfile.TemporaryDirectory() as cache:
-        cold = seconds(partial(stochmatch, *FIRST_COMMAND, NUMBA_CACHE_DIR=cache))
+    cold, base = side_by_side(_with_nothing_compiled, bound, rounds=2)
     yield "the same with nothing compiled", _ratio(cold, base)
 
     if gmission:
@@ -39,6 +38,11 @@ def rows(gmission: Path | None) -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         quick = partial(stochmatch, "benchmark", "--quick", "--out", folder, "--overwrite")
         yield "stochmatch benchmark --quick", f"{side_by_side(quick, rounds=2)[0]:.0f} s"
+
+
+def _with_nothing_compiled() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        stochmatch(*FIRST_COMMAND, NUMBA_CACHE_DIR=cache)
 
 
 def _ratio(ours: float, peer: float) -> str:

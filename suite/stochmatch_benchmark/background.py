@@ -5,7 +5,7 @@ import subprocess
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -29,6 +29,16 @@ def in_background(work: Callable[[], T]) -> "Future[T]":
 
     threading.Thread(target=run, daemon=True).start()
     return future
+
+
+def on_every_core(work: Callable[[T], object], items: Sequence[T]) -> None:
+    """Do it for each item, in threads. The first is done alone, since the others may share it."""
+    work(items[0])
+    threads = ThreadPoolExecutor(os.cpu_count())
+    try:
+        list(threads.map(work, items[1:]))
+    finally:
+        threads.shutdown(cancel_futures=True)
 
 
 class _Helper(event.Listener):

@@ -11,7 +11,7 @@ import numpy as np
 from stochmatch_baselines import Greedy, baselines_for, hindsight_optimum
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark import costs, engine
-from stochmatch_benchmark.background import in_background
+from stochmatch_benchmark.background import in_background, on_every_core
 from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
@@ -23,6 +23,7 @@ from stochmatch_env.toolkit import (
     check_memory,
     check_room,
     is_slow,
+    reference_for,
     seconds_per_episode,
     unknown_name,
 )
@@ -164,6 +165,8 @@ class Comparison:
         for problem in self.problems:
             lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
         progress("preparing", 0)
+        if self._control_variates and len(self.problems) > 1:
+            on_every_core(reference_for, self.problems)
         if self._first.known:
             self._start_ceiling()
         for name, policy in self.policies.items():  # a refusal should come before any work
