@@ -23,6 +23,7 @@ def from_function(
     max_weight: float | None = None,
     obs_key: str = "obs",
     action_space: gym.Space[Any] | None = None,
+    always_stock: bool = False,
 ) -> BatchPolicy:
     """A policy for `evaluate`, `compare` and the benchmark, from a model of any library.
 
@@ -34,6 +35,8 @@ def from_function(
             `VectorFloatObservations` that the model was trained through.
         action_space: that of one training environment, if it was inside `PriceActions` or
             `ProbeListActions`. By default an action is one probe.
+        always_stock: give the entry `stock` even on a graph that has none, as an environment does
+            if any of its graphs has stock.
 
     Returns:
         A batched policy.
@@ -45,7 +48,7 @@ def from_function(
         raise InputError(f"act must be a function of a batch of observations, not {act!r}")
     keys = Observations.zeros(1, 1).as_dict(0)
     form = FloatForm.checked(keys, flat, mask, max_weight, obs_key)
-    return _FunctionPolicy(act, form, action_space)
+    return _FunctionPolicy(act, form, action_space, always_stock)
 
 
 class ModelPolicy(BatchPolicy):
@@ -86,14 +89,21 @@ class ModelPolicy(BatchPolicy):
 
 class _FunctionPolicy(ModelPolicy):
     def __init__(
-        self, act: Callable[[Any], Any], form: FloatForm, action_space: gym.Space[Any] | None
+        self,
+        act: Callable[[Any], Any],
+        form: FloatForm,
+        action_space: gym.Space[Any] | None,
+        always_stock: bool,
     ) -> None:
         super().__init__(action_space)
         self._act = act
         self._form = form
+        self._always_stock = always_stock
 
     def answers(self, shown: Observations, which: np.ndarray) -> np.ndarray:
         entries = shown.as_dict(which)
+        if self._always_stock:
+            entries["stock"] = shown.units[which]
         answers = self._act(self._form._replace(keys=tuple(sorted(entries))).convert(entries))
         return np.asarray(answers.detach().cpu() if hasattr(answers, "detach") else answers)
 

@@ -26,7 +26,6 @@ from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.choosing import Choices, check_options, chosen_problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.forking import redraw_future
-from stochmatch_env.rules.kernel import ANY_PROBLEM
 
 _FORKS = 2**36  # far from the index of any stream that `evaluate` plays
 
@@ -155,13 +154,10 @@ class MatchingEnv(gym.Env[Observation, int]):
             stream = luck.draw_key(self.np_random) if seed is None else luck.stream(seed)
             self._episodes.seed(0, stream)
             self._choices = Choices(int(stream) if seed is None else seed)
-        if chosen is None:
-            self._episodes.begin()
-        else:
+        if chosen is not None:
             self._choices = self._choices or Choices(int(luck.draw_key(self.np_random)))
             self._choices.assign(self._episodes, 0, chosen)
-            self._episodes.begin()
-            self._episodes.assigned[0] = ANY_PROBLEM
+        self._episodes.begin()
         self.resets = self.resets + 1
         self._playing = True
         self._bound = lp_new(self.problem).upper_bound if self.normalize else 1.0

@@ -16,7 +16,6 @@ from stochmatch_env.model.observation import Observation
 from stochmatch_env.model.problem import Briefing
 from stochmatch_env.rules.choosing import Choices, check_options, chosen_problem
 from stochmatch_env.rules.episodes import Episodes, as_actions
-from stochmatch_env.rules.kernel import ANY_PROBLEM
 
 WAIT = -(2**62)
 """The action that leaves an environment as it is, while a wrapper finishes the others' turns."""
@@ -143,8 +142,6 @@ class MatchingVectorEnv(VectorEnv):
             if chosen:
                 self._choices_of(i).assign(self.episodes, i, chosen[i])
         self._begin(which)
-        if chosen:
-            self.episodes.assigned[:] = ANY_PROBLEM
         self._begun = True
         _, self._ended, info = self._outcome()
         return self._observations(), _only(which, info)

@@ -24,8 +24,7 @@ class Choices:
 
     def assign(self, episodes: Episodes, i: int, problem: int) -> None:
         """Make stream i play that problem next."""
-        episodes.seed(i, luck.stream(self._seed, problem), self._played[problem])
-        episodes.assigned[i] = problem
+        episodes.choose(i, problem, luck.stream(self._seed, problem), self._played[problem])
         self._played[problem] += 1
 
 

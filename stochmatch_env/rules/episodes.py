@@ -118,13 +118,35 @@ class Episodes:
         """Give these streams their keys, and the number of the episode that each plays next."""
         self.status["stream"][which] = stream
         self.status["begun"][which] = first_episode
+        if isinstance(which, int):
+            self._paused.pop(which, None)
+
+    def choose(self, i: int, problem: int, stream: np.uint64, number: int) -> None:
+        """Make stream i play that episode of another stream next, on that problem.
+
+        After that it takes up its own episodes again, on random problems.
+        """
+        self._paused.setdefault(i, (self.status["stream"][i], self.status["begun"][i]))
+        self.status["stream"][i] = stream
+        self.status["begun"][i] = number
+        self.assigned[i] = problem
+
+    @cached_property
+    def _paused(self) -> dict[int, tuple[np.uint64, int]]:
+        """The own key and episode number of each stream that is on a chosen problem."""
+        return {}
 
     def begin(self, which: np.ndarray | None = None) -> None:
         """Start the next episode of every stream, or of those in a boolean mask."""
         which = np.ones(len(self.status), bool) if which is None else which
+        for i in list(self._paused):
+            if which[i] and self.assigned[i] == kernel.ANY_PROBLEM:
+                self.status["stream"][i], self.status["begun"][i] = self._paused.pop(i)
         if self._draw is not None and which.any():
             self._redraw(self._draw, which)
         kernel.begin(self.pool.table, self.state, self.pool.capacity, which, self.assigned)
+        for i in self._paused:
+            self.assigned[i] = kernel.ANY_PROBLEM
 
     def step(self, actions: np.ndarray, which: np.ndarray | None = None) -> None:
         """Play one int64 action in every stream, or in those of a boolean mask.

@@ -26,7 +26,7 @@ def redraw_future(episodes: Episodes, rng: np.random.Generator) -> None:
     order[count:] = _rest_of(problem.briefing.problem.process, order[:count], rng)
     # The probes that were made are masked or past, so every edge's state can be drawn again.
     episodes.status["states"] = luck.draw_key(rng)
-    episodes.status["stream"] = luck.draw_key(rng)
+    episodes.seed(0, luck.draw_key(rng), episodes.status["begun"][0])
 
 
 def _rest_of(process: ArrivalProcess, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -65,3 +65,17 @@ def test_logits_in_place_of_actions_are_named():
     policy = sm.from_function(lambda batch: scores(batch, 5), flat=True)
     with pytest.raises(sm.InputError, match="take their argmax"):
         sm.evaluate(policy, PROBLEMS[0], 3)
+
+
+def test_a_model_of_a_pool_with_some_stock_is_always_shown_it():
+    plain = PROBLEMS[0]
+    env = sm.MatchingEnv([plain, plain.with_graphs(lambda graph: graph.with_capacity(2))])
+    seen, _ = sm.FloatObservations(env, flat=True).reset(seed=0, options={"problem": 0})
+    batches = []
+
+    def act(batch):
+        batches.append(batch)
+        return np.full(len(batch), 4)
+
+    sm.evaluate(sm.from_function(act, flat=True, always_stock=True), plain, 1)
+    np.testing.assert_array_equal(batches[0][0], seen)

@@ -135,3 +135,14 @@ def test_a_record_names_the_true_row_of_an_unknown_graph():
     first, second = sm.record(lambda _: 0, problem)
     assert (first["online"], first["online_label"], first["weight"]) == (1, "b", 5)
     assert (second["online_label"], second["offline"], second["invalid"]) == ("=a", None, True)
+
+
+def test_a_chosen_episode_does_not_disturb_the_others():
+    keys = []
+    for choices in ([None, None], [None, {"problem": 1}, {"problem": 2}, None]):
+        env = gym.make("StochMatch/IID-v0", pool=3).unwrapped
+        env.reset(seed=0)
+        for options in choices:
+            env.reset(options=options)
+        keys.append((env.policy_key, env.problem))
+    assert keys[0] == keys[1]
