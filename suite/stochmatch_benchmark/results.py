@@ -65,8 +65,7 @@ class Results:
 
     def summary(self, width: int = 80) -> str:
         """One table with a line for each task: its ceiling, and its best policy of each kind."""
-        header = tables.SUMMARY_HEADER
-        return table_text(header, tables.summary_lines(self.document), header[-1:], width)
+        return table_text(tables.SUMMARY_HEADER, tables.summary_lines(self.document), width=width)
 
     def plot(self) -> "Figure":
         """Draw each policy's interval against the ceiling, with a panel for each task.

@@ -133,4 +133,4 @@ def test_the_summary_has_a_line_for_each_task_with_the_best_of_each_kind():
     best = ("known-graph-threshold", "dual-prices", "learned")
     figures = [f"{min(rows[name]['ratio'], ceiling):.3f}" for name in best]
     _, _, line = results.summary().splitlines()
-    assert line.split() == ["tiny-random", *figures, f"{ceiling:.3f}", "dual-prices"]
+    assert line.split() == ["tiny-random", *figures, f"{ceiling:.3f}"]

@@ -24,15 +24,7 @@ HEADER = (
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
 WORST_MEASURES = {"ratio": "lowest ratio to LP-new", "online_ratio": "lowest ratio to the optimum"}
-SUMMARY_HEADER = (
-    "ratio to LP-new",
-    "paper",
-    "hand-written",
-    "learned",
-    "yours",
-    "ceiling",
-    "best hand-written",
-)
+SUMMARY_HEADER = ("ratio to LP-new", "paper", "best hand-written", "learned", "yours", "ceiling")
 PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
 _MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -105,9 +97,8 @@ def summary_lines(document: dict[str, Any]) -> list[Line]:
         paper, written, learned, yours = (
             capped_text(row["ratio"], limit).partition(" ±")[0] if row else "" for row in best
         )
-        name = name_of(best[1]) if best[1] else ""
         height = f"{ceiling['value']:.3f}" if ceiling else ""
-        lines.append((task, paper, written, learned, yours, height, name))
+        lines.append((task, paper, written, learned, yours, height))
     return lines
 
 
