@@ -53,16 +53,7 @@ def rows() -> Iterator[Row]:
 
 
 def vector_steps(env_id: str, **options: bool) -> Callable[[], None]:
-    envs = gym.make_vec(env_id, 1_024, **options)
-    envs.reset(seed=0)
-    envs.action_space.seed(0)
-    actions = [envs.action_space.sample() for _ in range(VECTOR_STEPS)]
-
-    def work() -> None:
-        for action in actions:
-            envs.step(action)
-
-    return work
+    return random_steps(gym.make_vec(env_id, 1_024, **options), VECTOR_STEPS)
 
 
 def wrapped_steps(wrapper: Callable[..., Any], is_vector: bool) -> Callable[[], None]:
@@ -70,9 +61,13 @@ def wrapped_steps(wrapper: Callable[..., Any], is_vector: bool) -> Callable[[], 
         envs = wrapper(gym.make_vec(IDS[0], 256, pool=16))
     else:
         envs = gym.make_vec(IDS[0], 256, "sync", wrappers=[wrapper], pool=16)
+    return random_steps(envs, WRAPPED_STEPS)
+
+
+def random_steps(envs: gym.vector.VectorEnv, count: int) -> Callable[[], None]:
     envs.reset(seed=0)
     envs.action_space.seed(0)
-    actions = [envs.action_space.sample() for _ in range(WRAPPED_STEPS)]
+    actions = [envs.action_space.sample() for _ in range(count)]
 
     def work() -> None:
         for action in actions:

@@ -31,9 +31,7 @@ def seconds_per_episode(
     The median step counts, since the first few also prepare the policy and load its kernels.
     """
     batch = min(at_once(policy, problem), episodes)
-    played = Episodes(Pool([problem]), batch)
-    played.seed(slice(None), luck.stream(0), np.arange(batch))
-    played.begin()
+    played = Episodes.begun(Pool([problem]), luck.stream(0), np.arange(batch))
     advance = ControlVariates(played).step if control_variates else played.step
     ends = [time.perf_counter()]
 

@@ -74,10 +74,7 @@ def play_together(
     number_of = np.array(numbers)[place_of]
     for first in range(0, len(values), size):
         batch = slice(first, first + size)
-        episodes = Episodes(pool, len(values[batch]))
-        episodes.assigned[:] = problem_of[batch]
-        episodes.seed(slice(None), stream_of[batch], number_of[batch])
-        episodes.begin()
+        episodes = Episodes.begun(pool, stream_of[batch], number_of[batch], problem_of[batch])
         if measure:
             variates = ControlVariates(episodes)
             run(policy, episodes, variates.step)

@@ -67,9 +67,7 @@ def record(
         batch = at_once(policy, each)
         for first in range(0, episodes, batch):
             numbers = np.arange(first, min(first + batch, episodes))
-            played = Episodes(pool, len(numbers))
-            played.seed(slice(None), luck.stream(seed, index), numbers)
-            played.begin()
+            played = Episodes.begun(pool, luck.stream(seed, index), numbers)
             for number, steps in enumerate(_steps_of(policy, played, observations), first):
                 rows += [{"problem": index, "episode": number} | step for step in steps]
     return rows

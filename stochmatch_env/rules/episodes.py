@@ -75,6 +75,21 @@ class Episodes:
         )
         self._strict = bool(strict)
 
+    @classmethod
+    def begun(
+        cls, pool: Pool, streams: Any, numbers: np.ndarray, problems: np.ndarray | int = 0
+    ) -> "Episodes":
+        """The episodes with these numbers, under way.
+
+        `streams` are keys, and `problems` are indices in the pool. Each is one for all, or one for
+        each episode.
+        """
+        episodes = cls(pool, len(numbers))
+        episodes.assigned[:] = problems
+        episodes.seed(slice(None), streams, numbers)
+        episodes.begin()
+        return episodes
+
     @property
     def last_step(self) -> Step:
         """Views of `status`, which change with it."""
@@ -157,10 +172,10 @@ class Episodes:
             refused = kernel.step(self.pool.table, self.state, actions, self._strict)
         else:
             playing = self.status["playing"]
-            paused = playing & ~which
-            playing[paused] = False
+            waiting = playing & ~which
+            playing[waiting] = False
             refused = kernel.step(self.pool.table, self.state, actions, self._strict)
-            playing[paused] = True
+            playing[waiting] = True
         if refused >= 0:
             where = f" in episode {refused} of the batch" if len(actions) > 1 else ""
             raise InputError(f"action {actions[refused]}{where} {self._why_not(refused, actions)}")

@@ -7,6 +7,7 @@ the best policy. No policy that has to infer the parameters can earn more on ave
 import numpy as np
 
 from stochmatch_baselines.bayesian.trend import trend_values
+from stochmatch_baselines.exact.bayes import probes_at_one_price
 from stochmatch_baselines.exact.online import OptimalOnline
 from stochmatch_env import (
     IID,
@@ -50,8 +51,7 @@ class ToldTrend(BatchPolicy):
         """It remembers nothing."""
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        price = self._prices[shown.arrivals_left[:, 0] - 1, shown.available.sum(axis=1)]
-        return best_probes(shown, np.broadcast_to(price[:, None], shown.weight.shape))
+        return probes_at_one_price(shown, self._prices)
 
 
 class ToldColumns(BatchPolicy):

@@ -79,8 +79,13 @@ class BayesOptimal(BatchPolicy):
             raise SettingError("BayesOptimal was built for graphs with no stock")
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        price = self._prices[shown.arrivals_left[:, 0] - 1, shown.available.sum(axis=1)]
-        return best_probes(shown, np.broadcast_to(price[:, None], shown.weight.shape))
+        return probes_at_one_price(shown, self._prices)
+
+
+def probes_at_one_price(shown: Observations, prices: np.ndarray) -> np.ndarray:
+    """The best probes if every vertex costs `prices[later arrivals, free vertices]`."""
+    price = prices[shown.arrivals_left[:, 0] - 1, shown.available.sum(axis=1)]
+    return best_probes(shown, np.broadcast_to(price[:, None], shown.weight.shape))
 
 
 @lru_cache(maxsize=64)
