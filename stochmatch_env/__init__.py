@@ -24,7 +24,7 @@ from stochmatch_env.files import (
     read_demand,
     read_graph,
 )
-from stochmatch_env.instances import examples, families
+from stochmatch_env.instances import examples, families, published
 from stochmatch_env.instances.backtests import Backtest, task_from_log
 from stochmatch_env.instances.gallery import hard_graphs
 from stochmatch_env.instances.sampling import sample_subgraph
@@ -91,6 +91,7 @@ __all__ = [
     "lp_new",
     "lp_rel",
     "lp_std",
+    "published",
     "read_demand",
     "read_graph",
     "record",

@@ -63,6 +63,11 @@ from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family
 from stochmatch_env.instances.tasks import arrivals_for
+from stochmatch_env.instances.uncertainty import (
+    UncertainDemand,
+    UncertainProbabilities,
+    Uncertainty,
+)
 from stochmatch_env.limits import MAX_WEIGHT, check_limit, check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.new import solution_to_follow, solve_edges

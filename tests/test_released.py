@@ -65,9 +65,14 @@ def test_a_stored_agent_of_format_1_plays_as_it_did_and_resumes(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "means"), [("agent-2", [4.2797675, 3.6141604]), ("agent-2-raw", [3.4444442] * 2)]
+    ("name", "means"),
+    [
+        ("agent-2", [4.2797675, 3.6141604]),
+        ("agent-2-raw", [3.4444442] * 2),
+        ("agent-3", [4.2797675, 3.7129504]),
+    ],
 )
-def test_a_stored_agent_of_format_2_plays_as_it_did_and_resumes(tmp_path, name, means):
+def test_a_stored_agent_of_a_later_format_plays_as_it_did_and_resumes(tmp_path, name, means):
     agent, graph = (
         stochmatch_agents.load(DATA / name),
         sm.TASKS["tiny-random"].problem("test").graph,
@@ -77,6 +82,13 @@ def test_a_stored_agent_of_format_2_plays_as_it_did_and_resumes(tmp_path, name, 
     folder = shutil.copytree(DATA / name, tmp_path / "agent")
     task = sm.Task("order-gap", sm.examples.order_gap())
     assert stochmatch_agents.train(task, folder, steps=2_560, resume=True).log[-1].steps >= 2_560
+
+
+def test_the_agent_that_the_last_release_shipped_plays_as_it_did():
+    tasks = "spatial-random", "hotel-time-varying", "popularity-unknown", "trend-unknown"
+    agent = stochmatch_agents.load("learned-2")
+    means = [sm.evaluate(agent, sm.TASKS[name].problem("test"), 20).mean for name in tasks]
+    assert means == pytest.approx([159.252324, 8904.08339, 19.788444, 18.322286])
 
 
 def test_a_stored_run_resumes_where_its_graph_differs_by_an_ulp(tmp_path):

@@ -19,7 +19,8 @@ from stochmatch_agents.features.inputs import CONTEXT_FEATURES, VERTEX_FEATURES
 from stochmatch_agents.features.mix import MIX
 from stochmatch_agents.features.wrapper import FeatureObservations
 from stochmatch_agents.pricing.agent import PriceAgent
-from stochmatch_agents.pricing.mix import BROAD_MIX
+from stochmatch_agents.pricing.mixes.broad import BROAD_MIX
+from stochmatch_agents.pricing.mixes.varied import VARIED_MIX
 from stochmatch_agents.storage import load, save
 from stochmatch_env.toolkit import keep_paths, retire
 
@@ -35,6 +36,7 @@ __all__ = [
     "BROAD_MIX",
     "CONTEXT_FEATURES",
     "MIX",
+    "VARIED_MIX",
     "VERTEX_FEATURES",
     "Agent",
     "FeatureObservations",
@@ -76,6 +78,8 @@ keep_paths(
         "set_policy": "features.network",
         "training_env": "features.training_env",
         "wrapper": "features.wrapper",
+        "pricing.mix": "pricing.mixes.broad",
+        "pricing.graphs": "pricing.mixes.graphs",
         "curve": "training.curve",
         "run_folder": "training.run_folder",
         "validation": "training.validation",

@@ -17,20 +17,33 @@ import safetensors.numpy
 from stochmatch_agents.extra import require_extra
 from stochmatch_agents.pricing import network as pricing
 from stochmatch_agents.pricing.agent import PriceAgent
+from stochmatch_agents.pricing.inputs.layouts import FORMAT_2, Layouts, read_layouts
 from stochmatch_env import BatchPolicy, InputError, __version__
 from stochmatch_env.toolkit import check_format, replacing, write_text
 
-FORMATS = {"features": 1, "prices": 2, "raw": 2}  # by design. Format 1 does not name its own
+FORMATS = {"features": 1, "prices": 3, "raw": 2}  # by design. Format 1 does not name its own
+_OLD_PRICES = "prices", 2  # whose inputs were always the same
 DESCRIPTION = "agent.json"
 WEIGHTS = "agent.safetensors"
-SHIPPED = ("learned", "learned-1")
+SHIPPED = ("learned", "learned-1", "learned-2")
 _MAX_HIDDEN = 4096
 
 Tensors = dict[str, np.ndarray]
 
 
 def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
-    """The agent in a folder that `train` wrote; by default the shipped one, or "learned-1"."""
+    """Open a stored agent.
+
+    Args:
+        folder: one that `train` or `save` wrote. By default, the shipped agent. "learned-1" and
+            "learned-2" are the agents that versions 0.1 and 0.2 shipped.
+
+    Returns:
+        A policy, which plays without PyTorch if it is a `PriceAgent`.
+
+    Raises:
+        InputError: if the files are missing, damaged or from a newer version.
+    """
     name = SHIPPED[0] if folder is None else folder
     shipped = folder is None or (name in SHIPPED and not Path(name, DESCRIPTION).exists())
     path = Path(__file__).parent / name if shipped else Path(name)
@@ -38,8 +51,13 @@ def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
     tensors = read_tensors(path / WEIGHTS)[0]
     design = description["design"]
     hidden = description["hidden"]
-    agent = PriceAgent(tensors) if design == "prices" else _untrained(design, hidden)
-    wanted = pricing.shapes(hidden) if design == "prices" else _shapes(weights_of(agent))
+    agent: BatchPolicy
+    if design == "prices":
+        agent = PriceAgent(tensors, layouts_in(description, path / DESCRIPTION))
+        wanted = pricing.shapes(hidden, agent.layouts)
+    else:
+        agent = _untrained(design, hidden)
+        wanted = _shapes(weights_of(agent))
     if _shapes(tensors) != wanted or any(x.dtype != np.float32 for x in tensors.values()):
         raise InputError(f"{path / WEIGHTS} does not fit the network in {DESCRIPTION}")
     for key, array in weights_of(agent).items():
@@ -67,7 +85,7 @@ def weights_of(agent: Any) -> Tensors:
 def write_description(folder: Path, agent: Any, training: dict[str, Any] | None = None) -> None:
     hidden = agent.hidden if isinstance(agent, PriceAgent) else agent.network.hidden
     description = {"format": FORMATS[agent.design], "version": __version__, "design": agent.design}
-    description |= {"hidden": hidden, **_features(agent.design), "training": training}
+    description |= {"hidden": hidden, **inputs_of(agent), "training": training}
     write_text(folder / DESCRIPTION, json.dumps(description, indent=2) + "\n")
 
 
@@ -82,13 +100,31 @@ def read_description(folder: Path) -> dict[str, Any]:
     check_format(description, path, max(FORMATS.values()))
     design = description.setdefault("design", "features")
     hidden = description.get("hidden")
-    if not isinstance(design, str) or FORMATS.get(design) != description["format"]:
+    if (design, description["format"]) not in (*FORMATS.items(), _OLD_PRICES):
         raise InputError(f"{path} is damaged: its format has no design {design!r}")
     if type(hidden) is not int or not 1 <= hidden <= _MAX_HIDDEN:
         raise InputError(f"{path} is damaged: hidden is {hidden!r}, not from 1 to {_MAX_HIDDEN}")
-    if any(description.get(key) != names for key, names in _features(design).items()):
+    fixed = {} if description["format"] == FORMATS["prices"] else _fixed_features(design)
+    if any(description.get(key) != names for key, names in fixed.items()):
         raise InputError(f"{path} is damaged: its features are not those of its format")
     return description
+
+
+def inputs_of(agent: Any) -> dict[str, Any]:
+    """The entries of a description that name the agent's inputs."""
+    if isinstance(agent, PriceAgent):
+        return {"inputs": {part: each._asdict() for part, each in agent.layouts.items()}}
+    return _fixed_features(agent.design)
+
+
+def layouts_in(description: dict[str, Any], path: Path) -> Layouts:
+    """The inputs of a price agent, from its description or the notes of its checkpoint."""
+    if description["format"] == _OLD_PRICES[1]:
+        return FORMAT_2
+    try:
+        return read_layouts(description.get("inputs"))
+    except InputError as error:
+        raise InputError(f"{path} is damaged, or from a newer version: {error}") from None
 
 
 def write_tensors(path: Path, tensors: Tensors, notes: dict[str, Any], design: str) -> None:
@@ -130,10 +166,10 @@ def _untrained(design: str, hidden: int) -> BatchPolicy:
         return RawAgent(RawNetwork(hidden))
 
 
-def _features(design: str) -> dict[str, list[str]]:
-    """Their names, which are part of the format."""
+def _fixed_features(design: str) -> dict[str, list[str]]:
+    """Their names, in the formats that leave no choice of them."""
     if design == "prices":
-        return {f"{part}_features": list(names) for part, names in pricing.FEATURES.items()}
+        return {f"{part}_features": list(each.features) for part, each in FORMAT_2.items()}
     vertex, context = _untrained(design, 1).network.features  # type: ignore[attr-defined]
     return {"vertex_features": list(vertex), "context_features": list(context)}
 

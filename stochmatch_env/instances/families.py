@@ -89,7 +89,7 @@ def triangular(
 
     Weights belong to the offline vertices, and the columns are shuffled.
     """
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     reaches = np.arange(n_offline) >= (np.arange(n_online) * n_offline // n_online)[:, None]
     p = reaches * rng.uniform(*probability, (n_online, 1)) * rng.uniform(0.8, 1.0, shape)
     return StochasticGraph(
@@ -110,7 +110,7 @@ def spatial(
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
     """Tasks (online) and workers (offline) in the unit square, joined within `radius`."""
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     if not radius >= 0:
         raise InputError(f"radius must be 0 or more, not {radius!r}")
     tasks = rng.random((2, n_online, 1))
@@ -203,7 +203,7 @@ def popularity(
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
     """Offline vertices differ in how often they are wanted, and in what they earn."""
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     present, _, by_column = draw_columns(rng, shape, density)
     by_row = rng.normal(0, POPULARITY_SIGMAS.row, (n_online, 1))
     return StochasticGraph(
@@ -236,7 +236,7 @@ def rare_prize(
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
     """Most rows have sure, light edges. A few have unlikely ones, worth as much on average."""
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     prize = rng.permutation(n_online)[:, None] < prize_share * n_online
     p = np.where(prize, 10 ** rng.uniform(-2, -1, shape), rng.uniform(0.9, 1, shape))
     earning = np.where(prize, rng.uniform(0.1, 1, shape), rng.uniform(0.5, 1, shape))
@@ -259,7 +259,7 @@ def clustered(
 
     Each side has its own shares of the centres, so supply is short in some and idle in others.
     """
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     centres = rng.random((2, as_count(clusters, "clusters")))
     tasks, workers = (
         centres[:, rng.choice(clusters, count, p=rng.dirichlet([5] * clusters))]
@@ -287,7 +287,7 @@ def hotel(
 
     `hotel_demand` says when they come.
     """
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     dear = np.arange(n_online)[:, None] >= n_online // 2
     by_guest = np.where(dear, rng.uniform(1.1, 2, dear.shape), rng.uniform(0.5, 0.9, dear.shape))
     by_room = np.geomspace(100, 250, n_offline)
@@ -318,7 +318,7 @@ def catalogue(
     patience: Patience = 2,
 ) -> StochasticGraph:
     """Kinds of customer and products in stock. A product has one price, whoever buys it."""
-    shape = _dense_shape(n_online, n_offline)
+    shape = dense_shape(n_online, n_offline)
     return StochasticGraph(
         rng.uniform(*probability, shape),
         rng.uniform(1, 2, n_offline),
@@ -346,7 +346,7 @@ def _shape(n_online: int, n_offline: int) -> tuple[int, int]:
     return shape
 
 
-def _dense_shape(n_online: int, n_offline: int) -> tuple[int, int]:
+def dense_shape(n_online: int, n_offline: int) -> tuple[int, int]:
     shape = _shape(n_online, n_offline)
     check_limit(n_online * n_offline, MAX_EDGES, "pairs of vertices", "Use a sparse family.")
     return shape

@@ -18,7 +18,7 @@ LEARNED = "learned"
 OPTIMAL = "optimal-online"
 GUARDED = "guarded:"
 _GUARD = re.compile(r"guarded(?:@([^:]*))?:")
-SHIPPED = LEARNED, "learned-1"
+SHIPPED = LEARNED, "learned-1", "learned-2"
 _SB3_ADVICE = """\
 {name} looks like a Stable-Baselines3 model. Loading one unpickles it, which can run any code, so
 that is left to you. If you trust it, put this in my_model.py, with the algorithm that trained it:

@@ -14,7 +14,7 @@ from support import env_of, play_episode, settings_of, small_graph
 GRAPH = small_graph(1, 24, 7)
 
 
-@pytest.fixture(scope="module", params=["learned", "learned-1"])
+@pytest.fixture(scope="module", params=["learned", "learned-1", "learned-2"])
 def agent(request):
     return agents.load(request.param)
 
@@ -68,8 +68,8 @@ def test_on_other_graphs_it_changes_a_few_of_the_price_agents(agent, problem):
     assert share_changed_by_relabelling(agent, problem, 30) <= most
 
 
-def test_on_an_unknown_graph_the_price_agent_depends_on_the_unit_of_weight():
-    problem, agent = sm.Problem(GRAPH, known=False), agents.load()
+def test_on_an_unknown_graph_the_last_releases_agent_depends_on_the_unit_of_weight():
+    problem, agent = sm.Problem(GRAPH, known=False), agents.load("learned-2")
     plain, scaled = (sm.evaluate(agent, scaled_by(problem, x), 50).values / x for x in (1, 4))
     assert not np.allclose(plain, scaled)
 
@@ -78,7 +78,8 @@ def test_on_an_unknown_graph_the_price_agent_depends_on_the_unit_of_weight():
     ("name", "problem"),
     [
         *(("learned-1", problem) for problem in settings_of(GRAPH)),
-        *(("learned", problem) for problem in settings_of(GRAPH)[:3]),
+        *(("learned-2", problem) for problem in settings_of(GRAPH)[:3]),
+        *(("learned", problem) for problem in settings_of(GRAPH)),
     ],
 )
 @pytest.mark.parametrize("scale", [1e-9, 3.7, 1e9])

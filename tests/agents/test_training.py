@@ -33,7 +33,7 @@ def trained(request, tmp_path_factory):
     return folder, agents.train(TASKS[design], folder, steps=STEPS[design], design=design)
 
 
-@pytest.fixture(params=["agent-1", "agent-2", "agent-2-raw"])
+@pytest.fixture(params=["agent-1", "agent-2", "agent-2-raw", "agent-3"])
 def folder(request, tmp_path):
     return shutil.copytree(DATA / request.param, tmp_path / "agent")
 
@@ -185,12 +185,15 @@ def edit_weights(change):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (edit_description(format=3), "has format 3, and this version reads up to 2"),
+        (edit_description(format=4), "has format 4, and this version reads up to 3"),
         (edit_description(design=["prices"]), "its format has no design"),
         (edit_description(format=None), "no format number"),
         (edit_description(hidden=10**9), "hidden is 1000000000"),
-        (edit_description(hidden=8), "does not fit the network"),
-        (edit_description(vertex_features=[], known_features=[]), "features are not those"),
+        (edit_description(hidden=7), "does not fit the network"),
+        (
+            edit_description(vertex_features=[], known_features=[], inputs={}),
+            "features are not those|inputs must have",
+        ),
         (lambda folder: (folder / "agent.json").write_text("{"), r"agent\.json is damaged"),
         (lambda folder: (folder / "agent.json").unlink(), "is not an agent's folder"),
         (lambda folder: (folder / "agent.safetensors").unlink(), "is missing"),

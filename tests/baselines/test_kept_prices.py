@@ -9,7 +9,7 @@ from stochmatch_baselines.prices import kept_prices
 
 
 class AlwaysFresh(DualPrices):
-    _keeps_prices = False
+    keeps_prices = False
 
 
 def dense(n_online, capacity=1):

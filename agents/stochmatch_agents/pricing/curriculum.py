@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_agents.pricing.agent import PriceAgent
-from stochmatch_agents.pricing.mix import Mix, Traps
+from stochmatch_agents.pricing.mixes.broad import Mix, Traps
+from stochmatch_agents.pricing.mixes.forecasts import ForecastMix, truths_of
 from stochmatch_baselines import OptimalOnline, worst_graph
 from stochmatch_baselines.adversary.order import in_worst_order
 from stochmatch_baselines.exact.online import optimum_is_quick
@@ -16,7 +17,8 @@ from stochmatch_env import Problem, Task
 _FRESH = 0.12  # known graphs are slow to prepare, so only this share of them is new
 _FEWEST = 4
 _KEPT_EDGES = 2_000_000
-_ALIKE = 16
+_ALIKE = 32
+_TRUTHS = 96  # for one forecast, whose scenarios are slow to solve
 _TRAP_SHARE = 0.04
 _TRIES = 500
 _ORDER_SEARCH = 20, 40  # orders, and episodes of each
@@ -46,6 +48,10 @@ class Curriculum:
         if task.searched:
             problem = task.problem("train", self._index())
             return Batch([in_worst_order(agent, problem, self._index(), *_ORDER_SEARCH)])
+        if isinstance(task, ForecastMix):
+            return Batch(task.alike(task.generator("train", self._index()), _TRUTHS))
+        if task.uncertainty and task.known:
+            return Batch(truths_of(task, self._index(), _TRUTHS))
         if not task.known:
             return Batch(self._alike(task))
         kept = self._kept[id(task)]
@@ -67,7 +73,7 @@ class Curriculum:
         if isinstance(task, Mix):
             return task.alike(task.generator("train", self._index()), _ALIKE)
         first = task.problem("train", self._index())
-        count = 0 if task.is_fixed else min(_ALIKE, 20_000 // (first.graph.n_edges + 1))
+        count = 0 if task.is_fixed else min(_ALIKE, 40_000 // (first.graph.n_edges + 1))
         others = (task.problem("train", self._index()) for _ in range(count))
         return [first, *(each for each in others if _told(each) == _told(first))]
 

@@ -16,7 +16,8 @@ import numpy as np
 
 from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_baselines import OptimalOnline
-from stochmatch_env import Observations, Problem, best_probes, luck
+from stochmatch_baselines.unweighted import is_unweighted
+from stochmatch_env import Observations, Problem, luck
 from stochmatch_env.toolkit import (
     Episodes,
     Oracle,
@@ -29,7 +30,7 @@ from stochmatch_env.toolkit import (
     units_left,
 )
 
-_TRACE = 0.85  # λ: how much of a target is the next target, and not the next price
+_TRACE = 0.85  # λ for a last unit: how much of a target is the next target, and not the next price
 _SALE = record([("row", "i8"), ("substitute", "i8"), ("chance", "f8")])  # the first two are rows
 
 
@@ -40,67 +41,113 @@ class Experience(NamedTuple):
     anchors: np.ndarray
     target: np.ndarray
 
-    @classmethod
-    def joined(cls, parts: Sequence["Experience"]) -> "Experience":
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+class _Rows(NamedTuple):
+    """What is noted of each price when it is set."""
+
+    episode: np.ndarray
+    vertex: np.ndarray
+    units: np.ndarray
+    features: np.ndarray
+    anchors: np.ndarray
+    price: np.ndarray
+    loss: np.ndarray  # of the arrival's best list, without the vertex
+
+
+def begin(
+    agent: PriceAgent, problems: Sequence[Problem], stream: np.uint64, numbers: np.ndarray
+) -> Episodes:
+    """Start the episodes with these numbers, on problems that have one briefing, in turn."""
+    episodes = Episodes.begun(Pool(problems), stream, numbers, numbers % len(problems))
+    agent.begin(problems[0].briefing, episodes.keys(luck.POLICY), may_sweep=False)
+    return episodes
 
 
 def gather(
-    agent: PriceAgent,
-    problems: Sequence[Problem],
-    count: int,
-    stream: np.uint64,
-    teacher: OptimalOnline | None = None,
-) -> Experience:
-    """From `count` episodes of problems with one briefing."""
-    episodes = Episodes(Pool(problems), count)
-    briefing = problems[0].briefing
-    episodes.seed(slice(None), stream, np.arange(count))
-    episodes.begin()
+    agent: PriceAgent, episodes: Episodes, teacher: OptimalOnline | None = None
+) -> Experience | None:
+    """Play episodes that have just begun to their ends. None if the agent priced nothing."""
+    problems = episodes.pool.problems
     shown = episodes.shown.view()
-    parts = []
-    rows = 0
-    latest = np.zeros(shown.available.shape, np.int64)
+    if teacher:
+        teacher.reset_batch(problems[0].briefing, episodes.keys(luck.POLICY))
+    steps = []
+    n_rows = 0
+    latest_row = np.zeros(shown.available.shape, np.int64)
     sales = np.zeros(shown.available.shape, _SALE)
-    for policy in filter(None, (agent, teacher)):
-        policy.reset_batch(briefing, episodes.keys(luck.POLICY))
     while episodes.status["playing"].any():
         inputs = agent.reprice(shown)
+        actions = agent.probe(shown)
+        believed = agent.as_believed(shown)
         oracle = oracle_for(shown)
-        where = (inputs.episode, inputs.vertex)
-        loss = np.zeros(len(inputs.vertex))
-        latest[where] = rows + np.arange(len(loss))
-        rows = rows + len(loss)
-        actions = best_probes(shown, agent.prices)
-        if teacher:
-            loss = teacher.prices_for(shown)[where]
-        else:
-            _losses(shown, agent.prices, *where, oracle, loss)
-            _note_substitutes(shown, agent.prices, actions, latest, oracle, sales)
-        parts.append((*where, *inputs.matrices, agent.prices[where], loss))
+        if inputs:
+            where = inputs.episode.copy(), inputs.vertex.copy()
+            loss = np.zeros(len(inputs.probes))
+            latest_row[where] = n_rows + np.arange(len(loss))
+            n_rows += len(loss)
+            if teacher:
+                loss = teacher.prices_for(shown)[where]
+            else:
+                _losses(believed, agent.prices, *where, oracle, loss)
+            units = shown.units[where]
+            steps.append((*where, units, *inputs[1:], agent.prices[where], loss))
+        elif teacher:
+            teacher.prices_for(shown)
+        if not teacher:
+            _note_substitutes(believed, agent.prices, actions, latest_row, oracle, sales)
         episodes.step(actions)
+    if not steps:
+        return None
 
-    episode, vertex, features, anchors, price, target = map(
-        np.concatenate, zip(*parts, strict=True)
-    )
+    rows = _Rows(*map(np.concatenate, zip(*steps, strict=True)))
+    target = rows.loss.copy()
     if not teacher:
-        sales["row"] = np.where(shown.available, -1, latest)
-        _follow_back(episode, vertex, price, target.copy(), sales, np.zeros(sales.shape), target)
-    unit = price + 0.3 * anchors[:, 4]
-    if not briefing.known:  # a mistake matters more where the weights seen so far are high
-        usual = np.array(list(map(_usual_weight, problems)))[episodes.status["problem"][episode]]
-        unit /= np.sqrt((anchors[:, 4] / usual).clip(0.2, 30))
-    kept = np.flatnonzero(anchors[:, :3].any(axis=1) & (unit > 0))
-    scaled = (
-        (anchors[kept] / unit[kept, None]).clip(0, 1e30),
-        (target[kept] / unit[kept]).clip(-20, 20),
-    )
-    return Experience(features[kept], *(each.astype(np.float32) for each in scaled))
+        sales["row"] = np.where(shown.available, -1, latest_row)
+        _follow_back(rows, sales, np.zeros(sales.shape), target)
+        names = agent.layouts[agent.part].anchors
+        for name, trust in _trust_in_anchors(agent.part, episodes, rows).items():
+            if name in names:
+                anchor = rows.anchors[:, names.index(name)]
+                target += trust * (anchor >= 0) * (anchor - target)
+
+    typical = rows.anchors[:, -1]
+    unit = rows.price + 0.3 * typical
+    if not problems[0].known:  # a mistake matters more where it is a large share of all to be won
+        prizes = np.array([_usual_prize(each) for each in problems])
+        prize = prizes[episodes.status["problem"][rows.episode]]
+        unit /= np.sqrt((2 * typical / prize).clip(0.05, 30))
+    kept = np.flatnonzero((rows.anchors[:, :-2] > 0).any(axis=1) & (unit > 0))
+    anchors = rows.anchors[kept]
+    anchors = np.where(anchors < 0, anchors, (anchors / unit[kept, None]).clip(max=1e30))
+    target = (target[kept] / unit[kept]).clip(-20, 20)
+    return Experience(rows.features[kept], anchors.astype(np.float32), target.astype(np.float32))
 
 
-def _usual_weight(problem: Problem) -> float:
-    weights = problem.graph.edges.weight
-    return float(np.exp(np.log(weights[weights > 0]).mean())) if weights.any() else 1.0
+def _trust_in_anchors(part: str, episodes: Episodes, rows: _Rows) -> dict[str, np.ndarray]:
+    """How far to move each row's target towards an anchor, where play teaches less than that knows.
+
+    With many units, a target rests on how the last unit fares long afterwards. So it is noisy, and
+    any flaw in how the agent ends an episode biases it. And among hundreds of vertices of equal
+    weight only the order of the prices matters, which the targets' noise drowns.
+    """
+    problems = episodes.pool.problems
+    trust = {"dual_descent": rows.units / (rows.units + 15)}
+    if problems[0].has_true_probabilities:
+        trust["updating"] = rows.units / (rows.units + 4)
+    if part == "long":
+        are_unweighted = np.array([is_unweighted(each) for each in problems])
+        trust["threshold"] = 0.7 * are_unweighted[episodes.status["problem"][rows.episode]]
+    return trust
+
+
+def _usual_prize(problem: Problem) -> float:
+    """The geometric mean of the heaviest rows' weights, taking twice as many as there are units."""
+    graph = problem.graph
+    heaviest = np.zeros(graph.n_online)
+    np.maximum.at(heaviest, graph.edges.online, graph.edges.weight)
+    share = min(2 * graph.capacity.sum() / problem.n_arrivals, 1)
+    prizes = np.sort(heaviest[heaviest > 0])[-int(share * graph.n_online + 1) :]
+    return float(np.exp(np.log(prizes).mean())) if len(prizes) else 1.0
 
 
 @kernel
@@ -157,22 +204,19 @@ def _best_without(
 
 
 @kernel
-def _follow_back(
-    episode: np.ndarray,
-    vertex: np.ndarray,
-    price: np.ndarray,
-    loss: np.ndarray,
-    sales: np.ndarray,
-    future: np.ndarray,
-    target: np.ndarray,
-) -> None:
-    """`future` holds the target for each vertex's sighting before those done so far."""
-    for row in range(len(price) - 1, -1, -1):
-        i = episode[row]
-        u = vertex[row]
+def _follow_back(rows: _Rows, sales: np.ndarray, future: np.ndarray, target: np.ndarray) -> None:
+    """`future` holds the target for each vertex's sighting before those done so far.
+
+    Only a last unit has a loss, so with more units the targets must look further ahead.
+    """
+    for row in range(len(target) - 1, -1, -1):
+        i = rows.episode[row]
+        u = rows.vertex[row]
+        price = rows.price[row]
         target[row] = future[i, u]
         other = sales[i, u].substitute
         if sales[i, u].row == row:
-            theirs = target[other] if other > row else future[i, vertex[other]]
-            target[row] = price[row] + sales[i, u].chance * (theirs - price[other])
-        future[i, u] = loss[row] + price[row] + _TRACE * (target[row] - price[row])
+            theirs = target[other] if other > row else future[i, rows.vertex[other]]
+            target[row] = price + sales[i, u].chance * (theirs - rows.price[other])
+        trace = 1 - (1 - _TRACE) / rows.units[row]
+        future[i, u] = rows.loss[row] + price + trace * (target[row] - price)

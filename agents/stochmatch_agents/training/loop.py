@@ -14,6 +14,7 @@ from stochmatch_agents import storage
 from stochmatch_agents.features.learner import FeaturesLearner
 from stochmatch_agents.learner import Budget, Learner
 from stochmatch_agents.ppo.network import one_thread
+from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.pricing.learner import PricesLearner
 from stochmatch_agents.raw.learner import RawLearner
 from stochmatch_agents.training import run_folder
@@ -44,6 +45,7 @@ def train(
     overwrite: bool = False,
     progress: Callable[[float, Run], None] | None = None,
     design: str | None = None,
+    start: PriceAgent | str | os.PathLike[str] | None = None,
 ) -> Run:
     """Train on the training graphs of a task, or of several, and write an agent to `folder`.
 
@@ -55,6 +57,8 @@ def train(
         progress: called after each update with the share done and the run so far.
         design: "prices", which is the default; "raw", for the plain observation alone; or
             "features", as in `learned-1`. A resumed run keeps its own.
+        start: a price agent to begin from, or its folder, or a shipped agent's name. Inputs that
+            it lacks are added. A resumed run ignores this.
     """
     given = task if isinstance(task, Iterable) and not isinstance(task, str) else [task]
     tasks = list(map(_as_task, given))
@@ -75,6 +79,7 @@ def train(
             raise InputError(f"cannot resume {folder}: that run had the design {earlier.design}")
         run.settings["design"] = earlier.design
         _check_same(earlier, run.settings, tasks, folder)
+        run.settings |= {key: earlier.settings[key] for key in earlier.settings.keys() & {"start"}}
         run.log = earlier.log
         run.effort = earlier.effort
         if (steps is None and minutes is None) or run.share_done(*run.log[-1][:2]) == 1:
@@ -82,17 +87,26 @@ def train(
             run.minutes = earlier.minutes
     elif not overwrite and folder.exists() and set(folder.iterdir()) - set(leftovers_in(folder)):
         raise InputError(f"{folder} is not empty: use --resume, --overwrite or another folder")
+    first_agent = None if resume or start is None else _as_price_agent(start, run.design)
+    if first_agent:
+        run.settings["start"] = Path(start).name if isinstance(start, str | os.PathLike) else None
     stale = (folder / TENSORBOARD).glob("events.out.tfevents.*") if overwrite else []
     for leftover in (*leftovers_in(folder), *stale):
         leftover.unlink()
     with one_thread():
-        _Trainer(tasks, folder, run, checkpoint).finish(progress or (lambda *_: None))
+        trainer = _Trainer(tasks, folder, run, checkpoint, first_agent)
+        trainer.finish(progress or (lambda *_: None))
     return run
 
 
 class _Trainer:
     def __init__(
-        self, tasks: list[Task], folder: Path, run: Run, checkpoint: storage.Tensors | None
+        self,
+        tasks: list[Task],
+        folder: Path,
+        run: Run,
+        checkpoint: storage.Tensors | None,
+        start: PriceAgent | None,
     ) -> None:
         self.folder = folder
         self.run = run
@@ -107,8 +121,17 @@ class _Trainer:
             effort=run.length_effort,
             began_in_full=run.effort == 1,
             share_left=lambda: 1 - self.share_done,
+            began_from_agent="start" in run.settings,
         )
-        learner = LEARNERS[run.design](tasks, budget, run.settings["seed"] + steps)
+        arguments = tasks, budget, run.settings["seed"] + steps
+        learner: Learner
+        if checkpoint and run.design == "prices":
+            latest = run_folder.read_price_agent(folder)
+            learner = PricesLearner(*arguments, latest, latest.layouts)
+        elif start:
+            learner = PricesLearner(*arguments, start)
+        else:
+            learner = LEARNERS[run.design](*arguments)
         self.update = learner.update
         self.agent = learner.agent
         self.model = learner.model
@@ -176,6 +199,13 @@ def _as_task(task: object) -> Task:
     if not isinstance(task, Task):
         raise InputError(f"expected a Task or its name, not {task!r}: give Task(name, graph)")
     return task
+
+
+def _as_price_agent(start: PriceAgent | str | os.PathLike[str], design: str) -> PriceAgent:
+    agent = storage.load(start) if isinstance(start, str | os.PathLike) else start
+    if design != "prices" or not isinstance(agent, PriceAgent):
+        raise InputError("only a price agent can start from another, which must be one too")
+    return agent
 
 
 def _writers(folder: Path) -> list[KVWriter]:

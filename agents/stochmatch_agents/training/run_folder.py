@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 
 from stochmatch_agents import storage
+from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.training.curve import draw_curve
 from stochmatch_env import BatchPolicy, InputError
 from stochmatch_env.toolkit import write_text
@@ -79,7 +79,8 @@ def save_run(
     for index, moments in policy.optimizer.state_dict()["state"].items():
         tensors |= {f"optimizer.{index}.{name}": value.numpy() for name, value in moments.items()}
     folder.mkdir(parents=True, exist_ok=True)
-    storage.write_tensors(folder / CHECKPOINT, tensors, {"run": asdict(run)}, run.design)
+    notes = {"run": asdict(run), **storage.inputs_of(agent)}
+    storage.write_tensors(folder / CHECKPOINT, tensors, notes, run.design)
 
     length = {"steps": run.steps, "minutes": run.minutes}
     storage.write_description(folder, agent, run.settings | length)
@@ -105,12 +106,18 @@ def read_run(folder: Path) -> tuple[Run, storage.Tensors]:
     return run, tensors
 
 
+def read_price_agent(folder: Path) -> PriceAgent:
+    """The latest one of a run of the design "prices"."""
+    tensors, notes = storage.read_tensors(folder / CHECKPOINT)
+    layouts = storage.layouts_in(notes, folder / CHECKPOINT)
+    return PriceAgent(_with_prefix(tensors, "latest."), layouts)
+
+
 def restore(policy: Any, tensors: storage.Tensors) -> storage.Tensors:
     """Put a checkpoint's latest weights and optimiser into the policy, and return its best."""
 
     def part(prefix: str) -> dict[str, torch.Tensor]:
-        own = (name for name in tensors if name.startswith(prefix))
-        return {name.removeprefix(prefix): torch.from_numpy(tensors[name]) for name in own}
+        return {name: torch.from_numpy(x) for name, x in _with_prefix(tensors, prefix).items()}
 
     policy.network.load_state_dict(part("latest."))
     optimizer = policy.optimizer.state_dict()
@@ -119,4 +126,8 @@ def restore(policy: Any, tensors: storage.Tensors) -> storage.Tensors:
     }
     optimizer["state"] = {index: found for index, found in moments.items() if found}
     policy.optimizer.load_state_dict(optimizer)
-    return {name: np.asarray(tensor) for name, tensor in part("best.").items()}
+    return _with_prefix(tensors, "best.")
+
+
+def _with_prefix(tensors: storage.Tensors, prefix: str) -> storage.Tensors:
+    return {name.removeprefix(prefix): x for name, x in tensors.items() if name.startswith(prefix)}

@@ -10,6 +10,7 @@ from stochmatch_env import Policy, Result, Task, lp_new, luck
 from stochmatch_env.toolkit import play
 
 _GRAPHS = 16
+_MANY_TASKS = 24  # in a mix. With more, each gives only one graph
 _STREAMS = 2**34  # far from those of `evaluate`, so that validation is never a user's test
 _CELLS = 3_000_000  # arrivals × offline vertices in one validation, which takes a few seconds
 
@@ -17,7 +18,7 @@ _CELLS = 3_000_000  # arrivals × offline vertices in one validation, which take
 class Validator:
     def __init__(self, tasks: Sequence[Task], effort: float = 1.0) -> None:
         tasks = list({id(task): task for task in tasks}.values())  # a mix repeats some
-        count = max(4, _GRAPHS // len(tasks))
+        count = max(4, _GRAPHS // len(tasks)) if len(tasks) <= _MANY_TASKS else 1
         self.problems = [p for task in tasks for p in task.problems("validation", count)]
         cells = sum(p.n_arrivals * max(10, p.graph.n_offline) for p in self.problems)
         self.episodes = range(int(np.clip(effort * _CELLS / cells, 8, 5_000)))

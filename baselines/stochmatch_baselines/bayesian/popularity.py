@@ -58,8 +58,12 @@ class BayesianPopularity(BatchPolicy):
         self._effects = np.zeros((len(keys), m))
 
     def act_batch(self, shown: Observations) -> np.ndarray:
+        return best_probes(shown, self.prices_for(shown))
+
+    def prices_for(self, shown: Observations) -> np.ndarray:
+        """Each offline vertex's price, (batch, n_offline). It must be shown every arrival."""
         self._learn(shown)
-        return best_probes(shown, self._prices(shown))
+        return self._prices(shown)
 
     def _learn(self, shown: Observations) -> None:
         arrived = self._tracker.update(shown)

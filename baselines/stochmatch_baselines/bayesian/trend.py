@@ -67,6 +67,10 @@ class BayesianTrend(BatchPolicy):
         self._log_likelihood = np.zeros((len(keys), len(_SLOPES)))
 
     def act_batch(self, shown: Observations) -> np.ndarray:
+        return best_probes(shown, self.prices_for(shown))
+
+    def prices_for(self, shown: Observations) -> np.ndarray:
+        """Each offline vertex's price, (batch, n_offline). It must be shown every arrival."""
         self._learn(shown)
         later = np.maximum(shown.arrivals_left[:, 0] - 1, 0)
         prices_at_level_one = self._prices[later, shown.available.sum(axis=1)]
@@ -78,7 +82,7 @@ class BayesianTrend(BatchPolicy):
         inverse_level = np.exp(variance / 2 - self._log_level)
         price = (importance * prices_at_level_one).sum(axis=1)
         price /= (importance * inverse_level).sum(axis=1)
-        return best_probes(shown, np.broadcast_to(price[:, None], shown.weight.shape))
+        return np.broadcast_to(price[:, None], shown.weight.shape)
 
     def _learn(self, shown: Observations) -> None:
         """Update the posterior by the mean log-weight of each new arrival."""

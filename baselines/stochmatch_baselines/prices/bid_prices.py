@@ -29,7 +29,7 @@ class BidPricePolicy(BatchPolicy):
     come are treated as if they were drawn i.i.d.
     """
 
-    _keeps_prices = False  # whether, on a large graph, a price may be a little out of date
+    keeps_prices = False  # whether, on a large graph, a price may be a little out of date
 
     @abstractmethod
     def offers(self, problem: Problem) -> Requests:
@@ -57,7 +57,7 @@ class BidPricePolicy(BatchPolicy):
     def _pricer_for(self, problem: Problem, batch: int) -> "_Pricer":
         if is_tabled(problem):
             return _FromTable(self.table(problem))
-        if self._keeps_prices and pays_to_keep_prices(problem):
+        if self.keeps_prices and pays_to_keep_prices(problem):
             return KeptPrices(self.offers(problem), problem, batch)
         return _OnArrival(self.offers(problem), problem, batch)
 

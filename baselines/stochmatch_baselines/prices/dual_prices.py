@@ -25,7 +25,7 @@ class DualPrices(BidPricePolicy):
     """
 
     _has_floor = True
-    _keeps_prices = True
+    keeps_prices = True
 
     def offers(self, problem: Problem) -> Requests:
         return share_requests(problem)

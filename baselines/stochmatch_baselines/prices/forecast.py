@@ -81,8 +81,10 @@ class Forecast:
         self.reprice(shown, arrived)
         return arrived
 
-    def reprice(self, shown: Observations, arrived: np.ndarray) -> None:
-        _update(self.known_rows.arrays, shown, arrived, self._prior, self.demand, self._scratch)
+    def reprice(self, shown: Observations, arrived: np.ndarray, if_due: bool = True) -> None:
+        """Work out new prices for these episodes, by default only at the arrivals that are due."""
+        known = self.known_rows.arrays
+        _update(known, shown, arrived, if_due, self._prior, self.demand, self._scratch)
 
 
 class ForecastPrices(BatchPolicy):
@@ -103,6 +105,7 @@ def _update(
     known: RowArrays,
     shown: Observations,
     arrived: np.ndarray,
+    if_due: bool,
     prior: float,
     demand: Demand,
     scratch: _Scratch,
@@ -111,7 +114,7 @@ def _update(
         episode = known.episodes[i]
         left = shown.arrivals_left[i, 0]
         seen = episode.n_arrivals - left + 1
-        if not is_due(episode.n_arrivals, left):
+        if if_due and not is_due(episode.n_arrivals, left):
             continue
         for _ in range(8 if seen == 1 else 2):  # Newton steps, from the last arrival's prices
             _tally(known, i, left - 1, shown.available[i], demand, scratch)

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -58,6 +58,19 @@ class SolvedScenarios(NamedTuple):
         return cls(problems, pricers, log_likelihoods, scenarios.prior)
 
 
+def solved_scenarios(briefing: Briefing, default_deviation: float) -> SolvedScenarios:
+    """`SolvedScenarios.of` a known graph. Only the last result is kept, as it is large."""
+    global _last_solved
+    last = _last_solved
+    if last is None or last[0] is not briefing or last[1] != default_deviation:
+        solved = SolvedScenarios.of(briefing, cast(Problem, briefing.problem), default_deviation)
+        _last_solved = last = briefing, default_deviation, solved
+    return last[2]
+
+
+_last_solved: tuple[Briefing, float, SolvedScenarios] | None = None
+
+
 def _problem_of(scenarios: DemandScenarios, k: int, exact: bool) -> Problem:
     forecast = scenarios.forecast
     n = forecast.n_arrivals
@@ -92,21 +105,22 @@ class WeightedPrices:
         """(batch, n_offline), right for each arrival's legal probes."""
         if len(self._pricers) == 1:
             return self._pricers[0].prices_for(shown)
+        weights, prices = self.by_scenario(shown)
+        return (weights[:, :, None] * prices).sum(axis=0)
+
+    def by_scenario(self, shown: Observations) -> tuple[np.ndarray, np.ndarray]:
+        """The scenarios' weights, (scenarios, batch), and prices, (scenarios, batch, n_offline)."""
         self._weigh(shown, self._tracker.update(shown))
         weights = np.exp(self._log_weights - self._log_weights.max(axis=0))
-        total = np.zeros(shown.available.shape)
-        total_weight = np.zeros((len(total), 1))
-        for weight, pricer in zip(weights[:, :, None], self._pricers, strict=True):
-            total += weight * pricer.prices_for(shown)
-            total_weight += weight
-        return total / total_weight
+        prices = np.array([pricer.prices_for(shown) for pricer in self._pricers])
+        return weights / weights.sum(axis=0), prices
 
     def _weigh(self, shown: Observations, arrived: np.ndarray) -> None:
         period = self._n_arrivals - shown.arrivals_left[arrived, 0]
         row = shown.vertex[arrived, 0]
-        for log_weight, by_period in zip(self._log_weights, self._log_likelihoods, strict=True):
+        for k, by_period in enumerate(self._log_likelihoods):
             line = np.minimum(period, len(by_period) - 1)
-            log_weight[arrived] += _POWER * by_period[line, row]
+            self._log_weights[k, arrived] += _POWER * by_period[line, row]
 
 
 def _log_likelihoods(chances: np.ndarray, mean_chances: np.ndarray) -> np.ndarray:

@@ -5,7 +5,7 @@ from numbers import Real
 import numpy as np
 
 from stochmatch_baselines.settings import known_problem
-from stochmatch_baselines.updating.demand import SolvedScenarios, WeightedPrices
+from stochmatch_baselines.updating.demand import WeightedPrices, solved_scenarios
 from stochmatch_baselines.updating.probabilities import (
     Answers,
     Posterior,
@@ -14,6 +14,8 @@ from stochmatch_baselines.updating.probabilities import (
 )
 from stochmatch_env import BatchPolicy, Briefing, InputError, Observations, best_probes, luck
 
+DEMAND_SPREAD = 0.2
+PROBABILITY_SPREAD = 0.25
 _OPTIMISM = 2.5  # standard deviations at the start of an episode, chosen on validation problems
 _MOST_SPREAD = 2
 
@@ -39,16 +41,15 @@ class UpdatingPrices(BatchPolicy):
             probabilities may be off.
     """
 
-    def __init__(self, demand_spread: float = 0.2, probability_spread: float = 0.25) -> None:
+    def __init__(
+        self, demand_spread: float = DEMAND_SPREAD, probability_spread: float = PROBABILITY_SPREAD
+    ) -> None:
         self.demand_spread = _as_spread(demand_spread, "demand_spread")
         self.probability_spread = _as_spread(probability_spread, "probability_spread")
-        self._solved: tuple[Briefing, SolvedScenarios] | None = None
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         forecast = known_problem(self, briefing)
-        if self._solved is None or self._solved[0] is not briefing:  # only the last, as it is large
-            self._solved = briefing, SolvedScenarios.of(briefing, forecast, self.demand_spread)
-        self._prices = WeightedPrices(self._solved[1], keys)
+        self._prices = WeightedPrices(solved_scenarios(briefing, self.demand_spread), keys)
         self._keys = keys
         self._n_arrivals = briefing.n_arrivals
         variances = prior_variances(briefing, forecast, self.probability_spread)

@@ -14,10 +14,13 @@ import numpy as np
 from stochmatch_baselines.known_rows import RowArrays
 from stochmatch_baselines.prices.forecast import Forecast, is_due
 from stochmatch_env import Briefing, Observations, Problem, StochasticGraph
-from stochmatch_env.toolkit import Edges, kernel
+from stochmatch_env.toolkit import Edges, kernel, record, units_left
 
 _CERTAIN = 1e12  # the strength of a prior that nothing moves
 _MOST_ELASTICITY = 0.5  # of a price, by the largest relative change of any probability
+
+# A probe that waits for its answer, and what was shown when it was chosen. None, if `left` is 0.
+_PROBE = record([("offline", "i8"), ("left", "i8"), ("units", "i8"), ("probability", "f4")])
 
 
 class Posterior(NamedTuple):
@@ -50,47 +53,51 @@ class Answers:
     """
 
     def __init__(self, variances: np.ndarray, batch: int) -> None:
-        self._strength = 1 / np.maximum(variances, 1 / _CERTAIN)
+        self.strength = 1 / np.maximum(variances, 1 / _CERTAIN)
         self._matches = np.zeros((batch, len(variances)), np.int64)
         self._expected = np.zeros((batch, len(variances)), np.float32)
-        self._waiting: _Probes | None = None
+        self._waiting = np.zeros(batch, _PROBE)
 
     def posterior(self, shown: Observations) -> Posterior:
-        if shown.matches.size:
-            matches, expected = shown.matches, shown.expected_matches
-        else:
-            self._count_answers(shown)
-            matches, expected = self._matches, self._expected
-        shape = self._strength + matches
-        rate = self._strength + expected
+        matches, expected = self.counts(shown)
+        shape = self.strength + matches
+        rate = self.strength + expected
         return Posterior(shape / rate, np.sqrt(shape) / rate)
+
+    def counts(self, shown: Observations) -> tuple[np.ndarray, np.ndarray]:
+        """The matches, and those expected, each (batch, n_offline). It must see every step."""
+        if shown.matches.size:
+            return shown.matches, shown.expected_matches
+        _count_answers(shown, self._waiting, self._matches, self._expected)
+        return self._matches, self._expected
 
     def note_probes(self, shown: Observations, actions: np.ndarray) -> None:
         """Tell it the actions that were chosen for this observation."""
         if not shown.matches.size:
-            i = np.flatnonzero(actions < shown.available.shape[1])
-            u = actions[i]
-            left = shown.arrivals_left[i, 0]
-            self._waiting = _Probes(i, u, left, shown.units[i, u], shown.probability[i, u])
-
-    def _count_answers(self, shown: Observations) -> None:
-        if self._waiting is None:
-            return
-        i, u, left, units, probability = self._waiting
-        was_made = (shown.arrivals_left[i, 0] < left) | (shown.action_mask[i, u] == 0)
-        self._expected[i, u] += probability * was_made
-        self._matches[i, u] += was_made & (shown.units[i, u] < units)
-        self._waiting = None
+            _note_probes(shown, actions, self._waiting)
 
 
-class _Probes(NamedTuple):
-    """Probes that wait for their answers, and what was shown when each was chosen."""
+@kernel
+def _note_probes(shown: Observations, actions: np.ndarray, waiting: np.ndarray) -> None:
+    for i, u in enumerate(actions):
+        if u < shown.available.shape[1]:
+            probe = waiting[i]
+            probe.offline = u
+            probe.left = shown.arrivals_left[i, 0]
+            probe.units = units_left(shown, i, u)
+            probe.probability = shown.probability[i, u]
 
-    episode: np.ndarray
-    offline: np.ndarray
-    arrivals_left: np.ndarray
-    units: np.ndarray
-    probability: np.ndarray
+
+@kernel
+def _count_answers(
+    shown: Observations, waiting: np.ndarray, matches: np.ndarray, expected: np.ndarray
+) -> None:
+    for i, probe in enumerate(waiting):
+        u = probe.offline
+        if probe.left and (shown.arrivals_left[i, 0] < probe.left or not shown.action_mask[i, u]):
+            expected[i, u] += probe.probability
+            matches[i, u] += units_left(shown, i, u) < probe.units
+        probe.left = 0
 
 
 class PriceShift:
@@ -103,19 +110,19 @@ class PriceShift:
     def __init__(self, briefing: Briefing, forecast: Problem, batch: int) -> None:
         self._edges = forecast.graph.edges
         self._plain = Forecast(batch, briefing.n_offline)
-        self._revised = Forecast(batch, briefing.n_offline)
+        self.revised = Forecast(batch, briefing.n_offline)
         self._plain.open(slice(None), briefing)
-        self._revised.open(slice(None), briefing)
+        self.revised.open(slice(None), briefing)
 
     def update(self, shown: Observations, factors: np.ndarray) -> np.ndarray:
         """The shift, (batch, n_offline), as are the factors. It must be shown every arrival."""
         self._plain.update(shown)
-        known_rows = self._revised.known_rows
+        known_rows = self.revised.known_rows
         arrived = known_rows.record(shown)
         _revise(known_rows.arrays, shown, arrived, self._edges, factors)
-        self._revised.reprice(shown, arrived)
+        self.revised.reprice(shown, arrived)
         plain = self._plain.demand.price
-        revised = self._revised.demand.price
+        revised = self.revised.demand.price
         # The two solutions can drift apart by themselves. A real shift is small if the revision is.
         revision = np.abs(factors - 1).max(axis=1, keepdims=True)
         limit = _MOST_ELASTICITY * revision * np.maximum(plain, revised)

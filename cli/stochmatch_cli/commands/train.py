@@ -1,5 +1,6 @@
 """`stochmatch train`: train an agent."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from stochmatch_benchmark.text import with_margin
 from stochmatch_cli.flags import Overwrite
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table
-from stochmatch_env import InputError
+from stochmatch_env import InputError, Task
 
 
 @takes_source
@@ -23,6 +24,9 @@ def train(
     overwrite: Overwrite = False,
     raw: Annotated[bool, Option("--raw", help="Learn from the plain observation alone.")] = False,
     features: Annotated[bool, Option("--features", help="Train an agent like learned-1.")] = False,
+    start: Annotated[
+        str | None, Option(help="Begin from this agent: a folder, learned or learned-2.")
+    ] = None,
 ) -> None:
     """Train an agent that sets prices. SOURCE may also be "mix", the shipped agent's graphs."""
     import stochmatch_agents
@@ -34,9 +38,8 @@ def train(
         raise InputError("give --raw or --features, not both")
     design = "raw" if raw else "features" if features else None
     learn = stochmatch_agents.train  # which first says if the agents extra is missing
-    earlier = resume and (out / DESCRIPTION).exists() and read_description(out)["design"]
-    mix = stochmatch_agents.MIX if "features" in (design, earlier) else stochmatch_agents.BROAD_MIX
-    tasks = mix if source.source == "mix" else [source.task()]
+    earlier = read_description(out) if resume and (out / DESCRIPTION).exists() else {}
+    tasks = _mix_for(design, earlier) if source.source == "mix" else [source.task()]
     reported = 0
 
     def show(share: float, run: Any) -> None:
@@ -62,6 +65,7 @@ def train(
                 overwrite=overwrite,
                 progress=show,
                 design=design,
+                start=start,
             )
     except KeyboardInterrupt:
         note("Stopped. Add --resume to go on from the last validation." if reported else "Stopped.")
@@ -73,3 +77,13 @@ def train(
         "These are validation episodes. For a figure on test graphs: "
         f"compare ... --policies default,{out}"
     )
+
+
+def _mix_for(design: str | None, earlier: dict[str, Any]) -> Sequence[Task]:
+    """What "mix" means. A resumed run, whose description is `earlier`, keeps its own mix."""
+    from stochmatch_agents import BROAD_MIX, MIX, VARIED_MIX
+
+    if "features" in (design, earlier.get("design")):
+        return MIX
+    began_on = (earlier.get("training") or {}).get("source")
+    return BROAD_MIX if began_on == BROAD_MIX[0].name else VARIED_MIX

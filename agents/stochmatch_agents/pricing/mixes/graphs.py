@@ -16,9 +16,9 @@ def between(rng: np.random.Generator, low: float, high: float) -> float:
 def any_graph(
     rng: np.random.Generator, shape: Shape, capacity: np.ndarray | int = 1
 ) -> StochasticGraph:
-    present = _structure(rng, shape)
-    p = _chances(rng, shape)
-    w = _weights(rng, shape)
+    present = any_structure(rng, shape)
+    p = any_chances(rng, shape)
+    w = any_weights(rng, shape)
     if rng.random() < 0.06:  # the classical problem
         p = np.ones(shape)
         w = np.ones(shape)
@@ -26,9 +26,13 @@ def any_graph(
         rare = (rng.random((shape[0], 1)) < between(rng, 0.03, 0.4)) * rng.uniform(0.5, 2.5, shape)
         p = p / 10**rare
         w = w * 10**rare * np.where(rare, between(rng, 0.3, 3), 1)
-    low, high = _PATIENCE[rng.integers(len(_PATIENCE))]
-    patience = rng.integers(low, high + 1, shape[0])
+    patience = any_patience(rng, shape[0])
     return StochasticGraph(present * p, w * between(rng, 1e-4, 1e4), patience, capacity)
+
+
+def any_patience(rng: np.random.Generator, n_online: int) -> np.ndarray:
+    low, high = _PATIENCE[rng.integers(len(_PATIENCE))]
+    return rng.integers(low, high + 1, n_online)
 
 
 def few_kinds(rng: np.random.Generator, n: int) -> tuple[StochasticGraph, np.ndarray]:
@@ -51,7 +55,7 @@ def any_demand(rng: np.random.Generator, n_online: int, n_periods: int) -> TimeV
     return TimeVarying(np.column_stack([np.interp(time, range(len(mixes)), x) for x in mixes.T]))
 
 
-def _structure(rng: np.random.Generator, shape: Shape) -> np.ndarray:
+def any_structure(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     n, m = shape
     density = min(between(rng, 2, max(min(m, 80), 2.1)) / m, 1)
     match rng.integers(7):
@@ -76,7 +80,7 @@ def _structure(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     return distance <= np.quantile(distance, density)
 
 
-def _chances(rng: np.random.Generator, shape: Shape) -> np.ndarray:
+def any_chances(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     low = between(rng, 0.02, 0.8)
     drawn = rng.uniform(
         low, rng.uniform(low, 1), [shape, shape, (1, shape[1]), (shape[0], 1)][rng.integers(4)]
@@ -84,7 +88,7 @@ def _chances(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     return np.broadcast_to(rng.choice([1, low, 0], p=[0.2, 0.1, 0.7]) or drawn, shape)
 
 
-def _weights(rng: np.random.Generator, shape: Shape) -> np.ndarray:
+def any_weights(rng: np.random.Generator, shape: Shape) -> np.ndarray:
     """A product of factors by row, by column and by edge, any of which may be absent."""
     weights = np.ones(shape)
     for size, chance in (((shape[0], 1), 0.6), ((1, shape[1]), 0.35), (shape, 0.45)):

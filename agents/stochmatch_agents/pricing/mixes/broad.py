@@ -1,11 +1,11 @@
-"""The broad mix that the shipped agent is trained on. All of it is generated."""
+"""The broad mix that `learned-2` was trained on. All of it is generated."""
 
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from stochmatch_agents.pricing.graphs import any_demand, any_graph, between, few_kinds
+from stochmatch_agents.pricing.mixes.graphs import any_demand, any_graph, between, few_kinds
 from stochmatch_baselines.adversary.space import Space
 from stochmatch_env import (
     IID,
@@ -101,7 +101,7 @@ _TASK_NAMES = (
     *("large-random", "trend-unknown", "popularity-unknown", "rare-prize-iid"),
     *("clustered-random", "searched-adversarial", "hotel-time-varying"),
 )
-_KNOWN = [TASKS[name] for name in _TASK_NAMES if TASKS[name].known]
+KNOWN_TASKS = [TASKS[name] for name in _TASK_NAMES if TASKS[name].known]
 _UNKNOWN = [TASKS[name] for name in _TASK_NAMES if not TASKS[name].known]
 
 # Each is drawn as often as it is listed.
@@ -110,7 +110,7 @@ BROAD_MIX = (
     *[Mix("mix", families.uniform, known=False, seed=202)] * 18,
     *[Traps("traps", families.uniform, seed=203)] * 16,
     *[Traps("traps", families.uniform, known=False, seed=204)] * 2,
-    *(task for task in _KNOWN for _ in range(4 if task.searched else 1)),
+    *(task for task in KNOWN_TASKS for _ in range(4 if task.searched else 1)),
     *_UNKNOWN * 5,
     *[replace(task, family=partial(_in_any_unit, task)) for task in _UNKNOWN] * 3,
 )
