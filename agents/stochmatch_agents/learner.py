@@ -14,7 +14,7 @@ class Budget(NamedTuple):
         effort: from 0 to 1, how much a run of this length can spend on drawing graphs.
         began_in_full: whether that was 1 when the run began, before any resuming.
         share_left: of the run, by which learning rates and entropy bonuses fall.
-        began_from_agent: whether its first weights were a trained agent's.
+        began_from_shipped: whether its first weights were those of an agent that we ship.
     """
 
     steps: int | None
@@ -22,7 +22,7 @@ class Budget(NamedTuple):
     effort: float
     began_in_full: bool
     share_left: Callable[[], float]
-    began_from_agent: bool = False
+    began_from_shipped: bool = False
 
 
 class Learner(Protocol):

@@ -106,3 +106,19 @@ def test_the_gradient_for_exploring_is_that_of_a_known_function():
     slope = np.array([0.05, 0, -0.02])
     values = 7 * (1 + (slope * optimism).sum(axis=1) / 5)
     assert exploration.gradient(noise, values) == pytest.approx(slope / 5, abs=5e-4)
+
+
+def test_a_vertex_that_is_restocked_between_sweeps_gets_a_price_of_its_own():
+    agent = agents.load()
+    problem = sm.Problem(small_graph(0, 300, 120, density=0.5))
+    prices = []
+    for is_withheld in (False, True):
+        episodes = begun(problem, 1)
+        agent.reset_batch(problem.briefing, episodes.keys(luck.POLICY))
+        episodes.shown.available[0, :10] = not is_withheld
+        agent.act_batch(episodes.shown.view())
+        episodes.shown.available[0, :10] = 1
+        episodes.step(np.array([120]))
+        agent.act_batch(episodes.shown.view())
+        prices.append(agent.prices[0, :10].copy())
+    assert prices[1] == pytest.approx(prices[0], rel=0.15)

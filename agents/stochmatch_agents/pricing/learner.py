@@ -24,7 +24,7 @@ class PricesLearner:
 
     In a long run on a mix, it also trains on graphs that an adversary finds.
 
-    If a run on a mix begins from a trained agent, its network for known graphs learns only how to
+    If a run on a mix begins from a shipped agent, its network for known graphs learns only how to
     answer `Surprises`. Known graphs are slow to prepare, and on few of them it would get worse.
 
     Args:
@@ -49,7 +49,7 @@ class PricesLearner:
             copy_weights(start.weights, start.layouts, weights, layouts)
         self.agent = PriceAgent(weights, layouts)
 
-        holds_known = is_mix and budget.began_from_agent
+        holds_known = is_mix and budget.began_from_shipped
         if holds_known:
             tasks = [task for task in tasks if not _has_true_forecast(task)] or tasks
         self.model = PriceIteration(

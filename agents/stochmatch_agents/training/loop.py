@@ -88,8 +88,8 @@ def train(
     elif not overwrite and folder.exists() and set(folder.iterdir()) - set(leftovers_in(folder)):
         raise InputError(f"{folder} is not empty: use --resume, --overwrite or another folder")
     first_agent = None if resume or start is None else _as_price_agent(start, run.design)
-    if first_agent:
-        run.settings["start"] = Path(start).name if isinstance(start, str | os.PathLike) else None
+    if first_agent and isinstance(start, str | os.PathLike):
+        run.settings["start"] = Path(start).name
     stale = (folder / TENSORBOARD).glob("events.out.tfevents.*") if overwrite else []
     for leftover in (*leftovers_in(folder), *stale):
         leftover.unlink()
@@ -121,7 +121,7 @@ class _Trainer:
             effort=run.length_effort,
             began_in_full=run.effort == 1,
             share_left=lambda: 1 - self.share_done,
-            began_from_agent="start" in run.settings,
+            began_from_shipped=run.settings.get("start") in storage.SHIPPED,
         )
         arguments = tasks, budget, run.settings["seed"] + steps
         learner: Learner
@@ -202,9 +202,11 @@ def _as_task(task: object) -> Task:
 
 
 def _as_price_agent(start: PriceAgent | str | os.PathLike[str], design: str) -> PriceAgent:
+    if design != "prices":
+        raise InputError(f"only a price agent can start from another, not one of design {design}")
     agent = storage.load(start) if isinstance(start, str | os.PathLike) else start
-    if design != "prices" or not isinstance(agent, PriceAgent):
-        raise InputError("only a price agent can start from another, which must be one too")
+    if not isinstance(agent, PriceAgent):
+        raise InputError(f"only a price agent can start from another, and {start} is not one")
     return agent
 
 

@@ -25,7 +25,7 @@ def train(
     raw: Annotated[bool, Option("--raw", help="Learn from the plain observation alone.")] = False,
     features: Annotated[bool, Option("--features", help="Train an agent like learned-1.")] = False,
     start: Annotated[
-        str | None, Option(help="Begin from this agent: a folder, learned or learned-2.")
+        str | None, Option(help="Begin a new run from this agent: a folder, or learned.")
     ] = None,
 ) -> None:
     """Train an agent that sets prices. SOURCE may also be "mix", the shipped agent's graphs."""

@@ -67,10 +67,10 @@ COMPLETE: Layouts = {
     "long": Layout.of(SOURCES["long"])._replace(shortlist=7, sparing=True),
     "scenarios": Layout.of(SOURCES["scenarios"])._replace(shortlist=16),
 }
-"""Every input of every part."""
+"""Every input of every part, for an agent of one task that starts from an agent of the mix."""
 
 WITH_SCALE: Layouts = {part: each for part, each in COMPLETE.items() if part != "long"}
-"""For an agent of one task. It may use the unit of weight, and has no part "long" to train."""
+"""For an agent of one task. It may use the unit of weight, and plays any length with one part."""
 
 UNIT_FREE: Layouts = {part: each.without(SCALE_FEATURES) for part, each in COMPLETE.items()}
 """For an agent of a mix, such as the shipped one."""

@@ -1,47 +1,63 @@
 """When the slow inputs of a long episode are worked out again."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from stochmatch_env import Briefing, Observations
 from stochmatch_env.toolkit import kernel
 
 
+class _Plan(NamedTuple):
+    n_arrivals: int
+    known: bool
+    times: int
+    parts: int
+    due_at: np.ndarray  # (batch,) arrivals left
+    was_free: np.ndarray  # (batch, n_offline), when last due
+
+
 class Schedule:
-    """For a batch of episodes. The first arrival is always due.
+    """For a batch of episodes.
+
+    The first arrival is always due. So is one that can probe a vertex that was not free at the last
+    such time, as after a matcher's restocking.
 
     Args:
-        times: how often to be due in an episode, but for the extra times that `parts` adds.
-        parts: an interval is at most 1/`parts` of the arrivals that are left. On an unknown graph,
-            the same holds for those that are seen.
+        times: an interval is at most 1/`times` of the episode.
+        parts: it is also at most 1/`parts` of the arrivals that are left. On an unknown graph, the
+            same holds for those that are seen.
     """
 
     def __init__(self, briefing: Briefing, batch: int, times: int, parts: int) -> None:
-        self._setting = briefing.n_arrivals, briefing.known, times, parts
-        self._due_at = np.full(batch, briefing.n_arrivals)  # arrivals left
+        self._plan = _Plan(
+            n_arrivals=briefing.n_arrivals,
+            known=briefing.known,
+            times=times,
+            parts=parts,
+            due_at=np.full(batch, briefing.n_arrivals),
+            was_free=np.zeros((batch, briefing.n_offline), np.int8),
+        )
 
     def due(self, shown: Observations, arrived: np.ndarray) -> np.ndarray:
         """Those of the episodes in `arrived` whose time has come."""
         due = np.empty_like(arrived)
-        return due[: _find_due(shown.arrivals_left, arrived, *self._setting, self._due_at, due)]
+        return due[: _find_due(shown, arrived, self._plan, due)]
 
 
 @kernel
-def _find_due(
-    arrivals_left: np.ndarray,
-    arrived: np.ndarray,
-    n_arrivals: int,
-    known: bool,
-    times: int,
-    parts: int,
-    due_at: np.ndarray,
-    due: np.ndarray,
-) -> int:
+def _find_due(shown: Observations, arrived: np.ndarray, plan: _Plan, due: np.ndarray) -> int:
     count = 0
     for i in arrived:
-        left = arrivals_left[i, 0]
-        if left <= due_at[i]:
-            few = left if known else min(left, n_arrivals - left)
-            due_at[i] = left - max(min(n_arrivals // times, few // parts), 1)
+        left = shown.arrivals_left[i, 0]
+        is_due = left <= plan.due_at[i]
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            is_due |= shown.available[i, u] > plan.was_free[i, u]
+        if is_due:
+            few = left if plan.known else min(left, plan.n_arrivals - left)
+            plan.due_at[i] = left - max(min(plan.n_arrivals // plan.times, few // plan.parts), 1)
+            for u in range(plan.was_free.shape[1]):
+                plan.was_free[i, u] = shown.available[i, u]
             due[count] = i
             count += 1
     return count

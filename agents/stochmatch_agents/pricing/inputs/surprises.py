@@ -22,9 +22,8 @@ from stochmatch_env import Briefing, Observations, Problem
 from stochmatch_env.toolkit import inlined, kernel, record, units_left
 
 _FIRST_LOG_ODDS = math.log(0.02)  # that a plain forecast is wrong
-_NO_TRUST = 50.0  # likewise, if its scenarios differ
 _PROBABILITY_SPREAD = 0.6  # the standard deviation of a factor, if a plain forecast is wrong
-_DEMAND_SPREAD = 0.4  # likewise, of the logarithms of the level and the tilt
+_DEMAND_SPREAD = 0.4  # the same, for the logarithms of the level and the tilt
 
 _EPISODE = record(
     [(name, "f8") for name in ("evidence", "matches", "expected", "arrivals", "heaviness")]
@@ -33,11 +32,11 @@ _VERTEX = record([(name, "f8") for name in ("matches", "expected", "evidence")])
 _PERIOD = record([(name, "f8") for name in ("arrivals", "heaviness", "heaviness_variance")])
 
 EXPLORATION = feature_record(
-    "time_and_units",  # the share of the time that is left, times that of the units after this one
-    "if_promising",  # that, times the logarithm of the mean factor
-    "if_crowded",  # and times that of the arrival's edges for each probe
+    "time_and_units",  # vagueness × share of the time left × share of the units left after this one
+    "if_promising",  # the first × log(the mean factor)
+    "if_crowded",  # the first × log(the arrival's edges for each of its probes)
 )
-"""Reasons to explore a vertex. Each is times its factor's standard deviation over the mean."""
+"""Reasons to explore a vertex. Its *vagueness* is its factor's standard deviation over the mean."""
 
 
 class _Forecast(NamedTuple):
@@ -80,7 +79,7 @@ class Surprises(Source):
         log_odds = _FIRST_LOG_ODDS
         if scenarios_differ(briefing):
             variances = prior_variances(briefing, problem, _PROBABILITY_SPREAD)
-            log_odds = _NO_TRUST
+            log_odds = math.inf
         self.answers = Answers(variances, len(keys))
         demand = problem.remember("demand so far", lambda: _expected_demand(problem))
         self._forecast = _Forecast(*demand, self.answers.strength, log_odds, briefing.n_arrivals)
@@ -154,8 +153,6 @@ def _log_bayes_factor(matches: int, expected: float, strength: float) -> float:
 
 @inlined
 def _doubt(forecast: _Forecast, evidence: float) -> float:
-    if forecast.log_odds == _NO_TRUST:
-        return 1.0
     return 1 / (1 + math.exp(-within(forecast.log_odds + evidence, 50)))
 
 
