@@ -38,8 +38,9 @@ def scores(names, problems, episodes):
     """For each policy, an array with each graph's score."""
     best = hindsight_optimum(problems, episodes).values
     best = np.where(best > 0, best, np.nan)
-    results = sm.compare({name: load_policy(name) for name in names}, problems, episodes, n_jobs=-1)
-    return {name: np.nanmean(results[name].values / best, axis=1) for name in names}
+    results = sm.compare({name: load_policy(name) for name in names}, problems, episodes)
+    ratios = {name: (results[name].values / best).reshape(len(problems), -1) for name in names}
+    return {name: np.nanmean(each, axis=1) for name, each in ratios.items()}
 
 
 def with_margin(values, sign=""):
@@ -58,7 +59,7 @@ if __name__ == "__main__":
     for title, family in KNOWN.items():
         problems = [known_problem(family, rng) for _ in range(60)]
         rivals = ["dual-prices", "forecast-prices", "value-prices"]
-        print_row(title, scores(["learned", "optimal-online", *rivals], problems, 50), rivals)
+        print_row(title, scores(["learned", *rivals], problems, 50), rivals)
     for title, family in HIDDEN.items():
         problems = [sm.Problem(family(rng), known=False) for _ in range(200)]
         rivals = [name for name, each in baselines_for(problems[0]).items() if not is_slow(each)]

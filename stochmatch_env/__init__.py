@@ -110,6 +110,7 @@ keep_paths(
         "problem": "model.problem",
         "examples": "instances.examples",
         "families": "instances.families",
+        "published": "instances.published",
         "sampling": "instances.sampling",
         "tasks": "instances.tasks",
         "policy": "evaluation.policy",
