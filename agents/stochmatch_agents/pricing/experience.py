@@ -78,22 +78,24 @@ def gather(
     while episodes.status["playing"].any():
         inputs = agent.reprice(shown)
         actions = agent.probe(shown)
-        believed = agent.as_believed(shown)
-        oracle = oracle_for(shown)
         if inputs:
             where = inputs.episode.copy(), inputs.vertex.copy()
             loss = np.zeros(len(inputs.probes))
             latest_row[where] = n_rows + np.arange(len(loss))
             n_rows += len(loss)
-            if teacher:
-                loss = teacher.prices_for(shown)[where]
-            else:
-                _losses(believed, agent.prices, *where, oracle, loss)
             units = shown.units[where]
             steps.append((*where, units, *inputs[1:], agent.prices[where], loss))
-        elif teacher:
-            teacher.prices_for(shown)
-        if not teacher:
+
+        # Either way, this fills in `loss`.
+        if teacher:
+            exact_prices = teacher.prices_for(shown)  # which must be shown every arrival
+            if inputs:
+                loss[:] = exact_prices[where]
+        else:
+            believed = agent.as_believed(shown)
+            oracle = oracle_for(shown)
+            if inputs:
+                _losses(believed, agent.prices, *where, oracle, loss)
             _note_substitutes(believed, agent.prices, actions, latest_row, oracle, sales)
         episodes.step(actions)
     if not steps:

@@ -16,11 +16,8 @@ OPTIMISM = "optimism"
 
 _MOST_SHIFT = 4.0
 _FIRST_OPTIMISM = 4.0  # for the first reason to explore, chosen on validation problems
-_STRONG_ANCHORS = {
-    "updating": 3.0,
-    "probe_cost": 2.0,
-    "dual_descent": 2.0,
-}  # their first logits; the others' are 0
+# The first logits of these anchors. Those of the others are 0.
+_STRONG_ANCHORS = {"updating": 3.0, "probe_cost": 2.0, "dual_descent": 2.0}
 
 
 def shapes(hidden: int, layouts: Layouts) -> dict[str, tuple[int, ...]]:
@@ -31,7 +28,7 @@ def shapes(hidden: int, layouts: Layouts) -> dict[str, tuple[int, ...]]:
         for k in range(LAYERS):
             found[f"{part}_weight_{k}"] = sizes[k : k + 2]
             found[f"{part}_bias_{k}"] = (sizes[k + 1],)
-        if {*layout.features} & {*(names_of(Surprises.features))}:
+        if {*layout.features} & {*names_of(Surprises.features)}:
             found[OPTIMISM] = (len(names_of(EXPLORATION)),)
     return found
 
@@ -70,7 +67,8 @@ def copy_weights(old: Weights, old_layouts: Layouts, new: Weights, new_layouts: 
             first_layer[after.features.index(name)] = old[f"{origin}_weight_0"][row]
         for k in range(last):
             new[f"{part}_bias_{k}"][...] = old[f"{origin}_bias_{k}"]
-            new[f"{part}_weight_{k}"][...] = old[f"{origin}_weight_{k}"] if k else first_layer
+        for k in range(1, last):
+            new[f"{part}_weight_{k}"][...] = old[f"{origin}_weight_{k}"]
 
         shared = {*before.anchors} & {*after.anchors}
         columns = [(before.anchors.index(name), after.anchors.index(name)) for name in shared]

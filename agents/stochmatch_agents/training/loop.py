@@ -79,7 +79,8 @@ def train(
             raise InputError(f"cannot resume {folder}: that run had the design {earlier.design}")
         run.settings["design"] = earlier.design
         _check_same(earlier, run.settings, tasks, folder)
-        run.settings |= {key: earlier.settings[key] for key in earlier.settings.keys() & {"start"}}
+        if "start" in earlier.settings:
+            run.settings["start"] = earlier.settings["start"]
         run.log = earlier.log
         run.effort = earlier.effort
         if (steps is None and minutes is None) or run.share_done(*run.log[-1][:2]) == 1:
