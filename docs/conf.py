@@ -1,0 +1,80 @@
+"""Sphinx's settings. `make docs` builds the site into docs/_build/html, with no network."""
+
+from pathlib import Path
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
+from sphinx.environment import BuildEnvironment
+
+import stochmatch_env
+
+project = "stochmatch-env"
+author = "The stochmatch-env contributors"
+copyright = f"2026, {author}"
+release = stochmatch_env.__version__
+
+extensions = [
+    "myst_nb",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.napoleon",
+    "sphinx.ext.viewcode",
+    "sphinx_copybutton",
+    "sphinx-mathjax-offline",  # so that mathematics is typeset for a reader with no network too
+]
+exclude_patterns = ["_build"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_heading_anchors = 3
+
+nb_execution_mode = "force"  # a cache would not notice a change in the package
+nb_execution_in_temp = True
+nb_execution_timeout = 600
+nb_execution_raise_on_error = True
+nb_merge_streams = True
+
+default_role = "py:obj"  # a name between single backticks in a docstring is a link
+add_module_names = False
+toc_object_entries_show_parents = "hide"
+python_maximum_signature_line_length = 80
+autodoc_default_options = {"members": True}
+autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False
+autodoc_preserve_defaults = True
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented"
+autodoc_typehints_format = "short"
+napoleon_use_ivar = True
+
+html_theme = "furo"
+html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["style.css"]
+copybutton_exclude = ".linenos, .gp, .go"  # prompts and output
+
+PACKAGES = ("stochmatch_env", "stochmatch_baselines", "stochmatch_agents", "stochmatch_benchmark")
+
+
+def link_across_packages(
+    app: Sphinx, env: BuildEnvironment, node: addnodes.pending_xref, text: nodes.Element
+) -> nodes.Element | None:
+    """Let a docstring write `Problem` for `stochmatch_env.Problem`, whichever package it is in."""
+    if node.get("refdomain") != "py":
+        return None
+    domain = env.domains.python_domain
+    for package in PACKAGES:
+        if (name := f"{package}.{node['reftarget']}") in domain.objects:
+            return domain.resolve_xref(env, node["refdoc"], app.builder, "obj", name, node, text)
+    return None
+
+
+def offer_notebook(app: Sphinx, page: str, source: list[str]) -> None:
+    """End each tutorial with a link to it as a Jupyter notebook."""
+    if page.startswith("tutorials/"):
+        notebook = f"{{nb-download}}`{Path(page).name}.ipynb`"
+        source[0] += f"\nTo run this page in Jupyter, download {notebook}.\n"
+
+
+def setup(app: Sphinx) -> None:
+    app.connect("missing-reference", link_across_packages)
+    app.connect("source-read", offer_notebook)
