@@ -8,9 +8,11 @@ from typer import Option
 from stochmatch_env import InputError
 from stochmatch_env.toolkit import writer_for
 
-Seed = Annotated[int, Option(min=0, help="The seed of the episodes.")]
+Seed = Annotated[int, Option(min=0, metavar="N", help="The seed of the episodes.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
-Jobs = Annotated[int, Option(help="Worker processes; -1 is one per core.")]
+Jobs = Annotated[
+    int, Option(metavar="N", help="The number of worker processes, or -1 for one per core.")
+]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
 ]
@@ -18,7 +20,7 @@ ControlVariates = Annotated[
     bool,
     Option(
         "--control-variates/--no-control-variates",
-        help="Take the luck of probes and arrivals out of the estimates.",
+        help="Narrow the intervals with control variates, which add no bias.",
     ),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is there already.")]

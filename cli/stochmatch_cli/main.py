@@ -12,19 +12,30 @@ from stochmatch_cli.commands.benchmark import benchmark, report
 from stochmatch_cli.commands.bound import bound
 from stochmatch_cli.commands.compare import compare
 from stochmatch_cli.commands.generate import generate
+from stochmatch_cli.commands.listing import list_names
 from stochmatch_cli.commands.reproduce import reproduce
 from stochmatch_cli.commands.train import train
+from stochmatch_cli.help import Commands, add_command
 from stochmatch_cli.terminal import CompilingNotice, note
 from stochmatch_env import InputError, __version__
 
+_EXAMPLES = """
+stochmatch list
+stochmatch compare uniform-iid
+stochmatch compare --help
+"""
+
 app = typer.Typer(
+    cls=Commands,
+    epilog=_EXAMPLES,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+add_command(app, list_names, "list")
 for command in (compare, attack, bound, train, benchmark, report, reproduce, generate):
-    app.command()(command)
+    add_command(app, command)
 
 
 def _print_version(asked: bool) -> None:

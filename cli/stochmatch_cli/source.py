@@ -51,6 +51,10 @@ _FILE_FLAGS = (
 )
 _OPTION_FLAGS = {"n_arrivals": "--n-arrivals", "chances": "--demand"}  # of arrival models
 
+_setting = functools.partial(Option, rich_help_panel="The setting")
+_demand = functools.partial(Option, rich_help_panel="Demand and backtests")
+_file = functools.partial(Option, rich_help_panel="Reading a file")
+
 
 @dataclass(frozen=True)
 class Source:
@@ -60,61 +64,101 @@ class Source:
         str,
         Argument(
             metavar="SOURCE",
-            help="A file, a family, a task, or a hard graph's name.",
+            help="A graph file, or a task, family or hard graph from 'stochmatch list'.",
             show_default=False,
         ),
     ]
     arrivals: Annotated[
         str | None,
-        Option(help=f"One of {', '.join(MODELS)}. Default: random, or the task's."),
+        _setting(
+            metavar="|".join(MODELS),
+            help="How the online vertices arrive. Default: as in the task, or else random.",
+        ),
     ] = None
-    unknown: Annotated[bool, Option("--unknown", help="Hide the graph from the policy.")] = False
-    patience: Annotated[int | None, Option(help="The patience of every online vertex.")] = None
-    capacity: Annotated[int | None, Option(help="The capacity of every offline vertex.")] = None
+    unknown: Annotated[bool, _setting("--unknown", help="Hide the graph from the policy.")] = False
+    n_arrivals: Annotated[
+        int | None, _setting(metavar="N", help="The number of i.i.d. arrivals in an episode.")
+    ] = None
+    patience: Annotated[
+        int | None, _setting(metavar="N", help="How many probes every online vertex allows.")
+    ] = None
+    capacity: Annotated[
+        int | None, _setting(metavar="N", help="How many units every offline vertex has.")
+    ] = None
+    sample: Annotated[
+        str | None,
+        _setting(
+            metavar="60x10", help="Use random subgraphs with so many online x offline vertices."
+        ),
+    ] = None
     demand: Annotated[
         str | None,
-        Option(metavar="FILE", help="Time-varying arrivals: period, type, and chance or count."),
+        _demand(
+            metavar="FILE",
+            help="Draw time-varying arrivals from a table of period, type, and chance or count.",
+        ),
     ] = None
     log: Annotated[
         str | None,
-        Option(
-            metavar="FILE", help="Backtest on a log of arrivals: episode, type, time or before."
+        _demand(
+            metavar="FILE",
+            help="Backtest on a log that has a line for each arrival: its episode, its type, and "
+            "its time.",
         ),
     ] = None
     holdout: Annotated[
-        float | None, Option(help="Log: the share of the latest days to play. Default: 0.4.")
+        float | None,
+        _demand(metavar="SHARE", help="The share of the log's latest days to play. Default: 0.4."),
     ] = None
     periods: Annotated[
-        int | None, Option(help="Log: the periods in a day. Default: set by the earlier days.")
+        int | None,
+        _demand(
+            metavar="N", help="The periods in a day of the log. Default: set by the earlier days."
+        ),
     ] = None
     period_order: Annotated[
-        str | None, Option(help="Demand or log: file, rising or falling, if the order is in doubt.")
+        str | None,
+        _demand(
+            metavar="file|rising|falling",
+            help="The order of the demand's periods or the log's days, if it is in doubt.",
+        ),
     ] = None
     dayfirst: Annotated[
         bool | None,
-        Option(
+        _demand(
             "--dayfirst/--monthfirst",
-            help="Demand or log: how to read 3/4/2026.",
+            help="How to read a date such as 3/4/2026.",
             show_default=False,
         ),
     ] = None
-    n_arrivals: Annotated[int | None, Option(help="The number of i.i.d. arrivals.")] = None
-    sample: Annotated[
-        str | None, Option(metavar="60x10", help="Draw subgraphs: online x offline vertices.")
-    ] = None
     columns: Annotated[
-        str | None, Option(help="File: headers or positions, as in online=guest,offline=2.")
+        str | None,
+        _file(
+            metavar="ROLE=COLUMN,...",
+            help="Which column has which role, by header or by position, as in "
+            "online=guest,offline=2.",
+        ),
     ] = None
-    transpose: Annotated[bool, Option("--transpose", help="File: let the other side arrive.")] = (
-        False
-    )
-    probability: Annotated[float | None, Option(help="File: the probability of every edge.")] = None
-    encoding: Annotated[str | None, Option(help="File: its encoding, if in doubt.")] = None
-    separator: Annotated[str | None, Option(help="File: its separator, if in doubt.")] = None
-    decimal: Annotated[str | None, Option(help="File: its decimal mark, if in doubt.")] = None
-    sheet: Annotated[str | None, Option(help="File: the sheet of a workbook.")] = None
+    transpose: Annotated[
+        bool, _file("--transpose", help="Swap the two sides, so that the other one arrives.")
+    ] = False
+    probability: Annotated[
+        float | None, _file(metavar="P", help="Give every edge this probability.")
+    ] = None
+    encoding: Annotated[
+        str | None, _file(metavar="NAME", help="The text's encoding, if it is in doubt.")
+    ] = None
+    separator: Annotated[
+        str | None,
+        _file(metavar="TEXT", help="What separates the cells: a character, tab or space."),
+    ] = None
+    decimal: Annotated[
+        str | None, _file(metavar="MARK", help="The decimal mark, if it is in doubt.")
+    ] = None
+    sheet: Annotated[str | None, _file(metavar="NAME", help="The sheet of a workbook.")] = None
     vertices: Annotated[
-        str | None, Option(metavar="60x10", help="File: their counts, if some have no edge.")
+        str | None,
+        _file(metavar="60x10", help="The online x offline vertex counts, if some have no edge."),
     ] = None
 
     def task(self) -> Task:

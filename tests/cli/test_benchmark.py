@@ -147,11 +147,14 @@ def test_the_report_has_the_librarys_figures_a_policys_error_and_names_as_text(s
         np.mean(list(map(online_optimum, problems))) / greedy.bound
     )
 
-    page = Text(Path("out/report.html").read_text())
+    page = Text(html := Path("out/report.html").read_text("utf-8"))
     assert name in page.texts
     assert f"{greedy.ratio:.3f} ± {greedy.interval.margin:.3f}" in page.texts
     assert "b" not in page.tags
-    assert all(link.startswith("data:") for link in page.links)
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    for anchor in ("task-1", *(link[1:] for link in page.links if link.startswith("#"))):
+        assert f'href="#{anchor}"' in html
+        assert f'id="{anchor}"' in html
     table = {
         row["policy"]: row
         for row in csv.DictReader(Path("out/results.csv").read_text().splitlines())

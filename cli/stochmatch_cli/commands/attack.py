@@ -17,29 +17,65 @@ from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
 from stochmatch_env import Problem, guarantee_of
 
+_graphs = partial(Option, rich_help_panel="The graphs to search")
+_search = partial(Option, rich_help_panel="The search")
+
 
 def attack(
-    policy: Annotated[str, Argument(metavar="POLICY", help="Any that compare --policies takes.")],
+    policy: Annotated[
+        str,
+        Argument(
+            metavar="POLICY",
+            help="A name from 'stochmatch list policies', a trained agent's folder, or "
+            "module:attribute.",
+        ),
+    ],
     arrivals: Annotated[
         str | None,
-        Option(help="adversarial, random or iid. Default: random, or what the policy is made for."),
+        _graphs(
+            metavar="adversarial|random|iid",
+            help="How the online vertices arrive. Default: random, or what the policy is made for.",
+        ),
     ] = None,
-    unknown: Annotated[bool, Option("--unknown", help="Hide the graph from the policy.")] = False,
-    against: Annotated[
-        str, Option(help="The ratio to lower: to lp-new, or to the online optimum (online).")
-    ] = "lp-new",
-    size: Annotated[str, Option(help="Online x offline vertices.")] = "10x3",
+    unknown: Annotated[bool, _graphs("--unknown", help="Hide the graph from the policy.")] = False,
+    size: Annotated[
+        str, _graphs(metavar="10x3", help="The numbers of online x offline vertices.")
+    ] = "10x3",
     n_arrivals: Annotated[
-        int | None, Option(help="The number of i.i.d. arrivals. Default: twice the rows.")
+        int | None,
+        _graphs(metavar="N", help="The number of i.i.d. arrivals. Default: twice the rows."),
     ] = None,
-    tries: Annotated[int | None, Option(min=1, help="Graphs to score. Default: by policy.")] = None,
-    out: Annotated[Path | None, Option(help="Save the graph as .csv, .tsv or .npz.")] = None,
-    seed: Annotated[int, Option(min=0, help="The seed of the search.")] = 0,
+    against: Annotated[
+        str,
+        _search(
+            metavar="lp-new|online",
+            help="Lower the policy's ratio to the LP-new bound, or to the best online policy.",
+        ),
+    ] = "lp-new",
+    tries: Annotated[
+        int | None,
+        _search(
+            min=1, metavar="N", help="How many graphs to try. Default: fewer for a slow policy."
+        ),
+    ] = None,
+    seed: Annotated[int, _search(min=0, metavar="N", help="The seed of the search.")] = 0,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Save the graph as .csv, .tsv or .npz.")
+    ] = None,
     jobs: Jobs = -1,
     json: Json = False,
     overwrite: Overwrite = False,
 ) -> None:
-    """Search for a small graph on which a policy does worst."""
+    """Search for a small graph on which a policy does badly.
+
+    The ratio that it finds is an upper bound on the policy's competitive ratio. A worse graph may
+    exist.
+
+    Examples:
+        stochmatch attack greedy
+        stochmatch attack learned --arrivals iid --out trap.csv
+        stochmatch attack guarded:greedy --against online
+    """
     played = load_policy(policy)
     shape = parse_size(size, "--size")
     setting = usual_setting(policy)

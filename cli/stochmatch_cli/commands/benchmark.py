@@ -1,6 +1,7 @@
 """`stochmatch benchmark` and `stochmatch report`: run the benchmark, and show its results."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -12,40 +13,69 @@ from stochmatch_cli.source import Source, takes_optional_source
 from stochmatch_cli.terminal import note, progress_bar, say, width
 from stochmatch_env import TASKS, InputError, Task
 
-Tables = Annotated[
-    bool, Option("--tables", help="Print every table, as is done anyway for your own choices.")
-]
+_playing = partial(Option, rich_help_panel="What to play")
+_output = partial(Option, rich_help_panel="Output")
 
 
 @takes_optional_source
 def benchmark(
     source: Source,
     quick: Annotated[
-        bool, Option("--quick", help="Few graphs and episodes, for a first look.")
+        bool, _playing("--quick", help="Play few graphs and episodes, for a first look.")
     ] = False,
-    out: Annotated[
-        Path | None,
-        Option(help="The folder for the results. Default: results/quick or results/full."),
-    ] = None,
     policies: Annotated[
         str | None,
-        Option(help="Your own to add: folders, module:attribute or guarded:NAME, with commas."),
+        _playing(
+            metavar="NAME,...",
+            help="Policies to play beside the baselines: trained agents' folders, "
+            "module:attribute, or guarded:NAME.",
+        ),
     ] = None,
     tasks: Annotated[
         str | None,
-        Option(help="Tasks or files, with commas between. Default: SOURCE, or else every task."),
+        _playing(
+            metavar="NAME,...",
+            help="Names from 'stochmatch list tasks', or graph files. Default: SOURCE, or else the "
+            "built-in tasks.",
+        ),
     ] = None,
-    control_variates: ControlVariates = True,
     worst_cases: Annotated[
-        bool, Option(help="Also play the hard graphs, and search for one against each of yours.")
+        bool,
+        _playing(
+            help="Also play the hard graphs, and search for one against each of your policies."
+        ),
     ] = True,
+    out: Annotated[
+        Path | None,
+        _output(
+            metavar="FOLDER",
+            help="Where to store the results. Default: results/quick or results/full.",
+        ),
+    ] = None,
+    tables: Annotated[
+        bool,
+        _output(
+            "--tables",
+            help="Print each task's whole table. This is the default if you choose the tasks or "
+            "add a policy.",
+        ),
+    ] = False,
+    control_variates: ControlVariates = True,
     seed: Seed = 0,
     jobs: Jobs = -1,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
-    tables: Tables = False,
 ) -> None:
-    """Run every policy on every task, or on SOURCE, and write a report. Run it again to resume."""
+    """Play every policy on every task, and write a report.
+
+    Give a SOURCE to play that instead of the built-in tasks. If a run is interrupted, the same
+    command resumes it.
+
+    Examples:
+        stochmatch benchmark --quick
+        stochmatch benchmark --tasks uniform-iid,tiny-random --out results/two
+        stochmatch benchmark offers.csv --arrivals iid --out results/offers
+    """
     folder = out or Path("results", "quick" if quick else "full")
     started = False
     chosen: list[str | Task] = [] if tasks is None else [*split_names(tasks, "--tasks")]
@@ -89,8 +119,16 @@ def _named(source: Source) -> Task:
     return replace(task, name=f"{task.name} (changed)") if changed else task
 
 
-def report(folder: Annotated[Path, Argument(help="The --out folder of a benchmark.")]) -> None:
-    """Print a benchmark's tables, and write its report again. Exits 1 if a policy failed."""
+def report(
+    folder: Annotated[Path, Argument(metavar="FOLDER", help="The --out folder of a benchmark.")],
+) -> None:
+    """Print a stored benchmark's tables, and write its report again.
+
+    The exit code is 1 if a policy failed in that benchmark.
+
+    Examples:
+        stochmatch report results/quick
+    """
     _show(folder, in_full=True)
 
 

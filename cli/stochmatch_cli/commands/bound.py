@@ -16,11 +16,21 @@ def bound(
     source: Source,
     tol: Annotated[
         float | None,
-        Option(help="The relative gap to certify. Default: 1e-7 on small graphs, else 1e-4."),
+        Option(
+            metavar="GAP",
+            help="The relative gap to certify. Default: 1e-7 on small graphs, else 1e-4.",
+        ),
     ] = None,
     json: Json = False,
 ) -> None:
-    """Solve LP-new, which no policy can beat. Of many graphs, the first test graph is taken."""
+    """Solve LP-new, an upper bound on what any policy can earn.
+
+    If SOURCE has many graphs, this solves its first test graph.
+
+    Examples:
+        stochmatch bound uniform-iid
+        stochmatch bound offers.csv --patience 3 --json
+    """
     task = source.task()
     problem = task.problem("test")
     with progress_bar("solving LP-new") as bar:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from functools import partial
 from typing import Annotated, Any
 
 from typer import Exit, Option
@@ -23,41 +24,76 @@ from stochmatch_cli.flags import ControlVariates, Json, Scheduler, Seed, split_n
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
 
+_playing = partial(Option, rich_help_panel="What to play")
+
 
 @takes_source
 def compare(
     source: Source,
     policies: Annotated[
         str | None,
-        Option(
-            help="Names, agents' folders, module:attribute or guarded:NAME, with commas between. "
-            "'default' stands for those made for the setting."
+        _playing(
+            metavar="NAME,...",
+            help="Names from 'stochmatch list policies', trained agents' folders, or "
+            "module:attribute. Put guarded: before one to guard it. The name 'default' stands for "
+            "all that are made for the setting.",
         ),
     ] = None,
     episodes: Annotated[
         int | None,
-        Option(min=1, help="Per policy, shared out over the graphs. Default: by precision."),
+        _playing(
+            min=1,
+            metavar="N",
+            help="The episodes for each policy, shared out over the graphs. Default: enough for "
+            "about +-0.003.",
+        ),
     ] = None,
     graphs: Annotated[
         int | None,
-        Option(min=1, help="How many graphs, samples or days. Default: 20, or all days of a log."),
+        _playing(
+            min=1,
+            metavar="N",
+            help="How many graphs, samples or days to play. Default: 20, or a log's test days.",
+        ),
     ] = None,
-    adversary: Annotated[
-        bool, Option("--adversary", help="Search for each policy's worst order of arrivals.")
-    ] = False,
-    tries: Annotated[int, Option(min=1, help="The orders that the adversary tries.")] = 120,
     against: Annotated[
-        str, Option(help="What ratios are to: lp-new, online (the ceiling) or hindsight.")
+        str,
+        _playing(
+            metavar="lp-new|online|hindsight",
+            help="Divide by the LP-new bound, by the ceiling on online policies, or by the best "
+            "matching in hindsight.",
+        ),
     ] = "lp-new",
+    adversary: Annotated[
+        bool, _playing("--adversary", help="Search for each policy's worst order of arrivals.")
+    ] = False,
+    tries: Annotated[
+        int, _playing(min=1, metavar="N", help="How many orders the adversary tries.")
+    ] = 120,
     control_variates: ControlVariates = True,
     seed: Seed = 0,
     jobs: Annotated[
-        int | None, Option(help="Worker processes; -1 is one per core. Default: where they pay.")
+        int | None,
+        Option(
+            metavar="N",
+            help="The number of worker processes, or -1 for one per core. Default: every core, for "
+            "slow built-in policies only.",
+        ),
     ] = None,
     scheduler: Scheduler = None,
     json: Json = False,
 ) -> None:
-    """Play policies on the same episodes, and print each one's ratio to LP-new."""
+    """Compare policies on the same episodes.
+
+    For each policy, this prints its mean weight as a share of the LP-new bound, with a 95%
+    interval, and its proved guarantee if it has one.
+
+    Examples:
+        stochmatch compare uniform-iid
+        stochmatch compare heavy-tail --unknown --policies greedy,learned
+        stochmatch compare offers.csv --arrivals iid --n-arrivals 20
+        stochmatch compare rooms.csv --columns online=guest,offline=room --log bookings.csv
+    """
     task = source.task()
     adversary = adversary or task.searched
     comparison = Comparison(

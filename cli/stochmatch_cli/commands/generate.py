@@ -14,14 +14,23 @@ from stochmatch_env.toolkit import FAMILIES, unknown_name
 
 
 def generate(
-    family: Annotated[str, Argument(metavar="FAMILY", help=", ".join(FAMILIES))],
-    out: Annotated[Path, Option(help="A .csv, .tsv or .npz file.")],
-    size: Annotated[str | None, Option(metavar="60x10", help="Online x offline vertices.")] = None,
-    patience: Annotated[int | None, Option(help="The patience of every online vertex.")] = None,
-    seed: Annotated[int, Option(min=0, help="The seed of the graph.")] = 0,
+    family: Annotated[str, Argument(metavar="FAMILY", help=f"One of {', '.join(FAMILIES)}.")],
+    out: Annotated[Path, Option(metavar="FILE", help="The .csv, .tsv or .npz file to write.")],
+    size: Annotated[
+        str | None, Option(metavar="60x10", help="The numbers of online x offline vertices.")
+    ] = None,
+    patience: Annotated[
+        int | None, Option(metavar="N", help="How many probes every online vertex allows.")
+    ] = None,
+    seed: Annotated[int, Option(min=0, metavar="N", help="The seed of the graph.")] = 0,
     overwrite: Overwrite = False,
 ) -> None:
-    """Write a graph of a family to a file, as an example to start from."""
+    """Write a random graph to a file, as an example to start from.
+
+    Examples:
+        stochmatch generate uniform --out graph.csv
+        stochmatch generate spatial --size 200x30 --patience 2 --out large.npz
+    """
     if family not in FAMILIES:
         raise unknown_name(family, "family", FAMILIES)
     check_new_graph_file(out, overwrite)

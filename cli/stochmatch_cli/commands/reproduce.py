@@ -7,7 +7,14 @@ from stochmatch_cli.terminal import progress_bar, say, say_table
 
 
 def reproduce() -> None:
-    """Recompute the paper's examples and theorems. Exits 1 if any disagrees."""
+    """Recompute the paper's examples and theorems.
+
+    The paper is Borodin, MacRury and Rakheja's, arXiv 2004.14304. The exit code is 1 if any figure
+    disagrees with it.
+
+    Examples:
+        stochmatch reproduce
+    """
     checked = []
     with progress_bar("reproducing") as bar:
         for claim in claims():

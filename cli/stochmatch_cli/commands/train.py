@@ -1,6 +1,7 @@
 """`stochmatch train`: train an agent."""
 
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,23 +13,51 @@ from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table
 from stochmatch_env import InputError, Task
 
+_run = partial(Option, rich_help_panel="The run")
+_agent = partial(Option, rich_help_panel="The agent")
+
 
 @takes_source
 def train(
     source: Source,
-    out: Annotated[Path, Option(help="The folder for the agent, its log and its curve.")],
-    steps: Annotated[int | None, Option(help="The length of the run, in steps.")] = None,
-    minutes: Annotated[float | None, Option(help="Or in minutes. Default: 5.")] = None,
-    seed: Annotated[int, Option(min=0, help="The seed of the weights and the episodes.")] = 0,
-    resume: Annotated[bool, Option("--resume", help="Go on from the last checkpoint.")] = False,
+    out: Annotated[
+        Path, _run(metavar="FOLDER", help="Where to store the agent, its log and its curve.")
+    ],
+    minutes: Annotated[
+        float | None, _run(metavar="N", help="The length of the run, in minutes. Default: 5.")
+    ] = None,
+    steps: Annotated[
+        int | None, _run(metavar="N", help="The length in steps instead, which is repeatable.")
+    ] = None,
+    seed: Annotated[
+        int, _run(min=0, metavar="N", help="The seed of the weights and the episodes.")
+    ] = 0,
+    resume: Annotated[bool, _run("--resume", help="Go on from the last checkpoint.")] = False,
     overwrite: Overwrite = False,
-    raw: Annotated[bool, Option("--raw", help="Learn from the plain observation alone.")] = False,
-    features: Annotated[bool, Option("--features", help="Train an agent like learned-1.")] = False,
+    raw: Annotated[
+        bool, _agent("--raw", help="Train MaskablePPO on the plain observation alone.")
+    ] = False,
+    features: Annotated[
+        bool, _agent("--features", help="Train MaskablePPO on hand-made features of the demand.")
+    ] = False,
     start: Annotated[
-        str | None, Option(help="Begin a new run from this agent: a folder, or learned.")
+        str | None,
+        _agent(
+            metavar="AGENT",
+            help="Begin from this price agent: a trained agent's folder, or learned.",
+        ),
     ] = None,
 ) -> None:
-    """Train an agent that sets prices. SOURCE may also be "mix", the shipped agent's graphs."""
+    """Train an agent, and store it in a folder.
+
+    By default the agent learns a bid price for each offline vertex. SOURCE may also be "mix", the
+    problems on which the shipped agent was trained. Training needs the agents extra.
+
+    Examples:
+        stochmatch train heavy-tail-iid --minutes 1 --out runs/first
+        stochmatch train heavy-tail-iid --minutes 2 --out runs/first --resume
+        stochmatch train uniform-iid --raw --minutes 1 --out runs/raw
+    """
     import stochmatch_agents
     from stochmatch_agents.storage import DESCRIPTION, read_description
 

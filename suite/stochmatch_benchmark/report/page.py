@@ -11,6 +11,7 @@ import matplotlib
 from matplotlib.figure import Figure
 
 from stochmatch_benchmark.report import figures, forecasts, tables
+from stochmatch_benchmark.report.conclusions import conclusions
 from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
 from stochmatch_env.toolkit import replacing, write_text
 
@@ -32,6 +33,9 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     page = template.render(
         document,
+        conclusions=conclusions(document),
+        summary_header=tables.SUMMARY_HEADER,
+        summary_lines=tables.summary_lines(document),
         images=images,
         groups=GROUPS,
         backtests=backtests,
@@ -41,7 +45,7 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
         worst_tables=tables.worst_case_tables(document),
         tasks=tables.by_task(document),
         header=tables.HEADER,
-        cells_of=tables.cells_of,
+        filled_columns=_filled_columns,
         lines_of=tables.lines_of,
         method=tables.method_of(document),
     )
@@ -56,6 +60,11 @@ def _backtests(document: dict[str, Any]) -> dict[str, tuple[list[tables.Row], li
         for task, rows in tables.by_task(document).items()
         if any("promised" in row for row in rows)
     }
+
+
+def _filled_columns(lines: list[tables.Line]) -> list[int]:
+    """The columns after the first in which some line has a figure."""
+    return [index for index, cells in enumerate(zip(*lines, strict=True)) if index and any(cells)]
 
 
 def _save(figure: Figure, stem: Path) -> str:

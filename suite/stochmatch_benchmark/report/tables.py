@@ -68,8 +68,9 @@ def cells_of(row: Row) -> Line:
     if "error" in row:
         return name, "failed", *[""] * (len(HEADER) - 2)
     rival = row.get("against_provable", {})
-    ceiling = row.get("ceiling", {})
-    is_limit = ceiling.get("margin") == 0  # a ceiling that is an estimate may be too low
+    is_limit = (
+        row.get("ceiling", {}).get("margin") == 0
+    )  # a ceiling that is an estimate may be too low
     share = row.get("share_of_ceiling", {})
     worst = row["worst_graph"]
     stands_out = worst.get("margin") is not None and (
@@ -77,7 +78,7 @@ def cells_of(row: Row) -> Line:
     )
     return (
         name,
-        capped_text(row["ratio"], ceiling["value"] if is_limit else 1),
+        ratio_text(row),
         "1" if row["kind"] == "optimal" else capped_text(share, 1 if is_limit else math.inf),
         "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
         _figure(worst) if stands_out else "",
@@ -87,15 +88,20 @@ def cells_of(row: Row) -> Line:
     )
 
 
+def ratio_text(row: Row) -> str:
+    """A policy's ratio to LP-new with its interval, shown no higher than an exact ceiling."""
+    ceiling = row.get("ceiling", {})
+    return capped_text(row["ratio"], ceiling["value"] if ceiling.get("margin") == 0 else 1)
+
+
 def summary_lines(document: dict[str, Any]) -> list[Line]:
     """A line for each task, under `SUMMARY_HEADER`."""
     lines: list[Line] = []
     for task, rows in by_task(document).items():
         ceiling = ceiling_in(rows) or {}
-        limit = ceiling["value"] if ceiling.get("margin") == 0 else 1
         best = [_best_of(rows, kind) for kind in ("paper", "hand-written", "learned", "yours")]
         paper, written, learned, yours = (
-            capped_text(row["ratio"], limit).partition(" ±")[0] if row else "" for row in best
+            ratio_text(row).partition(" ±")[0] if row else "" for row in best
         )
         height = f"{ceiling['value']:.3f}" if ceiling else ""
         lines.append((task, paper, written, learned, yours, height))
