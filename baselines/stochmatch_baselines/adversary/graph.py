@@ -47,13 +47,19 @@ _POPULATION = 20
 
 @dataclass(frozen=True)
 class WorstGraph:
-    """The worst problem found, and the result there on episodes that the search never saw.
+    """The worst problem that `worst_graph` found for a policy, and how the policy does on it.
 
-    Its ratio is an upper bound on the policy's competitive ratio, and nothing more.
+    Up to sampling error, the policy's ratio here is an upper bound on its competitive ratio. It is
+    not a lower bound, since there may be worse graphs that the search did not find.
 
     Attributes:
-        exact: the policy's exact expected weight, where that can be found.
-        optimum: the online optimum of a policy that knows the graph and any fixed order, if quick.
+        problem: the graph that was found, with its arrival model.
+        result: the policy's result there, with control variates, on episodes that the search never
+            saw. Its ratio is to LP-new, whatever the search measured against.
+        exact: the policy's exact expected weight there, or None if that could not be computed.
+        optimum: the `online_optimum` there, which is the expected weight of the best policy that
+            knows the graph and any fixed order. It is None if it would take over about a second,
+            unless the search measured against it.
     """
 
     problem: Problem
@@ -63,7 +69,13 @@ class WorstGraph:
 
 
 class SearchInterrupted(KeyboardInterrupt):
-    """Ctrl-C stopped `worst_graph`. `found` is the worst graph so far, on fewer episodes."""
+    """Raised when Ctrl-C stops `worst_graph`, so that the search so far is not lost.
+
+    It is a `KeyboardInterrupt`, so it stops the program unless you catch it.
+
+    Attributes:
+        found: the worst graph so far, measured on a tenth of the episodes that were asked for.
+    """
 
     def __init__(self, found: WorstGraph) -> None:
         super().__init__("the worst graph so far is this exception's `found`")
@@ -83,24 +95,55 @@ def worst_graph(
     n_jobs: int = 1,
     progress: Callable[[float], None] | None = None,
 ) -> WorstGraph:
-    """Search probabilities, weights, patience, and rates or order, for the lowest ratio.
+    """Search for a small graph on which a policy does as badly as possible.
 
-    Differential evolution runs on graphs of a few kinds of row, from the simplest up. The result
-    depends on the seed, and not on `n_jobs`.
+    Use it to look for a policy's weaknesses. The search varies the probabilities, the weights, the
+    patience, and the arrival rates or order, to lower the policy's ratio. It runs differential
+    evolution on graphs with no stock, which have a few kinds of online vertex, and edges to at most
+    four offline vertices. A policy that survives the search may still do badly on another graph.
 
     Args:
-        arrivals: a model or its name. `IID()` means twice as many arrivals as rows.
-        shape: online × offline vertices.
+        policy: a policy, or a function of the observation.
+        arrivals: `Adversarial`, `RandomOrder` or `IID` arrivals with no order or rates, since the
+            search chooses those; or the name "adversarial", "random" or "iid". Unless `IID` is
+            given a number of arrivals, there are twice as many as online vertices.
+        shape: the numbers of online and of offline vertices.
+        seed: the seed of the search, and of the episodes on which its result is measured.
         known: whether the policy is told the graph.
-        against: what the ratio is to: "lp-new", or "online" for the online optimum. That is told
-            the graph and an adversary's order, and takes time to find, so keep the shape small.
-        tries: the graphs to score. By default 6,000; 1,000 for a policy with no batched form, and
-            600 for a slow one.
-        episodes: fresh episodes for the report. By default 20,000, or 2,000 for those two kinds.
-        progress: called with the share of the search that is done.
+        against: what the policy's expected weight is divided by: "lp-new" for the upper bound, or
+            "online" for `online_optimum`. The second tells good policies apart better, since on
+            some graphs none can come near LP-new. It takes exponential time, so keep the shape
+            small.
+        tries: about how many graphs to score. None means 6,000 for a `BatchPolicy`, 1,000 for a
+            policy that plays one episode at a time, and 600 for a slow one, such as one that solves
+            an LP at every arrival.
+        episodes: the number of fresh episodes on which the worst graph is measured. None means
+            20,000 for a `BatchPolicy`, and 2,000 for the other two kinds.
+        n_jobs: the number of worker processes, or -1 for one per core. The result does not depend
+            on it.
+        progress: a function to call from time to time with the share of the search that is done,
+            from 0 to 1.
+
+    Returns:
+        The worst problem found, and the policy's result on it.
 
     Raises:
+        InputError: if an argument is not valid, such as arrivals that are time-varying, or that
+            come with an order or rates.
+        SettingError: if the policy does not run in this setting.
+        TooLargeError: if the shape has over 10,000 pairs of vertices, or if `against` is "online"
+            and the shape is too large for `online_optimum`.
         SearchInterrupted: in place of a `KeyboardInterrupt`, once any graph has been scored.
+
+    Example:
+        `Greedy` gives its one offline vertex to the first of ten arrivals that wants it. If all
+        want it and only one is heavy, it earns about a tenth of the bound.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy, worst_graph
+        >>> found = worst_graph(Greedy(), sm.RandomOrder(), shape=(10, 1), tries=300)
+        >>> print(f"{found.result.ratio:.1f}")
+        0.1
     """
     policy = as_policy(policy)
     spaces = _spaces(arrivals, known, shape)

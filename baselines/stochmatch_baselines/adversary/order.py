@@ -25,7 +25,14 @@ _OUTCOMES_PER_EPISODE = 4  # an exact score may take this much longer than an es
 
 @dataclass(frozen=True)
 class WorstOrder:
-    """The worst order found, and the result there on episodes that the search never saw."""
+    """The worst order that `worst_order` found for a policy, and how the policy does in it.
+
+    Attributes:
+        order: the graph's row numbers, in the order in which they arrive.
+        result: the policy's result in that order, with control variates, on episodes that the
+            search never saw. So the choice of the order does not bias it.
+        exhaustive: whether every order was tried.
+    """
 
     order: tuple[int, ...]
     result: Result
@@ -42,14 +49,45 @@ def worst_order(
     tries: int = 720,
     search_episodes: int | None = None,
 ) -> WorstOrder:
-    """Try every order if there are at most `tries` of them, and else search locally.
+    """Search for the order of arrivals in which a policy earns least on a graph.
 
-    A search proves no minimum: the policy may do worse still in another order.
+    If there are at most `tries` orders, it tries them all. Otherwise it starts from the worst of
+    ten sorted orders, and moves a few vertices at a time, keeping each move that lowers the
+    policy's value. Such a search proves no minimum: the policy may do worse in another order.
+
+    An order is scored exactly if the policy has a closed form, or if it makes no random choices and
+    its probes have few outcomes. Otherwise the score is estimated, with control variates.
 
     Args:
-        episodes: fresh episodes, on which the order found is reported, with control variates.
-        search_episodes: episodes to score each order by, the same for all. By default 500, or 10
-            for a slow policy. Where it costs little more, an order is scored exactly.
+        policy: a policy, or a function of the observation.
+        graph: the graph, each of whose online vertices arrives once.
+        episodes: the number of fresh episodes on which the worst order is measured.
+        seed: the seed of the search, and of those episodes.
+        known: whether the policy is told the graph. It is never told the order.
+        tries: the most orders to score, though a local search always scores its ten starting
+            orders. The default covers every order of six online vertices.
+        search_episodes: the number of episodes from which an order's score is estimated. Every
+            order gets the same random numbers. None means 500, or 10 for a slow policy, such as one
+            that solves an LP at every arrival.
+
+    Returns:
+        The worst order found, and the policy's result in it.
+
+    Raises:
+        InputError: if `policy` is not a policy, `graph` is not a `StochasticGraph`, or a count or
+            the seed is not valid.
+        SettingError: if the policy does not run in adversarial order, or needs the graph and is not
+            told it.
+
+    Example:
+        Row 0 wants the one offline vertex for a weight of 9, and row 1 for a weight of 1.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy, worst_order
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[9], [1]])
+        >>> worst = worst_order(Greedy(), graph, episodes=100)
+        >>> print(worst.order, worst.exhaustive, f"{worst.result.mean:.1f}")
+        (1, 0) True 1.0
     """
     order = search_order(policy, graph, seed, known=known, tries=tries, episodes=search_episodes)
     problem = Problem(graph, Adversarial(order), known)

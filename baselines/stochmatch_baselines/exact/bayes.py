@@ -53,19 +53,58 @@ def has_hidden_slope(task: Task) -> bool:
 
 
 def bayes_optimum(task: Task) -> Estimate:
-    """The most that any policy earns on average over the task's family, in raw weight.
+    """Estimate the most that any policy can earn on average over a task's unknown graphs.
 
-    The 95% interval is over independent samples of rows.
+    The best policy knows which family the graphs are drawn from, but not the graph that it is
+    playing. Its value is a fairer ceiling for such a task than the bounds that know the graph. It
+    is a ceiling on the mean over the family, and not on each graph.
+
+    In the families `families.uniform` and `families.heavy_tail`, the online vertices are
+    independent and the offline vertices are alike. So the value function depends only on how many
+    arrivals and free vertices are left. It is found by backward induction, on each of 16
+    independent samples of about 20,000 online vertices from the task's training graphs.
+
+    Args:
+        task: a task with unknown graphs of one of those two families, with no stock, in which each
+            online vertex arrives once. An example is ``get_task("uniform-unknown")``.
+
+    Returns:
+        The expected weight of an episode, which is not divided by any bound. Its 95% interval is
+        over the 16 samples.
+
+    Raises:
+        InputError: if the task is not of that kind.
+        TooLargeError: if a graph has over 3,000 pairs of an online and an offline vertex.
     """
     values = [_values(task, sample)[-1, -1] for sample in range(_SAMPLES)]
     return Result(np.array([values]), np.ones(1)).interval
 
 
 class BayesOptimal(BatchPolicy):
-    """The policy that earns `bayes_optimum(task)`. On any one graph, another may do better.
+    """The best policy on average over a known family of unknown graphs.
+
+    It earns `bayes_optimum` of its task, up to the error of planning on a sample of about 20,000
+    online vertices. It gives all offline vertices the same bid price, which depends on the numbers
+    of arrivals and of free vertices that are left. It then probes the list with the highest
+    expected gain, where an edge gains its weight less that price.
+
+    It is optimal only on average over the task's family. On any one graph, another policy may do
+    better, and it has no guarantee against LP-new. Since it is built for one task, it has no name
+    on the command line.
 
     Args:
-        slope: on a task with a hidden trend, the slope that it is told.
+        task: a task that `bayes_optimum` accepts. If `slope` is given, it may instead have unknown
+            graphs of `families.trend` in row order, as "trend-unknown" does. The task
+            "trend-unknown-v1" is of another family, and is not accepted.
+        slope: on such a trend task, the slope of the weights, which the policy is then told. It
+            must be one of ``families.TREND_SLOPES``. Leave it as None on other tasks, where it is
+            ignored.
+
+    Raises:
+        InputError: if the task is of neither kind, or is a trend task with no valid `slope`.
+        TooLargeError: as for `bayes_optimum`.
+        SettingError: at the start of an episode, if the graph has stock, or is of another size than
+            the task's graphs.
     """
 
     def __init__(self, task: Task, slope: float | None = None) -> None:

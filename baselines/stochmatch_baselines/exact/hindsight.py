@@ -14,10 +14,41 @@ _GRAIN = 2.0**36  # whole numbers keep the matcher's comparisons exact
 def hindsight_optimum(
     problem: Problem | Iterable[Problem], episodes: int = 1_000, seed: int = 0
 ) -> Result:
-    """The heaviest matching in each of the episodes that `evaluate` plays with this seed.
+    """Find the heaviest matching of each episode, knowing all arrivals and which edges exist.
 
-    `result.over(hindsight)` is a policy's ratio to it. It probes nothing, and so ignores patience.
-    With probabilities below 1 it can be far above LP-new, which is still the result's `bound`.
+    Most papers on online matching divide by this benchmark. The episodes are those that `evaluate`
+    plays with the same seed, so if `result` is a policy's result on them,
+    ``result.over(hindsight)`` is its ratio to this one.
+
+    The matching respects the capacities. It needs no probes, and so ignores patience. If every edge
+    surely exists, it is the usual offline optimum. With probabilities below 1, it can be far above
+    LP-new, and none of the policies' guarantees is against it.
+
+    Args:
+        problem: one problem, or several.
+        episodes: the number of episodes on each problem.
+        seed: the seed of the episodes, as for `evaluate`.
+
+    Returns:
+        A `Result` whose values are the matchings' weights. Its ``bound`` is still LP-new, so its
+        ``ratio`` can be above 1.
+
+    Raises:
+        InputError: if `problem` is not a `Problem` or a non-empty sequence of them, if `episodes`
+            is not a whole number of 1 or more, or if `seed` is not one of 0 or more.
+        TooLargeError: if the episodes' values would not fit in memory.
+
+    Example:
+        One arrival has four edges that each exist with the chance 1/2, and patience for one probe.
+        A policy earns 1/2, but some edge exists with the chance 15/16.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy, hindsight_optimum
+        >>> problem = sm.Problem(sm.StochasticGraph([[0.5] * 4]))
+        >>> hindsight = hindsight_optimum(problem, episodes=2_000, seed=0)
+        >>> result = sm.evaluate(Greedy(), problem, episodes=2_000, seed=0)
+        >>> print(f"{hindsight.mean:.1f} {result.over(hindsight).value:.1f}")
+        0.9 0.5
     """
     problems = as_problems(problem)
     numbers = range(as_count(episodes, "episodes"))

@@ -38,7 +38,26 @@ _Rows = tuple[_Row, ...]
 
 
 def committal_optimum(problem: Problem) -> float:
-    """OPT, the best expected weight if every edge that is found must be matched."""
+    """Compute the paper's offline benchmark OPT exactly, on a very small problem.
+
+    This is the value of the best policy that sees all the arrivals in advance, and may probe their
+    edges in any order. It must still probe an edge to learn whether it exists, keep within each
+    arrival's patience, and match every edge that it finds. Its value lies between `online_optimum`
+    and `lp_new`. The search takes exponential time, and reaches graphs of about 5 × 3 vertices.
+
+    Args:
+        problem: the problem, whose order of arrivals does not matter. Under i.i.d. arrivals, the
+            value is averaged over who may come.
+
+    Returns:
+        The expected weight matched.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`.
+        SettingError: if the arrivals are time-varying, or a `Replay`.
+        TooLargeError: if the search could need over 2,000,000 states, or an episode over 150
+            probes.
+    """
 
     def states(degree: int, budget: int) -> int:
         return 1 + sum(math.comb(degree, k) for k in range(budget))
@@ -66,7 +85,25 @@ def committal_optimum(problem: Problem) -> float:
 
 
 def noncommittal_optimum(problem: Problem) -> float:
-    """The best expected weight if the matching is chosen after all the probes."""
+    """Compute the paper's non-committal offline benchmark exactly, on a very small problem.
+
+    This is like `committal_optimum`, but the policy need not match an edge when it finds it. It
+    makes all its probes first, and then takes the heaviest matching among the edges that it found.
+    Its value lies between `committal_optimum` and `lp_std`, and can be above `lp_new`. The search
+    takes exponential time, and reaches graphs of about 4 × 3 vertices.
+
+    Args:
+        problem: as for `committal_optimum`.
+
+    Returns:
+        The expected weight matched.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`.
+        SettingError: if the arrivals are time-varying, or a `Replay`.
+        TooLargeError: if the search could need over 2,000,000 states, or an episode over 150
+            probes.
+    """
 
     def states(degree: int, budget: int) -> int:
         if budget == degree:

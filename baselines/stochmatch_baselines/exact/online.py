@@ -48,10 +48,38 @@ _INSTEAD = "Use lp_new for an upper bound, and DualPrices for a strong policy."
 
 
 def online_optimum(problem: Problem) -> float:
-    """The most that an online policy can earn in expectation.
+    """Compute the most that any online policy can earn in expectation, on a small problem.
 
-    That policy is told the truth: the graph, the arrival model, and an adversary's order or a
-    `Replay` too. Where the problem hides any of that, this is a ceiling that may be out of reach.
+    The upper bound LP-new is often out of every policy's reach, so this shows better how much room
+    a policy has left. It is computed exactly, by backward induction over the arrivals and the units
+    that are left. That takes time exponential in the number of offline vertices, and in random
+    order in the number of online vertices too. For larger problems, use `online_bound`.
+
+    The optimal policy is told the truth: the graph, the arrival model, and also an adversary's
+    order or the sequence of a `Replay`. If the problem hides any of that from its policies, the
+    value is an upper bound that they may be unable to reach.
+
+    Args:
+        problem: the problem. Any forecast in it is ignored.
+
+    Returns:
+        The expected weight that the optimal policy matches in an episode.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`.
+        TooLargeError: if it would take over 2²⁵ states, or choosing over 2²⁹ probe lists. Without
+            stock, that allows graphs of about 60 × 17 under i.i.d. arrivals, 60 × 19 in a given
+            order, and 25 vertices in all in random order.
+
+    Example:
+        Two arrivals each accept the one offline vertex with the chance 1/2. No policy can do better
+        than to probe both, although LP-new is 1.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import online_optimum
+        >>> problem = sm.Problem(sm.StochasticGraph([[0.5], [0.5]]))
+        >>> print(f"{online_optimum(problem):.2f} of {sm.lp_new(problem).upper_bound:.2f}")
+        0.75 of 1.00
     """
     return as_problem(problem).remember("online optimum", lambda: float(_values(problem)[-1, -1]))
 
@@ -67,7 +95,23 @@ def optimum_is_quick(problem: Problem, seconds: float = 1) -> bool:
 
 
 def order_gap(graph: StochasticGraph) -> float:
-    """The online optimum in the worst order, over that in the best. 1 if both are 0."""
+    """Measure how much the order of arrivals matters to the best online policy.
+
+    It computes `online_optimum` for every order in which the online vertices could each arrive
+    once. The policy is told the order in advance.
+
+    Args:
+        graph: a graph with at most 9 online vertices.
+
+    Returns:
+        The optimum in the worst order divided by that in the best, from 0 to 1. If both are 0, it
+        is 1.
+
+    Raises:
+        InputError: if `graph` is not a `StochasticGraph`.
+        TooLargeError: if there are over 9 online vertices, or if the number of orders times the
+            number of ways in which units can be left is over 2²⁵.
+    """
     n = (problem := Problem(graph)).n_arrivals
     check_limit(math.factorial(min(n, 30)), math.factorial(9), "orders", "Use worst_order.")
     calls = math.factorial(n) * _count_stocks(problem)
@@ -88,11 +132,29 @@ def order_gap(graph: StochasticGraph) -> float:
 
 
 class OptimalOnline(BatchPolicy):
-    """The policy that earns `online_optimum(problem)`, on that problem only.
+    """The exactly optimal online policy, for small problems only.
 
-    So it is told the truth, whatever that problem's forecast says. Without a problem, it solves
-    whichever it is briefed on: it trusts any forecast, and takes an adversary's order to be row
-    order.
+    It computes the value function by backward induction, as `online_optimum` does, which takes
+    exponential time. An offline vertex's bid price is the value that the future would lose without
+    one of its units. The policy probes the list with the highest expected gain, where an edge gains
+    its weight less that price.
+
+    It runs in every setting with a known graph. No online policy earns more in expectation on the
+    problem that it has solved, but it states no guarantee against LP-new. Its name on the command
+    line is ``optimal-online``.
+
+    Args:
+        problem: the problem to solve now, and the only one that the policy will play. The policy is
+            then told the truth, whatever the forecast says, and earns `online_optimum` of it. With
+            None, it solves whichever problem it is told of at the start of an episode. It then
+            trusts any forecast, and takes an adversary's order to be the order of the graph's rows.
+
+    Raises:
+        InputError: if `problem` is neither a `Problem` nor None.
+        TooLargeError: when it comes to solve a problem that is too large for `online_optimum`.
+        SettingError: at the start of an episode, if the graph is unknown, or if the policy was
+            built for another graph or arrival model. During an episode, if a fixed order of
+            arrivals is not the one that it solved for.
     """
 
     def __init__(self, problem: Problem | None = None) -> None:
@@ -120,7 +182,19 @@ class OptimalOnline(BatchPolicy):
         return best_probes(shown, prices)
 
     def prices_for(self, shown: Observations) -> np.ndarray:
-        """The exact bid prices, (batch, n_offline). It must see every arrival."""
+        """Look up the exact bid prices. This must be called at every arrival.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            Each offline vertex's price, of shape (batch, n_offline).
+
+        Raises:
+            SettingError: if the arrivals are not in the order that the policy solved for.
+        """
         process = self.problem.process
         rows = shown.vertex[:, 0]
         left = shown.arrivals_left[:, 0]

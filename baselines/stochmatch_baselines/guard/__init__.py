@@ -16,7 +16,7 @@ The guard also keeps a *bank*, which opens with Σ φ less the floor:
 
 So (weight matched) + (Σ φ over the free units) − (balance) never falls in expectation. It starts at
 the floor or above. At the end Σ φ is 0 and the balance is not negative, so the expected weight is
-at least the floor. docs/guard.md has the full proof.
+at least the floor. docs/explanation/guard.md has the full proof.
 
 | module | what it holds |
 |---|---|

@@ -27,23 +27,60 @@ def guard_for(briefing: Briefing) -> type[Bank] | type[Reserve]:
 
 
 class Guarded(BatchPolicy, Counting):
-    """Plays `policy`, and overrides it only where that is needed to keep a proved floor.
+    """Plays any policy, overriding it only to keep a proved guarantee.
 
-    The floor is on the expected weight. docs/guard.md says what it costs, and proves it.
+    A policy that does well on average, such as a trained agent, may do very badly on some graph.
+    The guard lets it play, and replaces an action only where that is needed to keep its expected
+    weight at or above a *floor*. The floor is on the expectation, and not on each episode. It holds
+    up to the gap to which the LP is solved, and only if the probabilities and the arrival model
+    that the policy is told are true.
+
+    On a known graph, the guard runs in every setting, and the default floor is as follows:
+
+    - Under i.i.d. arrivals, it is what `KnownIID` earns on this graph. In random order, it is what
+      `KnownGraphThreshold` earns. In adversarial order with vertex weights, it is what `KnownGraph`
+      earns. Each of these is at least 1 − 1/e of the upper bound LP-new.
+    - With stock, it is instead what those algorithms would earn if each match went to a random unit
+      of its vertex, and was lost if that unit had gone. That is also at least 1 − 1/e of LP-new.
+    - In adversarial order with edge weights, and under time-varying arrivals, it is half of LP-new.
+
+    On an unknown graph, the arrivals must be in random order, and you must choose the floor, which
+    can be up to about 1/e. There the guard reserves some units and masks them from the policy. It
+    also solves an LP at most of the arrivals, which makes it slow.
+
+    On the command line it is ``guarded:NAME``, or ``guarded@0.5:NAME`` for a floor of 0.5.
+    docs/explanation/guard.md proves the floor, and says what it costs.
 
     Args:
         policy: any policy, or a function of the observation.
-        narrow: show the policy only the actions that are allowed, as `GuardedActions` does.
-        floor: as a share of LP-new. A lower one overrides less. On a known graph it is by default
-            what the paper's algorithm earns on that very graph; or half of LP-new, with edge
-            weights in adversarial order and under time-varying arrivals. On an unknown graph it
-            must be given, can be up to about 1/e, and needs random order.
+        narrow: whether the policy's action mask shows only the actions that the guard allows. Use
+            this for an agent that was trained inside `GuardedActions`.
+        floor: the floor, as a share of LP-new from 0 to 1. With a lower one, the policy is
+            overridden less. None means the default above.
 
     Raises:
-        SettingError: at the start of an episode, if the floor cannot be proved there.
+        InputError: if `policy` is not a policy, or `floor` is not a number from 0 to 1.
+        SettingError: at the start of an episode, if the floor is higher than can be proved on that
+            problem, or if the graph is unknown and there is no floor or the order is not random.
 
     Attributes:
-        counts: of "steps" and "overrides" in this process. `Result.counts` has an evaluation's.
+        counts: the numbers of "steps" and of "overrides" that this object has played in this
+            process. For those of one evaluation, with all its workers, see ``Result.counts``.
+
+    Example:
+        One offline vertex is wanted first for a weight of 1, and then for a weight of 9. `Greedy`
+        takes the 1, unless the guard stops it.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy, Guarded
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [9]])
+        >>> problem = sm.Problem(graph, sm.Adversarial())
+        >>> Guarded(Greedy()).guarantee(problem).ratio
+        0.5
+        >>> for policy in (Greedy(), Guarded(Greedy())):
+        ...     print(f"{sm.evaluate(policy, problem, episodes=10).mean:.1f}")
+        1.0
+        9.0
     """
 
     floor: float | None = None
@@ -61,11 +98,25 @@ class Guarded(BatchPolicy, Counting):
 
     @property
     def override_rate(self) -> float:
-        """The share of steps at which the policy was overridden."""
+        """The share of steps at which the guard replaced the policy's action, or 0 before any step.
+
+        It covers all that this object has played in this process. For the rate in one evaluation,
+        with all its workers, see `Result.override_rate`.
+        """
         return self.counts["overrides"] / max(self.counts["steps"], 1)
 
     @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
+        """Give the floor that the guard proves on a problem, as a share of LP-new.
+
+        Args:
+            problem: the problem to be played.
+
+        Returns:
+            The floor that was asked for, or else the default one. None if the forecast is wrong,
+            if the floor is higher than can be proved on this problem, or if the graph is unknown
+            and there is no floor or the order is not random.
+        """
         return guard_for(problem.briefing).guarantee(problem.briefing, self.floor)
 
     def precompute_for(self, briefing: Briefing) -> None:

@@ -15,17 +15,46 @@ from stochmatch_env.toolkit import HasVectorForm, as_actions, probing_width
 class GuardedActions(
     HasVectorForm, gym.Wrapper[Observation, int, Observation, int], gym.utils.RecordConstructorArgs
 ):
-    """Narrows `action_mask` to what the guard allows, so that any agent keeps `Guarded`'s floor.
+    """A Gymnasium wrapper that gives any agent the guarantee of `Guarded`, even while it trains.
 
-    A probe or a pass outside the mask is replaced by the guard's own, and sets
-    `info["overridden"]`. Put this inside any wrapper that changes actions or observations. It
-    wraps the vector environment too.
+    It narrows each observation's ``action_mask`` to the actions that the guard allows, which may
+    exclude passing. A probe or a pass outside the mask is replaced by the guard's own choice, and
+    ``info["overridden"]`` says whether that happened. To evaluate an agent that was trained this
+    way, use ``Guarded(policy, narrow=True)`` with the same floor.
 
     Args:
-        floor: as for `Guarded`.
+        env: one of our environments, either single or vector. Apply this wrapper before any that
+            changes the actions or the observations.
+        floor: the guaranteed share of LP-new, as for `Guarded`. None means its default.
+
+    Raises:
+        InputError: if `floor` is not a number from 0 to 1, or if another wrapper has already
+            changed the environment's actions or observations.
+        SettingError: at the start of an episode, if the floor cannot be proved, as for `Guarded`.
+        NoEpisodeError: if ``step`` is called before ``reset``.
+
+    Example:
+        One offline vertex is wanted first for a weight of 1, and then for a weight of 9. At the
+        first arrival the guard allows only action 1, which is to pass.
+
+        >>> import gymnasium as gym
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import GuardedActions
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [9]])
+        >>> env = GuardedActions(gym.make("StochMatch/Adversarial-v0", graph=graph))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation["action_mask"].tolist()
+        [0, 1]
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> info["overridden"]
+        True
     """
 
     vector_form = VectorGuardedActions
+    """The wrapper that is made instead for a vector environment.
+
+    :meta private:
+    """
     _floor: float | None = None
 
     def __init__(self, env: gym.Env[Observation, int], floor: float | None = None) -> None:
@@ -50,7 +79,14 @@ class GuardedActions(
         return self._narrowed(observation), reward, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
-        """The allowed actions, as sb3-contrib asks for them."""
+        """Give the actions that the guard allows now, in the form that sb3-contrib asks for.
+
+        Returns:
+            A boolean array of shape (n_offline + 1,), whose last entry is for passing.
+
+        Raises:
+            NoEpisodeError: if ``reset`` has not been called.
+        """
         self._require_begun()
         return self._mask.astype(bool)
 
