@@ -40,6 +40,14 @@ _ANY = (*_KNOWN, "unknown")
 
 
 class Baseline(NamedTuple):
+    """An entry of `BASELINES`: how to make a policy, and which problems it is made for.
+
+    Attributes:
+        make: returns a new policy.
+        settings: the values of `Problem.setting` that the policy is made for.
+        suits: says whether the policy is worth playing on a problem of one of those settings.
+    """
+
     make: Callable[[], Policy]
     settings: tuple[str, ...]
     suits: Callable[[Problem], bool] = lambda problem: True  # within those settings
@@ -105,7 +113,27 @@ def setting_of(problem: Problem) -> str:
 
 
 def baselines_for(problem: Problem) -> dict[str, Policy]:
-    """A new instance of every baseline that is made for the problem's setting."""
+    """Make every baseline policy that suits a problem, ready to be passed to `compare`.
+
+    A baseline is included if it is made for the problem's setting. Some have a further condition.
+    For example, `UpdatingPrices` is included only if there is a forecast, and `MinDegree` only if
+    every edge surely exists and all weigh the same. `OptimalOnline` is never included, because it
+    takes exponential time.
+
+    Args:
+        problem: the problem that the policies are to play.
+
+    Returns:
+        A new instance of each policy, by its name on the command line.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import baselines_for
+        >>> graph = sm.StochasticGraph([[0.5, 0.5]])
+        >>> policies = baselines_for(sm.Problem(graph, sm.IID()))
+        >>> "known-iid" in policies, "known-graph" in policies
+        (True, False)
+    """
     return {
         name: baseline.make()
         for name, baseline in BASELINES.items()

@@ -16,7 +16,25 @@ from stochmatch_env.toolkit import kernel, proved
 
 
 class Greedy(BatchPolicy):
-    """Probe the list of the free vertices that has the highest expected weight."""
+    """Maximises each arrival's expected weight, ignoring the future.
+
+    For each arrival, it probes the list of free offline vertices that has the highest expected
+    weight. It needs no knowledge of the graph, and runs in every setting.
+
+    With vertex weights, it earns at least half of the upper bound LP-new in expectation. With edge
+    weights it has no guarantee, since it may use up a vertex just before a far heavier edge
+    arrives. Its name on the command line is ``greedy``.
+
+    Example:
+        One offline vertex is wanted first for a weight of 1, and then for a weight of 9.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [9]])
+        >>> result = sm.evaluate(Greedy(), sm.Problem(graph, sm.Adversarial()), episodes=10)
+        >>> print(f"{result.mean:.1f} of {result.bound:.1f}")
+        1.0 of 9.0
+    """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._no_prices = np.zeros((1, briefing.n_offline))
@@ -27,19 +45,37 @@ class Greedy(BatchPolicy):
 
     @proved(for_any_demand=True)
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        """With vertex weights, each arrival earns at least the LP's share of the vertices that
-        never run out. The rest of the LP is at most the weight that was matched."""
+        """Give the share of LP-new that the policy is proved to earn in expectation.
+
+        For the proof, split the LP's value between the offline vertices that never run out and
+        those that do. Each arrival earns at least its part of the first share. With vertex weights,
+        the second share is at most the weight that was matched. So the LP's value is at most twice
+        what the policy earns.
+
+        Args:
+            problem: the problem to be played. Its forecast of demand may be wrong.
+
+        Returns:
+            A guarantee of 1/2 if the graph has vertex weights and the policy is shown the true
+            probabilities. Otherwise None.
+        """
         return HALF if problem.graph.has_vertex_weights else None
 
 
 class PerturbedGreedy(BatchPolicy):
-    """Greedy on weights w·(1 − e^(y − 1)), with one uniform y per offline vertex and episode.
+    """Greedy on randomly discounted weights; Ranking if they are equal.
 
-    This is the rule of Aggarwal, Goel, Karande and Mehta for vertex weights, and Ranking when the
-    weights are equal. Their proof is for edges that surely exist, so nothing is claimed here.
+    At the start of an episode, it draws one uniform number y for each offline vertex. It then plays
+    as `Greedy` does, on the weights w·(1 − e^(y − 1)). This is the rule of Aggarwal, Goel, Karande
+    and Mehta for vertex weights, and it is the Ranking algorithm when all weights are equal. Their
+    proof is for edges that surely exist, so no guarantee is claimed here.
 
-    With stock, the units' y are evenly spaced and the lowest goes first. So y is about the share
-    that is sold, as in the rule of Mehta, Saberi, Vazirani and Vazirani.
+    With stock, a vertex's units have evenly spaced values of y, and the lowest is used first. So y
+    is about the share of the stock that is sold, as in the rule of Mehta, Saberi, Vazirani and
+    Vazirani.
+
+    It needs no knowledge of the graph, and runs in every setting. Its name on the command line is
+    ``perturbed-greedy``.
     """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
@@ -53,7 +89,11 @@ class PerturbedGreedy(BatchPolicy):
 
 
 class RandomPolicy(BatchPolicy):
-    """Any legal action, passing included, with equal chance."""
+    """Takes a legal action uniformly at random, which may be to pass.
+
+    It shows what a problem yields with no skill at all. It needs no knowledge of the graph, runs in
+    every setting, and has no guarantee. Its name on the command line is ``random``.
+    """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._keys = keys

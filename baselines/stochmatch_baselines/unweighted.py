@@ -1,6 +1,6 @@
 """Published algorithms for edges that surely exist and all weigh the same.
 
-On other graphs they run too, and probe down their ranking, but they ignore weights and chances.
+They run on other graphs too, but do not rank an arrival's edges by weight or probability.
 """
 
 import numpy as np
@@ -21,8 +21,16 @@ def is_unweighted(problem: Problem) -> bool:
 
 
 class MinDegree(BatchPolicy):
-    """Match the free neighbour that the fewest arrivals so far were adjacent to, per unit left
-    (Borodin, Karavasilis and Pankratov, 2020)."""
+    """Probes the free neighbour that the fewest arrivals have wanted.
+
+    It counts how many arrivals so far had an edge to each offline vertex, and probes the free
+    neighbour with the lowest count for each unit left. That saves the popular vertices for later.
+    The rule is from Borodin, Karavasilis and Pankratov (2020).
+
+    It is made for edges that surely exist and all weigh the same. It plays other graphs too, but
+    ignores their weights and probabilities. It needs no knowledge of the graph, runs in every
+    setting, and has no guarantee. Its name on the command line is ``min-degree``.
+    """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._seen = np.zeros((len(keys), briefing.n_offline), np.int64)
@@ -35,12 +43,24 @@ class MinDegree(BatchPolicy):
 
 
 class StochasticSWOR(BatchPolicy):
-    """Match a free neighbour with a chance in proportion to how often that edge is in the best
-    matching of a sampled episode (*Online Matching Meets Sampling Without Replacement*, arXiv
-    2410.06868).
+    """Draws a neighbour by how often sampled best matchings use its edge.
+
+    Before playing, it samples episodes, finds the best matching in hindsight of each, and counts
+    how often each edge is used. It then probes a free neighbour of each arrival with a chance in
+    proportion to that count, and passes if all those counts are 0. The rule is from *Online
+    Matching Meets Sampling Without Replacement* (arXiv 2410.06868).
+
+    It is made for i.i.d. arrivals, with edges that surely exist and all weigh the same, but it runs
+    in every setting with a known graph. No guarantee is claimed here. Its name on the command line
+    is ``stochastic-swor``.
 
     Args:
-        samples: by default the authors' 10,000, or fewer where episodes have over 5,000 edges.
+        samples: the number of episodes to sample. None means the authors' 10,000, or fewer (but at
+            least 100) if an episode's arrivals have over 5,000 edges in all.
+
+    Raises:
+        InputError: if `samples` is not a whole number of 1 or more.
+        SettingError: at the start of an episode, if the graph is unknown.
     """
 
     def __init__(self, samples: int | None = None) -> None:

@@ -30,12 +30,20 @@ def is_narrow(problem: Problem) -> bool:
 
 
 class BayesianPopularity(BatchPolicy):
-    """Infers what each offline vertex is worth and how often it is wanted, and prices it by both.
+    """Infers each vertex's worth and demand, and prices it by both.
 
-    As in `families.popularity`, it takes a log-weight to be a column's effect, plus a row's effect,
-    plus noise. It keeps the normal posterior of the columns' effects. A price is the typical weight
-    times a concave function of the edges still to come. That number is reduced for the other free
-    vertices, since they compete for the same arrivals, and the dear ones most.
+    It is made for unknown graphs of the family `families.popularity`, whose offline vertices differ
+    in how heavy their edges are and in how many they have. As in that family, it takes the
+    logarithm of a weight to be the sum of an offline vertex's effect, an online vertex's effect and
+    noise. It keeps a normal posterior for the offline vertices' effects.
+
+    A vertex's bid price is its typical weight, times a concave function of the number of its edges
+    still to come. That number is reduced to allow for the other free vertices, which compete for
+    the same arrivals, and the heavier ones reduce it most. The policy probes the list with the
+    highest expected gain, where an edge gains its weight less the price.
+
+    It is not told the graph, and runs in every setting with up to 30 offline vertices. It is a
+    heuristic with no guarantee. Its name on the command line is ``bayesian-popularity``.
 
     Raises:
         SettingError: at the start of an episode, if there are over 30 offline vertices.
@@ -61,7 +69,16 @@ class BayesianPopularity(BatchPolicy):
         return best_probes(shown, self.prices_for(shown))
 
     def prices_for(self, shown: Observations) -> np.ndarray:
-        """Each offline vertex's price, (batch, n_offline). It must be shown every arrival."""
+        """Update the posterior, and compute the bid prices. This must be called at every arrival.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            Each offline vertex's price, of shape (batch, n_offline).
+        """
         self._learn(shown)
         return self._prices(shown)
 

@@ -40,14 +40,23 @@ def _is_small(briefing: Briefing) -> bool:
 
 
 class BayesianTrend(BatchPolicy):
-    """Infers the slope and the level of the weights, and averages the prices that each would have.
+    """Infers the trend in the weights, and averages the optimal prices.
 
-    It supposes that the graph is from `families.hidden_trend`, in any unit of weight. For each
-    slope it knows the optimal prices. It weights those by the posterior, and so that every graph
-    counts equally.
+    It is made for unknown graphs of the family `families.hidden_trend`, in any unit of weight.
+    There the weights rise, fall or stay level during the episode, at one of three slopes. For each
+    slope, the policy computes the optimal bid prices in advance, on a sample from the family.
+
+    As vertices arrive, it keeps a posterior for the slope and for the overall level of the weights,
+    and averages the prices by it. The average is weighted so that every graph counts equally,
+    however heavy its weights are. The policy probes the list with the highest expected gain, where
+    an edge gains its weight less the price.
+
+    It is not told the graph, and runs in every setting on a small graph with no stock. It has no
+    guarantee. Its name on the command line is ``bayesian-trend``.
 
     Raises:
-        SettingError: at the start of an episode, if there is stock or the graph is large.
+        SettingError: at the start of an episode, if there is stock, or if the number of arrivals
+            times the number of offline vertices is over 3,000.
     """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
@@ -70,7 +79,16 @@ class BayesianTrend(BatchPolicy):
         return best_probes(shown, self.prices_for(shown))
 
     def prices_for(self, shown: Observations) -> np.ndarray:
-        """Each offline vertex's price, (batch, n_offline). It must be shown every arrival."""
+        """Update the posterior, and compute the bid prices. This must be called at every arrival.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            The prices, of shape (batch, n_offline). Within an episode they are all equal.
+        """
         self._learn(shown)
         later = np.maximum(shown.arrivals_left[:, 0] - 1, 0)
         prices_at_level_one = self._prices[later, shown.available.sum(axis=1)]

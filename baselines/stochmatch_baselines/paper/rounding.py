@@ -9,8 +9,19 @@ from stochmatch_env.toolkit import Edges, kernel, solve_standard
 
 
 class DependentRounding(ListPolicy):
-    """Round the arrival's LP-std values to a set within its patience (Gandhi, Khuller,
-    Parthasarathy and Srinivasan), and probe the free vertices of that set in random order."""
+    """Rounds the standard LP's solution to a set of probes for each arrival.
+
+    This is the earlier approach that the paper improves on. It solves LP-std (see `lp_std`) once,
+    which gives each edge a chance of being probed. For each arrival, it draws a set of edges with
+    those chances that fits within the arrival's patience, by the dependent rounding of Gandhi,
+    Khuller, Parthasarathy and Srinivasan. It probes the free vertices of that set in random order.
+
+    It runs in every setting with a known graph. No guarantee is claimed here. Its name on the
+    command line is ``dependent-rounding``.
+
+    Raises:
+        SettingError: at the start of an episode, if the graph is unknown.
+    """
 
     simulates = False
 

@@ -16,7 +16,24 @@ _UNAFFORDABLE = 2 * MAX_WEIGHT  # so that no spare patience is spent while only 
 
 
 class UnknownGraph(ListPolicy):
-    """Pass on arrivals t < alpha·n. Then solve LP-new on all seen so far, and run VertexProbe."""
+    """The paper's algorithm for an unknown graph: waits, then solves LPs.
+
+    Like the rule for the secretary problem, it first only observes: of n arrivals, it passes on
+    each arrival t < alpha·n, counting from 1. At each later arrival, it solves LP-new (see
+    `lp_new`) on all the arrivals so far, draws a probe list for the newest from that solution, and
+    probes it as `KnownGraph` does. Solving so many LPs makes it slow.
+
+    It needs to know only the number of arrivals and the offline vertices' capacities. It runs in
+    every setting, but has a guarantee only in random order. With the default `alpha` and no stock,
+    that guarantee tends to 1/e of LP-new as n grows. Its name on the command line is
+    ``unknown-graph``.
+
+    Args:
+        alpha: the share of the arrivals to observe before probing, from 0 to 1.
+
+    Raises:
+        InputError: if `alpha` is not between 0 and 1.
+    """
 
     slow = True
 
@@ -49,10 +66,24 @@ class UnknownGraph(ListPolicy):
 
     @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
-        """The value at this n, which tends to 1/e.
+        """Give the share of LP-new that the policy is proved to earn, at the problem's own size.
 
-        From arrival s = ⌈alpha·n⌉ on, arrival t commits to LP-new / n in expectation, and finds
-        its vertex free with chance (s − 1) / (t − 1) or more. With stock, see `_chance_of_a_unit`.
+        Let there be n arrivals, and let s = ⌈alpha·n⌉, or 1 if that is 0. From arrival s on, the
+        edge that an arrival's list would find is worth at least LP-new / n in expectation. Without
+        stock, that edge's offline vertex is surely free at arrival s. At a later arrival t, it is
+        free with a chance of at least (s − 1)/(t − 1). So the ratio is
+
+            (1 + Σ (s − 1)/(t − 1), for t from s + 1 to n) / n.
+
+        With stock, each term is instead a lower bound on the chance that a unit is left, at the
+        worst of the graph's capacities. In either case, the ratio is multiplied by 1 − 10⁻⁴, to
+        allow for the tolerance to which the LPs are solved.
+
+        Args:
+            problem: the problem to be played. Its graph may be known or unknown.
+
+        Returns:
+            The guarantee in random order. None under other arrivals, or if the forecast is wrong.
         """
         if problem.process.setting != "random":
             return None
@@ -91,6 +122,20 @@ def _chance_of_a_unit(capacity: int, s: int, n: int) -> np.ndarray:
 
 
 class AdaptiveUnknownGraph(Adaptive, UnknownGraph):
-    """`UnknownGraph`, skipping taken vertices and using spare patience. Nothing is proved."""
+    """Waits, solves LPs, skips taken vertices and uses spare patience.
+
+    This is `UnknownGraph` with the two changes of `AdaptiveKnownGraph`. It skips an offline vertex
+    that is taken, instead of simulating the probe, and it spends any patience that is left when the
+    LP's list runs out. It still passes on the arrivals that it only observes.
+
+    It needs no knowledge of the graph, and runs in every setting. Nothing is proved about it, so
+    its ``guarantee`` is None. Its name on the command line is ``unknown-graph-adaptive``.
+
+    Args:
+        alpha: the share of the arrivals to observe before probing, from 0 to 1.
+
+    Raises:
+        InputError: if `alpha` is not between 0 and 1.
+    """
 
     guarantee = None  # type: ignore[assignment]

@@ -59,7 +59,14 @@ class ListPolicy(BatchPolicy):
 
     @abstractmethod
     def plan(self, shown: Observations, arrived: np.ndarray) -> None:
-        """Fill `self.turns` for the episodes `arrived`, whose lists start out empty."""
+        """Write each new arrival's probe list into `self.turns`, where it starts out empty.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+            arrived: the indices of the episodes in which a vertex has just arrived.
+        """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         wide = len(keys), briefing.n_offline
@@ -90,7 +97,15 @@ class ListPolicy(BatchPolicy):
         return actions
 
     def draw_lists(self, solution: Solution, episodes: np.ndarray, rows: np.ndarray) -> None:
-        """Give each of the episodes a list of its row, with the chances that the LP chose."""
+        """Draw a probe list for each of some episodes, with the chances that the LP chose.
+
+        :meta private:
+
+        Args:
+            solution: the solution of LP-new to draw from.
+            episodes: the indices of the episodes that need a list.
+            rows: for each of those episodes, its arrival's row in the solution.
+        """
         _draw_lists(solution.lists, solution.edges, solution.rates, episodes, rows, self.turns)
 
 

@@ -33,11 +33,29 @@ class BidPricePolicy(BatchPolicy):
 
     @abstractmethod
     def offers(self, problem: Problem) -> Requests:
-        """The requests that each offline vertex expects."""
+        """Say which requests each offline vertex expects, from which its price is computed.
+
+        :meta private:
+
+        Args:
+            problem: the problem that the policy is told.
+
+        Returns:
+            For each offline vertex, the worth and the frequency of each kind of request.
+        """
 
     @abstractmethod
     def table(self, problem: Problem) -> PriceTable:
-        """The prices of the same requests, for a problem that `is_tabled`."""
+        """Tabulate the prices that follow from the requests of `offers`.
+
+        :meta private:
+
+        Args:
+            problem: the problem that the policy is told, for which `is_tabled` must hold.
+
+        Returns:
+            Each offline vertex's price, by the units and the arrivals that are left.
+        """
 
     def precompute_for(self, briefing: Briefing) -> None:
         self._pricer_for(known_problem(self, briefing), batch=0)
@@ -50,7 +68,16 @@ class BidPricePolicy(BatchPolicy):
         return best_probes(shown, self.prices_for(shown))
 
     def prices_for(self, shown: Observations) -> np.ndarray:
-        """(batch, n_offline), right for each arrival's legal probes. It must see every arrival."""
+        """Bring the bid prices up to date. This must be called at every arrival.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            The prices, of shape (batch, n_offline). Only those of legal probes are up to date.
+        """
         self._pricer.update(shown, self.prices)
         return self.prices
 

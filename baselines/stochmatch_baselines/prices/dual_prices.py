@@ -11,17 +11,43 @@ from stochmatch_env.toolkit import PriceTable, Requests, share_price_table, shar
 
 
 class DualPrices(BidPricePolicy):
-    """Price each offline vertex at what it still earns in `online_bound`, and probe the best list.
+    """Probes by bid prices from the upper bound on online policies.
 
-    There a vertex may probe whoever comes, for its share of the weight. Under i.i.d. arrivals
-    that is optimal on one offline vertex, so a rare prize is waited for. In the other settings
-    the shares are those of i.i.d. arrivals, and only the rows still to come are counted. On a
-    narrow graph with no stock, a price also rises as the vertex's `Substitutes` are taken.
+    This is a strong general baseline for a known graph. It gives each offline vertex a bid price,
+    and probes the list with the highest expected gain, where an edge gains its weight less that
+    price.
 
-    The shares suit the stock that is expected to be left, and undervalue a unit when there are far
-    fewer. So with stock, no price is below that of `ValuePrices`.
+    The prices come from `online_bound`, which splits each edge's weight into a share for the
+    arrival and a share for the offline vertex. A vertex's price is what it would still earn from
+    its shares, if it could probe any arrival that it liked. With one offline vertex and i.i.d.
+    arrivals that is optimal, so the policy waits for a rare, heavy edge when it should. In
+    adversarial and random order, it uses the shares for i.i.d. arrivals, and counts only the online
+    vertices that are still to come. There are three refinements:
 
-    On a large, dense graph it works a price out again only if that is stale or on the best list.
+    - On a graph with up to 32 offline vertices and no stock, a price also rises as the vertices
+      that could substitute for it are taken. This is not done if demand changes over time.
+    - The shares suit the stock that is expected to be left, and undervalue a unit when far fewer
+      are. So with stock, no price is allowed below that of `ValuePrices`.
+    - To save time on a large, dense graph, a price is computed again only when it is stale, or when
+      its vertex is on the list that is about to be probed.
+
+    It runs in every setting with a known graph, and has no guarantee. `Guarded` can give it one.
+    Its name on the command line is ``dual-prices``.
+
+    Raises:
+        SettingError: at the start of an episode, if the graph is unknown.
+
+    Example:
+        One offline vertex is wanted first for a weight of 1, and then for a weight of 9.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import DualPrices, Greedy
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [9]])
+        >>> problem = sm.Problem(graph, sm.Adversarial())
+        >>> for policy in (Greedy(), DualPrices()):
+        ...     print(f"{sm.evaluate(policy, problem, episodes=10).mean:.1f}")
+        1.0
+        9.0
     """
 
     _has_floor = True

@@ -88,7 +88,22 @@ class Forecast:
 
 
 class ForecastPrices(BatchPolicy):
-    """Probe the best list at the prices of a `Forecast` from the known graph."""
+    """Probes by bid prices from the demand still to come, with no LP.
+
+    It estimates how often each free offline vertex will still be wanted, and for what weights,
+    allowing for the other vertices that compete for the same arrivals. From that it sets a bid
+    price, in the way that the prophet inequality sets a threshold: the price is a multiple of the
+    weight that later matches are expected to bring in excess of it. It then probes the list with
+    the highest expected gain, where an edge gains its weight less the price.
+
+    It runs in every setting with a known graph. It is a heuristic with no guarantee, and its
+    constants were chosen on the tasks' validation graphs. It is strong on those tasks, but it can
+    use up a vertex before a rare, heavy edge arrives, and then earn under half of the optimum. Its
+    name on the command line is ``forecast-prices``.
+
+    Raises:
+        SettingError: at the start of an episode, if the graph is unknown.
+    """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         known_problem(self, briefing)

@@ -10,11 +10,21 @@ _TOL = 1e-3
 
 
 class Resolving(BatchPolicy):
-    """At each arrival, solve LP-new for it and those to come, over the units that are left, and
-    probe the best list at the new prices.
+    """Solves the LP again at each arrival, and probes by its bid prices.
 
-    The LP prices a vertex at 0 whenever it expects under one match there, however heavy that match
-    would be. So a vertex costs its LP price or its value price, whichever is higher.
+    At each arrival, it solves LP-new (see `lp_new`) for that arrival and those still to come, over
+    the units that are left. It then probes the list with the highest expected gain, where an edge
+    gains its weight less its offline vertex's price. Solving so many LPs makes it slow.
+
+    The LP's dual price for a vertex is 0 whenever it expects the vertex not to be used up, however
+    heavy its matches would be. So the policy also prices each vertex as `ValuePrices` would under
+    the new solution, and takes the higher of the two prices.
+
+    It runs in every setting with a known graph, and has no guarantee. Its name on the command line
+    is ``resolving``.
+
+    Raises:
+        SettingError: at the start of an episode, if the graph is unknown.
     """
 
     slow = True

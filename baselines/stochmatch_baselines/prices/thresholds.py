@@ -13,10 +13,20 @@ _PRIOR_EDGES = 0.5
 
 
 class ThresholdGreedy(BatchPolicy):
-    """Greedy above a threshold per offline vertex, which it learns from the arrivals so far.
+    """Greedy above thresholds that it learns from the arrivals so far.
 
-    A threshold is always below the heaviest weight seen, so the first arrivals would all be taken.
-    It only watches those: a third as many as there are arrivals per unit.
+    It assumes that the arrivals to come will be like those that it has seen, and from them sets a
+    threshold, or bid price, for each offline vertex as `ForecastPrices` does. It then probes the
+    list with the highest expected weight in excess of the thresholds. A few arrivals say little
+    about one vertex, so each vertex's estimated demand is averaged with the mean over the free
+    vertices. Its own data count for half after 100 arrivals.
+
+    A threshold is always below the heaviest weight seen, so the first arrivals would all be
+    accepted. The policy therefore only observes those. With n arrivals and k units of stock in all,
+    it passes on the first n/(3k), rounded down.
+
+    It is made for an unknown graph, but runs in every setting, and ignores the graph if it is told
+    one. It is a heuristic with no guarantee. Its name on the command line is ``threshold-greedy``.
     """
 
     _prior_arrivals: float = PRIOR_ARRIVALS
@@ -38,15 +48,28 @@ class ThresholdGreedy(BatchPolicy):
 
 
 class UnpooledThresholdGreedy(ThresholdGreedy):
-    """`ThresholdGreedy`, trusting each vertex's own record sooner: for vertices that differ."""
+    """Greedy above learned thresholds, trusting each vertex's data sooner.
+
+    This is `ThresholdGreedy` for graphs whose offline vertices differ from one another. In the
+    estimate of a vertex's demand, its own data count for half after 20 arrivals instead of 100.
+
+    It needs no knowledge of the graph, runs in every setting, and has no guarantee. Its name on the
+    command line is ``threshold-greedy-unpooled``.
+    """
 
     _prior_arrivals = _FEW_PRIOR_ARRIVALS
 
 
 class PopularityGreedy(BatchPolicy):
-    """Price each offline vertex at its typical weight, times log(1 + its edges to come per unit).
+    """Prices each vertex by the number and weight of its edges so far.
 
-    Both are estimated from its own edges so far. It suits vertices that differ a great deal.
+    It is made for an unknown graph whose offline vertices differ a great deal. From a vertex's
+    edges so far, it estimates their typical weight, and the number k of edges still to come for
+    each unit left. The vertex's bid price is 0.65 × the typical weight × log(1 + k). It probes the
+    list with the highest expected gain, where an edge gains its weight less that price.
+
+    It needs no knowledge of the graph, and runs in every setting. It is a heuristic with no
+    guarantee. Its name on the command line is ``popularity-greedy``.
     """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:

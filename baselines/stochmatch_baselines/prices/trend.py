@@ -19,9 +19,15 @@ _SUMS = record([(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")])
 
 
 class TrendGreedy(ThresholdGreedy):
-    """`ThresholdGreedy`, with the past carried along the trend of its log-weights.
+    """Greedy above learned thresholds that allow for a trend in weights.
 
-    Each arrival so far stands for one as far through the future as it was through the past.
+    This is `ThresholdGreedy` for an unknown graph whose weights may rise or fall during the
+    episode. It fits a line to the logarithms of the weights so far, and uses that to rescale the
+    past arrivals before it treats them as a forecast. An arrival from a third of the way through
+    the past, say, stands for one that will come a third of the way through the future.
+
+    It needs no knowledge of the graph, and runs in every setting. It is a heuristic with no
+    guarantee. Its name on the command line is ``trend-greedy``.
     """
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:

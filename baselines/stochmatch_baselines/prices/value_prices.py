@@ -9,13 +9,22 @@ _PROVED = {"iid": ONE_MINUS_1_OVER_E, "time-varying": HALF}
 
 
 class ValuePrices(BidPricePolicy):
-    """Price each offline vertex at what it would still earn from the LP's requests, if it could
-    turn down any, and probe the best list at those prices.
+    """Probes by bid prices from each vertex's value function under the LP.
 
-    That list gains at least as much as the LP's own mix, so the weight matched plus the prices of
-    the free vertices never falls in expectation. Under i.i.d. arrivals the first prices sum to
-    1 − 1/e of the LP or more, and under time-varying ones to half. Where each row comes once, it
-    treats those still to come as if they were drawn i.i.d., and nothing is proved.
+    It solves LP-new (see `lp_new`) once, which says how often each offline vertex is requested, and
+    for what weights. A vertex's bid price is what it would still earn from those requests, if it
+    could turn down any of them. With stock, the price is what one more unit adds to that. The
+    policy probes the list with the highest expected gain, where an edge gains its weight less the
+    price.
+
+    It runs in every setting with a known graph. In expectation, it earns at least 1 − 1/e of LP-new
+    under i.i.d. arrivals, and at least 1/2 under time-varying ones. On a very large problem
+    it may prove less, as `guarantee` explains. In adversarial and random order, it treats the
+    online vertices still to come as if they were drawn i.i.d., and nothing is proved. Its name on
+    the command line is ``value-prices``.
+
+    Raises:
+        SettingError: at the start of an episode, if the graph is unknown.
     """
 
     def offers(self, problem: Problem) -> Requests:
@@ -31,6 +40,25 @@ class ValuePrices(BidPricePolicy):
 
     @proved()
     def guarantee(self, problem: Problem) -> Guarantee | None:
+        """Give the share of LP-new that the policy is proved to earn in expectation.
+
+        The list that it probes gains at least as much as the LP's own mix of lists would. So the
+        weight matched, plus the prices of the free units, never falls in expectation. The policy
+        therefore earns at least the sum of its opening prices. That sum is at least 1 − 1/e of the
+        LP's value under i.i.d. arrivals, and at least half under time-varying ones.
+
+        To keep a large table of prices small, units are grouped into blocks and periods into
+        intervals. That can lower the opening prices, so their sum is checked.
+
+        Args:
+            problem: the problem to be played.
+
+        Returns:
+            On a known graph, 1 − 1/e under i.i.d. arrivals and 1/2 under time-varying ones, or the
+            opening prices' share of LP-new if that is lower. None in any other setting, if the
+            forecast is wrong, or if the arrival chances change so often that the table has to
+            average them.
+        """
         claim = _PROVED.get(problem.setting)
         if claim is None or not is_tabled(problem):
             return claim

@@ -21,24 +21,52 @@ _MOST_SPREAD = 2
 
 
 class UpdatingPrices(BatchPolicy):
-    """Probes the best list at bid prices, and revises the forecast from what it sees.
+    """Probes by bid prices, and revises a wrong forecast as it goes.
 
-    Demand: it works out the prices of up to 16 scenarios, exactly if that is quick and else from
-    the bound on online policies, as `DualPrices` does. It averages them by how likely each makes
-    the arrivals so far.
+    Use it when the forecast of demand, or of the edges' probabilities, may be wrong. It probes the
+    list with the highest expected gain, where an edge gains its weight less a bid price, and it
+    learns about both parts of the forecast during the episode.
 
-    Probabilities: it keeps a posterior for each offline vertex, from that vertex's matches against
-    those expected. It probes by the posterior mean plus a bonus for uncertainty. The bonus shrinks
-    with the time and the units that are left, so it explores only while that can still pay.
+    *Demand.* It computes the bid prices of up to 16 scenarios of demand. They are exact if that is
+    quick, and otherwise come from `online_bound`, as those of `DualPrices` do. It averages them by
+    how likely each scenario makes the arrivals so far. Preparing the prices can take a few seconds
+    for each forecast.
 
-    How wrong the forecast may be is read from its scenarios. With a plain forecast, or with none,
-    it assumes the two spreads below. Nothing is proved about it.
+    *Probabilities.* It supposes that all the probabilities of an offline vertex are off by one
+    factor. It keeps a posterior for that factor, by comparing the vertex's matches with the number
+    expected. It probes by the posterior mean plus a bonus for uncertainty. The bonus shrinks with
+    the time and the units that are left, so the policy explores only while that can still pay.
+
+    If the forecast has several scenarios, they tell it how wrong the forecast may be. With a single
+    forecast, or with none, it assumes the two spreads below.
+
+    It runs in every setting with a known graph or a forecast. It is a heuristic with no guarantee.
+    Its name on the command line is ``updating-prices``.
 
     Args:
-        demand_spread: the standard deviation of the logarithms of two factors. One scales all
-            demand, and one shifts it between the lighter and the heavier rows.
-        probability_spread: the standard deviation of the factor by which each offline vertex's
-            probabilities may be off.
+        demand_spread: how wrong the demand may be, from 0 to 2. It is the standard deviation of the
+            logarithms of two factors. One scales all demand, and the other shifts it between the
+            online vertices with lighter edges and those with heavier ones.
+        probability_spread: how wrong the probabilities may be, from 0 to 2. It is the standard
+            deviation of each offline vertex's factor, whose mean is 1.
+
+    Raises:
+        InputError: if a spread is not a number from 0 to 2.
+        SettingError: at the start of an episode, if the graph is unknown.
+
+    Example:
+        A seller believes that the first of two products is the more popular, but the second is.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import DualPrices, UpdatingPrices
+        >>> customers = sm.IID(n_arrivals=100)
+        >>> truth = sm.StochasticGraph([[0.1, 0.7]], capacity=100)
+        >>> belief = sm.StochasticGraph([[0.5, 0.4]], capacity=100)
+        >>> problem = sm.Problem(truth, customers, forecast=sm.Problem(belief, customers))
+        >>> for policy in (DualPrices(), UpdatingPrices()):
+        ...     print(f"{sm.evaluate(policy, problem, episodes=200).ratio:.1f}")
+        0.1
+        0.9
     """
 
     def __init__(
@@ -70,7 +98,17 @@ class UpdatingPrices(BatchPolicy):
         return actions
 
     def factors_to_probe_by(self, posterior: Posterior, shown: Observations) -> np.ndarray:
-        """What each offline vertex's probabilities are multiplied by, (batch, n_offline)."""
+        """Choose what to multiply each vertex's probabilities by: the posterior mean and a bonus.
+
+        :meta private:
+
+        Args:
+            posterior: the mean and the standard deviation of each offline vertex's factor.
+            shown: the current observations of the batch.
+
+        Returns:
+            The factors, of shape (batch, n_offline).
+        """
         share_left = (shown.arrivals_left - 1).clip(0) / self._n_arrivals
         share_of_units_left = 1 - 1 / np.maximum(shown.units, 1)  # after this one
         bonus = _OPTIMISM * share_left * share_of_units_left * posterior.deviation
@@ -79,13 +117,35 @@ class UpdatingPrices(BatchPolicy):
 
 
 class ThompsonPrices(UpdatingPrices):
-    """`UpdatingPrices`, exploring by Thompson sampling instead of a bonus.
+    """Revises a wrong forecast, and explores by Thompson sampling.
 
-    At each arrival it draws every offline vertex's factor from its posterior, and probes by those.
+    This is `UpdatingPrices` with another way to explore. That policy keeps a posterior for the
+    factor by which each offline vertex's probabilities are off, and adds a bonus to its mean. This
+    one instead draws every factor from its posterior at each arrival, and probes by the draws.
+
+    It runs in every setting with a known graph or a forecast, and has no guarantee. Its name on the
+    command line is ``thompson-prices``.
+
+    Args:
+        demand_spread, probability_spread: as for `UpdatingPrices`.
+
+    Raises:
+        InputError: if a spread is not a number from 0 to 2.
+        SettingError: at the start of an episode, if the graph is unknown.
     """
 
     def factors_to_probe_by(self, posterior: Posterior, shown: Observations) -> np.ndarray:
-        """A draw from each gamma posterior, by Wilson and Hilferty's approximation."""
+        """Draw each factor from its gamma posterior, by Wilson and Hilferty's approximation.
+
+        :meta private:
+
+        Args:
+            posterior: the mean and the standard deviation of each offline vertex's factor.
+            shown: the current observations of the batch.
+
+        Returns:
+            The factors, of shape (batch, n_offline).
+        """
         from scipy.special import ndtri
 
         keys = luck.derive_each(self._keys, shown.arrivals_left[:, 0])
