@@ -43,14 +43,40 @@ _ANY = 2  # stands for any count in a space, and differs from the bound on a fla
 
 
 def from_sb3(model: BaseAlgorithm, vec_normalize: VecNormalize | None = None) -> BatchPolicy:
-    """A policy for `evaluate` and `compare` that takes the model's most likely action.
+    """Turn a Stable-Baselines3 model into a policy that `evaluate` and `compare` can play.
 
-    The model's spaces say which of our wrappers it was trained through, so it is given the same
-    inputs and its actions mean the same. A maskable model is given masks, and a recurrent one its
-    state. It plays graphs of the width that it was trained on, or any if it has a `SetPolicy`.
+    The policy always takes the model's most likely action. The model's spaces show which of our
+    wrappers it was trained through, so it is given the same inputs as in training, and its actions
+    mean the same. A maskable model is given the action masks, and a recurrent one its state.
 
     Args:
-        vec_normalize: the `VecNormalize` of training, if the model was loaded without it.
+        model: a model that was trained on one of our environments, either live or loaded.
+        vec_normalize: the ``VecNormalize`` that it was trained under, if it was loaded without
+            that. None means the model's own, if it has one.
+
+    Returns:
+        A policy for graphs with as many offline vertices as the model was trained on. A model with
+        a `SetPolicy` or a `RawSetPolicy` plays any number, provided that it is on the CPU and its
+        observations were not normalised.
+
+    Raises:
+        InputError: if `model` is not a Stable-Baselines3 model, if it was trained under
+            ``VecNormalize`` and the statistics are missing, or if it was trained through a wrapper
+            whose effect cannot be repeated. In that last case, use `from_function`.
+        SettingError: when the policy is played on a problem that does not fit the model. The
+            problem may have another number of vertices, have stock that the model would not see, or
+            lack a forecast whose running counts the model needs.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> from sb3_contrib import MaskablePPO
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_agents import from_sb3
+        >>> graph = sm.StochasticGraph([[0.5, 0.5], [0.5, 0.0]])
+        >>> env = gym.make("StochMatch/RandomOrder-v0", graph=graph)
+        >>> model = MaskablePPO("MultiInputPolicy", env, n_steps=64, gamma=1.0).learn(64)
+        >>> sm.evaluate(from_sb3(model), sm.Problem(graph), episodes=100).episodes
+        100
     """
     if not isinstance(model, BaseAlgorithm):
         raise InputError(f"expected a Stable-Baselines3 model, not {model!r}: load it first")

@@ -32,17 +32,35 @@ Tensors = dict[str, np.ndarray]
 
 
 def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
-    """Open a stored agent.
+    """Load the shipped agent, or one that you have trained, as a policy.
+
+    An agent is stored as JSON and safetensors, so loading one cannot run any code.
 
     Args:
-        folder: one that `train` or `save` wrote. By default, the shipped agent. "learned-1" and
-            "learned-2" are the agents that versions 0.1 and 0.2 shipped.
+        folder: a folder that `train` or `save` wrote, or the name of a shipped agent. None means
+            the current shipped agent, whose name is "learned". The names "learned-1" and
+            "learned-2" give the agents that versions 0.1 and 0.2 shipped. If you have an agent's
+            folder with one of these names, giving that name loads yours.
 
     Returns:
-        A policy, which plays without PyTorch if it is a `PriceAgent`.
+        The agent. If it is a `PriceAgent`, as the current shipped one is, it plays without PyTorch.
 
     Raises:
-        InputError: if the files are missing, damaged or from a newer version.
+        InputError: if the files are missing, damaged, or in the format of a newer version.
+        ModuleNotFoundError: if the agent is not a `PriceAgent`, and the ``agents`` extra is not
+            installed.
+
+    Example:
+        One offline vertex is wanted first for a weight of 1, and then for a weight of 9. The
+        shipped agent waits for the 9.
+
+        >>> import stochmatch_agents
+        >>> import stochmatch_env as sm
+        >>> agent = stochmatch_agents.load()
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [9]])
+        >>> result = sm.evaluate(agent, sm.Problem(graph, sm.Adversarial()), episodes=10)
+        >>> print(f"{result.mean:.1f}")
+        9.0
     """
     name = SHIPPED[0] if folder is None else folder
     shipped = folder is None or (name in SHIPPED and not Path(name, DESCRIPTION).exists())
@@ -66,7 +84,21 @@ def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
 
 
 def save(agent: BatchPolicy, folder: str | os.PathLike[str]) -> None:
-    """Store an agent for `load`."""
+    """Store an agent in a folder, from which `load` and the command line can read it.
+
+    It writes ``agent.json``, which describes the network, and ``agent.safetensors``, which holds
+    the weights. Any files of those names are replaced.
+
+    Args:
+        agent: a `PriceAgent`, an `Agent`, or any other agent that `load` returned. What `from_sb3`
+            returns can be stored too, if the model has a `SetPolicy` or a `RawSetPolicy`, is on the
+            CPU, and does not normalise its observations.
+        folder: where to write. It is created if it does not exist.
+
+    Raises:
+        InputError: if the policy is not one of this package's agents.
+        OSError: if the folder cannot be written to.
+    """
     tensors = weights_of(agent)
     Path(folder).mkdir(parents=True, exist_ok=True)
     write_description(Path(folder), agent)

@@ -21,7 +21,11 @@ class KernelVecEnv(VecEnv):
 
     @abstractmethod
     def action_masks(self) -> np.ndarray:
-        """(num_envs, actions), True where legal."""
+        """Give each environment's legal actions, in the form that sb3-contrib asks for.
+
+        Returns:
+            A boolean array with a row for each environment, which is True where an action is legal.
+        """
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
@@ -53,10 +57,33 @@ class KernelVecEnv(VecEnv):
 
 
 class MatchingVecEnv(KernelVecEnv):
-    """`n_envs` copies of `gym.make(env_id, **options)`, stepped by one call of the kernel.
+    """A fast Stable-Baselines3 ``VecEnv`` of our environments.
+
+    It behaves as `n_envs` copies of ``gym.make(env_id, **options)`` would, but one call of compiled
+    code steps them all. As Stable-Baselines3 expects, an environment is reset in the same step in
+    which its episode ends. There is no separate object for each environment, so ``set_attr`` is
+    refused, and so is ``env_method`` for any method but `action_masks`.
 
     Args:
-        wrapper: a Gymnasium vector wrapper to put round them, such as `VectorFloatObservations`.
+        env_id: the id of one of our environments, such as "StochMatch/IID-v0".
+        n_envs: the number of environments.
+        wrapper: a function or class that wraps the Gymnasium vector environment, such as
+            `FloatObservations`, which ``VecNormalize`` needs. None means no wrapper.
+        **options: the environment's own options, such as ``graph`` and ``split``.
+
+    Raises:
+        InputError: if the options ask for a ``render_mode`` or for ``copy=False``, or if the
+            environment refuses them.
+
+    Example:
+        >>> from stochmatch_agents import MatchingVecEnv
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.5, 0.5], [0.5, 0.0]])
+        >>> envs = MatchingVecEnv("StochMatch/IID-v0", 8, graph=graph)
+        >>> envs.reset()["weight"].shape
+        (8, 2)
+        >>> envs.action_masks().shape
+        (8, 3)
     """
 
     def __init__(
@@ -81,9 +108,20 @@ class MatchingVecEnv(KernelVecEnv):
 
     @property
     def briefings(self) -> list[Briefing]:
+        """What a policy may know of each environment's current problem, as one `Briefing` for each.
+
+        Raises:
+            NoEpisodeError: if ``reset`` has not been called.
+        """
         return self._base.briefings
 
     def action_masks(self) -> np.ndarray:
+        """Give each environment's legal actions, in the form that sb3-contrib asks for.
+
+        Returns:
+            A boolean array that is True where an action is legal. Its shape is
+            (n_envs, n_offline + 1), unless a wrapper has changed the actions.
+        """
         return action_masks_of(self.wrapped)
 
     def reset(self) -> Observation:

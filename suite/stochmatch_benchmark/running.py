@@ -60,24 +60,69 @@ def run(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Results:
-    """Play your policies and the baselines on the tasks' test graphs, on the same episodes.
+    """Benchmark your policies against the baselines, on the test graphs of some tasks.
 
-    A policy that raises `SettingError` is left out of that task. Any other error costs that cell
-    alone, and its row says what happened.
+    All policies play the same episodes, so their differences are measured closely. The unit of work
+    is a *cell*, which is one policy on one task. A policy that raises `SettingError` is left out of
+    that task. Any other error from a policy loses that cell alone, and is recorded in
+    `Results.failures`.
 
     Args:
-        policies: a dict of policies by name, or a list of agents' folders and `module:attribute`.
-        tasks: our tasks' names, and your files, graphs, `Problem`s or `Task`s: a list, or a dict by
-            the names to show. By default, all of ours but `trend-unknown`.
-        baselines: their names. By default all, with the shipped agent. Each plays the tasks that
-            it is made for.
-        quick: 5 graphs of 40 episodes instead of 30 of 1,000. `graphs` and `episodes` set either.
-            A backtest plays all of its later days.
-        worst_cases: also find each policy's lowest ratio on hard graphs, by search if it is yours.
-        out: a folder that keeps each finished cell, so that the same call resumes. Nothing shows
-            whether a policy object has changed, so its cells are always played again.
-        control_variates, n_jobs, scheduler: as for `evaluate`.
-        progress: called with the numbers of finished cells and of all, first before any is played.
+        policies: your policies. Give a dict of policies or functions of the observation, by the
+            names to show. Or give a list of names as on the command line, such as an agent's
+            folder, "module:attribute" or "guarded:NAME".
+        tasks: a list of what to play, or a dict by the names to show. Each is the name of one of
+            our tasks, a graph's file, a `StochasticGraph`, a `Problem` or a `Task`. A file or a
+            graph is played in random order. None means all of our tasks but "trend-unknown", which
+            "trend-unknown-v1" replaces.
+        baselines: the names of the baselines to play. None means all of them, with the shipped
+            agent and four guarded policies. Each plays only the tasks that it is made for, and is
+            left out where it would take too long.
+        quick: whether to play 5 graphs of 40 episodes on each task, instead of 30 graphs of 1,000.
+        graphs: the number of test graphs for each task, or None to leave that to `quick`. A task of
+            one fixed graph plays just that, and a backtest plays all of its test days.
+        episodes: the number of episodes on each graph, or None to leave that to `quick`. A policy
+            that solves an LP at every arrival plays at most 30, or 4 in a quick run. A task with
+            over 100 arrivals plays about a tenth as many.
+        seed: the seed of the episodes, and of the searches for worst cases.
+        control_variates: whether to narrow the intervals by control variates, as for `evaluate`.
+        worst_cases: whether also to find each policy's lowest ratios on the `hard_graphs` of each
+            setting. For a policy of yours, it searches for a worse graph too. Tasks with a forecast
+            or with time-varying arrivals have no worst cases.
+        out: a folder in which to keep each finished cell, so that the same call resumes an
+            interrupted run. None keeps nothing. Nothing shows whether a policy object has changed,
+            so the cells of policies that are given in a dict are always played again.
+        overwrite: whether to play every cell again, even if `out` already holds it.
+        n_jobs: the number of worker processes, or -1 for one per core.
+        scheduler: the address of a Dask scheduler to use instead, or None to work on this machine.
+        progress: a function to call with the number of finished cells and the number of all cells.
+            It is called once before any is played, and then after each.
+
+    Returns:
+        The results, which print as a table for each task.
+
+    Raises:
+        InputError: if an argument is not valid; if a name is unknown, or a policy cannot be loaded;
+            if a policy in a dict has a baseline's name; if there is nothing to play; or if `out`
+            holds a run with other settings and `overwrite` is False.
+        TooLargeError: if so many graphs and episodes would not fit in memory.
+
+    Example:
+        One offline vertex is wanted first for a weight of 1, and then for a weight of 9.
+
+        >>> import stochmatch_benchmark
+        >>> import stochmatch_env as sm
+        >>> def patient(observation):  # action 0 probes the vertex, and action 1 passes
+        ...     return 0 if observation["weight"][0] > 5 else 1
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [9]])
+        >>> tasks = {"mine": sm.Problem(graph, sm.Adversarial())}
+        >>> results = stochmatch_benchmark.run(
+        ...     {"patient": patient}, tasks, baselines=["greedy"], quick=True, worst_cases=False
+        ... )
+        >>> for row in results.table:
+        ...     print(row["policy"], f"{row['ratio']:.2f}")
+        patient 1.00
+        greedy 0.11
     """
     settings = _settings(quick, graphs, episodes, seed)
     objects = _objects(policies) if isinstance(policies, Mapping) else {}

@@ -31,7 +31,19 @@ _PACKAGES = ("stochmatch-env", "gymnasium", "numpy", "scipy", "numba", "highspy"
 
 
 def load(folder: str | os.PathLike[str]) -> Results:
-    """The results that a benchmark left in its folder."""
+    """Read the results that a benchmark stored, without playing anything.
+
+    Args:
+        folder: the folder that was given to `run` as ``out``, or to the command as ``--out``.
+
+    Returns:
+        The results. If the run was interrupted, they cover only the part that it had finished, and
+        ``document["complete"]`` is False.
+
+    Raises:
+        FileNotFoundError: if the folder has no ``results.json``.
+        InputError: if that file is damaged, or in the format of a newer version.
+    """
     path = Path(folder, RESULTS)
     document = _read_json(path)
     try:

@@ -10,7 +10,20 @@ from stochmatch_env import BatchPolicy, Briefing, Observations
 
 
 class Agent(BatchPolicy):
-    """Takes the legal action of the highest logit, in any setting and on any graph."""
+    """Plays a network that was trained to choose probes from features.
+
+    At each step, it computes the features that `FeatureObservations` gives, and takes the legal
+    action to which the network gives the highest logit. It runs in every setting and on a graph of
+    any size, and uses the graph if it is known. It has no guarantee, though `Guarded` can give it
+    one. It needs the ``agents`` extra.
+
+    One such agent is shipped. It is ``load("learned-1")``, or ``learned-1`` on the command line. To
+    play your own there, `save` it and give its folder as the policy's name.
+
+    Args:
+        network: the trained network, such as ``model.policy.network`` of a model with a
+            `SetPolicy`.
+    """
 
     design = "features"
 

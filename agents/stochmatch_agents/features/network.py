@@ -29,6 +29,22 @@ class _Outputs(BaseFeaturesExtractor):
 
 
 class SetPolicy(ActorCriticPolicy):
-    """For `MaskablePPO(SetPolicy, FeatureObservations(env))`. `Agent(policy.network)` plays it."""
+    """A MaskablePPO policy that learns from the features of `FeatureObservations`.
+
+    Use it as in ``MaskablePPO(SetPolicy, FeatureObservations(env))``. Its network applies the same
+    layers to every offline vertex, and pools the results. So one set of weights plays a graph of
+    any size, and does not depend on the order of the vertices. To evaluate the trained model, use
+    `from_sb3`, or ``Agent(model.policy.network)``.
+
+    Args:
+        *spaces_and_schedule: the observation space, the action space and the schedule of the
+            learning rate, all of which MaskablePPO supplies.
+        hidden: the width of the hidden layers. Set it through MaskablePPO's ``policy_kwargs``.
+        **options: passed on to sb3-contrib's ``MaskableActorCriticPolicy``. Those that choose the
+            architecture, such as ``net_arch``, have no effect.
+
+    Attributes:
+        network: the PyTorch module that holds the actor and the critic.
+    """
 
     _outputs = _Outputs

@@ -18,10 +18,26 @@ def feature_spaces(n_offline: int) -> dict[str, gym.Space[Any]]:
 class FeatureObservations(
     gym.Wrapper[Observation, Any, Observation, Any], gym.utils.RecordConstructorArgs
 ):
-    """Adds `vertex_features` (flat, vertex after vertex) and `context` to each observation.
+    """A Gymnasium wrapper that adds features for learning to each observation.
 
-    This is how an agent gets to use a known graph, which the plain observation does not hold.
-    It must see every arrival, so put it inside any wrapper that skips steps.
+    The plain observation shows only the current arrival, so an agent cannot use a known graph from
+    it. These features sum up the demand that is still to come, from the graph if it is known, and
+    otherwise from the arrivals so far. They need no LP, and do not depend on the unit of weight.
+
+    Each observation gains two float32 entries, with values from -8 to 8:
+
+    - ``vertex_features`` has the `VERTEX_FEATURES` of the first offline vertex, then those of the
+      second, and so on. Its shape is (n_offline × len(VERTEX_FEATURES),).
+    - ``context`` has the `CONTEXT_FEATURES`, which describe the step as a whole. Its shape is
+      (len(CONTEXT_FEATURES),).
+
+    Args:
+        env: one of our single environments. This wrapper must see every arrival, so apply it before
+            any wrapper that skips steps, and before any that changes the observations.
+
+    Raises:
+        InputError: if another wrapper has already changed the observations. During an episode, if
+            it has missed an arrival.
     """
 
     def __init__(self, env: gym.Env[Observation, Any]) -> None:

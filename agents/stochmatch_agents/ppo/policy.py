@@ -39,6 +39,7 @@ class ActorCriticPolicy(MaskableActorCriticPolicy):
 
     @property
     def network(self) -> ActorCritic:
+        """The PyTorch module that holds the actor and the critic."""
         return self.features_extractor.network  # type: ignore[return-value]
 
     def _build(self, lr_schedule: Schedule) -> None:

@@ -24,18 +24,34 @@ _FACTORS = record([("probability", "f4"), ("gain", "f4")])  # on each of a verte
 
 
 class PriceAgent(BatchPolicy):
-    """Prices the vertices once for each arrival, and probes the best list, on any problem.
+    """Probes by bid prices that a trained network sets.
 
-    On a known graph it also revises the probabilities by the answers so far, and favours the
-    vertices about which it is unsure. Use `load` or `train` to get one.
+    At each arrival, a small network prices the offline vertices. It does so by mixing and adjusting
+    the prices of hand-written policies, such as `DualPrices` and `ThresholdGreedy`. The agent then
+    probes the list with the highest expected gain, where an edge gains its weight less its price.
+    On a known graph, it also revises the probabilities by the outcomes of its probes so far, and
+    favours the vertices about which it is unsure. Older agents, such as ``learned-2``, do not.
+
+    It runs in every setting, on a known or an unknown graph, and plays without PyTorch. It has no
+    guarantee, though `Guarded` can give it one.
+
+    To get one, call `load`, either for the shipped agent or on a folder that `train` wrote. On the
+    command line, the shipped agent is ``learned``, and your own is named by its folder.
 
     Args:
-        weights: the networks' arrays, by name.
-        layouts: the inputs of each network. By default, those of ours that fit the weights.
+        weights: the arrays of the networks, by name. There is one network for each kind of problem,
+            such as a known graph or an unknown one.
+        layouts: the names of each network's inputs. None means whichever of this package's own
+            layouts fits the shapes of the weights.
+
+    Raises:
+        InputError: if `layouts` is None, and the weights fit none of this package's layouts.
 
     Attributes:
-        prices: (batch, n_offline), right for each arrival's legal probes.
-        optimism: each episode's weights for exploring, which training varies.
+        prices: during play, the bid prices, of shape (batch, n_offline). Only those of the current
+            arrivals' legal probes are up to date.
+        optimism: during play, each episode's coefficients in the bonus for exploring, which
+            training varies. It is set only where the agent revises the probabilities.
     """
 
     design = "prices"
@@ -47,12 +63,15 @@ class PriceAgent(BatchPolicy):
 
     @property
     def hidden(self) -> int:
-        """The width of the networks' layers."""
+        """The width of the networks' hidden layers."""
         return len(self.weights["known_bias_0"])
 
     @property
     def network(self) -> Any:
-        """The weights as a PyTorch module, which shares their memory."""
+        """The weights as a PyTorch ``ParameterDict``, which shares their memory.
+
+        It needs PyTorch to be installed.
+        """
         import torch
 
         return torch.nn.ParameterDict({k: torch.from_numpy(x) for k, x in self.weights.items()})
@@ -65,7 +84,15 @@ class PriceAgent(BatchPolicy):
         self.begin(briefing, keys, may_sweep=True)
 
     def begin(self, briefing: Briefing, keys: np.ndarray, may_sweep: bool) -> None:
-        """`reset_batch`. Training forbids sweeps, since it needs a new price at every sighting."""
+        """Start a batch of episodes, as `reset_batch` does, with one more option for training.
+
+        :meta private:
+
+        Args:
+            briefing, keys: as for `reset_batch`.
+            may_sweep: whether a large graph may be priced all at once, a few times an episode.
+                Training forbids that, since it needs a fresh price for each edge that arrives.
+        """
         self.part = part_for(briefing, self.layouts)
         self._reader = Reader(self.part, self.layouts[self.part], briefing, keys, may_sweep)
         wide = len(keys), briefing.n_offline
@@ -79,7 +106,16 @@ class PriceAgent(BatchPolicy):
         return self.probe(shown)
 
     def reprice(self, shown: Observations) -> Inputs | None:
-        """Work out the prices that any new arrivals need, and return their inputs, if any."""
+        """Compute the prices that any new arrivals need, and store them in `prices`.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            The network's inputs for those prices, or None if the network was not needed.
+        """
         reader = self._reader
         inputs = reader.read(shown, self.prices)
         if inputs is None:
@@ -92,7 +128,16 @@ class PriceAgent(BatchPolicy):
         return inputs
 
     def probe(self, shown: Observations) -> np.ndarray:
-        """The first probe of each episode's best list, or a pass, after `reprice`."""
+        """Choose each episode's action at the current prices. Call `reprice` first.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            For each episode, the first probe of its best list, or a pass. The shape is (batch,).
+        """
         actions = np.empty(len(self.prices), np.int64)
         _probe(shown, self.prices, self._factors, oracle_for(shown), actions)
         if self._reader.surprises:
@@ -100,7 +145,16 @@ class PriceAgent(BatchPolicy):
         return actions
 
     def as_believed(self, shown: Observations) -> Observations:
-        """The observations with the agent's revised probabilities, after `reprice`."""
+        """Put the agent's revised probabilities into the observations. Call `reprice` first.
+
+        :meta private:
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            The revised observations, or `shown` itself if the agent revises nothing here.
+        """
         if not self._reader.surprises:
             return shown
         probability = np.minimum(shown.probability * self._factors["probability"], 1)

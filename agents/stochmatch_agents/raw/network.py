@@ -44,6 +44,21 @@ class _Outputs(BaseFeaturesExtractor):
 
 
 class RawSetPolicy(ActorCriticPolicy):
-    """For `MaskablePPO(RawSetPolicy, env)`, on an environment as it is."""
+    """A MaskablePPO policy that learns from the plain observation, with no added features.
+
+    Use it as in ``MaskablePPO(RawSetPolicy, env)``, with no wrapper. As in `SetPolicy`, the same
+    layers are applied to every offline vertex, so one set of weights plays a graph of any size. The
+    network sees the current arrival's probabilities and weights, the units left, the patience left,
+    and the shares of the arrivals and of the offline vertices that are left. It does depend on the
+    unit of weight. To evaluate the trained model, use `from_sb3`.
+
+    Args:
+        *spaces_and_schedule: as for `SetPolicy`.
+        hidden: the width of the hidden layers. Set it through MaskablePPO's ``policy_kwargs``.
+        **options: as for `SetPolicy`.
+
+    Attributes:
+        network: the PyTorch module that holds the actor and the critic.
+    """
 
     _outputs = _Outputs

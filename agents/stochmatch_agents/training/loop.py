@@ -47,18 +47,60 @@ def train(
     design: str | None = None,
     start: PriceAgent | str | os.PathLike[str] | None = None,
 ) -> Run:
-    """Train on the training graphs of a task, or of several, and write an agent to `folder`.
+    """Train an agent on the training graphs of one or more tasks, and store it in a folder.
 
-    Every validation writes a checkpoint, so a run that is stopped loses only what came after.
+    Afterwards, ``load(folder)`` gives the agent as a policy. Training needs the ``agents`` extra,
+    and uses one core.
+
+    The agent is validated against some baselines at the start, after each tenth of the run, and
+    whenever two minutes have passed without a validation. Each validation writes a checkpoint, so a
+    run that is stopped loses only what came after it. A price agent is stored with its latest
+    weights, and any other with the weights that validated best.
 
     Args:
-        steps, minutes: the length of the whole run, counting any part that is resumed. By default
-            five minutes, or what a resumed run was given. A run of `steps` is repeatable.
-        progress: called after each update with the share done and the run so far.
-        design: "prices", which is the default; "raw", for the plain observation alone; or
-            "features", as in `learned-1`. A resumed run keeps its own.
-        start: a price agent to begin from, or its folder, or a shipped agent's name. Inputs that
-            it lacks are added. A resumed run ignores this.
+        task: a `Task`, the name of one, or a sequence of either, such as `VARIED_MIX`.
+        folder: where to write the agent, the checkpoint, the log of validations ``log.csv`` and the
+            learning curve ``curve.png``. It must be empty or new, unless you resume or overwrite.
+        steps: the length of the whole run in steps, counting any part that is resumed. A step is an
+            arrival for the design "prices", and a probe or a pass for the others. The last update
+            may go past this number. A run of `steps` is repeatable on the same machine.
+        minutes: the length of the whole run in minutes instead, counting validation too. If both
+            are None, a new run takes five minutes, and a resumed run keeps its earlier length.
+        seed: the seed of the initial weights and of the training episodes.
+        resume: whether to go on from the checkpoint in `folder`. The tasks and the seed must be as
+            they were. A larger `steps` or `minutes` extends the run.
+        overwrite: whether to start afresh in a folder that is not empty, replacing any run in it.
+        progress: a function to call between updates and at the end. It is given the share of the
+            run that is done, from 0 to 1, and the record of the run so far.
+        design: the kind of agent. "prices" trains a `PriceAgent` by policy iteration, and is the
+            strongest. "raw" trains a `RawSetPolicy` on the plain observation, and "features" trains
+            a `SetPolicy`, both by MaskablePPO. None means "prices", or a resumed run's own design.
+        start: a `PriceAgent` to begin from, or its folder, or a shipped agent's name. Any inputs
+            that it lacks are added. None means new weights. A resumed run ignores this.
+
+    Returns:
+        The record of the run. Its ``log`` lists the validations, and its ``best`` is the one whose
+        weights were stored. Each has the ``steps`` and ``seconds`` so far, the agent's ``ratio`` to
+        LP-new, and its ``lead`` over the best baseline. The record's ``baselines`` is a dict of the
+        baselines' ratios on the same episodes.
+
+    Raises:
+        InputError: if an argument is not valid; if both `steps` and `minutes`, or both `resume` and
+            `overwrite`, are given; if the folder is not empty and neither of those two is; if there
+            is no matching run to resume; if `start` is used with another design than "prices"; or
+            if the design is "raw" and the tasks are of several settings.
+
+    Example:
+        This run is far too short to learn much.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_agents import load, train
+        >>> task = sm.Task("mine", sm.StochasticGraph([[0.5], [0.5]], weights=[[1], [9]]))
+        >>> run = train(task, "my-agent", steps=100)
+        >>> run.best.steps >= 100
+        True
+        >>> type(load("my-agent")).__name__
+        'PriceAgent'
     """
     given = task if isinstance(task, Iterable) and not isinstance(task, str) else [task]
     tasks = list(map(_as_task, given))

@@ -20,7 +20,13 @@ CURVE = "curve.png"
 
 
 class Validation(NamedTuple):
-    """The agent's ratio to LP-new, and its paired lead over the best baseline, with 95% margins."""
+    """One measurement of the agent during training, on the validation episodes.
+
+    Attributes:
+        steps, seconds: how long the run had trained for.
+        ratio, margin: the agent's ratio to LP-new, and the half-width of its 95% interval.
+        lead, lead_margin: the same for that ratio less the best baseline's, on the same episodes.
+    """
 
     steps: int
     seconds: float
@@ -32,13 +38,15 @@ class Validation(NamedTuple):
 
 @dataclass
 class Run:
-    """How far training has come.
+    """The record of a training run, which `train` returns.
 
     Attributes:
         settings: what a resumed run must have in common with this one.
         steps, minutes: the length of the whole run. One of them is None.
-        effort: the size of a validation, from 0 to 1. It never changes, so scores compare.
-        baselines: each baseline's ratio on the validation episodes.
+        effort: the size of a validation, from 0 to 1. It never changes during the run, so that the
+            validations can be compared.
+        baselines: each baseline's ratio to LP-new on the validation episodes.
+        log: the validations so far, the earliest first.
     """
 
     settings: dict[str, Any]
