@@ -59,17 +59,38 @@ class FloatForm(NamedTuple):
 
 
 class FloatObservations(HasVectorForm, gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
-    """Every entry is a float32 `Box` with true bounds, and `info` has the same keys at every step.
+    """Convert observations to the float32 form that general-purpose RL libraries expect.
 
-    `info["bound"]` is 0 until the last step. Put this outside our other wrappers.
+    Every entry of the observation becomes a float32 `Box`, with bounds that its values really keep
+    to. `info` gets the same keys at every step, with `info["bound"]` equal to 0 until the last one.
+    Put this wrapper outside the package's other wrappers, which need the original observations.
+    Given a vector environment, it returns a `VectorFloatObservations`.
 
     Args:
-        flat: join the entries into one vector, in the order of their keys.
-        mask: add the action mask as booleans under this key. A flat vector is then under `obs_key`.
-        max_weight: show no weight above this. By default none is cut, and the space is bounded by
-            the pool's largest weight. The bound is infinite if the environment has a `split`, an
-            unknown graph or no pool.
-        obs_key: RLlib's masking module wants "observations", with the mask under "action_mask".
+        env: a `MatchingEnv`, which may be inside other wrappers.
+        flat: whether to join the entries into one vector, in the alphabetical order of their keys.
+        mask: a key under which to put the action mask as booleans. The observation is then always a
+            dict, with a flat vector under `obs_key`. None adds no boolean mask.
+        max_weight: clip the weights in the observation to this value. Rewards are not affected.
+            With None, nothing is clipped, and the space is bounded by the largest weight in the
+            pool. That bound is infinite if the environment has a `split`, an unknown graph or no
+            pool.
+        obs_key: the key of the flat vector, if both `flat` and `mask` are given. RLlib's masking
+            module needs "observations", with `mask="action_mask"`.
+
+    Raises:
+        InputError: if an inner wrapper has changed the environment's own entries, if `max_weight`
+            is not above 0 and at most 1e30, or if `mask` is the key of another entry.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.5, 1.0]], weights=[1, 4])
+        >>> env = sm.FloatObservations(sm.MatchingEnv(graph), flat=True, mask="mask")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation["obs"].shape, observation["obs"].dtype.name
+        ((12,), 'float32')
+        >>> observation["mask"].tolist()
+        [True, True, True]
     """
 
     def __init__(
@@ -107,7 +128,19 @@ class FloatObservations(HasVectorForm, gym.ObservationWrapper, gym.utils.RecordC
 
 
 class VectorFloatObservations(MaskedVectorWrapper):
-    """`FloatObservations` for a vector environment, in any autoreset mode."""
+    """Convert a vector environment's observations to float32, as `FloatObservations` does for one.
+
+    It works in every autoreset mode, and converts the observations in `info["final_obs"]` too.
+    Unlike Gymnasium's vector wrappers, it keeps the methods `action_masks`, `call` and `get_attr`.
+
+    Args:
+        env: a `MatchingVectorEnv`, or a Gymnasium vector environment of `MatchingEnv` copies. It
+            may be inside other wrappers.
+        flat, mask, max_weight, obs_key: as for `FloatObservations`.
+
+    Raises:
+        InputError: as for `FloatObservations`.
+    """
 
     def __init__(
         self,

@@ -25,24 +25,40 @@ def from_function(
     action_space: gym.Space[Any] | None = None,
     always_stock: bool = False,
 ) -> BatchPolicy:
-    """A policy for `evaluate`, `compare` and the benchmark, from a model of any library.
+    """Turn a model from any library into a policy for `evaluate`, `compare` and the benchmark.
+
+    You supply a function that runs the model on a batch of observations. The policy gives it those
+    observations in the float32 form of `FloatObservations`, and carries out the actions it returns.
 
     Args:
-        act: maps a batch of observations to a batch of actions, as an array or a tensor. The batch
-            holds the episodes that have a choice to make, so its size varies, and `act` should
-            remember nothing.
+        act: a function from a batch of observations to a batch of actions, as a NumPy array or a
+            PyTorch tensor. The batch holds only the episodes that have a choice to make, so its
+            size varies, and `act` should keep no state between calls.
         flat, mask, max_weight, obs_key: the options of the `FloatObservations` or
-            `VectorFloatObservations` that the model was trained through.
-        action_space: that of one training environment, if it was inside `PriceActions` or
-            `ProbeListActions`. By default an action is one probe.
-        always_stock: give the entry `stock` even on a graph that has none, as an environment does
-            if any of its graphs has stock.
+            `VectorFloatObservations` that the model was trained with.
+        action_space: the action space of one training environment, if the model was trained with
+            `PriceActions` or `ProbeListActions`. None means that an action is one probe.
+        always_stock: whether to include the entry `stock` even on a graph whose capacities are all
+            1. Set it if the model was trained with that entry, which an environment shows on all of
+            its graphs if any of them has another capacity.
 
     Returns:
-        A batched policy.
+        A policy that plays many episodes at once.
 
     Raises:
-        InputError: for a bad option; and in play, if `act` does not return one action for each.
+        InputError: if `act` is not callable, an option is invalid, or `action_space` is not one of
+            the package's. The policy raises it later if `act` does not return one action of the
+            right form for each observation.
+
+    Example:
+        This model probes the heaviest legal edge.
+
+        >>> import stochmatch_env as sm
+        >>> def heaviest(batch):
+        ...     return (batch["weight"] * batch["action_mask"][:, :-1]).argmax(axis=1)
+        >>> problem = sm.Problem(sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4]))
+        >>> sm.evaluate(sm.from_function(heaviest), problem, episodes=10).mean
+        4.0
     """
     if not callable(act):
         raise InputError(f"act must be a function of a batch of observations, not {act!r}")

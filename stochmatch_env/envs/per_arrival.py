@@ -53,14 +53,42 @@ class _PerArrival(HasVectorForm, gym.Wrapper[Observation, Any, Observation, Any]
 
 
 class ProbeListActions(_PerArrival, gym.utils.RecordConstructorArgs):
-    """The action is an ordered list of `length` offline vertices, probed until one is found.
+    """Let the agent choose a whole probe list at once, so that one step deals with one arrival.
 
-    An entry that is illegal when its turn comes (no edge, matched already, or a duplicate) is
-    skipped and costs no patience. The entry `n_offline` ends the list, and entries past the
-    arrival's patience are ignored. It wraps the vector environment too.
+    The action is an ordered list of `length` offline vertices, in a `MultiDiscrete` space. They are
+    probed in turn until an edge is found or the arrival's patience runs out. The entry `n_offline`
+    ends the list early. An entry that is illegal when it is reached (there is no edge, the vertex
+    has no unit left, or it repeats an earlier entry) is skipped, and costs no patience.
+
+    The reward is the sum of the inner environment's rewards for that arrival. `step` raises
+    `InputError` for an action outside the space. The class also accepts a `MatchingVectorEnv`, and
+    then returns a vector wrapper that behaves in the same way.
+
+    Args:
+        env: an environment with the observations of `MatchingEnv`, and one step for each probe.
+        length: the number of entries in a list.
+
+    Raises:
+        InputError: if `length` is not a positive whole number, if an inner wrapper has changed the
+            observations or the actions, or if `env` is some other kind of vector environment.
+
+    Example:
+        The arrival has no edge to vertex 0, so that entry is skipped, and vertex 2 is matched.
+
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.0, 1.0, 1.0]], weights=[1, 2, 3])
+        >>> env = sm.ProbeListActions(sm.MatchingEnv(graph, normalize=False), length=2)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([0, 2])
+        >>> reward, terminated
+        (3.0, True)
     """
 
     vector_form = VectorProbeListActions
+    """The wrapper that is made instead of this one for a vector environment.
+
+    :meta private:
+    """
 
     def __init__(self, env: gym.Env[Observation, int], length: int = 3) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, length=length)
@@ -72,19 +100,58 @@ class ProbeListActions(_PerArrival, gym.utils.RecordConstructorArgs):
         return self._play_arrival(ProbeLists(self._length), action)
 
     def action_masks(self) -> np.ndarray:
-        """The arrival's mask once for each entry, as MaskablePPO takes it."""
+        """Say which values are legal for each entry of the list, in the form MaskablePPO asks for.
+
+        Returns:
+            The arrival's mask repeated `length` times, as one flat array of booleans.
+
+        Raises:
+            NoEpisodeError: if `reset` has not been called yet.
+        """
         return np.tile(self._shown.action_mask[0].astype(bool), self._length)
 
 
 class PriceActions(_PerArrival, gym.utils.RecordConstructorArgs):
-    """The action prices each offline vertex, and the best list at those prices is probed.
+    """Let the agent set bid prices instead of choosing probes, with one step for each arrival.
 
-    An optimal policy has this form. An action of -1 is a price of 0, and +1 is `max_price`. By
-    default that is the arrival's own largest weight, which suits any scale of weights and reveals
-    nothing; a higher price would change no list. It wraps the vector environment too.
+    A price is what the agent charges itself for using up an offline vertex. The wrapper plays the
+    probe list that has the highest expected weight net of those prices, as `best_probes` finds it.
+    An optimal policy has this form, and the continuous actions suit algorithms such as PPO and SAC.
+
+    The action is a `Box` of shape (n_offline,). Each entry runs from -1, for a price of 0, to +1,
+    for a price of `max_price`. The reward is the sum of the inner environment's rewards for that
+    arrival, with no price taken off. `step` raises `InputError` for an action outside the space.
+    The class also accepts a `MatchingVectorEnv`, and then returns a vector wrapper that behaves in
+    the same way.
+
+    Args:
+        env: an environment with the observations of `MatchingEnv`, and one step for each probe.
+        max_price: the price that +1 stands for, in units of weight. None means the largest weight
+            of the current arrival. That suits any scale of weights, reveals nothing about later
+            arrivals, and loses nothing, since a higher price would give the same list.
+
+    Raises:
+        InputError: if `max_price` is not positive and finite, if an inner wrapper has changed the
+            observations or the actions, or if `env` is some other kind of vector environment.
+
+    Example:
+        At the prices 0 and 4, the edge of weight 4 gains nothing, so the edge of weight 1 is
+        probed.
+
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4])
+        >>> env = sm.PriceActions(sm.MatchingEnv(graph, normalize=False))
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step([-1.0, 1.0])
+        >>> reward
+        1.0
     """
 
     vector_form = VectorPriceActions
+    """The wrapper that is made instead of this one for a vector environment.
+
+    :meta private:
+    """
 
     def __init__(self, env: gym.Env[Observation, int], max_price: float | None = None) -> None:
         gym.utils.RecordConstructorArgs.__init__(self, max_price=max_price)

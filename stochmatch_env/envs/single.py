@@ -31,41 +31,92 @@ _FORKS = 2**36  # far from the index of any stream that `evaluate` plays
 
 
 class MatchingEnv(gym.Env[Observation, int]):
-    """Online stochastic bipartite matching with commitment and patience.
+    """The Gymnasium environment for online stochastic bipartite matching.
 
-    Observation: the arriving vertex's `probability` and `weight` for each offline vertex, which
-        of those are `available`, the `action_mask`, the probes left in its `budget`, the
-        `arrivals_left` (counting it), and its row, `vertex`. On an unknown graph, `vertex` counts
-        the arrivals instead. With capacities, `stock` has the units left. A period in which nobody
-        comes shows no edges, and the `vertex` after the last row. With a forecast, `probability` is
-        the forecast's, and there are three running counts: how often each row has `arrived`, and
-        each offline vertex's `matches` and `expected_matches`.
-    Action: probe an offline vertex, or pass with the last action. An edge that is found is matched
-        for good. The next vertex arrives after a match or a pass, or when no budget or no legal
-        probe is left. A masked action wastes a probe and sets `info["invalid"]`.
-    Reward: the weight matched, divided by LP-new's certified bound. `info["value"]` is the raw
-        weight so far, and the last step adds `info["bound"]`.
-    End: terminated after the last arrival, and never truncated.
+    Online vertices, the rows of a graph, arrive one at a time. The agent tries to match each one to
+    an offline vertex, a column, by *probing* edges. A probe succeeds with the edge's probability,
+    and the edge must then be matched for good. An arrival allows only so many probes, its
+    *patience*. The aim is to match as much weight as possible. One step is one probe or one pass.
+
+    **Observation.** A dict of arrays, each of shape (n_offline,) unless another is given:
+
+    - `probability` and `weight` describe the arrival's edges, and are 0 where it has none.
+    - `available` is 1 for each offline vertex that can still be matched.
+    - `action_mask`, of shape (n_offline + 1,), is 1 for each legal action.
+    - `budget`, of shape (1,), is the number of probes that the arrival still allows.
+    - `arrivals_left`, of shape (1,), counts the current arrival and those still to come.
+    - `vertex`, of shape (1,), is the arrival's row. If the graph is unknown, it is the number of
+      earlier arrivals instead. In a period in which nobody comes, there are no edges, and on a
+      known graph `vertex` is `n_online`.
+    - `stock` is the number of units left. It is present only if some capacity is not 1.
+
+    If the problem has a forecast, `probability` is the forecast's, and there are three more
+    entries. `arrived`, of shape (n_online,), counts the arrivals of each row. `matches` counts the
+    successful probes of each offline vertex, and `expected_matches` is how many the forecast would
+    expect.
+
+    **Action.** The index of the offline vertex to probe, or `n_offline` to pass. The next vertex
+    arrives after a match or a pass, or when no budget or no legal probe is left. An action that the
+    mask forbids wastes a probe and sets `info["invalid"]`.
+
+    **Reward.** The weight matched in the step, divided by the upper bound from `lp_new`. So the
+    expected return is the policy's ratio to that bound, and a lucky episode can exceed 1.
+
+    **End.** An episode terminates after the last arrival. The environment never truncates it.
 
     Args:
-        graph: a graph, a list of graphs, a path, a function of a generator, or the name of a
-            family or of a task. A `Task`, a `Problem` or a list of problems brings its own
-            arrivals and forecast.
-        arrivals: "adversarial" (with `order`), "random", "iid" (with `rates`, `n_arrivals`), or
-            "time-varying" (with `chances`); or an arrival model itself. By default the task's,
-            else random.
-        known: whether the briefing holds the graph. By default the task's, else True.
-        normalize: if False, rewards are raw weights and no LP is solved.
-        strict: if True, a masked action raises.
-        pool: how many graphs of a family to draw from, or None for a new one at each reset.
-        pool_seed: which graphs those are: by default the task's seed, else 0. It is apart from the
-            seed of `reset`.
-        split: which of a task's or a family's graphs to play: "train", "validation" or "test".
-            With any of them, the spaces do not depend on the graphs, so a saved model loads onto
-            every split. By default the training graphs are played, and bound the spaces.
+        graph: what to play. Give a `StochasticGraph`, a list of them, the path of a graph file, the
+            name of a family or a task, or a function that draws a graph from a NumPy generator. You
+            can also give a `Task`, a `Problem` or a list of problems, which bring their own arrival
+            model and forecast. All graphs must have the same shape and number of arrivals.
+        arrivals: "adversarial", "random", "iid" or "time-varying", or an arrival model such as
+            `IID()`. None means that of the task or the problem, and otherwise random order. If
+            you name a task, any `order`, `rates` or `n_arrivals` of its own replace the defaults.
+        order: for adversarial arrivals, a permutation of the rows. None means row order.
+        rates: for i.i.d. arrivals, the relative frequency of each row, of shape (n_online,). None
+            means the graph's own rates, or else 1 for every row.
+        n_arrivals: for i.i.d. arrivals, the number in an episode. None means the rounded sum of the
+            rates.
+        known: whether the policy is told the graph, through `briefing`. None means as the task or
+            the problem says, and otherwise True.
+        normalize: whether to divide rewards by the upper bound. If False, rewards are raw weights
+            and no linear program is solved.
+        strict: whether an action that the mask forbids raises an error instead of wasting a probe.
+        pool: for a family, a task or a function, how many graphs to generate. Each episode plays
+            one of them at random, so each bound is computed only once. None generates a new graph
+            at every reset.
+        pool_seed: the seed that decides which graphs are generated. It is separate from the seed of
+            `reset`. None means the task's seed, and otherwise 0.
+        render_mode: "ansi" for text, "rgb_array" for an image, or None for no rendering.
+        chances: for time-varying arrivals, the probability that each row arrives in each period, of
+            shape (periods, n_online), or a `TimeVarying`. It may be None only for a task or a
+            family that has its own, such as "hotel".
+        split: which of a task's or a family's graphs to play, "train", "validation" or "test". The
+            spaces are then the same for all three, so a model that was trained on one loads on the
+            others. None plays the training graphs, and fits the bounds of the spaces to them.
 
     Attributes:
-        resets: the episodes begun so far. By it a wrapper sees a reset that an inner one made.
+        resets: the number of episodes begun so far. A wrapper can watch it to notice a reset that
+            an inner wrapper made.
+
+    Raises:
+        InputError: if a name is unknown, a file cannot be read, the graphs differ in size, or an
+            option is invalid or does not fit the arrival model or the task.
+        TooLargeError: if a graph or an episode is past the limits in `stochmatch_env.limits`.
+
+    Example:
+        One arrival has two certain edges, of weights 1 and 4, so the upper bound is 4.
+
+        >>> import gymnasium as gym
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4])
+        >>> env = gym.make("StochMatch/RandomOrder-v0", graph=graph)
+        >>> observation, info = env.reset(seed=0)
+        >>> observation["weight"].tolist()
+        [1.0, 4.0]
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> round(reward, 2), info["value"], terminated
+        (0.25, 1.0, True)
     """
 
     metadata = {"render_modes": ["ansi", "rgb_array"], "render_fps": 3}  # noqa: RUF012
@@ -124,28 +175,57 @@ class MatchingEnv(gym.Env[Observation, int]):
 
     @property
     def problem(self) -> Problem:
-        """The current problem, hidden parts and all. It is for the experimenter, not the policy."""
+        """The current episode's `Problem`, including the parts that are hidden from the policy.
+
+        Use it to analyse an experiment. A policy should be given `briefing` instead.
+
+        Raises:
+            NoEpisodeError: if `reset` has not been called yet.
+        """
         if not self.resets:
             raise NoEpisodeError("there is no episode yet: call reset first")
         return self._episodes.problem(0)
 
     @property
     def briefing(self) -> Briefing:
-        """What the policy may know of the current problem."""
+        """What a policy may know about the current problem, to pass to `Policy.reset`.
+
+        Raises:
+            NoEpisodeError: if `reset` has not been called yet.
+        """
         return self.problem.briefing
 
     @property
     def policy_key(self) -> np.uint64:
-        """What `evaluate` would give a policy to draw this episode's coins from."""
+        """The key of the random numbers that `evaluate` would give a policy in this episode.
+
+        To make a randomised policy repeat the choices that it makes under `evaluate`, pass
+        `sm.luck.generator(env.policy_key)` to `Policy.reset`.
+        """
         return self._episodes.keys(luck.POLICY)[0]
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        """Begin an episode, on a random problem of the pool or on `options["problem"]`.
+        """Begin an episode, on a random problem of the pool or on one that you choose.
 
-        After a seed, the k-th episode for which problem i is chosen has the luck of the k-th that
-        `evaluate` plays on it, given the pool's problems and that seed.
+        Chosen problems let you replay the episodes of `evaluate`. After a reset with a seed, the
+        k-th episode in which you choose problem i has the same arrivals and edge outcomes as the
+        k-th that `evaluate` plays on that problem, given the pool's problems and the same seed.
+
+        Args:
+            seed: fixes the random numbers of this episode and of all later ones. None continues the
+                current sequence of episodes, or starts a random one at the first reset.
+            options: `{"problem": i}` plays the problem with index i in the pool. There are no other
+                options.
+
+        Returns:
+            The first observation, and an info dict in which `value` is 0 and `invalid` is False.
+
+        Raises:
+            InputError: if an option is unknown, the index is out of range, or there is no pool to
+                choose from. With `pool=None`, also if the new graph does not fit the spaces.
+            TooLargeError: if there is not enough memory to compute the upper bound.
         """
         check_options(options := options or {}, ("problem",))
         chosen = chosen_problem(options["problem"], self.source) if options else None
@@ -167,6 +247,23 @@ class MatchingEnv(gym.Env[Observation, int]):
         return observation, {"value": 0.0, "invalid": False}
 
     def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        """Probe one edge of the current arrival, or pass.
+
+        Args:
+            action: the index of the offline vertex to probe, or `n_offline` to pass.
+
+        Returns:
+            The tuple `(observation, reward, terminated, truncated, info)`, in which `truncated` is
+            always False. `info["value"]` is the raw weight matched so far in the episode, and
+            `info["invalid"]` says whether the mask forbade the action. If rewards are normalised,
+            the last step adds `info["bound"]`, the upper bound that they were divided by. If that
+            bound is 0, so is every reward.
+
+        Raises:
+            NoEpisodeError: if the episode has not begun, or has ended.
+            InputError: if the action is outside the action space, or if the mask forbids it and
+                `strict` is set. The episode is then unchanged.
+        """
         if not self._playing:
             state = "has ended" if self.resets else "has not begun"
             raise NoEpisodeError(f"the episode {state}: call reset before step")
@@ -189,19 +286,26 @@ class MatchingEnv(gym.Env[Observation, int]):
         return observation, reward, not self._playing, False, info
 
     def fork(self, seed: int | None = None) -> "MatchingEnv":
-        """A copy at the same step, whose future is drawn afresh from what the policy may know.
+        """Copy the environment at this step and give the copy a new random future, for planning.
 
-        Use it for planning, since `copy.deepcopy` keeps the true future. Every edge that has not
-        been probed is drawn again, and so are the later arrivals. If each row comes once, the rows
-        that are left come in a uniformly random order, even where an adversary chose the true one.
-        If there is a forecast, the fork plays it as the truth, and its bound is the forecast's.
+        A tree search must not use `copy.deepcopy`, because such a copy keeps the true future and
+        so reveals it. A fork draws its future from what the policy may know. Every edge that has
+        not been probed is drawn again, and so are the later arrivals. If each row comes once, the
+        remaining rows come in a uniformly random order, even where an adversary chose the true
+        one. If there is a forecast, the fork treats it as the truth, and divides rewards by the
+        forecast's upper bound.
 
         Args:
-            seed: forks of one state with the same seed have the same future.
+            seed: forks of one state with the same seed have the same future. None gives a different
+                future each time.
+
+        Returns:
+            A new environment, without wrappers. Stepping it does not affect this one.
 
         Raises:
-            SettingError: if the graph is unknown.
+            SettingError: if the graph is unknown, so that the policy could not simulate the future.
             NoEpisodeError: if no episode is under way.
+            InputError: if the seed is not a whole number of 0 or more.
         """
         if not self._playing:
             raise NoEpisodeError("there is no episode to fork: call reset first")
@@ -223,10 +327,23 @@ class MatchingEnv(gym.Env[Observation, int]):
         return twin
 
     def action_masks(self) -> np.ndarray:
-        """The legal actions, as sb3-contrib asks for them."""
+        """Say which actions are legal now, in the form that sb3-contrib's MaskablePPO asks for.
+
+        Returns:
+            Booleans of shape (n_offline + 1,), equal to the observation's `action_mask`.
+        """
         return self._episodes.shown.action_mask[0].astype(bool)
 
     def render(self) -> Any:
+        """Draw the current state of the episode, in the `render_mode` given to the constructor.
+
+        Returns:
+            A string in the mode "ansi", a uint8 image of shape (height, width, 3) in the mode
+            "rgb_array", or None if there is no render mode.
+
+        Raises:
+            NoEpisodeError: if there is a render mode, and `reset` has not been called yet.
+        """
         if self.render_mode is None:
             return None
         if self._scene is None:

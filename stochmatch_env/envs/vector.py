@@ -35,13 +35,44 @@ _FLAGS = _TERMINATED, _INVALID, _HAS_VALUE, _HAS_INVALID, _HAS_BOUND = range(5)
 
 
 class MatchingVectorEnv(VectorEnv):
-    """Equal, step for step, to `SyncVectorEnv` over copies of `MatchingEnv(**options)`.
+    """Many copies of `MatchingEnv` that are stepped by one compiled call, for fast training.
 
-    With `max_episode_steps`, each copy is as if inside a `TimeLimit`. With `copy=False`, the
-    observations are read-only arrays that the next step or reset overwrites.
+    `gym.make_vec` builds this class by default. It gives the same results, step for step, as
+    Gymnasium's `SyncVectorEnv` over copies of `MatchingEnv(**options)`. Each entry of an
+    observation gains a first axis of length `num_envs`. It cannot render.
+
+    Args:
+        num_envs: the number of environments.
+        autoreset_mode: when an environment whose episode has ended is reset. "NextStep" does so on
+            the following step, "SameStep" does so at once, and "Disabled" leaves it to you.
+        max_episode_steps: truncate each episode after this many steps, as Gymnasium's `TimeLimit`
+            does. None or -1 means no limit.
+        copy: whether to return copies of the observations. If False, they are read-only arrays that
+            the next step or reset overwrites, which is a little faster.
+        **options: the arguments of `MatchingEnv`, such as `graph` and `arrivals`.
 
     Attributes:
-        resets: how many episodes each environment has begun.
+        resets: how many episodes each environment has begun, of shape (num_envs,).
+
+    Raises:
+        InputError: if `num_envs` or `max_episode_steps` is not a positive whole number, if a
+            `render_mode` is given, or if `MatchingEnv` refuses the options.
+        TooLargeError: if the batch or a graph is past the limits in `stochmatch_env.limits`.
+        ValueError: if `autoreset_mode` is not one of Gymnasium's modes.
+
+    Example:
+        Three environments probe the light edge, probe the heavy edge, and pass.
+
+        >>> import gymnasium as gym
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4])
+        >>> envs = gym.make_vec("StochMatch/RandomOrder-v0", 3, graph=graph)
+        >>> observations, info = envs.reset(seed=0)
+        >>> observations["weight"].shape
+        (3, 2)
+        >>> observations, rewards, terminated, truncated, info = envs.step([0, 1, 2])
+        >>> rewards.round(2).tolist()
+        [0.25, 1.0, 0.0]
     """
 
     split: str | None = None
@@ -84,28 +115,58 @@ class MatchingVectorEnv(VectorEnv):
 
     @property
     def np_random_seed(self) -> tuple[int, ...]:  # type: ignore[override]
-        """Each environment's last seed, or -1 if it was never given one."""
+        """The last seed that `reset` gave each environment, or -1 if it was never given one."""
         return tuple(self._last_seeds)
 
     @property
     def briefings(self) -> list[Briefing]:
-        """What the policy may know of each environment's current problem."""
+        """For each environment, what a policy may know about its current problem.
+
+        Raises:
+            NoEpisodeError: if `reset` has not been called yet.
+        """
         self._require_begun()
         return [self.episodes.problem(i).briefing for i in range(self.num_envs)]
 
     def action_masks(self) -> np.ndarray:
-        """The legal actions, (num_envs, actions)."""
+        """Say which actions are legal now in each environment.
+
+        Returns:
+            Booleans of shape (num_envs, n_offline + 1).
+        """
         return self.episodes.shown.action_mask.astype(bool)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """An attribute of each environment, such as "briefing". It is the same as `call`."""
+        """Read an attribute of each environment. This does the same as `call`.
+
+        Args:
+            name: one of the names that `call` accepts, such as "briefing".
+
+        Returns:
+            One value for each environment.
+
+        Raises:
+            AttributeError: if `call` does not accept the name.
+            NoEpisodeError: if the value depends on the episode, and `reset` has not been called.
+        """
         return self.call(name)
 
     def call(self, name: str) -> tuple[Any, ...]:
-        """What each environment's attribute or `action_masks()` would be, as in `SyncVectorEnv`.
+        """Read an attribute or the action mask of each environment, as `SyncVectorEnv.call` does.
+
+        The batch holds no separate `MatchingEnv` objects, so only certain names are available.
+
+        Args:
+            name: "action_masks", "briefing", "problem", "policy_key" or "resets", which depend on
+                the episode. Or "source", "split", "normalize", "strict", "render_mode",
+                "observation_space" or "action_space", which all the environments share.
+
+        Returns:
+            One value for each environment.
 
         Raises:
-            AttributeError: for any other name, since there are no environment objects to ask.
+            AttributeError: for any other name.
+            NoEpisodeError: if the value depends on the episode, and `reset` has not been called.
         """
         if name in self._shared:
             return (self._shared[name],) * self.num_envs
@@ -127,7 +188,24 @@ class MatchingVectorEnv(VectorEnv):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Observation, dict[str, Any]]:
-        """The options are "reset_mask", and "problem": one index for all, or one for each."""
+        """Begin a new episode in every environment, or in some of them.
+
+        Args:
+            seed: one number, which gives environment i the seed `seed + i`, or a sequence with a
+                seed or None for each environment. None has the meaning that it has in
+                `MatchingEnv.reset`.
+            options: a dict with either or both of two keys. "reset_mask" holds booleans of shape
+                (num_envs,), and only the environments where it is True are reset. "problem" holds
+                the index in the pool of the problem to play, either one for all or one for each.
+
+        Returns:
+            The observations of all the environments, and an info dict in the form that `step` has.
+
+        Raises:
+            InputError: if an option is unknown or invalid, or if the number of seeds or problems is
+                not `num_envs`.
+            NoEpisodeError: if the first reset leaves out some environment.
+        """
         check_options(options := options or {}, ("reset_mask", "problem"))
         which = self._reset_mask(options)
         chosen = self._chosen(options)
@@ -149,6 +227,26 @@ class MatchingVectorEnv(VectorEnv):
     def step(
         self, actions: Any
     ) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        """Make one probe, or pass, in every environment.
+
+        Args:
+            actions: integers of shape (num_envs,), each as for `MatchingEnv.step`. In the mode
+                "NextStep", an environment whose episode has just ended ignores its action, and is
+                reset instead.
+
+        Returns:
+            The tuple `(observations, rewards, terminated, truncated, info)`. The middle three have
+            shape (num_envs,). `info` holds an array for each key of `MatchingEnv.step`, and under
+            the same key with a leading underscore, a mask of the environments that it applies to.
+            In the mode "SameStep", the last observation and info of an episode that has just ended
+            are under "final_obs" and "final_info".
+
+        Raises:
+            NoEpisodeError: if `reset` has not been called, or if the mode is "Disabled" and an
+                episode has ended without being reset.
+            InputError: if the actions are outside the action space, or if the mask forbids one and
+                `strict` is set.
+        """
         self._require_begun()
         actions = as_actions(actions, (self.num_envs,))
         playing = self.episodes.status["playing"]

@@ -15,6 +15,10 @@ class HasVectorForm:
     """Mixed into a wrapper. Given a vector environment, the class makes its `vector_form`."""
 
     vector_form: ClassVar[type[VectorWrapper]]
+    """The wrapper that is made instead of this one for a vector environment.
+
+    :meta private:
+    """
 
     def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
         if isinstance(env, VectorEnv):
@@ -26,17 +30,43 @@ class MaskedVectorWrapper(VectorWrapper):
     """Passes on `action_masks`, `call` and `get_attr`, which Gymnasium's vector wrappers hide."""
 
     def action_masks(self) -> np.ndarray:
-        """The legal actions, with a line for each environment."""
+        """Say which actions are legal now in each environment.
+
+        Returns:
+            Booleans, with a row for each environment and a column for each action.
+        """
         return action_masks_of(self.env)
 
     def call(self, name: str, *arguments: Any, **options: Any) -> tuple[Any, ...]:
-        """Each environment's attribute of that name, or what its method returns."""
+        """Read an attribute of each environment, or call one of its methods.
+
+        Args:
+            name: the name of the attribute or the method.
+            *arguments: passed on to the method. `MatchingVectorEnv` accepts none.
+            **options: likewise.
+
+        Returns:
+            One value for each environment.
+
+        Raises:
+            AttributeError: if the wrapped environment does not offer that name.
+        """
         if name == "action_masks":
             return tuple(self.action_masks())
         return _first_with(self.env, "call").call(name, *arguments, **options)
 
     def get_attr(self, name: str) -> tuple[Any, ...]:
-        """Each environment's attribute of that name."""
+        """Read an attribute of each environment.
+
+        Args:
+            name: the name of the attribute, such as "briefing".
+
+        Returns:
+            One value for each environment.
+
+        Raises:
+            AttributeError: if the wrapped environment does not offer that name.
+        """
         return self.call(name)
 
 
