@@ -21,11 +21,15 @@ _HEADER = ("policy", "ratio to LP-new", "against best", "guarantee", "mean weigh
 
 
 class Comparison(dict[str, Result]):
-    """What `compare` returns: a dict of each policy's `Result`, which a notebook shows as a table.
+    """The results of `compare`, as a dict from each policy's name to its `Result`.
 
-    Attributes:
-        problems: those that were played.
-        guarantees: each policy's proved ratio on them, or None.
+    A notebook displays it as a table, with the best policy first.
+
+    Args:
+        results: each policy's result, by name. All must be for the same problems and seed.
+        problems: the problems that were played. They are kept as the attribute `problems`.
+        guarantees: for each name, the lowest ratio that `guarantee_of` gives over the problems, or
+            None if some problem has no guarantee. They are kept as the attribute `guarantees`.
     """
 
     def __init__(
@@ -40,10 +44,16 @@ class Comparison(dict[str, Result]):
 
     @property
     def table(self) -> list[dict[str, Any]]:
-        """A row for each policy, in the dict's order, which `pandas.DataFrame` takes.
+        """A summary with one dict for each policy, in the order given, for `pandas.DataFrame`.
 
-        A margin is half the width of a 95% interval. `against_best` is the paired difference in
-        ratio from the policy with the highest.
+        Each dict has these keys. A margin is half the width of a 95% confidence interval.
+
+        - `policy` is the name.
+        - `ratio` and `ratio_margin` give the ratio to the LP-new upper bound.
+        - `against_best` and `against_best_margin` give this ratio minus the highest ratio in the
+          comparison, as a paired difference.
+        - `guarantee` is the policy's proved ratio, or None.
+        - `mean`, `bound`, `episodes` and `override_rate` are as in `Result`.
         """
         best = max(self.values(), key=lambda result: result.ratio, default=None)
         rows = []
@@ -66,14 +76,20 @@ class Comparison(dict[str, Result]):
         return rows
 
     def plot(self, ceiling: ArrayLike | None = None) -> "Figure":
-        """Draw each policy's ratio to LP-new, with its 95% interval, against the ceiling.
+        """Plot each policy's ratio to LP-new, with its 95% confidence interval.
+
+        Often no policy can reach LP-new, so a vertical line also marks a tighter upper bound on
+        what any online policy can earn, the *ceiling*.
 
         Args:
-            ceiling: the most that a policy can earn on each problem, in raw weight, such as its
-                `online_optimum`. By default it is the `online_bound`, which can be higher.
+            ceiling: that upper bound for each problem, in raw weight, such as its `online_optimum`.
+                None computes each problem's `online_bound`, which can be higher than the optimum.
 
         Returns:
-            A Matplotlib figure. A notebook shows it, and `savefig` writes it to a file.
+            A Matplotlib figure. A notebook shows it, and its `savefig` writes it to a file.
+
+        Raises:
+            InputError: if the comparison is empty, or `ceiling` is not one number for each problem.
         """
         from matplotlib.figure import Figure
 

@@ -44,19 +44,48 @@ def evaluate(
     progress: Callable[[int], None] | None = None,
     control_variates: bool = False,
 ) -> Result:
-    """Play `episodes` episodes on the problem, or on each of several.
+    """Estimate a policy's expected weight by simulation, and its ratio to the LP-new upper bound.
 
-    The values depend on the seed alone, not on `n_jobs` or `scheduler`. On one problem, episode i
-    has the luck of the environment's i-th episode after `reset(seed=seed)`.
+    The seed fixes the arrivals and the outcome of every edge, whatever the policy does. So policies
+    that are evaluated with the same seed meet the same episodes, and the results do not depend on
+    `n_jobs` or `scheduler`. On one problem, episode i is the same as the i-th episode of
+    `MatchingEnv` after `reset(seed=seed)`.
 
     Args:
-        policy: a `Policy`, or a plain function of the observation.
-        n_jobs: worker processes, or -1 for one per core.
-        scheduler: the address of a Dask scheduler to use instead.
-        progress: called with the number of episodes just finished. By default a notebook shows a
-            bar.
-        control_variates: take the luck of probes and arrivals out of the estimates. The episodes
-            are the same and there is no bias, but the intervals are narrower.
+        policy: a `Policy`, a `BatchPolicy`, or a plain function from an observation to an action.
+        problem: the problem to play, or several.
+        episodes: the number of episodes to play on each problem.
+        seed: fixes the episodes, and the random numbers that the policy is given.
+        n_jobs: the number of worker processes, or -1 for one per core. With 1, the episodes are
+            played in this process.
+        scheduler: the address of a Dask scheduler, whose workers then play the episodes instead.
+            None means no cluster.
+        progress: a function that is called after each batch, with the number of episodes in that
+            batch. With None, a notebook shows a progress bar, and nothing is shown elsewhere.
+        control_variates: whether to reduce the variance of the estimates, by subtracting terms of
+            mean zero that measure how lucky the probes and arrivals were. The episodes stay the
+            same and no bias is added, but the confidence intervals are narrower.
+
+    Returns:
+        The weight matched in each episode, with its mean, ratio and confidence interval.
+
+    Raises:
+        InputError: if an argument is invalid, the scheduler cannot be reached, the policy returns
+            an action outside the action space, or the graph has numbers that are too small for
+            float32 observations.
+        SettingError: if the policy cannot run on the problem, as when it needs a graph that is
+            hidden.
+        TooLargeError: if the results would not fit in memory, or a problem is too large for the
+            upper bound or for the policy.
+
+    Example:
+        One arrival has two certain edges, of weights 1 and 4. This policy probes the lighter one.
+
+        >>> import stochmatch_env as sm
+        >>> problem = sm.Problem(sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4]))
+        >>> result = sm.evaluate(lambda observation: 0, problem, episodes=100)
+        >>> result.mean, round(result.bound, 2), round(result.ratio, 2)
+        (1.0, 4.0, 0.25)
     """
     policy = as_policy(policy)
     problems = as_problems(problem)
@@ -108,15 +137,35 @@ def compare(
     progress: Callable[[int], None] | None = None,
     control_variates: bool = False,
 ) -> Comparison:
-    """Play several policies on the same episodes, so that their differences are precise.
+    """Evaluate several policies on the same episodes, so that their differences are precise.
+
+    Every policy meets the same arrivals and the same edge outcomes. These common random numbers
+    cancel much of the noise in the difference between two policies.
 
     Args:
-        policies: by the names to show.
-        problem, episodes, seed, n_jobs, scheduler, progress, control_variates: as for `evaluate`.
+        policies: a dict from the name to show to the policy. Each is as for `evaluate`.
+        problem: the problem to play, or several.
+        episodes: the number of episodes that each policy plays on each problem.
+        seed, n_jobs, scheduler, progress, control_variates: as for `evaluate`.
 
     Returns:
-        A dict of each policy's `Result`, which also has a `table` and a `plot`. `Result.minus`
-        gives a paired difference.
+        A dict from each name to that policy's `Result`, which also has a `Comparison.table` and a
+        `Comparison.plot`. `Result.minus` gives the paired difference between two of the results.
+
+    Raises:
+        InputError: if `policies` is not a dict of policies, and as for `evaluate`.
+        SettingError: if any of the policies cannot run on one of the problems.
+        TooLargeError: as for `evaluate`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> problem = sm.Problem(sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4]))
+        >>> policies = {"light": lambda observation: 0, "heavy": lambda observation: 1}
+        >>> results = sm.compare(policies, problem, episodes=100)
+        >>> {name: result.mean for name, result in results.items()}
+        {'light': 1.0, 'heavy': 4.0}
+        >>> round(results["heavy"].minus(results["light"]).value, 2)
+        0.75
     """
     if not isinstance(policies, Mapping):
         raise InputError(f"policies must be a dict from names to policies, not {policies!r}")

@@ -18,12 +18,29 @@ _ITERATIONS = 150
 
 
 def online_bound(problem: Problem, orders: int = 256) -> Estimate:
-    """A ceiling on what any online policy earns, and no more than LP-new, in raw weight.
+    """Compute an upper bound on the expected weight of every online policy.
 
-    It is certified, with `low == high`, except in random order. There it is the mean bound of a
-    policy that is told the order, with a 95% interval over up to `orders` sampled orders; up to
-    five rows, all orders are taken and it is certified too. It holds all the more where the graph
-    or the order is hidden, or the forecast is wrong.
+    Use it to judge a policy on a problem that is too large for `online_optimum`. It is never above
+    LP-new, and is often lower. It also holds where the graph or the order is hidden, or the
+    forecast is wrong, because knowing less cannot help a policy.
+
+    For a fixed order, and for i.i.d. and time-varying arrivals, the bound is certified and involves
+    no sampling. In random order, it is the mean over orders of the bound for a policy that is told
+    the order. With up to five rows, every order is used, so that bound is certified too. With more
+    rows, orders are sampled, and the result is an estimate.
+
+    Args:
+        problem: the problem to bound.
+        orders: the most orders to sample, which must be at least 2. Large graphs get fewer. It
+            matters only in random order.
+
+    Returns:
+        The bound in raw weight, with a 95% confidence interval over the sampled orders. If the
+        bound is certified, `low` and `high` equal `value`.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`, or in random order if `orders` is less than 2.
+        TooLargeError: if there is not enough memory to solve LP-new.
     """
     if as_problem(problem).process.is_recorded and problem.is_deterministic:
         # A policy that is told the sequence finds the best matching, and so does LP-new.

@@ -17,44 +17,152 @@ from stochmatch_env.model.problem import Briefing, Problem
 
 @runtime_checkable
 class Policy(Protocol):
+    """The interface of a policy that plays one episode at a time.
+
+    Any object with the methods `reset` and `act` is a policy, and it need not inherit from this
+    class. `evaluate`, `compare`, `record` and `Matcher` also accept a plain function from an
+    observation to an action. To play many episodes at once, which is faster, write a `BatchPolicy`.
+
+    Args:
+        *args: unused. Python gives every protocol this signature, but none can be instantiated.
+        **kwargs: likewise unused.
+
+    Example:
+        This policy probes the legal edge with the highest expected weight.
+
+        >>> import stochmatch_env as sm
+        >>> class Myopic:
+        ...     def reset(self, briefing, rng):
+        ...         self.pass_action = briefing.n_offline
+        ...
+        ...     def act(self, observation):
+        ...         legal = observation["action_mask"][:-1]
+        ...         scores = observation["probability"] * observation["weight"] * legal
+        ...         return int(scores.argmax()) if scores.any() else self.pass_action
+        >>> problem = sm.Problem(sm.StochasticGraph([[1.0, 0.25]], weights=[2, 4]))
+        >>> sm.evaluate(Myopic(), problem, episodes=10).mean
+        2.0
+    """
+
     def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
-        """Get ready for an episode. All of the policy's own randomness should come from `rng`."""
+        """Get ready for a new episode. This is called before the episode's first `act`.
+
+        Args:
+            briefing: what the policy may know about the problem in advance.
+            rng: the generator from which the policy should draw all of its own random numbers, so
+                that a seed reproduces its results.
+        """
 
     def act(self, observation: Observation) -> int:
-        """The offline vertex to probe, or `n_offline` to pass."""
+        """Choose the next action for the current arrival.
+
+        Args:
+            observation: the current observation, as `MatchingEnv` describes it.
+
+        Returns:
+            The index of the offline vertex to probe, or `n_offline` to pass.
+        """
 
 
 PolicyLike = Policy | Callable[[Observation], int]
 
 
 class BatchPolicy(ABC):
-    """A policy written once, for many episodes of one problem. `reset` and `act` play one."""
+    """The base class of a policy that plays many episodes of one problem at once, for speed.
+
+    Implement `reset_batch` and `act_batch`. The inherited `reset` and `act` play a batch of one, so
+    a subclass is also a `Policy`, and works in an environment's loop or in a `Matcher`. If you
+    override either of those two, `evaluate` plays the policy through them, one episode at a time.
+
+    Example:
+        This policy charges the same price for every offline vertex. So it turns down the first
+        arrival, of weight 1, and keeps the vertex for the second, of weight 4.
+
+        >>> import numpy as np
+        >>> import stochmatch_env as sm
+        >>> class FlatPrice(sm.BatchPolicy):
+        ...     def reset_batch(self, briefing, keys):
+        ...         self.prices = np.full((len(keys), briefing.n_offline), 2.0)
+        ...
+        ...     def act_batch(self, shown):
+        ...         return sm.best_probes(shown, self.prices)
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [4]])
+        >>> sm.evaluate(FlatPrice(), sm.Problem(graph, sm.Adversarial()), episodes=10).mean
+        4.0
+    """
 
     plays_batches = True
-    """False if it can play only batches of one, as when it wraps a policy that has no batches."""
+    """Whether the policy can play several episodes at once.
+
+    Set it to False to be given only batches of one, as a wrapper of a plain `Policy` must be.
+    """
     _briefed: Briefing | None = None
     _stocked = False
 
     def precompute_for(self, briefing: Briefing) -> None:  # noqa: B027
-        """Work out what the graph should `remember`, before `evaluate` sends it to any worker.
+        """Do expensive work on a problem once, before `evaluate` sends it to any worker process.
 
-        Workers then neither repeat the work, nor choose differently among tied optima.
+        By default this does nothing. Override it to store results with `StochasticGraph.remember`,
+        so that they travel to the workers with the graph. The workers then neither repeat the work
+        nor choose differently among tied optima. Other callers may skip this method, so
+        `reset_batch` must not rely on it having run.
+
+        Args:
+            briefing: what the policy may know about the problem in advance.
         """
 
     @abstractmethod
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
-        """Get ready for one episode per key. Its coins should be `luck` draws from that key."""
+        """Get ready for a batch of new episodes of one problem.
+
+        Args:
+            briefing: what the policy may know about the problem in advance.
+            keys: a uint64 random key for each episode, of shape (batch,). Derive an episode's
+                random numbers from its key, as with `sm.luck.uniforms(keys, count)`, so that
+                results do not depend on how the episodes are divided into batches.
+        """
 
     @abstractmethod
     def act_batch(self, shown: Observations) -> np.ndarray:
-        """One action per episode. Those of episodes that are over are ignored."""
+        """Choose the next action in every episode of the batch.
+
+        Args:
+            shown: the current observation of each episode, in the order of the keys. The arrays are
+                read-only, and the next step may overwrite them, so copy anything that you keep.
+
+        Returns:
+            Integers of shape (batch,), each the offline vertex to probe or `n_offline` to pass. The
+            actions for episodes that have already ended are ignored.
+        """
 
     def reset(self, briefing: Briefing, rng: np.random.Generator) -> None:
+        """Get ready to play a single episode, as a batch of one.
+
+        Args:
+            briefing: what the policy may know about the problem in advance.
+            rng: the generator from which the episode's key is drawn.
+
+        Raises:
+            SettingError: if the subclass cannot run on this problem.
+        """
         self.reset_batch(briefing, np.array([luck.draw_key(rng)]))
         self._briefed = briefing
         self._stocked = briefing.has_stock
 
     def act(self, observation: Observation) -> int:
+        """Choose the next action in the single episode that `reset` began.
+
+        Args:
+            observation: the current observation, as `MatchingEnv` describes it.
+
+        Returns:
+            The index of the offline vertex to probe, or `n_offline` to pass.
+
+        Raises:
+            NoEpisodeError: if `reset` has not been called, or the policy has since played a batch,
+                as it does in `evaluate`.
+            InputError: if the observation does not fit the briefing that `reset` was given.
+        """
         if (told := self._briefed) is None:
             raise NoEpisodeError(
                 f"call {type(self).__name__}.reset(briefing, rng) before act, "
@@ -97,7 +205,14 @@ def start_batch(policy: BatchPolicy, briefing: Briefing, keys: np.ndarray) -> No
 
 
 class Guarantee(NamedTuple):
-    """A proved floor on a policy's expected ratio to LP-new."""
+    """A proved lower bound on a policy's expected weight, as a share of LP-new.
+
+    It bounds the expectation, so a single episode may earn less. `guarantee_of` returns it.
+
+    Attributes:
+        ratio: the share, from 0 to 1.
+        formula: the share as text for display, such as "1/2".
+    """
 
     ratio: float
     formula: str
@@ -126,11 +241,36 @@ def proved(for_any_demand: bool = False) -> Callable[[Claim], Claim]:
 
 
 def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
-    """What the policy's `guarantee` method claims on this problem, if it has one.
+    """Look up the share of LP-new that a policy is proved to earn in expectation on a problem.
 
-    A proof is about one algorithm, so a subclass inherits no claim. Nor does one hold where
-    observations misstate the graph. Where a forecast is wrong, it holds only if its method is
-    marked as `proved` for any demand, and the probabilities are right.
+    A policy states its claim in a method `guarantee(problem)`. Call this function instead of that
+    method, because it withholds the claim where the proof does not apply:
+
+    - The method is only inherited. A proof is about one algorithm, and a subclass may change it.
+    - The graph has numbers so small that float32 observations would misstate them.
+    - The problem has a forecast with wrong probabilities.
+    - The problem has a forecast with a wrong arrival model, unless the method is decorated with
+      `stochmatch_env.toolkit.proved(for_any_demand=True)`.
+
+    Args:
+        policy: any policy.
+        problem: the problem that it would play.
+
+    Returns:
+        The guarantee, or None if the policy has none on this problem.
+
+    Example:
+        Greedy earns half of the bound if each weight depends only on the offline vertex. With other
+        weights it has no guarantee.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy
+        >>> by_vertex = sm.StochasticGraph([[0.5], [0.5]], weights=3)
+        >>> sm.guarantee_of(Greedy(), sm.Problem(by_vertex))
+        Guarantee(ratio=0.5, formula='1/2')
+        >>> by_edge = sm.StochasticGraph([[0.5], [0.5]], weights=[[1], [9]])
+        >>> print(sm.guarantee_of(Greedy(), sm.Problem(by_edge)))
+        None
     """
     claim = vars(type(policy)).get("guarantee")
     if not callable(claim) or misleading_edge(problem) is not None:

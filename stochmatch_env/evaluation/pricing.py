@@ -11,13 +11,37 @@ from stochmatch_env.model.observation import Observations
 def best_probes(
     shown: Observations, prices: np.ndarray, rows: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each episode, the first probe of the best legal list at its prices, or a pass.
+    """Choose each episode's next probe from bid prices. Use it to write a price-based policy.
 
-    The rest of a best list is a best list, so asking again after each failure plays it through.
+    The *gain* of an edge is its weight minus the price of its offline vertex. The best probe list
+    is the list of legal probes, no longer than the arrival's budget, that has the highest expected
+    gain. This function returns its first entry. What remains of a best list after a failed probe is
+    again a best list, so calling this at every step with the same prices plays the whole list.
 
     Args:
-        prices: (any number, n_offline).
-        rows: which row of `prices` each episode uses. By default, its own.
+        shown: the current observations of a batch of episodes.
+        prices: an array of shape (price vectors, n_offline), in units of weight.
+        rows: integers of shape (batch,), which say which row of `prices` each episode uses. None
+            means that episode i uses row i.
+
+    Returns:
+        The actions, of shape (batch,). An action is `n_offline`, a pass, if no legal probe has a
+        positive gain.
+
+    Raises:
+        InputError: if the shape of `prices` or `rows` does not fit the batch, or an episode's row
+            is not in `prices`.
+
+    Example:
+        The edges are certain, and have the weights 1 and 4.
+
+        >>> import numpy as np
+        >>> import stochmatch_env as sm
+        >>> envs = sm.MatchingVectorEnv(3, graph=sm.StochasticGraph([[1.0, 1.0]], weights=[1, 4]))
+        >>> observations, info = envs.reset(seed=0)
+        >>> prices = np.array([[0.0, 0.0], [0.0, 3.5], [5.0, 5.0]])
+        >>> sm.best_probes(sm.Observations.of_batch(observations), prices).tolist()
+        [1, 0, 2]
     """
     count, n_offline = shown.available.shape
     if rows is None:

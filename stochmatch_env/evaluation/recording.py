@@ -30,26 +30,51 @@ def record(
     *,
     observations: bool = False,
 ) -> list[Row]:
-    """Play the episodes that `evaluate` would, and give a row for each step.
+    """Play a policy and log every step, for analysis, imitation learning or offline RL.
 
-    | column | meaning |
-    |---|---|
-    | `problem`, `episode`, `arrival` | their numbers, from 0 |
-    | `online`, `online_label` | the row that arrived, even on an unknown graph; None for nobody |
-    | `action` | what the environment was given |
-    | `offline`, `offline_label` | the vertex that was probed; None for a pass or a masked action |
-    | `probability` | of that probe, as the policy was shown it |
-    | `found` | whether the edge exists, and so was matched |
-    | `weight` | what the step earned, in raw weight |
-    | `invalid` | whether the action was masked |
+    The episodes are those that `evaluate` plays with the same seed. Each step gives a dict with
+    these keys:
+
+    - `problem`, `episode` and `arrival` say where the step belongs. Each counts from 0.
+    - `online` and `online_label` are the index and the label of the row that arrived, even if the
+      graph is hidden from the policy. They are None in a period in which nobody came.
+    - `action` is the action that the policy chose.
+    - `offline` and `offline_label` are the index and the label of the vertex that was probed. They
+      are None for a pass, and for an action that the mask forbade.
+    - `probability` is that probe's chance of success as the policy saw it, or None with no probe.
+    - `found` says whether the edge existed, and so was matched.
+    - `weight` is the raw weight that the step earned, which is 0 without a match.
+    - `invalid` says whether the mask forbade the action.
 
     Args:
-        problem: one, or several.
-        episodes: on each problem.
-        observations: add the column `observation`, with what the policy saw before the step.
+        policy: a `Policy`, a `BatchPolicy`, or a plain function from an observation to an action.
+        problem: the problem to play, or several.
+        episodes: the number of episodes to play on each problem.
+        seed: fixes the episodes, and the random numbers that the policy is given.
+        observations: whether to add the key `observation`, with what the policy saw before it chose
+            the action.
 
     Returns:
-        A list of dicts, episode after episode, which `pandas.DataFrame` takes.
+        A dict for each step, in the order of problem, episode and step. `pandas.DataFrame` turns
+        the list into a table.
+
+    Raises:
+        InputError: if an argument is invalid, the policy returns an action outside the action
+            space, or the graph has numbers that are too small for float32 observations.
+        SettingError: if the policy cannot run on the problem.
+        TooLargeError: if the log would not fit in memory, or a problem is too large for the policy.
+
+    Example:
+        Two arrivals want the same offline vertex, and the first one gets it.
+
+        >>> import stochmatch_env as sm
+        >>> problem = sm.Problem(sm.StochasticGraph([[1.0], [1.0]], weights=5), sm.Adversarial())
+        >>> def first_legal(observation):
+        ...     return observation["action_mask"].argmax()
+        >>> for step in sm.record(first_legal, problem):
+        ...     print(step["online"], step["offline"], step["found"], step["weight"])
+        0 0 True 5.0
+        1 None False 0.0
     """
     policy = as_policy(policy)
     problems = as_problems(problem)

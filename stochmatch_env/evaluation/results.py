@@ -19,7 +19,15 @@ _UNSEEN = 0.02
 
 
 class Estimate(NamedTuple):
-    """A figure and its 95% interval, which is infinite if there is only one sample."""
+    """An estimated number with its 95% confidence interval. It prints as "value ± margin".
+
+    The interval is infinite if the estimate rests on only one sample.
+
+    Attributes:
+        value: the estimate.
+        low: the lower end of the interval.
+        high: the upper end of the interval.
+    """
 
     value: float
     low: float
@@ -27,6 +35,7 @@ class Estimate(NamedTuple):
 
     @property
     def margin(self) -> float:
+        """Half the width of the confidence interval."""
         return (self.high - self.low) / 2
 
     def __str__(self) -> str:
@@ -35,21 +44,43 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """The raw weight matched in each episode, on one problem or on several.
+    """The weight that a policy matched in each episode, with estimates of its performance.
 
-    On one problem, intervals are about that problem, and episodes are the samples. On several,
-    they are about the population that the problems came from, and each problem's mean is one
-    sample: that counts the variation between graphs as well as between episodes.
+    `evaluate` returns one. Most uses need only `mean`, `ratio` and `interval`. *Raw weight* means
+    weight in the graph's own units, not divided by any bound.
+
+    What a confidence interval describes depends on the number of problems. With one problem, it is
+    about that problem, and each episode is a sample. With several, it is about the population that
+    the problems came from, and each problem's mean is one sample. It then includes the variation
+    between graphs as well as that between episodes.
 
     Attributes:
-        by_problem: (problems, episodes on each).
-        bounds: LP-new's certified upper bound on each problem.
-        seed, arrivals: results that share these and their bounds met the same luck.
-        adjusted: `by_problem` less control variates, if they were asked for. Then every estimate
-            rests on these, and only `values` and `by_problem` are raw.
-        counts: of events that the policy counted, such as a guard's overrides.
-        scales: what each problem's figures are multiplied by in a ratio, if the problems are to
-            count equally. `mean` and `bound` stay in raw weight.
+        by_problem: the raw weight matched in each episode, of shape (problems, episodes on each).
+        bounds: the certified LP-new upper bound of each problem, of shape (problems,).
+        seed: the seed that the episodes were played with.
+        arrivals: the name of each problem's arrival model. Two results with the same seed, arrivals
+            and bounds are taken to be from the same episodes, and can be paired.
+        adjusted: `by_problem` minus the control variates, or None if those were not asked for. If
+            it is present, the estimates use it, while `values` and `by_problem` stay as they were.
+        counts: how often each event that the policy counts has happened, such as a guard's
+            overrides. None if it counted nothing.
+        scales: for problems that are to count equally in a ratio, the factor that brings each one's
+            bound to the mean bound, of shape (problems,). None means that a problem counts in
+            proportion to its bound. The factors do not affect `mean` or `bound`.
+
+    Example:
+        The only edge exists half of the time and has weight 10, so the bound is 5. A policy that
+        probes it earns just that in expectation.
+
+        >>> import stochmatch_env as sm
+        >>> problem = sm.Problem(sm.StochasticGraph([[0.5]], weights=10))
+        >>> result = sm.evaluate(lambda observation: 0, problem, episodes=1_000)
+        >>> result.by_problem.shape, sorted(set(result.values.tolist()))
+        ((1, 1000), [0.0, 10.0])
+        >>> round(result.mean), round(result.bound, 2)
+        (5, 5.0)
+        >>> round(result.ratio, 1), round(result.interval.margin, 2)
+        (1.0, 0.06)
     """
 
     by_problem: np.ndarray = field(repr=False)
@@ -62,61 +93,76 @@ class Result:
 
     @property
     def samples(self) -> np.ndarray:
-        """What the estimates rest on: `adjusted` if there is that, else `by_problem`."""
+        """The values behind the estimates, which are `adjusted` if present, else `by_problem`."""
         return self.by_problem if self.adjusted is None else self.adjusted
 
     @property
     def raw(self) -> "Result":
-        """The same episodes, without control variates."""
+        """The result of the same episodes without control variates."""
         return replace(self, adjusted=None)
 
     @property
     def override_rate(self) -> float | None:
-        """For a guarded policy, the share of steps at which it was overridden."""
+        """The share of steps at which a guard overrode the policy, or None without a guard."""
         return self.counts.get("overrides", 0) / self.counts["steps"] if self.counts else None
 
     @property
     def values(self) -> np.ndarray:
-        """Every episode's value, problem after problem."""
+        """The raw weight matched in each episode, in a flat array, one problem after another."""
         return self.by_problem.ravel()
 
     @property
     def episodes(self) -> int:
+        """The total number of episodes, over all the problems."""
         return self.by_problem.size
 
     @property
     def mean(self) -> float:
+        """The estimate of the expected weight matched in an episode, averaged over the problems."""
         return float(self.samples.mean())
 
     @property
     def stderr(self) -> float:
-        """The standard error of `mean`. NaN if there is only one episode."""
+        """The standard error of `mean`. It is NaN if there is only one episode."""
         return self._stderr(_independent(self.samples))
 
     @property
     def bound(self) -> float:
-        """The mean bound."""
+        """The LP-new upper bound in raw weight, averaged over the problems."""
         return float(self.bounds.mean())
 
     @property
     def ratio(self) -> float:
-        """`mean / bound`, or 0 if the bound is 0. With `scales`, it is the mean of `ratios`."""
+        """The share of the upper bound that the policy earned.
+
+        It is `mean / bound`, or 0 if the bound is 0. With `scales`, it is instead the mean of
+        `ratios` over the problems whose bound is not 0.
+        """
         if self.scales is not None:
             return self.interval.value
         return self.mean / self.bound if self.bound else 0.0
 
     @property
     def ratios(self) -> np.ndarray:
-        """The ratio on each problem."""
+        """Each problem's mean weight divided by its own bound, of shape (problems,)."""
         return self.samples.mean(axis=1) / np.where(self.bounds > 0, self.bounds, 1)
 
     @property
     def interval(self) -> Estimate:
-        """`ratio`, with its 95% interval."""
+        """The estimate `ratio`, together with its 95% confidence interval."""
         return self.share_of(self.bounds)
 
     def share_of(self, ceilings: ArrayLike) -> Estimate:
-        """The mean as a share of some other figure per problem, such as the online optimum."""
+        """Express the mean weight as a share of some other upper bound, in place of LP-new.
+
+        Args:
+            ceilings: that bound in raw weight, such as the `online_optimum`. Give one number for
+                each problem.
+
+        Returns:
+            The mean weight divided by the mean ceiling, with a 95% confidence interval. Any
+            `scales` are applied to both first. If the mean ceiling is 0, the estimate is 0.
+        """
         from scipy.special import stdtrit
 
         heights = np.asarray(ceilings, float).reshape(-1)
@@ -136,9 +182,21 @@ class Result:
         return Estimate(ratio, ratio - margin, ratio + margin)
 
     def minus(self, other: "Result") -> Estimate:
-        """This ratio less the other, paired on the episodes that both played.
+        """Estimate by how much this result's ratio exceeds another's.
 
-        Control variates count only if both have them, or the luck would not cancel.
+        The difference is paired, episode by episode, so the noise that the two results share
+        cancels. Control variates are used only if both results have them, since otherwise it would
+        not cancel.
+
+        Args:
+            other: a result on the same problems, with the same seed. If one of the two has more
+                episodes, only those that both played are used.
+
+        Returns:
+            This ratio minus the other, with a 95% confidence interval.
+
+        Raises:
+            InputError: if the results differ in their seed, arrival models or bounds.
         """
         shared = self._shared_with(other)
         raw = self.by_problem[shared] - other.by_problem[shared]
@@ -148,16 +206,39 @@ class Result:
         return Result(raw, self.bounds, adjusted=adjusted, scales=self.scales).interval
 
     def over(self, other: "Result") -> Estimate:
-        """This mean as a share of the other's, paired on the raw episodes that both played."""
+        """Estimate this result's mean weight as a share of another's, paired by episode.
+
+        Args:
+            other: a result on the same problems, with the same seed. Only the episodes that both
+                played are used, without control variates.
+
+        Returns:
+            The ratio of the two means, with a 95% confidence interval. Any `scales` of this result
+            are applied to both first. If the other's mean is 0, the estimate is 0.
+
+        Raises:
+            InputError: if the results differ in their seed, arrival models or bounds.
+        """
         shared = self._shared_with(other)
         ours = Result(self.by_problem[shared], self.bounds, scales=self.scales)
         return ours.share_of(_independent(other.by_problem[shared]))
 
     def mean_ratio_to(self, other: "Result") -> Estimate:
-        """The mean over episodes of this weight over the other's, as most papers score.
+        """Estimate the mean, over episodes, of this result's weight divided by another's.
 
-        The other is usually `hindsight_optimum`. Episodes in which it earns 0 are left out, and
-        raw values are used. `over` gives the ratio of the means instead.
+        Many papers score a policy in this way, against the best matching in hindsight. For the
+        ratio of the means instead of the mean of the ratios, use `over`.
+
+        Args:
+            other: a result on the same problems, with the same seed, usually from
+                `hindsight_optimum`. Only the episodes that both played are used, without control
+                variates, and those in which the other earned 0 are left out.
+
+        Returns:
+            The mean of the episodes' ratios, with a 95% confidence interval.
+
+        Raises:
+            InputError: if the results differ in their seed, arrival models or bounds.
         """
         shared = self._shared_with(other)
         theirs = other.by_problem[shared]
