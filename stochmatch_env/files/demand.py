@@ -30,31 +30,58 @@ def load_demand(
     order: str | None = None,
     dayfirst: bool | None = None,
 ) -> TimeVarying:
-    """Read when the graph's online vertices arrive.
+    """Read time-varying arrivals from a table that says when each type of customer is expected.
 
-    The table has a `period` column, and one of three layouts:
+    A *type* is an online vertex of the graph, named by its label. The table has a `period` column,
+    under that or a similar header such as `day`, and one of three layouts:
 
-    - a `type`, which is an online vertex's label, with its `chance` or its expected `count`;
-    - a column of expected counts for each type;
-    - a `type` alone, on a line for each arrival.
+    - a `type` column, with either its `chance` of arriving in that period or its expected `count`;
+    - a column of expected counts for each type, headed by its label;
+    - a `type` column alone, with one line for each arrival.
 
-    A day of counts is cut into the fewest equal periods in which someone comes with a chance of at
-    most 1/2.
+    At most one vertex arrives in a period of the model. So if the table has counts, each of its
+    days is cut into the fewest equal periods in which someone arrives with a chance of at most 1/2.
+    A summary of how the table was understood is logged at level INFO, and `read_demand` returns it.
 
     Args:
-        path: a file, or a pandas DataFrame.
-        graph: whose online vertices the types are.
-        columns: a role's header or position. The roles are period, clock (a time of day beside a
-            date), type, chance and count.
-        encoding, separator, decimal, sheet: as for `load_graph`.
-        order: of the periods: "file", "rising" or "falling". By default it is worked out.
-        dayfirst: whether 3/4/2026 is in April, where no other date settles it.
+        path: the file to read, or a pandas DataFrame. A file can be delimited text, an xlsx
+            workbook or Parquet, and may be compressed.
+        graph: the graph whose online vertices the types are.
+        columns: which column plays which role, where the headers do not say. It maps a role to a
+            header, or to a position counted from 1. The roles are period, clock (a time of day
+            beside a date), type, chance and count.
+        encoding, separator, decimal, sheet: as for `load_graph`. Only `decimal` applies to a
+            DataFrame.
+        order: the order in which the periods are played. "file" is the order of the table, and
+            "rising" and "falling" sort them. None infers it from the periods and their header.
+        dayfirst: True if a date such as 3/4/2026 is in April, and False if it is in March. None
+            infers it from the other dates, and refuses the table if they leave it in doubt.
 
     Returns:
-        The arrivals, whose `labels` are the periods as they were written.
+        The arrival model, to pass to `Problem`. Its `labels` give, for each period, the day or time
+        as the table wrote it.
 
     Raises:
-        InputError: naming the line and the value, and any option that would settle it.
+        InputError: if an option is invalid, a type is not in the graph, or the table is missing,
+            faulty or ambiguous. The message names the line and the value, and any option that would
+            settle it.
+        TooLargeError: if the file or the number of periods is past the limits in
+            `stochmatch_env.limits`.
+
+    Example:
+        Monday expects one arrival and Tuesday two, so they are cut into two and four periods.
+
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.5], [0.9]], online_labels=["tourist", "business"])
+        >>> with open("demand.csv", "w") as file:
+        ...     print("day,type,count", file=file)
+        ...     print("mon,tourist,1", file=file)
+        ...     print("tue,business,2", file=file)
+        >>> demand = sm.load_demand("demand.csv", graph)
+        >>> list(demand.labels)
+        ['mon', 'mon', 'tue', 'tue', 'tue', 'tue']
+        >>> demand.chances[0].tolist()
+        [0.5, 0.0]
     """
     arrivals, summary = read_demand(**locals())
     logging.getLogger(__package__).info(summary)
@@ -73,7 +100,23 @@ def read_demand(
     order: str | None = None,
     dayfirst: bool | None = None,
 ) -> tuple[TimeVarying, str]:
-    """`load_demand`, together with a line that says how the table was understood."""
+    """Read arrivals as `load_demand` does, and also return a summary of how they were understood.
+
+    Args:
+        path: the file to read, or a pandas DataFrame.
+        graph: the graph whose online vertices the table's types are.
+        columns, encoding, separator, decimal, sheet, order, dayfirst: as for `load_demand`.
+
+    Returns:
+        The pair `(arrivals, summary)`. The summary is one line with the number of periods, the
+        first and the last, the expected number of arrivals, and all that was skipped or inferred.
+
+    Raises:
+        InputError: if an option is invalid, a type is not in the graph, or the table is missing,
+            faulty or ambiguous.
+        TooLargeError: if the file or the number of periods is past the limits in
+            `stochmatch_env.limits`.
+    """
     if not isinstance(graph, StochasticGraph):
         raise InputError(f"graph must be a StochasticGraph, not {type(graph).__name__}")
     options = Options(

@@ -14,8 +14,15 @@ from stochmatch_env.model.graph import StochasticGraph
 
 
 class Reading(NamedTuple):
+    """What `read_graph` returns.
+
+    Attributes:
+        graph: the graph that was read.
+        summary: one line that says what was read, and all that was skipped, inferred or defaulted.
+    """
+
     graph: StochasticGraph
-    summary: str  # one line: what was read, and everything that was skipped, inferred or defaulted
+    summary: str
 
 
 def load_graph(
@@ -32,24 +39,57 @@ def load_graph(
     capacity: ArrayLike | None = None,
     vertices: int | tuple[int, int] | None = None,
 ) -> StochasticGraph:
-    """Read a table (text, xlsx, Parquet), a gMission trace, a Matrix Market file or a `.npz`.
+    """Read a graph from a file.
 
-    Any of them may be compressed. `graph.summary` says how the file was understood.
+    The usual file is an edge list, a table with one edge on each line. It needs the columns
+    `online`, `offline` and `probability`, and may have `weight`, `patience`, `rate` and `capacity`.
+    It can be delimited text such as CSV, an xlsx workbook or Parquet. The function also reads a
+    labelled matrix of probabilities, a log of past offers, a gMission trace, a Matrix Market file,
+    and a `.npz` from `StochasticGraph.save`. The format is recognised from the content, not the
+    name, and the file may be compressed with gzip, bzip2, xz or zip.
 
     Args:
-        patience: replaces the file's. Without either, patience is 1.
-        columns: a role's header or position, as in `{"online": "customer", "offline": 2}`. The
-            roles are online, offline, probability, weight, patience, rate and capacity. A log
-            of offers has answer, and if its lines are totals, offers and revenue. `""` leaves
-            a role unfilled.
-        transpose: let the file's offline side arrive.
-        probability: the probability of every edge, in place of any in the file.
-        encoding, separator, decimal, sheet: needed only where the file leaves them in doubt.
-        capacity: replaces the file's. Without either, each offline vertex is matched once.
-        vertices: how many each side has, if labels are numbers and some have no edge.
+        path: the file to read.
+        patience: the most probes that an arrival allows, as one number or one for each online
+            vertex. It replaces the file's values. None keeps those, or means 1 if there are none.
+        columns: which column plays which role, where the headers do not say. It maps a role to a
+            header, or to a position counted from 1, as in `{"online": "customer", "offline": 2}`.
+            The roles are online, offline, probability, weight, patience, rate and capacity. To
+            estimate probabilities from a log of offers, name the column of acceptances as answer.
+            If the log's lines are totals, name offers too, and revenue if it has that. An empty
+            string means that no column plays the role.
+        transpose: whether to swap the two sides, so that the file's offline vertices arrive.
+        probability: one probability for every edge, above 0 and at most 1. It replaces the file's
+            values, though a pair with probability 0 is still no edge. None keeps the file's.
+        encoding: the encoding of a text file, such as "cp1250". None detects it.
+        separator: what separates the cells of a text file, as one character, "tab" or "space". None
+            detects it.
+        decimal: the decimal mark, "." or ",". None detects it.
+        sheet: the name of the workbook's sheet to read. None finds the one sheet with a graph.
+        capacity: how often an offline vertex can be matched, as one number or one for each. It
+            replaces the file's values. None keeps those, or means 1 if there are none.
+        vertices: the number of vertices, as `(online, offline)` or one number for both sides. Give
+            it if the labels are numbers and some vertices have no edge, and so are not in the file.
+
+    Returns:
+        The graph. Its `summary` is one line that says how the file was understood, including all
+        that was skipped, inferred or defaulted. That line is also logged at level INFO.
 
     Raises:
-        InputError: naming the file, line, column and value, and any option that would settle it.
+        InputError: if an option is invalid, or the file is missing, faulty or ambiguous. The
+            message names the file, line, column and value, and any option that would settle it.
+        TooLargeError: if the file or the graph is past the limits in `stochmatch_env.limits`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> with open("offers.csv", "w") as file:
+        ...     print("guest,room,probability,weight", file=file)
+        ...     print("Ann,single,0.5,70", file=file)
+        ...     print("Ann,suite,0.2,190", file=file)
+        ...     print("Bob,suite,0.4,150", file=file)
+        >>> graph = sm.load_graph("offers.csv", columns={"online": "guest", "offline": "room"})
+        >>> graph.shape, graph.n_edges, list(graph.offline_labels)
+        ((2, 2), 3, ['single', 'suite'])
     """
     return read_graph(**locals()).graph
 
@@ -68,7 +108,21 @@ def read_graph(
     capacity: ArrayLike | None = None,
     vertices: int | tuple[int, int] | None = None,
 ) -> Reading:
-    """`load_graph`, together with a line that says how the file was understood."""
+    """Read a graph as `load_graph` does, and also return a summary of how the file was understood.
+
+    Args:
+        path: the file to read.
+        patience, columns, transpose, probability, encoding: as for `load_graph`.
+        separator, decimal, sheet, capacity, vertices: as for `load_graph`.
+
+    Returns:
+        The named tuple `(graph, summary)`. The summary is one line that says what was read, and all
+        that was skipped, inferred or defaulted. It is the same as `graph.summary`.
+
+    Raises:
+        InputError: if an option is invalid, or the file is missing, faulty or ambiguous.
+        TooLargeError: if the file or the graph is past the limits in `stochmatch_env.limits`.
+    """
     options = Options(
         patience,
         columns,

@@ -23,30 +23,63 @@ from stochmatch_env.version import __version__
 
 
 class Matcher:
-    """Tell it who arrived, make the probes that it proposes, and tell it what happened.
+    """Run a policy on real arrivals, whose answers come from you instead of from a simulation.
 
-        turn = matcher.open("ann")
-        while (offer := turn.propose()) is not None:
-            turn.report(accepts("ann", offer))
+    Call `open` when someone arrives, which starts a `Turn`. The turn proposes offers, which are the
+    policy's probes, and you report whether each was accepted. The matcher keeps track of the stock,
+    and enforces commitment and patience by the same rules as the environment.
 
-    Any number of turns may be open. Commitment and patience are kept by the environment's own
-    rules. A call out of turn raises and changes nothing. Use it from one thread at a time.
+    Any number of turns may be open at once. A call that is not allowed at that moment raises an
+    error and changes nothing. Use a matcher from one thread at a time. With a journal, every method
+    that changes the state also raises `InputError` if the journal is closed or cannot be written.
 
     Args:
-        policy: any policy, or a function of the observation.
+        policy: a `Policy`, a `BatchPolicy`, or a plain function from an observation to an action.
         problem: the graph, the stock and the expected arrivals. If it has a `forecast`, the matcher
-            goes by that alone, and shows the policy the running counts.
-        seed: of the policy's coins. By default it is fresh, as a guarantee needs it to be.
-        journal: an SQLite file, in which each call is stored before it returns. If it exists, the
-            day is taken up where it stopped, as by `load`. No other matcher can use it until this
-            one is closed.
-        hold_seconds: end a turn whose offer has had no answer for so long, and free its unit. By
-            default a hold lasts until its turn is over.
-        same_policy: as for `load`, when a journal is taken up.
+            uses only that, and the policy's observations include the running counts of arrivals and
+            matches.
+        seed: the seed of the policy's own random numbers. None takes the seed of an existing
+            journal, or else draws a new one. A randomised policy's guarantee needs a new seed for
+            each run.
+        journal: the path of an SQLite file in which each call is stored before it returns, so that
+            a crash loses no finished call. If the file exists, the matcher resumes where it
+            stopped, as `load` does. No other matcher can use the file until this one is closed.
+            None keeps the state in memory only.
+        hold_seconds: how long an offer may wait for its answer. After that, its turn ends and its
+            unit is free again. None holds the unit until the offer is answered or the turn is left.
+        same_policy: as for `load`. It matters only when a journal is resumed.
 
     Attributes:
-        matches: the (online, offline) labels matched so far.
-        seed: the one in use.
+        matches: the matches so far, as a list of pairs `(online label, offline label)`.
+        seed: the seed in use, with which a run can be repeated.
+
+    Raises:
+        InputError: if an argument is invalid, or if the journal is in use, is damaged, was begun
+            with another seed, or cannot be resumed with this policy and problem.
+        SettingError: if the policy cannot run on the problem.
+        TooLargeError: if the problem is too large for the policy.
+
+    Example:
+        Ann declines the suite, and accepts the single room.
+
+        >>> import stochmatch_env as sm
+        >>> from stochmatch_baselines import Greedy
+        >>> graph = sm.StochasticGraph(
+        ...     [[0.9, 0.5]],
+        ...     weights=[70, 190],
+        ...     patience=2,
+        ...     online_labels=["Ann"],
+        ...     offline_labels=["single", "suite"],
+        ... )
+        >>> matcher = sm.Matcher(Greedy(), sm.Problem(graph))
+        >>> turn = matcher.open("Ann")
+        >>> while (offer := turn.propose()) is not None:
+        ...     print(offer)
+        ...     turn.report(offer == "single")
+        suite
+        single
+        >>> matcher.matches, matcher.value, matcher.free
+        ([('Ann', 'single')], 70.0, {'single': 0, 'suite': 1})
     """
 
     def __init__(
@@ -90,25 +123,31 @@ class Matcher:
 
     @property
     def value(self) -> float:
-        """The weight matched so far."""
+        """The total weight matched so far, in the graph's own units."""
         return self._state.value
 
     @property
     def arrivals_left(self) -> int:
-        """Of those that were forecast, counting the current one until its turn is over."""
+        """How many of the problem's arrivals, or periods, remain. It is never below 0.
+
+        The current arrival is counted until its turn is over or the next one opens.
+        """
         state = self._state
         under_way = state.latest in state.turns and state.turns[state.latest].plan is None
         return max(state.problem.n_arrivals - state.time + under_way, 0)
 
     @property
     def free(self) -> dict[str, int]:
-        """Each offline vertex's units that are neither gone nor held for an offer."""
+        """The units that can still be offered, by the label of each offline vertex.
+
+        This leaves out the units that were matched or removed, and those held for an offer.
+        """
         state = self._state
         return dict(zip(state.offline, state.free.tolist(), strict=True))
 
     @property
     def turns(self) -> dict[int, Turn]:
-        """The open turns, by their numbers."""
+        """The turns that are still open, by their numbers. Use it to find them after a restart."""
         return {n: Turn(n, each.label, self._session) for n, each in self._state.turns.items()}
 
     def open(
@@ -118,10 +157,30 @@ class Matcher:
         weights: Mapping[str, float] | float | None = None,
         patience: int | None = None,
     ) -> Turn:
-        """Start the turn of one of the graph's online vertices, or of a stranger.
+        """Say that someone has arrived, and start their turn.
 
-        A stranger brings `probabilities` and `weights` by offline label, and `patience`, by default
-        1. Each turn uses up one of the forecast's arrivals. After the last, offers are greedy.
+        The arrival is usually one of the graph's online vertices. For a *stranger*, an arrival that
+        the graph does not describe, give its edges with `probabilities` and `weights`.
+
+        Each turn uses up one of the problem's arrivals, or periods. After the last of those, nobody
+        more is expected, so the matcher makes greedy offers and no longer asks the policy. If the
+        previous turn is still open, the policy first decides the rest of that turn's probe list.
+
+        Args:
+            label: the label of the online vertex, or any name for a stranger.
+            probabilities: the chance that a stranger accepts each offline vertex, by its label.
+                Vertices that are left out have no edge. None for a vertex of the graph.
+            weights: the weight of each of a stranger's edges, by offline label, or one number for
+                all of them. None for a vertex of the graph.
+            patience: the most offers that a stranger will listen to, where None means 1. Leave it
+                as None for a vertex of the graph.
+
+        Returns:
+            The new turn. Call its `Turn.propose` for the first offer.
+
+        Raises:
+            InputError: if the label is not in the graph and no edges are given, or if a stranger's
+                edges are incomplete or invalid, or name an unknown offline vertex.
         """
         if not isinstance(label, str):
             raise InputError(f"{label!r} is not the label of an online vertex (labels are text)")
@@ -140,12 +199,21 @@ class Matcher:
             return Turn(state.latest, label, self._session)
 
     def wait_until(self, period: object, through: float = 0.0) -> None:
-        """Say that nobody else came before this time. If it has passed already, nothing changes.
+        """Move the matcher's clock forward, by saying that nobody else came before a given time.
+
+        With time-varying arrivals, call this before each `open`. Otherwise the policy overestimates
+        the demand still to come, and keeps units for it. If the time has already passed, nothing
+        changes.
 
         Args:
-            period: a label of the demand, such as a day, or a `datetime` that falls in one. Without
-                labels, a number from 0.
-            through: the share of that day that is over.
+            period: one of the labels of the demand, such as a day, or a `datetime` that falls in
+                one. If the demand has no labels, the number of a period, counted from 0.
+            through: the share of that label's time that is over, from 0 to 1, so that 0.5 is the
+                middle of the day. It is ignored if the demand has no labels.
+
+        Raises:
+            InputError: if the period cannot be placed among those of the demand, or `through` is
+                not between 0 and 1.
         """
         with self._session.call() as state:
             until = state.problem.arrivals.period_at(period, through)
@@ -154,7 +222,16 @@ class Matcher:
                 state.skip()
 
     def remove(self, offline: str, units: int = 1) -> None:
-        """Take away free units that were sold elsewhere, or lost."""
+        """Take free units out of the stock, because they were sold elsewhere or lost.
+
+        Args:
+            offline: the label of the offline vertex.
+            units: how many units to take.
+
+        Raises:
+            InputError: if the label is unknown, `units` is not a positive whole number, or fewer
+                units are free. A unit that is held for an offer is not free.
+        """
         u = self._column(offline)
         count = checks.as_count(units, "units")
         with self._session.call() as state:
@@ -166,7 +243,18 @@ class Matcher:
             state.restock(u, -count)
 
     def restock(self, offline: str, units: int = 1) -> None:
-        """Put back units that were matched or removed. `matches` and `value` stay as they are."""
+        """Put back units that were matched or removed, as after a cancellation.
+
+        `matches` and `value` stay as they are. To add units beyond the capacity, use `revise`.
+
+        Args:
+            offline: the label of the offline vertex.
+            units: how many units to put back.
+
+        Raises:
+            InputError: if the label is unknown, `units` is not a positive whole number, or the
+                stock would exceed the vertex's capacity.
+        """
         u = self._column(offline)
         count = checks.as_count(units, "units")
         with self._session.call() as state:
@@ -179,14 +267,21 @@ class Matcher:
             state.restock(u, count)
 
     def revise(self, problem: Problem) -> None:
-        """Go on under other prices, probabilities, capacities or demand, keeping what was sold.
+        """Continue with new weights, probabilities, capacities or demand, keeping what was sold.
 
-        An offer that is held stands, at its old price. The time stays at the same point of the
-        same day if both forecasts have that label, and else at the same number of periods. This
-        takes time in proportion to the day so far.
+        An offer that awaits its answer still stands, at its old weight. If the old and the new
+        demand both have the current label, such as today's date, the clock stays at the same point
+        of that day. Otherwise it stays at the same number of periods. The policy is shown the past
+        arrivals again, so the call takes time in proportion to the run so far.
 
         Args:
-            problem: with the same offline vertices. Its capacities count the units that are gone.
+            problem: the new problem, which must have the same offline vertices. Its capacities are
+                totals, which include the units that are already gone.
+
+        Raises:
+            InputError: if the problem has other offline vertices, or a capacity below the number of
+                units that are gone or held.
+            SettingError: if the policy cannot run on the new problem.
         """
         _check(problem, None)
         with self._session.call():
@@ -196,10 +291,17 @@ class Matcher:
             self._session.state = state
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole day as JSON, with its open turns. A failed save leaves the old file.
+        """Write the whole run so far, including its open turns, to a JSON file for `load`.
+
+        If the save fails, the old file is left as it was. Each save writes everything again, so to
+        store every call, give the matcher a `journal` instead.
+
+        Args:
+            path: the file to write.
 
         Raises:
-            InputError: if another matcher has saved there since this one loaded or saved it.
+            InputError: if another matcher has saved to that file since this one loaded or saved it.
+            OSError: if the file cannot be written.
         """
         self._session.current()
         self._saved_states.write(path, self._session.history)
@@ -214,15 +316,29 @@ class Matcher:
         same_policy: bool = True,
         hold_seconds: float | None = None,
     ) -> "Matcher":
-        """Go on from a saved state. The policy is shown the whole day again, to regain its own.
+        """Resume a run from a file that `save` wrote.
+
+        The file does not hold the policy. Instead, the policy is shown the whole run again, which
+        restores its internal state. The recorded decisions always stand.
 
         Args:
-            path: a file that `save` wrote.
-            policy: the recorded decisions stand, and it makes the rest.
-            problem: if it is not the saved one, the day goes on as after `revise`.
-            same_policy: refuse a policy of another name, or one that would have decided otherwise.
-                A state from an earlier release opens even so, since policies improve.
-            hold_seconds: as for a new matcher. A hold's age counts from before the save.
+            path: the file to read.
+            policy: the policy that makes the decisions from here on.
+            problem: the problem to continue with. If it differs from the saved one, the run goes on
+                as after `revise`, and a warning is logged.
+            same_policy: whether to refuse a policy whose class has another name, or one that would
+                have made other decisions. If the file is from another release of the package, other
+                decisions only log a warning, since policies improve between releases.
+            hold_seconds: as for a new `Matcher`. The age of a hold counts from when the offer was
+                made, not from when the file is loaded.
+
+        Returns:
+            A matcher in the saved state, with no journal.
+
+        Raises:
+            InputError: if the file is unreadable, damaged or not from `save`, if `same_policy`
+                refuses the policy, or if `revise` would refuse the problem.
+            SettingError: if the policy cannot run on the problem.
         """
         _check(problem, hold_seconds)
         saved_states = SavedStates()
@@ -235,7 +351,11 @@ class Matcher:
         return matcher
 
     def close(self) -> None:
-        """Release any journal. So does the end of a `with` block, or of the process."""
+        """Close the journal, if there is one, so that another matcher can resume it.
+
+        A matcher whose journal is closed can still be inspected, but not changed. The journal is
+        also closed at the end of a `with` block, and when the process ends.
+        """
         if self._close:
             self._close()
 
@@ -246,9 +366,17 @@ class Matcher:
         self.close()
 
     def arrive(self, label: str) -> None:
-        """`open`, for a day that goes as forecast, one turn at a time. Any surprise is refused.
+        """Start a turn as `open` does, but refuse anything that departs from the problem.
 
-        The matcher's own `propose`, `report` and `leave` are those of the latest turn.
+        Use this when arrivals come one at a time, and an unexpected one should be an error. Then
+        call the matcher's own `propose`, `report` and `leave`, which act on the latest turn.
+
+        Args:
+            label: the label of one of the graph's online vertices.
+
+        Raises:
+            InputError: if the label is unknown, a turn is still open, all of the problem's arrivals
+                are over, or this vertex has already arrived in a setting where each comes once.
         """
         state = self._state
         if state.turns:
@@ -264,15 +392,31 @@ class Matcher:
         self.open(label)
 
     def propose(self) -> str | None:
-        """`Turn.propose`, for the latest turn."""
+        """Ask for the next offer of the latest turn, as `Turn.propose` does.
+
+        Returns:
+            The label of the offline vertex to offer, or None if that turn is over or none has
+            begun.
+
+        Raises:
+            InputError: as for `Turn.propose`.
+        """
         return self._latest.propose()
 
     def report(self, found: bool) -> None:
-        """`Turn.report`, for the latest turn."""
+        """Record the answer to the offer of the latest turn, as `Turn.report` does.
+
+        Args:
+            found: whether the offer was accepted.
+
+        Raises:
+            InputError: if no offer awaits an answer, its hold has expired, or `found` is not a
+                boolean.
+        """
         self._latest.report(found)
 
     def leave(self) -> None:
-        """`Turn.leave`, for the latest turn."""
+        """End the latest turn early and free any unit held for it, as `Turn.leave` does."""
         self._latest.leave()
 
     @property

@@ -11,11 +11,16 @@ from stochmatch_env.live.state import MatcherState
 
 @dataclass(frozen=True)
 class Turn:
-    """From `Matcher.open` until the arrival is matched, has no offer left, or leaves.
+    """The offers to one arrival, and its answers. `Matcher.open` creates a turn.
+
+    Call `propose` and `report` alternately. The turn is over when the arrival accepts an offer,
+    when there is no further offer for it, when it leaves, or when its hold expires. Once the
+    matcher's journal is closed, `propose`, `report` and `leave` raise `InputError`.
 
     Attributes:
-        number: counts the matcher's turns from 0, and is its key in `Matcher.turns`.
-        label: who arrived.
+        number: the turn's number, counted from 0, which is its key in `Matcher.turns`.
+        label: the label of the arrival.
+        _day: the link to the matcher's state, which is for internal use.
     """
 
     number: int
@@ -24,18 +29,27 @@ class Turn:
 
     @property
     def is_open(self) -> bool:
-        """False once the turn is over, or its hold has expired."""
+        """Whether the turn is still going on. It is False once it has ended or its hold expired."""
         return self.number in self._day.current().turns
 
     @property
     def offer(self) -> str | None:
-        """The offline vertex of which a unit is held for this turn."""
+        """The label of the offline vertex whose offer awaits an answer, or None if none does."""
         return self._offer_in(self._day.current())
 
     def propose(self) -> str | None:
-        """The offline vertex to probe now, or None if the turn is over. Asking twice is safe.
+        """Ask which offline vertex to offer to this arrival next.
 
-        A unit is held for the offer until its outcome is reported, or the hold expires.
+        One unit of that vertex is held for the offer, so that no other turn is promised it. The
+        hold lasts until you call `report` or `leave`, or until it expires. Asking again before then
+        returns the same offer.
+
+        Returns:
+            The label of the offline vertex, or None if the turn is over.
+
+        Raises:
+            InputError: if the policy returns an action outside the action space, or the journal is
+                closed or cannot be written.
         """
         with self._day.call() as state:
             if self.number in state.turns and self._offer_in(state) is None:
@@ -43,10 +57,16 @@ class Turn:
             return self._offer_in(state)
 
     def report(self, found: bool) -> None:
-        """Say whether the proposed edge exists. If it does, it is matched for good.
+        """Record the answer to the offer that `propose` returned.
+
+        Args:
+            found: True if the offer was accepted, which makes the match for good and ends the turn.
+                False if it was declined, which frees the held unit and uses up one probe.
 
         Raises:
-            InputError: if there is no offer, or its hold has expired. Nothing is matched then.
+            InputError: if no offer awaits an answer, its hold has expired, or `found` is not a
+                boolean. Nothing is matched then. Also if the journal is closed or cannot be
+                written.
         """
         with self._day.call() as state:
             if self.number in state.expired:
@@ -61,7 +81,14 @@ class Turn:
             state.report(self.number, bool(found))
 
     def leave(self) -> None:
-        """End the turn early, without making any probe that was proposed."""
+        """End the turn early, because the arrival has gone without answering.
+
+        Any unit that was held for it is freed, and that offer does not count as a probe. If the
+        turn is already over, nothing happens.
+
+        Raises:
+            InputError: if the journal is closed or cannot be written.
+        """
         with self._day.call() as state:
             if self.number in state.turns:
                 state.leave(self.number)

@@ -23,10 +23,33 @@ def from_dataframe(
     capacity: ArrayLike | None = None,
     vertices: int | tuple[int, int] | None = None,
 ) -> StochasticGraph:
-    """The graph of an edge list with one edge a row. Headers and options are `load_graph`'s.
+    """Build a graph from a pandas DataFrame that has one edge in each row.
 
-    A whole number in `columns` is a label if the frame has it, and else a position. For a matrix of
-    probabilities, call `StochasticGraph(frame)`.
+    The frame needs the columns `online`, `offline` and `probability`, and may have the others that
+    `load_graph` reads. For a matrix of probabilities, call `StochasticGraph(frame)` instead.
+
+    Args:
+        frame: the edge list. A named index counts as a column.
+        patience, transpose, probability, decimal, capacity, vertices: as for `load_graph`.
+        columns: which column plays which role, as for `load_graph`. A whole number is taken as a
+            column's label if the frame has that label, and otherwise as a position counted from 1.
+
+    Returns:
+        The graph. Its `summary` says how the frame was understood.
+
+    Raises:
+        InputError: if `frame` is not a DataFrame, has no rows, lacks a column that is needed or has
+            a faulty value, or if an option is invalid.
+        TooLargeError: if the graph is past the limits in `stochmatch_env.limits`.
+
+    Example:
+        >>> import pandas as pd
+        >>> import stochmatch_env as sm
+        >>> edges = [("Ann", "single", 0.5), ("Ann", "suite", 0.2), ("Bob", "suite", 0.4)]
+        >>> frame = pd.DataFrame(edges, columns=["online", "offline", "probability"])
+        >>> graph = sm.from_dataframe(frame, patience=2)
+        >>> graph.shape, graph.n_edges, list(graph.online_labels)
+        ((2, 2), 3, ['Ann', 'Bob'])
     """
     if not is_frame(frame):
         raise InputError(f"expected a pandas DataFrame, not {type(frame).__name__}")

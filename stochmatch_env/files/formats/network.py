@@ -27,12 +27,30 @@ def from_networkx(
     probability: float | None = None,
     capacity: ArrayLike | None = None,
 ) -> StochasticGraph:
-    """The graph of a bipartite network, with each side in the network's order of nodes.
+    """Build a graph from a bipartite NetworkX graph.
 
-    The nodes in `online` arrive: by default, those whose `bipartite` attribute is 0. Probability
-    and weight are attributes of edges; patience and rate, of the nodes that arrive; capacity, of
-    the others. Attributes are named like an edge list's headers, and the other options are
-    `load_graph`'s.
+    `probability` and `weight` are read from the attributes of the edges, `patience` and `rate` from
+    those of the nodes that arrive, and `capacity` from those of the other nodes. An attribute may
+    go by any name that `load_graph` accepts as a header, such as `p` for the probability. If one
+    edge has an attribute, all must have it, and likewise for the nodes of one side.
+
+    Args:
+        graph: the NetworkX graph.
+        patience, transpose, probability, capacity: as for `load_graph`.
+        online: the nodes that arrive. None means those whose attribute `bipartite` is 0, and every
+            other node must then have 1 there.
+        columns: which attribute plays which role, as in `{"weight": "price"}`, where the names do
+            not say. The roles are probability, weight, patience, rate and capacity.
+
+    Returns:
+        The graph. Each side keeps the network's order of nodes, and a vertex's label is its node as
+        a string.
+
+    Raises:
+        InputError: if `graph` is not a NetworkX graph, the two sides cannot be told apart, an edge
+            is repeated or joins two nodes of one side, an attribute is missing or faulty, or an
+            option is invalid.
+        TooLargeError: if the graph is past the limits in `stochmatch_env.limits`.
     """
     if not (hasattr(graph, "nodes") and hasattr(graph, "is_multigraph")):
         raise InputError(f"expected a NetworkX graph, not {type(graph).__name__}")
