@@ -14,7 +14,7 @@ FAIR = {"tourist": 0.5, "family": 0.6, "business": 2.2}  # factors, on the night
 QUIET = {"tourist": 1.3, "family": 1.2, "business": 0.3}
 
 rng = np.random.default_rng(0)
-with (Path(__file__).parents[1] / "examples" / "bookings.csv").open("w", newline="") as file:
+with (Path(__file__).parents[2] / "examples" / "bookings.csv").open("w", newline="") as file:
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(("night", "days_before", "guest"))
     for number in range(NIGHTS):

@@ -1,4 +1,4 @@
-"""Draw what a floor costs the agent on unknown graphs: python docs/make_floor_curve.py"""
+"""Draw what a floor costs the agent on unknown graphs: python docs/scripts/make_floor_curve.py"""
 
 from pathlib import Path
 
@@ -42,4 +42,4 @@ if __name__ == "__main__":
     figure.axes[0].set_ylabel("average ratio to LP-new")
     keys = figure.axes[0].get_legend_handles_labels()
     figure.legend(*keys, loc="outside lower center", ncols=2, frameon=False)
-    figure.savefig(Path(__file__).with_name("floors.png"), dpi=120)
+    figure.savefig(Path(__file__).parents[1] / "images" / "floors.png", dpi=120)

@@ -1,6 +1,6 @@
 """Train a stock MaskablePPO on a task with a wrong forecast, and benchmark it with the baselines.
 
-python docs/make_uncertain_table.py TASK [STEPS]
+python docs/scripts/make_uncertain_table.py TASK [STEPS]
 """
 
 import sys
