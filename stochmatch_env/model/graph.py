@@ -29,22 +29,49 @@ _EDGES_SHOWN = 20  # in a notebook
 
 
 class StochasticGraph:
-    """An immutable bipartite graph whose edges each exist with a known probability.
+    """A bipartite graph whose edges each exist with a known probability.
+
+    The rows are the online vertices, which arrive one at a time. The columns are the offline
+    vertices, which are there from the start. A policy learns whether an edge exists only by probing
+    it. An edge that is found must be matched, and earns its weight. To say how the rows arrive, put
+    the graph in a `Problem`.
+
+    A graph cannot be changed, so methods such as `with_patience` return a new one. Two graphs are
+    equal if their edges, patience, capacities, rates and labels are.
+
+    Arguments that are pandas objects are aligned by their labels, and give the graph those labels.
+    In a DataFrame of probabilities, NaN means that there is no edge.
 
     Args:
-        probabilities: dense or scipy-sparse, (n_online, n_offline). Zero means no edge.
-        weights: a scalar, one value per offline vertex, or a matrix like `probabilities`.
-        patience: the probes that an online vertex allows: a scalar, or one value per row.
-            More than the vertex's degree means full patience.
-        capacity: how often an offline vertex can be matched: a scalar, or one value per column.
-            An arrival probes a vertex at most once, however many units it has.
-        rates: one arrival rate per row, which `IID()` uses unless it is given others.
-        online_labels, offline_labels: distinct names, kept as text. By default, the numbers.
+        probabilities: the probability that each edge exists, as a dense or scipy-sparse matrix of
+            shape (n_online, n_offline). Zero means that there is no edge.
+        weights: what a match earns, 0 or more. Give one number, one for each offline vertex, or a
+            matrix of the same shape as `probabilities`.
+        patience: the most probes that an online vertex allows. Give one whole number, or one for
+            each row. At the vertex's degree or above, all of its edges may be probed.
+        capacity: how often an offline vertex can be matched. Give one whole number, or one for each
+            column. An arrival probes a vertex at most once, however many units it has.
+        rates: an arrival rate for each row, which `IID` uses unless it is given others. None means
+            that the graph has no rates of its own.
+        online_labels, offline_labels: a distinct name for each vertex of that side, which is kept
+            as text. If None, they come from any pandas argument, or else are "0", "1" and so on.
 
-    pandas objects are aligned by label, and give the graph their labels. NaN in a frame is no edge.
+    Raises:
+        InputError: if a value is out of range, the shapes or labels do not fit together, or a side
+            has no vertex.
+        TooLargeError: if the graph is past `limits.MAX_VERTICES` or `limits.MAX_EDGES`.
 
     Attributes:
-        summary: for a graph that was read, all that was guessed, skipped or defaulted.
+        summary: for a graph that was read from a file or a table, a description of all that was
+            guessed, skipped or given a default. Otherwise it is empty.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.5, 1.0], [0.0, 0.5]], weights=[1, 2], patience=2)
+        >>> graph
+        StochasticGraph(2 × 2, 3 edges)
+        >>> graph.weights.toarray().tolist()
+        [[1.0, 2.0], [0.0, 2.0]]
     """
 
     summary = ""
@@ -90,7 +117,35 @@ class StochasticGraph:
         online_labels: Labels = None,
         offline_labels: Labels = None,
     ) -> "StochasticGraph":
-        """Build a graph from one row, column, probability and weight per edge, in any order."""
+        """Build a graph from a list of its edges, which may be in any order.
+
+        Args:
+            shape: the numbers of online and of offline vertices.
+            online: the row of each edge, counted from 0, with shape (n_edges,).
+            offline: the column of each edge, in the same way.
+            probability: the probability that an edge exists. Give one number, or one for each edge.
+                Edges of probability 0 are left out.
+            weight: what a match earns. Give one number, or one for each edge.
+            patience, capacity, rates: as for `StochasticGraph`.
+            online_labels, offline_labels: a distinct name for each vertex of that side. If None,
+                they are "0", "1" and so on.
+
+        Returns:
+            The new graph.
+
+        Raises:
+            InputError: if an edge is given twice or lies outside `shape`, a value is out of range,
+                or the lengths do not fit together.
+            TooLargeError: if the graph is past `limits.MAX_VERTICES` or `limits.MAX_EDGES`.
+
+        Example:
+            >>> import stochmatch_env as sm
+            >>> graph = sm.StochasticGraph.from_edges(
+            ...     (2, 3), online=[0, 0, 1], offline=[0, 2, 1], probability=[0.5, 0.2, 0.9]
+            ... )
+            >>> graph.probabilities.toarray().tolist()
+            [[0.5, 0.0, 0.2], [0.0, 0.9, 0.0]]
+        """
         _check_shape(shape, np.size(online))
         rows = _indices(online, shape[0], "online")
         columns = _indices(offline, shape[1], "offline")
@@ -148,77 +203,105 @@ class StochasticGraph:
 
     @property
     def edges(self) -> Edges:
+        """The edges as a named tuple of flat arrays, sorted by row and then by column.
+
+        `edges.online`, `edges.offline`, `edges.probability` and `edges.weight` each have shape
+        (n_edges,), and give every edge's row, column, probability and weight. `edges.row(v)` is the
+        slice of those arrays that belongs to row v, and `edges.degrees` is the number of edges in
+        each row.
+        """
         return self._edges
 
     @property
     def n_online(self) -> int:
+        """The number of online vertices, which are the rows."""
         return len(self._edges.patience)
 
     @property
     def n_offline(self) -> int:
+        """The number of offline vertices, which are the columns."""
         return self._n_offline
 
     @property
     def n_edges(self) -> int:
+        """The number of edges, which are the pairs of vertices with a probability above 0."""
         return len(self._edges.offline)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The pair (n_online, n_offline)."""
         return self.n_online, self.n_offline
 
     @property
     def patience(self) -> np.ndarray:
+        """The most probes that each online vertex allows, with shape (n_online,)."""
         return self._edges.patience
 
     @property
     def capacity(self) -> np.ndarray:
+        """How often each offline vertex can be matched, with shape (n_offline,)."""
         return self._capacity
 
     @cached_property
     def has_stock(self) -> bool:
-        """Whether any capacity is other than 1."""
+        """Whether any offline vertex has a capacity other than 1."""
         return bool((self._capacity != 1).any())
 
     @property
     def rates(self) -> np.ndarray | None:
+        """Each row's arrival rate, with shape (n_online,), or None if none were given."""
         return self._rates
 
     @property
     def online_labels(self) -> tuple[str, ...]:
+        """The name of each online vertex. By default it is the row's number, as text."""
         self._online_labels = self._online_labels or tuple(map(str, range(self.n_online)))
         return self._online_labels
 
     @property
     def offline_labels(self) -> tuple[str, ...]:
+        """The name of each offline vertex. By default it is the column's number, as text."""
         self._offline_labels = self._offline_labels or tuple(map(str, range(self.n_offline)))
         return self._offline_labels
 
     @property
     def probabilities(self) -> Any:
-        """A `scipy.sparse.csr_array`, (n_online, n_offline)."""
+        """The probabilities, as a new `scipy.sparse.csr_array` of shape (n_online, n_offline)."""
         return self.matrix(self._edges.probability)
 
     @property
     def weights(self) -> Any:
-        """A `scipy.sparse.csr_array`, (n_online, n_offline)."""
+        """The weights, as a new `scipy.sparse.csr_array` of shape (n_online, n_offline)."""
         return self.matrix(self._edges.weight)
 
     def matrix(self, per_edge: np.ndarray) -> Any:
-        """One value per edge, laid out as a new sparse matrix."""
+        """Lay out one value for each edge as a matrix, such as the `matches` of a `Solution`.
+
+        Args:
+            per_edge: the values in the order of `edges`, with shape (n_edges,).
+
+        Returns:
+            A new `scipy.sparse.csr_array` of shape (n_online, n_offline).
+        """
         from scipy.sparse import csr_array
 
         return csr_array((per_edge, self._edges.offline, self._edges.start), self.shape, copy=True)
 
     @cached_property
     def has_vertex_weights(self) -> bool:
-        """Whether each edge's weight depends on its offline vertex alone."""
+        """Whether all edges of an offline vertex have the same weight, as some guarantees need."""
         per_vertex = np.zeros(self.n_offline)
         per_vertex[self._edges.offline] = self._edges.weight
         return bool(np.array_equal(per_vertex[self._edges.offline], self._edges.weight))
 
     @property
     def heaviness(self) -> np.ndarray:
-        """Each row's rank by its heaviest edge, scaled to a mean of 0 and a deviation of 1."""
+        """A score of how valuable each row is compared with the others, with shape (n_online,).
+
+        The rows are ranked by the largest weight among their edges, and tied rows share a rank. The
+        ranks are then scaled to a mean of 0 and a standard deviation of 1. If all rows are tied,
+        every score is 0.
+        """
         heaviest = np.zeros(self.n_online)
         np.maximum.at(heaviest, self._edges.online, self._edges.weight)
         rank = np.unique(heaviest, return_inverse=True)[1]
@@ -226,7 +309,7 @@ class StochasticGraph:
 
     @cached_property
     def checksum(self) -> str:
-        """A SHA-256 digest of everything that the graph holds."""
+        """A SHA-256 digest of the edges, patience, capacities, rates and labels, in hexadecimal."""
         digest = hashlib.sha256(ascii((self.online_labels, self.offline_labels)).encode())
         for array in (*self._edges, *(() if self._rates is None else (self._rates,))):
             digest.update(array.tobytes())
@@ -235,17 +318,51 @@ class StochasticGraph:
         return digest.hexdigest()
 
     def with_patience(self, patience: ArrayLike) -> "StochasticGraph":
+        """Make a copy of the graph with another patience.
+
+        Args:
+            patience: one whole number, 0 or more, or one for each row.
+
+        Returns:
+            The new graph.
+
+        Raises:
+            InputError: if `patience` has the wrong shape or a value that is not allowed.
+        """
         return self._rebuilt(
             np.arange(self.n_online), np.arange(self.n_offline), patience, self._capacity
         )
 
     def with_capacity(self, capacity: ArrayLike) -> "StochasticGraph":
+        """Make a copy of the graph with other capacities.
+
+        Args:
+            capacity: one whole number, 0 or more, or one for each column.
+
+        Returns:
+            The new graph.
+
+        Raises:
+            InputError: if `capacity` has the wrong shape or a value that is not allowed.
+        """
         return self._rebuilt(
             np.arange(self.n_online), np.arange(self.n_offline), self.patience, capacity
         )
 
     def with_edges(self, edges: Edges) -> "StochasticGraph":
-        """The same vertices, with other edges. Those of probability 0 are left out."""
+        """Make a graph with the same vertices and other edges.
+
+        Args:
+            edges: the new edges, as in `graph.edges._replace(weight=new_weights)`. Those of
+                probability 0 are left out.
+
+        Returns:
+            The new graph. It keeps this graph's patience, capacities, rates and labels.
+
+        Raises:
+            InputError: if an edge lies outside the graph, or its probability or weight is out of
+                range.
+        """
         return StochasticGraph.from_edges(
             self.shape,
             edges.online,
@@ -260,7 +377,19 @@ class StochasticGraph:
         )
 
     def subgraph(self, online: ArrayLike, offline: ArrayLike) -> "StochasticGraph":
-        """The graph on the given rows and columns, numbered in the order given."""
+        """Make the graph that has only some of the vertices, and the edges between them.
+
+        Args:
+            online: the indices of the rows to keep. The new graph has them in the order given.
+            offline: the indices of the columns to keep, in the same way.
+
+        Returns:
+            The new graph. Its vertices keep their patience, capacities, rates and labels.
+
+        Raises:
+            InputError: if a list is empty, a number is out of range or repeated, or the graph has
+                rates and those of the chosen rows are all 0.
+        """
         rows = _indices(online, self.n_online, "online")
         columns = _indices(offline, self.n_offline, "offline")
         return self._rebuilt(rows, columns, self.patience[rows], self._capacity[columns])
@@ -285,23 +414,48 @@ class StochasticGraph:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the graph as `.npz`, `.csv` or `.tsv`, by the path's ending.
+        """Write the graph to a file, from which `load_graph` gives back an equal graph.
 
-        `load_graph` gives back an equal graph. A save that fails leaves any old file whole.
+        An existing file is replaced only once the new one is complete, so a save that fails leaves
+        it as it was.
+
+        Args:
+            path: where to write. Its ending chooses the format: ``.npz``, ``.csv`` or ``.tsv``.
+
+        Raises:
+            InputError: if the path has another ending, or a label cannot be stored in a text file
+                because it is too long or is not valid Unicode.
+            OSError: if the file cannot be written.
         """
         write = writer_for(path)
         with replacing(path) as file:
             write(self, file)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute something about this graph once. It travels with the graph to workers.
+        """Compute a value once, and cache it on this graph.
 
-        Policies are handed the graph, so nothing that is hidden from them may be kept here.
+        :meta private:
+
+        The cache is copied to worker processes with the graph. Policies are handed the graph, so
+        nothing that is hidden from them may be kept here.
+
+        Args:
+            key: identifies the value in the cache.
+            compute: makes the value, if it is not cached yet.
+
+        Returns:
+            The cached value.
         """
         return remembered(self._memo, key, compute)
 
     def with_own_memory(self) -> "StochasticGraph":
-        """An equal graph on the same arrays, which will `remember` apart from this one."""
+        """Make a copy that does not share the cache of `remember`.
+
+        :meta private:
+
+        Returns:
+            An equal graph on the same arrays, with an empty cache.
+        """
         twin = StochasticGraph.__new__(StochasticGraph)
         vars(twin).update(vars(self), _memo={})
         return twin

@@ -15,18 +15,41 @@ RUNNING_COUNTS = ("arrived", "matches", "expected_matches")
 
 
 class Observations(NamedTuple):
-    """One observation for each episode of a batch.
+    """What a `BatchPolicy` sees at one step: an observation for each episode of a batch.
 
-    `degree` and `neighbours` list where `probability` is positive, so that a policy on a wide graph
-    need not scan every offline vertex. An episode that is over has no arrivals left and no edges.
+    Every field is an array whose first axis is the episode. An episode that is over has no arrivals
+    left and no edges. If the problem has a forecast, the probabilities are the forecast's.
 
     The last three fields are running counts, by which a policy can tell how wrong a forecast is.
     They have no columns if the problem has no forecast.
 
     Attributes:
-        arrived: how often each row has come, counting the arrival that is shown.
-        matches: how many probes of each offline vertex have succeeded.
-        expected_matches: the sum of the forecast's probabilities over all probes of that vertex.
+        action_mask: 1 where an action is legal and 0 elsewhere, with shape (batch, n_offline + 1).
+            Action u probes offline vertex u, and the last action passes.
+        arrivals_left: how many arrivals remain, counting the current one, with shape (batch, 1).
+        available: 1 where an offline vertex can still be matched and 0 elsewhere, with shape
+            (batch, n_offline).
+        budget: how many more probes the current arrival allows, with shape (batch, 1). It is never
+            above n_offline.
+        probability: the probability of the current arrival's edge to each offline vertex, or 0 if
+            there is none, with shape (batch, n_offline).
+        vertex: the current arrival's row, with shape (batch, 1). It is n_online if the arrival is
+            no row of the graph, as in a period in which nobody comes. If the graph is unknown, it
+            is the number of earlier arrivals instead.
+        weight: the weight of the current arrival's edge to each offline vertex, or 0 if there is
+            none, with shape (batch, n_offline).
+        degree: how many entries of `probability` are above 0, with shape (batch,).
+        neighbours: the offline vertices at which `probability` is above 0, in rising order, so that
+            a policy need not scan every column of a wide graph. Those of episode i are
+            `neighbours[i, :degree[i]]`, and any later entries mean nothing.
+        stock: the units that each offline vertex has left, with shape (batch, n_offline). It may
+            have no columns if every capacity is 1, so it is safer to read `units`.
+        arrived: how often each row has come so far, counting the current arrival, with shape
+            (batch, n_online).
+        matches: how many probes of each offline vertex have succeeded, with shape (batch,
+            n_offline).
+        expected_matches: how many successes the forecast expected, which is the sum of its
+            probabilities over all probes of each offline vertex, with shape (batch, n_offline).
     """
 
     action_mask: np.ndarray  # (batch, n_offline + 1)
@@ -45,11 +68,27 @@ class Observations(NamedTuple):
 
     @property
     def units(self) -> np.ndarray:
-        """What each offline vertex has left, whether or not the graph has stock."""
+        """The units that each offline vertex has left, with shape (batch, n_offline).
+
+        This is `stock` if that has columns, and otherwise `available`, so it is right on every
+        graph.
+        """
         return self.stock if self.stock.shape[1] else self.available
 
     @classmethod
     def zeros(cls, batch: int, n_offline: int, stock: bool = False) -> "Observations":
+        """Allocate a batch in which every entry is 0, and which has no running counts.
+
+        :meta private:
+
+        Args:
+            batch: the number of episodes.
+            n_offline: the number of offline vertices.
+            stock: whether the field `stock` gets a column for each offline vertex.
+
+        Returns:
+            A batch of new, writeable arrays.
+        """
         return cls(
             action_mask=np.zeros((batch, n_offline + 1), np.int8),
             arrivals_left=np.zeros((batch, 1), np.int64),
@@ -67,7 +106,17 @@ class Observations(NamedTuple):
         )
 
     def with_counts(self, n_online: int) -> "Observations":
-        """The same arrays, with new running counts that are all 0."""
+        """Add the running counts that a problem with a forecast needs.
+
+        :meta private:
+
+        Args:
+            n_online: the number of rows of the graph.
+
+        Returns:
+            A batch with new running counts that are all 0. It shares its other arrays with this
+            one.
+        """
         return self._replace(
             arrived=np.zeros((len(self.degree), n_online), np.int64),
             matches=np.zeros(self.available.shape, np.int64),
@@ -76,7 +125,14 @@ class Observations(NamedTuple):
 
     @classmethod
     def of(cls, observation: Observation) -> "Observations":
-        """A read-only batch of one."""
+        """Turn one observation into a batch, so that a `BatchPolicy` can act on it.
+
+        Args:
+            observation: the dict that a `MatchingEnv` returns from `reset` or `step`.
+
+        Returns:
+            A read-only batch of one episode, which shares memory with the dict's arrays.
+        """
         neighbours = observation["probability"].nonzero()[0].astype(np.int32)
         degree = np.array(len(neighbours), np.int32)
         entries = _ABSENT | observation | {"degree": degree, "neighbours": neighbours}
@@ -84,7 +140,15 @@ class Observations(NamedTuple):
 
     @classmethod
     def of_batch(cls, observations: Observation) -> "Observations":
-        """A read-only batch, from the observations of a vector environment."""
+        """Turn a vector environment's observations into a batch for a `BatchPolicy`.
+
+        Args:
+            observations: the dict that a `MatchingVectorEnv` returns from `reset` or `step`.
+
+        Returns:
+            A read-only batch with an episode for each environment, which shares memory with the
+            dict's arrays.
+        """
         has_edge = observations["probability"] > 0
         entries = {key: empty.reshape(len(has_edge), 0) for key, empty in _ABSENT.items()}
         entries |= observations
@@ -93,14 +157,29 @@ class Observations(NamedTuple):
         return cls._make([entries[key] for key in cls._fields]).view()
 
     def view(self) -> "Observations":
-        """The same memory, read-only."""
+        """Protect the arrays from being written to, without copying them.
+
+        :meta private:
+
+        Returns:
+            A batch of read-only views of the same memory.
+        """
         views = Observations(*[array.view() for array in self])
         for array in views:
             array.setflags(write=False)
         return views
 
     def as_dict(self, index: int | slice | np.ndarray) -> Observation:
-        """A copy of one observation, or of a part of the batch."""
+        """Copy one observation, or a part of the batch, into a dict such as environments return.
+
+        Args:
+            index: the position of one episode in the batch. A slice, a mask or an array of
+                positions selects several, and keeps the batch axis.
+
+        Returns:
+            A dict from the fields' names to new arrays. It leaves out `degree`, `neighbours` and
+            any field that has no columns.
+        """
         observation = {
             "action_mask": self.action_mask[index].copy(),
             "arrivals_left": self.arrivals_left[index].copy(),

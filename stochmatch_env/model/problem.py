@@ -25,29 +25,47 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Problem:
-    """A graph, how its online vertices arrive, and what the policy is told beforehand.
+    """One instance of online matching: a graph, its arrivals, and what the policy is told.
 
     The graph and the arrivals are the *truth*. They decide who comes and which edges exist, and all
-    bounds are computed on them. The policy is told the truth too, unless there is a `forecast`.
+    bounds are computed on them. The policy is told the truth too, unless `known` is False or there
+    is a `forecast`. It is never told an adversary's order.
 
     Args:
         graph: who can be matched with whom.
-        arrivals: an arrival model, such as `IID()`.
-        known: whether the policy is told the graph and the arrival model. Under a `Replay` with
-            no forecast, it never is.
-        forecast: what the policy is told instead of the truth. Give a `Problem`, or a sequence of
-            them, the *scenarios*, such as past days. Each may differ from the truth in its
-            probabilities and its arrival model, and in nothing else. The forecast's edges are the
-            legal probes, and one that the truth lacks is never found.
-        counts_equally: whether a ratio over several such problems is the mean of their own ratios.
-            Otherwise it is the mean weight over the mean bound, so heavy graphs count for more.
+        arrivals: how the online vertices arrive. Give an instance of `Adversarial`, `RandomOrder`,
+            `IID`, `TimeVarying` or `Replay`. The default is random order.
+        known: whether the policy is told the graph and the arrival model. Under a `Replay` with no
+            forecast, it is always set to False.
+        forecast: what the policy is told instead of the truth, or None for no forecast. Give a
+            `Problem`, or a sequence of them, the *scenarios*, such as past days. Each may differ
+            from the truth in its probabilities and its arrival model, and in nothing else, not even
+            the number of periods. The forecast's edges are the legal probes, and one that the truth
+            lacks is never found.
+        counts_equally: how a policy's ratio to the bound is averaged over several problems. If this
+            is True for all of them, it is the mean of their own ratios. Otherwise it is the mean
+            weight over the mean bound, so graphs with large weights count for more.
 
     Raises:
-        InputError: if the arrivals or the forecast do not fit the graph.
+        InputError: if an argument is of the wrong type, the arrivals or the forecast do not fit the
+            graph, or there is a forecast and `known` is False.
+        TooLargeError: if an episode would be longer than `limits.MAX_ARRIVALS`, or the mean of
+            recorded scenarios would be past `limits.MAX_CHANCES`.
 
     Attributes:
-        n_arrivals: the length of an episode, in arrivals. An empty period counts as one.
-        rates: how often each row arrives in expectation. All 1, unless `repeats`.
+        n_arrivals: the length of an episode, in arrivals. A period in which nobody comes counts as
+            one.
+        rates: the expected number of times that each row arrives in an episode, with shape
+            (n_online,). In adversarial and random order, they are all 1.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.5, 1.0], [0.0, 0.5]])
+        >>> problem = sm.Problem(graph, sm.IID(n_arrivals=10))
+        >>> problem.setting, problem.n_arrivals, problem.rates.tolist()
+        ('iid', 10, [5.0, 5.0])
+        >>> sm.Problem(graph, known=False).briefing.graph is None
+        True
     """
 
     graph: StochasticGraph
@@ -88,21 +106,35 @@ class Problem:
 
     @cached_property
     def process(self) -> ArrivalProcess:
-        """The arrivals on this graph: their chances at each time, what is to come, and so on."""
+        """The true arrival process, which is the arrival model applied to this graph.
+
+        It answers questions about who comes when. For example, `process.chances` is each row's
+        probability of arriving in each period. Its shape is (n_arrivals, n_online) under
+        `TimeVarying` and `Replay`, and otherwise (1, n_online).
+        """
         return self.arrivals.process_on(self.graph)
 
     @property
     def setting(self) -> str:
-        """The setting that the policy is told, or "unknown" if the graph is hidden."""
+        """The name of the setting that the policy is told.
+
+        It is "adversarial", "random", "iid" or "time-varying", or "unknown" if the graph is hidden.
+        If there is a forecast, it is the forecast's setting.
+        """
         return self.told.process.setting if self.known else "unknown"
 
     @property
     def has_forecast(self) -> bool:
+        """Whether the policy is told a forecast in place of the truth."""
         return self.forecast is not None
 
     @property
     def told(self) -> "Problem":
-        """The forecast as one problem, which is the mean of any scenarios. Without one, itself."""
+        """The forecast as a single problem, or this problem itself if there is no forecast.
+
+        If the forecast has scenarios, this is their mean. For what a policy may see, use
+        `briefing`, which also hides an unknown graph and an adversary's order.
+        """
         forecast = self.briefing.problem if self.has_forecast else None
         return forecast or self
 
@@ -115,29 +147,57 @@ class Problem:
 
     @property
     def has_true_demand(self) -> bool:
-        """Whether the arrival model that the policy is told is the true one."""
+        """Whether the forecast's arrivals, if there is a forecast, are the true ones.
+
+        An adversary's order is not compared, since a policy is never told it.
+        """
         return self.process.public_key == self.told.process.public_key
 
     @property
     def is_deterministic(self) -> bool:
-        """Whether neither the arrivals nor any edge that can be probed is left to chance."""
+        """Whether the sequence of arrivals is fixed, and every usable edge exists for certain.
+
+        An edge is usable if its row can arrive and has a patience above 0.
+        """
         edges = self.graph.edges
         are_sure = edges.probability[edges.usable(self.rates)] == 1
         return self.process.is_certain and bool(are_sure.all())
 
     @cached_property
     def legal_edges(self) -> Edges:
-        """The edges that a policy may probe, with their true probabilities, which may be 0."""
+        """The edges that a policy may probe, in the form of `StochasticGraph.edges`.
+
+        With a forecast, these are the forecast's edges with their true probabilities, which are 0
+        where the truth lacks the edge. Otherwise they are the graph's own edges.
+        """
         if self.has_true_probabilities:
             return self.graph.edges
         return self.told.graph.edges.with_probabilities_of(self.graph.edges)
 
     def as_forecast(self) -> "Problem":
-        """The problem that the forecast promises: the policy is told the same, and it is true."""
+        """Make the problem in which the forecast comes true.
+
+        Evaluate a policy on it to see what the forecast promises that the policy will earn.
+
+        Returns:
+            A problem that has the same forecast, and `told` as its truth. If there is no forecast,
+            it is this problem itself.
+        """
         return replace(self.told, forecast=self.forecast) if self.has_forecast else self
 
     def with_graphs(self, change: Callable[[StochasticGraph], StochasticGraph]) -> "Problem":
-        """The problem after one change to the true graph and to those of the forecast."""
+        """Apply the same change to the true graph and to every graph of the forecast.
+
+        Args:
+            change: a function from a graph to a new one, such as
+                `lambda graph: graph.with_patience(1)`.
+
+        Returns:
+            The new problem.
+
+        Raises:
+            InputError: if the new graphs do not fit the arrivals or one another.
+        """
         forecast = self.forecast
         if isinstance(forecast, Problem):
             forecast = forecast.with_graphs(change)
@@ -147,35 +207,61 @@ class Problem:
 
     @property
     def repeats(self) -> bool:
-        """Whether arrivals are independent draws of rows, or else each row comes once."""
+        """Whether a row can arrive more than once, as under `IID`, `TimeVarying` and `Replay`.
+
+        If not, every row arrives exactly once.
+        """
         return self.process.repeats
 
     @property
     def demand_key(self) -> Hashable:
-        """Equal for two problems on one graph if each row is as likely at each time."""
+        """A cache key for the probability with which each row arrives in each period.
+
+        :meta private:
+        """
         return self.process.demand_key
 
     @property
     def order(self) -> np.ndarray:
-        """The adversary's order if there is one, else row order."""
+        """The rows in the order of their arrival, if that order is fixed.
+
+        Under `Adversarial` it is the adversary's order. Under `Replay` it is the recorded sequence,
+        with `n_online` for a period in which nobody comes. Under the other models it is just 0, 1,
+        ..., n_online − 1.
+        """
         return self.process.order
 
     @cached_property
     def plentiful(self) -> np.ndarray:
-        """Whether each offline vertex has several units, and more than could ever be matched."""
+        """Which offline vertices cannot run short of units, as a mask of shape (n_offline,).
+
+        An entry is True if the capacity is at least 2, and is no less than the number of arrivals
+        that could have an edge to the vertex. Where rows repeat, every period counts as such an
+        arrival, unless the vertex has no edges.
+        """
         degrees = np.bincount(self.graph.edges.offline, minlength=self.graph.n_offline)
         return self.graph.capacity >= np.maximum(self.process.most_visits(degrees), 2)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
-        """Compute something about this problem once.
+        """Compute a value once, and cache it on this problem.
 
-        Whatever depends on an adversary's order belongs here: the graph goes to the policy.
+        :meta private:
+
+        A value that depends on an adversary's order must be cached here and not on the graph,
+        because policies are handed the graph.
+
+        Args:
+            key: identifies the value in the cache.
+            compute: makes the value, if it is not cached yet.
+
+        Returns:
+            The cached value.
         """
         return remembered(self.__dict__.setdefault("_memo", {}), key, compute)
 
     @cached_property
     def briefing(self) -> "Briefing":
-        """What a policy is told before the first arrival."""
+        """The `Briefing` that a policy is given before the first arrival."""
         if isinstance(self.forecast, Scenarios):
             return self.forecast.briefing
         if isinstance(self.forecast, Problem):
@@ -237,14 +323,21 @@ def _check_same_length(one: Problem, other: Problem, names: tuple[str, str]) -> 
 
 @dataclass(frozen=True, eq=False)
 class Briefing:
-    """What a policy knows before the first arrival, and nothing else.
+    """All that a policy is told before the first arrival.
+
+    A policy receives one in its `reset`. To get the briefing of a problem yourself, read
+    `Problem.briefing`.
 
     Attributes:
-        arrivals: "adversarial", "random", "iid" or "time-varying".
-        problem: the problem without the adversary's order, or None if the graph is unknown. If
-            there is a forecast, it is the forecast; and of scenarios, their mean.
-        capacity: of each offline vertex, which is known even if the graph is not.
-        scenarios: those of the forecast, if it has any.
+        arrivals: the name of the setting: "adversarial", "random", "iid" or "time-varying". It is
+            given even if the graph is unknown. A `Replay` with no forecast is called "adversarial".
+        n_arrivals: the length of an episode, counting any periods in which nobody comes.
+        n_offline: the number of offline vertices.
+        problem: the problem without an adversary's order, or None if the graph is unknown. If there
+            is a forecast, this is the forecast, or the mean of its scenarios.
+        capacity: how often each offline vertex can be matched, which is given even if the graph is
+            unknown. It has shape (n_offline,), or is one number for all.
+        scenarios: the scenarios of the forecast, or an empty tuple if there are none.
     """
 
     arrivals: str
@@ -256,40 +349,60 @@ class Briefing:
 
     @classmethod
     def of(cls, told: Problem, scenarios: tuple[Problem, ...] = ()) -> "Briefing":
-        """For a policy that is told this problem."""
+        """Make the briefing of a policy that is told the whole of a problem.
+
+        :meta private:
+
+        Args:
+            told: the problem. Anything secret must have been removed from it already.
+            scenarios: the scenarios of which `told` is the mean, if there are any.
+
+        Returns:
+            The briefing.
+        """
         graph = told.graph
         setting = told.process.setting
         return cls(setting, told.n_arrivals, graph.n_offline, told, graph.capacity, scenarios)
 
     @property
     def process_type(self) -> type[ArrivalProcess]:
-        """The kind of arrival process, which is known even if the graph is not."""
+        """The class of the arrival process, which is known even if the graph is not.
+
+        :meta private:
+        """
         return PROCESSES[self.arrivals]
 
     @property
     def units(self) -> np.ndarray:
-        """`capacity`, with an entry for each offline vertex."""
+        """The capacity of each offline vertex, always as an array of shape (n_offline,)."""
         return np.broadcast_to(self.capacity, self.n_offline)
 
     @property
     def has_stock(self) -> bool:
+        """Whether any offline vertex has a capacity other than 1."""
         return bool(np.any(self.capacity != 1))
 
     @property
     def known(self) -> bool:
+        """Whether the policy is told a graph, be it the true one or a forecast."""
         return self.problem is not None
 
     @property
     def graph(self) -> StochasticGraph | None:
+        """The graph that the policy is told, or None if the graph is unknown."""
         return None if self.problem is None else self.problem.graph
 
     @property
     def rates(self) -> np.ndarray | None:
+        """The expected number of arrivals of each row, or None if the graph is unknown.
+
+        Its shape is (n_online,).
+        """
         return None if self.problem is None else self.problem.rates
 
     @property
     def n_online(self) -> int:
-        """The rows of a known graph. Of an unknown one, only the arrivals are counted."""
+        """The number of rows of the graph, or the number of arrivals if the graph is unknown."""
         return self.n_arrivals if self.problem is None else self.problem.graph.n_online
 
 

@@ -16,10 +16,24 @@ from stochmatch_env.model.graph import StochasticGraph
 
 @dataclass(frozen=True, init=False)
 class Adversarial(ArrivalModel):
-    """Every online vertex arrives once, in a fixed order.
+    """Every online vertex arrives once, in a fixed order that the policy is not told.
+
+    The order is the same in every episode, and does not react to the policy. To search for the
+    order that is worst for a policy, use `worst_order`.
 
     Args:
-        order: a permutation of the rows. By default they come in row order.
+        order: the rows' numbers, from the first to arrive to the last. If None, they come in row
+            order.
+
+    Raises:
+        InputError: if `order` is not a permutation of 0, 1, 2 and so on. `Problem` raises it too,
+            if the length is not the graph's number of rows.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.2], [0.5], [0.9]])
+        >>> sm.Problem(graph, sm.Adversarial([2, 0, 1])).order.tolist()
+        [2, 0, 1]
     """
 
     name: ClassVar[str] = "adversarial"

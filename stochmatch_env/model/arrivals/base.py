@@ -15,8 +15,8 @@ class ArrivalModel(ABC):
     have defaults.
 
     Attributes:
-        name: what environments and commands call it.
-        option_names: the keywords of `from_options`.
+        name: what environments and commands call the model.
+        option_names: the keywords that `from_options` takes.
     """
 
     name: ClassVar[str]
@@ -24,30 +24,97 @@ class ArrivalModel(ABC):
 
     @abstractmethod
     def process_on(self, graph: StochasticGraph) -> ArrivalProcess:
-        """These arrivals on that graph. Raises `InputError` if the two do not fit."""
+        """Apply the model to a graph. A `Problem` calls this, and a new model must define it.
+
+        Args:
+            graph: the graph whose rows arrive.
+
+        Returns:
+            The arrival process, which says who can come when, and how likely that is.
+
+        Raises:
+            InputError: if the model does not fit the graph.
+        """
 
     @classmethod
     def from_options(cls, **options: Any) -> Self:
-        """The model that an environment's keywords, or a command's flags, describe."""
+        """Make the model that an environment's keywords, or a command's flags, describe.
+
+        :meta private:
+
+        Args:
+            **options: values for any of the `option_names`.
+
+        Returns:
+            The model.
+
+        Raises:
+            InputError: if a value is not valid, or one that the model needs is missing.
+        """
         return cls(**options)
 
     def as_options(self) -> dict[str, Any]:
-        """The keywords from which `from_options` makes this model again."""
+        """Describe the model by keywords.
+
+        :meta private:
+
+        Returns:
+            The keywords from which `from_options` makes this model again.
+        """
         options = {name: getattr(self, name) for name in self.option_names}
         return {name: value for name, value in options.items() if value is not None}
 
     def aligned_with(self, graph: StochasticGraph) -> "ArrivalModel":
-        """The model with any labelled numbers put in the order of the graph's rows."""
+        """Put any numbers that were given by label in the order of a graph's rows.
+
+        :meta private:
+
+        Args:
+            graph: the graph whose online labels set the order.
+
+        Returns:
+            The reordered model, or this one if it has no labels.
+
+        Raises:
+            InputError: if a label is repeated, or the model has nothing for one of the rows.
+        """
         return self
 
     def as_told(self) -> "ArrivalModel":
-        """The model without whatever must stay hidden from a policy."""
+        """Remove whatever must stay hidden from a policy, such as an adversary's order.
+
+        Returns:
+            The model that goes into a `Briefing`. By default it is this one.
+        """
         return self
 
     def period_at(self, time: object, through: float = 0.0) -> int:
-        """The number of the period at a time that a user gives."""
+        """Find the period for a time that a user gives to a `Matcher`.
+
+        :meta private:
+
+        Args:
+            time: the number of a period. If the periods have labels, it is instead a label or a
+                time, as for `TimeVarying.period_of`.
+            through: the share of that label's periods that is over. Without labels it is ignored.
+
+        Returns:
+            The number of the period, counted from 0.
+
+        Raises:
+            InputError: if the time cannot be understood.
+        """
         return checks.as_count(time, "period", 0)
 
     def position_of(self, period: int) -> tuple[object, float]:
-        """The arguments for which `period_at` gives this period."""
+        """Express a period as a time, which is the inverse of `period_at`.
+
+        :meta private:
+
+        Args:
+            period: the number of a period, counted from 0.
+
+        Returns:
+            The `time` and the `through` for which `period_at` gives this period.
+        """
         return period, 0.0

@@ -18,12 +18,30 @@ from stochmatch_env.model.labelled import Labels, Side, axis_labels
 
 @dataclass(frozen=True, init=False)
 class IID(ArrivalModel):
-    """Each arrival is a fresh copy of a row, drawn independently of the others.
+    """Each arrival is a row drawn at random, independently and from the same distribution.
+
+    A row is thus a type of online vertex, which may come any number of times. Whether its edges
+    exist is drawn afresh each time.
 
     Args:
-        rates: rows are drawn in proportion to these. By default they are the graph's own, or else
-            1 for every row. A pandas Series is aligned with the graph by its labels.
-        n_arrivals: the length of an episode. By default, the rounded sum of the rates.
+        rates: a number for each row, 0 or more, in proportion to which the rows are drawn. If None,
+            they are the graph's own rates, or else 1 for every row. A pandas Series is aligned with
+            the graph by its labels.
+        n_arrivals: the number of arrivals in an episode. If None, it is the sum of the rates,
+            rounded.
+
+    Raises:
+        InputError: if a rate is negative or not finite, all rates are 0, or `n_arrivals` is not a
+            whole number above 0. `Problem` raises it too, if the rates do not fit the graph's rows,
+            or if `n_arrivals` is None and their sum rounds to 0.
+        TooLargeError: if `n_arrivals` is past `limits.MAX_ARRIVALS`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.2], [0.9]])
+        >>> problem = sm.Problem(graph, sm.IID(rates=[3, 1], n_arrivals=20))
+        >>> problem.rates.tolist()  # the expected number of arrivals of each row
+        [15.0, 5.0]
     """
 
     name: ClassVar[str] = "iid"

@@ -13,7 +13,17 @@ from stochmatch_env.model.graph import StochasticGraph
 
 @dataclass(frozen=True)
 class RandomOrder(ArrivalModel):
-    """Every online vertex arrives once, in a uniformly random order."""
+    """Every online vertex arrives once, in a uniformly random order.
+
+    Each episode draws a new order. This is the default arrival model of a `Problem`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.2], [0.5], [0.9]])
+        >>> problem = sm.Problem(graph, sm.RandomOrder())
+        >>> problem.setting, problem.n_arrivals
+        ('random', 3)
+    """
 
     name: ClassVar[str] = "random"
 

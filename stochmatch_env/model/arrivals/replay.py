@@ -19,17 +19,29 @@ from stochmatch_env.model.graph import StochasticGraph
 
 @dataclass(frozen=True, init=False, repr=False)
 class Replay(ArrivalModel):
-    """Plays a recorded sequence of arrivals, such as one day of a log.
+    """A recorded sequence of arrivals, such as one day of a log, played in every episode.
+
+    Only the arrivals are recorded. Whether an edge exists is still drawn by its probability.
 
     The policy is never shown the sequence. It is told the problem's `forecast`. If there is none,
-    it is told only the numbers of periods and of offline vertices, as on an unknown graph.
+    it is told only the number of periods and the offline vertices' capacities, as on an unknown
+    graph. `task_from_log` makes a replay of each day of a log, with a forecast.
 
     Args:
-        rows: for each period, the number of the row that arrives, or None if nobody does. A row
-            may come any number of times.
+        rows: for each period, the number of the row that arrives, or None if nobody does. A row may
+            come any number of times.
 
     Raises:
-        InputError: if there is no period, or an entry is no row's number.
+        InputError: if there is no period, or an entry is neither None nor a whole number from 0 up.
+            `Problem` raises it too, if the graph lacks one of the rows.
+        TooLargeError: if there are more periods than `limits.MAX_ARRIVALS`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.2], [0.9]])
+        >>> problem = sm.Problem(graph, sm.Replay([0, None, 1, 1]))
+        >>> problem.n_arrivals, problem.rates.tolist(), problem.known
+        (4, [1.0, 2.0], False)
     """
 
     name: ClassVar[str] = "replay"

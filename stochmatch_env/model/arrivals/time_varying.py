@@ -24,16 +24,37 @@ ROUNDING = 1e-6  # by which a period's chances may sum to more than 1
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class TimeVarying(ArrivalModel):
-    """In period t, a fresh copy of row v arrives with `chances[t, v]`. With what is left, nobody
-    does. Periods are independent, and each counts as one of the episode's `n_arrivals`.
+    """Independent arrivals whose distribution changes from one period to the next.
+
+    In period t, row v arrives with probability `chances[t, v]`. With the probability that is left,
+    nobody does. A row may come any number of times, and whether its edges exist is drawn afresh
+    each time. Every period counts as one of the episode's `n_arrivals`, even if it is empty.
 
     Args:
-        chances: a matrix, periods by online vertices.
-        labels: what each period is part of, such as its day.
-        online_labels: of the columns, by which a `Problem` aligns them with its graph's rows.
-        dayfirst: whether a label such as 3/4/2026 is in April, if the labels leave that in doubt.
+        chances: the probabilities of arrival, with shape (periods, n_online). Those of one period
+            must sum to at most 1. A pandas DataFrame also supplies `labels` from its index and
+            `online_labels` from its columns, unless they are just 0, 1, 2 and so on.
+        labels: for each period, the time that it belongs to, such as its day or hour. Consecutive
+            periods may share a label. They let `period_of` and a `Matcher` find the period for a
+            time. By default there are none.
+        online_labels: a name for each column of `chances`, by which a `Problem` aligns the columns
+            with its graph's rows. Without them, column v belongs to row v.
+        dayfirst: whether a label such as 3/4/2026 is in April. If None, it is inferred from the
+            labels.
 
-    A pandas frame brings both kinds of label.
+    Raises:
+        InputError: if `chances` is not a matrix of probabilities, a period's sum is above 1, or
+            `labels` has the wrong length. `Problem` raises it too, if the columns do not fit the
+            graph's rows.
+        TooLargeError: if `chances` is past `limits.MAX_ARRIVALS` or `limits.MAX_CHANCES`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[1.0], [0.5]], weights=[[100], [300]])
+        >>> demand = sm.TimeVarying([[0.5, 0.0], [0.5, 0.25], [0.0, 0.5]])  # row 1 comes later
+        >>> problem = sm.Problem(graph, demand)
+        >>> problem.n_arrivals, problem.rates.tolist()
+        (3, [1.0, 0.75])
     """
 
     name: ClassVar[str] = "time-varying"
@@ -86,19 +107,34 @@ class TimeVarying(ArrivalModel):
 
     @property
     def checksum(self) -> str:
-        """A SHA-256 digest of the chances."""
+        """A SHA-256 digest of `chances`, in hexadecimal. It does not depend on the labels."""
         return _checksum(self.chances)
 
     def period_at(self, time: object, through: float = 0.0) -> int:
         return self.period_of(time, through) if self.labels else super().period_at(time)
 
     def period_of(self, label: object, through: float = 0.0) -> int:
-        """The number of the period that is under way at some time.
+        """Find the period that is under way at some time, by the periods' labels.
 
         Args:
             label: one of `labels`, or any time that can be compared with them, such as a
-                `datetime`. A time between two labels gives the first period of the later one.
-            through: the share of that label's periods that is over.
+                `datetime`. The periods of a label share its hour, day or other span equally. A time
+                in a gap between two spans gives the first period of the later one.
+            through: the share of that label's periods that is over, from 0 to 1.
+
+        Returns:
+            The number of the period, counted from 0. After the last period, it is the number of
+            periods.
+
+        Raises:
+            InputError: if the periods have no labels, the time cannot be compared with them, or
+                `through` is out of range.
+
+        Example:
+            >>> import stochmatch_env as sm
+            >>> demand = sm.TimeVarying([[0.5]] * 4, labels=["09:00", "09:00", "10:00", "10:00"])
+            >>> demand.period_of("09:30"), demand.period_of("10:00", through=0.5)
+            (1, 3)
         """
         if not 0 <= through <= 1:
             raise InputError(f"through must be a share from 0 to 1, not {through!r}")
