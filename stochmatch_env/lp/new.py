@@ -37,13 +37,46 @@ def default_tol(graph: StochasticGraph) -> float:
 def lp_new(
     problem: Problem, tol: float | None = None, *, progress: Callable[[float], None] | None = None
 ) -> Solution:
-    """Solve LP-new, or LP-new-iid on the rates where rows repeat.
+    """Solve LP-new, the linear program that bounds what any policy can earn in expectation.
 
-    The same graph always gives the same solution, and keeps it for the next call.
+    Policies are scored by their ratio to this bound. The program, of Borodin, MacRury and Rakheja,
+    gives each row a probability distribution over probe lists. A probe list is a sequence of
+    offline vertices, no longer than the row's patience, which are probed until an edge is found.
+    The program maximises the expected weight, and asks only that each offline vertex be matched
+    within its capacity *in expectation*.
+
+    It depends on the arrivals only through `problem.rates`. Where rows can repeat, it is the
+    paper's LP-new-iid. It is solved on the true graph and arrivals, whatever the forecast.
+
+    The same input always gives the same solution. That is cached on the graph, so a second call
+    with the same rates and `tol` returns at once.
 
     Args:
-        tol: the certified relative gap to reach. By default, `default_tol(problem.graph)`.
-        progress: called now and then with the gap so far.
+        problem: the problem to bound.
+        tol: the relative gap to reach between the solution's value and its upper bound, at least 0
+            and below 1. If None, it is 1e-7 on graphs of up to 5,000 edges, or of up to 50,000 if
+            no row can make more than one probe, and 1e-4 on larger ones.
+        progress: a function that is called now and then with the gap so far, or None for no
+            reports. It is not called if the solution is cached.
+
+    Returns:
+        A `Solution`, whose `upper_bound` is the bound. If the solver stalls short of `tol`, it
+        gives a `RuntimeWarning`, and that bound still holds.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`, or `tol` is out of range.
+
+    Example:
+        One arrival may probe two offline vertices, of weights 1 and 2. It is best to try the
+        heavier first, which earns 0.5 × 2 + 0.25 × 1.
+
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.5, 0.5]], weights=[1, 2], patience=2)
+        >>> solution = sm.lp_new(sm.Problem(graph))
+        >>> round(solution.upper_bound, 4)
+        1.25
+        >>> [(vertices, round(chance, 4)) for vertices, chance in solution.probe_lists(0)]
+        [((1, 0), 1.0)]
     """
     graph = as_problem(problem).graph
     if tol is None:

@@ -11,16 +11,27 @@ from stochmatch_env.model.edges import Edges
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Feasible probe lists worth `value`, and prices that prove `upper_bound`.
+    """A solution of LP-new, as `lp_new` returns it, with a certificate of how good it is.
 
-    The optimum lies between the two.
+    It holds a feasible mix of probe lists, which earns `value`, and dual prices, which prove
+    `upper_bound`. The optimum of the linear program lies between the two.
 
     Attributes:
-        prices: one per offline vertex. `upper_bound` is their sum, each times its capacity, plus
-            each arrival's best list at these prices.
-        matches: how often each edge is found, in expectation, in the order of `graph.edges`.
+        value: the objective value of the probe lists, as an expected weight per episode.
+        upper_bound: a bound on the optimum, and so on any policy's expected weight. It is the sum
+            of each offline vertex's price times its capacity, plus the sum of each row's rate times
+            the expected gain of its best probe list. A match gains its weight less the price.
         tol: the relative gap that was asked for.
-        is_vertex: whether the simplex method chose the mix, which then has few lists.
+        prices: the dual price of one unit of each offline vertex, with shape (n_offline,).
+        matches: the expected number of times that the probe lists find each edge in an episode,
+            with shape (n_edges,) and in the order of `edges`. The paper writes this as p·x̃.
+        lists: the probe lists of all rows, packed into flat arrays. Read them with `probe_lists`.
+        edges: the edges of the graph that was solved, as in `StochasticGraph.edges`.
+        rates: the expected number of arrivals of each row, with shape (n_online,).
+        is_vertex: whether the simplex method chose the mix of lists. It is then a basic solution,
+            which uses few lists.
+        capacity: how often each offline vertex can be matched. It has shape (n_offline,), or is one
+            number for all.
     """
 
     value: float
@@ -46,7 +57,17 @@ class Solution:
         is_vertex: bool = False,
         capacity: np.ndarray | float = 1.0,
     ) -> "Solution":
-        """Repair nearly feasible `lists`, and value them."""
+        """Make a solution from a solver's lists, scaling down any that break a constraint.
+
+        :meta private:
+
+        Args:
+            edges, rates, prices, upper_bound, tol, is_vertex, capacity: as for `Solution`.
+            lists: probe lists that are feasible, or nearly so.
+
+        Returns:
+            A feasible solution, with its `value` and `matches` worked out.
+        """
         lists = lists.used().made_feasible(edges, rates, np.full(len(prices), capacity))
         matches = lists.matches(edges)
         prices = prices.copy()
@@ -60,27 +81,46 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """The certified relative gap."""
+        """The relative gap that was reached, 1 − value / upper_bound, or 0 if the bound is 0."""
         return 1 - self.value / self.upper_bound if self.upper_bound else 0.0
 
     @cached_property
     def contributions(self) -> np.ndarray:
-        """The share of `value` that each offline vertex earns: the paper's c_u."""
+        """The part of `value` that each offline vertex earns, with shape (n_offline,).
+
+        These sum to `value`. The paper calls them c_u.
+        """
         earned = np.bincount(self.edges.offline, self.matches * self.edges.weight, len(self.prices))
         return earned.astype(np.float64)
 
     @property
     def units(self) -> np.ndarray:
-        """`capacity`, as a float for each offline vertex."""
+        """The capacity of each offline vertex, always as floats of shape (n_offline,)."""
         return np.full(len(self.prices), self.capacity, np.float64)
 
     def for_one_unit(self) -> "Solution":
-        """With each vertex's matches split evenly over its units, and only one of them shown."""
+        """Split each offline vertex's matches evenly over its units, and keep one unit's part.
+
+        :meta private:
+
+        Returns:
+            A copy with `matches` divided by the capacities, and a `capacity` of 1. Its other
+            fields, including `value` and `lists`, are unchanged.
+        """
         matches = self.matches / np.maximum(self.units, 1)[self.edges.offline]
         return replace(self, matches=matches, capacity=1.0)
 
     def probe_lists(self, v: int) -> list[tuple[tuple[int, ...], float]]:
-        """Row v's lists of offline vertices, each with the chance that an arrival of v uses it."""
+        """Read the distribution over probe lists that the solution gives to one row.
+
+        Args:
+            v: the number of the row.
+
+        Returns:
+            A pair for each list that is used. It holds the offline vertices in the order of
+            probing, and the probability that an arrival of this row uses the list. The
+            probabilities sum to at most 1. With the rest, the arrival makes no probe.
+        """
         online, start, edge, mass = self.lists
         return [
             (

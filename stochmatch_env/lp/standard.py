@@ -14,7 +14,26 @@ class EdgeSolution(NamedTuple):
 
 
 def lp_std(problem: Problem) -> float:
-    """LP-std, or LP-std-iid under i.i.d. arrivals. It bounds the non-committal benchmark too."""
+    """Solve LP-std, the standard linear program of stochastic matching (Bansal et al.).
+
+    It has a variable for each edge, the probability that the edge is probed. In expectation, each
+    offline vertex is matched within its capacity, and each arrival is matched at most once and
+    probes within its patience. Where rows can repeat, each row's constraints are scaled by its
+    rate, which gives LP-std-iid.
+
+    Its value is at least that of `lp_new`, and equal to it if every patience is 1. Unlike LP-new,
+    it always bounds `noncommittal_optimum` too, the benchmark that may choose its matching after
+    probing.
+
+    Args:
+        problem: the problem to bound. Any forecast is ignored.
+
+    Returns:
+        The optimal value, which is an upper bound on any policy's expected weight.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`.
+    """
     return solve_standard(problem).value
 
 

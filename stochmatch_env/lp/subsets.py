@@ -19,7 +19,22 @@ MAX_CONSTRAINTS = 100_000
 
 
 def lp_dp(problem: Problem) -> float:
-    """LP-std, but no subset of a row's edges may out-earn its best list (Brubach et al.)."""
+    """Solve LP-DP (Brubach et al.), whose value lies between those of `lp_new` and `lp_std`.
+
+    It is LP-std with a further constraint for every subset of a row's edges: together they may earn
+    no more than the best probe list made from them. So its size is exponential in the degrees, and
+    it suits only small graphs.
+
+    Args:
+        problem: the problem to bound. Any forecast is ignored.
+
+    Returns:
+        The optimal value, which is an upper bound on any policy's expected weight.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`.
+        TooLargeError: if the rows have more than 100,000 subsets of edges in all.
+    """
     graph = as_problem(problem).graph
     edges = graph.edges
     rates = problem.rates
@@ -39,7 +54,23 @@ def lp_dp(problem: Problem) -> float:
 
 
 def lp_rel(problem: Problem) -> float:
-    """The relaxed benchmark: choose a set to probe, then what to match in it. It equals LP-new."""
+    """Solve LP-rel, the linear program of the paper's relaxed benchmark.
+
+    Each arrival chooses a set of edges to probe, and then which of those that exist to match.
+    Capacities need hold only in expectation. The value equals that of `lp_new`, so this serves as
+    an independent check of it. Its size is exponential in the patience, and it suits only small
+    graphs.
+
+    Args:
+        problem: the problem to bound. Any forecast is ignored.
+
+    Returns:
+        The optimal value, which is an upper bound on any policy's expected weight.
+
+    Raises:
+        InputError: if `problem` is not a `Problem`.
+        TooLargeError: if the program would have more than 100,000 constraints on subsets of edges.
+    """
     graph = as_problem(problem).graph
     edges = graph.edges
     rates = problem.rates
