@@ -32,19 +32,36 @@ _FOLDS = 4
 
 @dataclass(frozen=True)
 class Backtest(Task):
-    """A `Task` whose problems are recorded days on one graph. `task_from_log` makes it.
+    """A `Task` whose problems are recorded days on one graph. Make one with `task_from_log`.
 
-    The later days are the test problems, and all the earlier days are their scenarios. The earlier
-    days are also cut into four blocks: three to train on, and the last to validate on. Each of
-    those days has the other three blocks as its scenarios, so no day is in its own forecast,
-    unless it is the only earlier day.
+    It shows what a policy would have earned on days that really happened. The later days are the
+    test problems, and all the earlier days are the scenarios of their forecast.
+
+    For training, the earlier days are cut into four consecutive blocks, or fewer if there are not
+    four days. The last block is the validation set, and the others are the training set. Each of
+    those days has the other blocks as its scenarios, so no day is in its own forecast. The
+    exception is a log with only one earlier day, which then serves for training, validation and the
+    forecast.
 
     Attributes:
-        days: from the earliest.
-        labels: of each day, as the log wrote it.
-        n_earlier: how many days make the forecast.
-        summary: how the log was understood.
-        clock, moments: which `period_at` uses.
+        name: the name of the log's file, or "a data frame".
+        family: the graph on which every day is played.
+        arrivals: the mean of the earlier days, as a `TimeVarying` model.
+        known: whether the policy is told the graph and a forecast.
+        seed: inherited from `Task`, with no effect on the problems.
+        searched: inherited from `Task`, with no effect on the problems.
+        forecast: inherited from `Task`, with no effect on the problems.
+        uncertainty: inherited from `Task`, with no effect on the problems.
+        strata: inherited from `Task`, with no effect on the problems.
+        counts_equally: inherited from `Task`, with no effect on the problems.
+        days: the arrivals of each day, from the earliest. All have the same number of periods.
+        labels: the name of each day in the log, in the same order.
+        n_earlier: how many of the first days make the forecast. The rest are the test days.
+        summary: a description of how the log was understood.
+        clock: assigns a period to each moment of a day, for `period_at`. It is None unless
+            `task_from_log` made the backtest.
+        moments: converts the log's times to moments, which count up from the start of a day. It is
+            None if `clock` is.
     """
 
     days: tuple[Replay, ...] = field(default=(), repr=False, hash=False)
@@ -55,11 +72,17 @@ class Backtest(Task):
     moments: Moments | None = field(default=None, repr=False, compare=False)
 
     def period_at(self, time: float | datetime.time | datetime.timedelta) -> int:
-        """The period in which a time of the log falls, for a matcher's `wait_until`.
+        """Find the period in which a time of the log falls, for `Matcher.wait_until`.
 
         Args:
-            time: a number as in the log's `time` or `before` column, or a time of day. If the log
-                has dates, give the `timedelta` from the episode's own date.
+            time: a number as in the log's `time` or `before` column, or a time of day. If the log's
+                times are dates, give the `timedelta` from the episode's own date.
+
+        Returns:
+            The number of the period, counted from 0.
+
+        Raises:
+            InputError: if `time` is none of these, or `task_from_log` did not make this backtest.
         """
         if self.clock is None or self.moments is None:
             raise InputError("only a backtest that task_from_log made has a clock")
@@ -76,7 +99,20 @@ class Backtest(Task):
         return len(self._days_in(split))
 
     def problem(self, split: str, index: int = 0) -> Problem:
-        """The split's day of that index. Past its last day, the days come round again."""
+        """Make the problem of one recorded day.
+
+        Args:
+            split: "train", "validation" or "test".
+            index: which day of the split, counted from 0. After the last day, it wraps round to the
+                first.
+
+        Returns:
+            A problem whose arrivals are that day's `Replay`. If the task is `known`, it has a
+            forecast whose scenarios are days from the earlier part of the log.
+
+        Raises:
+            InputError: if the split is unknown, or `index` is not a whole number from 0 up.
+        """
         days = self._days_in(split)
         day = days[as_count(index, "index", 0) % len(days)]
         graph = cast(StochasticGraph, self.family)
@@ -129,31 +165,59 @@ def task_from_log(
     order: str | None = None,
     dayfirst: bool | None = None,
 ) -> Backtest:
-    """A backtest: play a log's later days, with its earlier days as the forecast.
+    """Make a backtest, which plays a log's later days with its earlier days as the forecast.
 
-    The log has a line for each arrival. Its `type` is the label of an online vertex, and its
-    `episode` is the day that it belongs to. Its moment within that day is `time`, which counts up,
-    or `before`, which counts down. Nothing of a later day reaches a policy, not even its length.
+    The log is a table with a line for each arrival. Its columns have these roles:
+
+    - `episode` is the day that the arrival belongs to.
+    - `type` is the label of the online vertex that arrived.
+    - `time` counts up within the day, or else `before` counts down, as with the days left before a
+      stay. With neither, arrivals come in the order of their timestamps if `episode` has those, and
+      otherwise in the file's order.
+    - `count` is optional, and is for a line that stands for several arrivals.
+
+    Every day is laid out on the same number of periods, with at most one arrival in each. So a
+    policy learns nothing about a later day in advance, not even how busy it is.
 
     Args:
-        path: a file, or a pandas DataFrame.
-        graph: whose online vertices the types are. Each day starts with its full stock.
-        columns: a role's header or position. The roles are episode, type, time, before, and count
-            for a line that stands for several arrivals.
-        holdout: the share of the days that is played, from the latest back. It is rounded up.
-        periods: the length of every episode. By default it is set by the earlier days, and has room
-            for twice the busiest of them. A day that does not fit is cut short, with a warning.
+        path: the log, as a file or a pandas DataFrame.
+        graph: the graph whose online vertices the types name. Each day starts with its full
+            capacities.
+        columns: a mapping from a role to its column's header, or to its position counted from 1, as
+            in `{"type": "guest"}`. Roles that are not given are recognised by their headers.
+        holdout: the share of the days that is played, from the latest back. It is above 0 and below
+            1, and the number of days is rounded up.
+        periods: the length of every episode. If None, it is set by the earlier days, and has room
+            for twice the busiest of them. A day that does not fit loses its last arrivals, with a
+            `RuntimeWarning`.
         encoding, separator, decimal, sheet: as for `load_graph`.
-        order: of the days: "file", "rising" or "falling". By default dates and numbers rise, and
-            names keep the file's order.
-        dayfirst: whether 3/4/2026 is in April, where no other date settles it.
+        order: how to sort the days from earliest to latest: "file", "rising" or "falling". If None,
+            dates and numbers rise, and names keep the file's order.
+        dayfirst: whether 3/4/2026 is in April. If None, it is inferred from the other dates.
 
     Returns:
-        A task for `compare`, `benchmark`, `train` and the environments. Each of its test problems
-        is a `Replay` whose scenarios are all the earlier days.
+        A task for the environments, `train` and the benchmark, whose `problems` can be passed to
+        `compare`. Each test problem replays one later day, and has all the earlier days as its
+        scenarios.
 
     Raises:
-        InputError: naming the line and the value, and any option that would settle it.
+        InputError: if the log cannot be read, a type is not in the graph, an argument is not valid,
+            or `holdout` leaves no day for the forecast. For a bad cell, the message names the line
+            and the value, and any option that would settle it.
+        TooLargeError: if the log, or the number of periods, is past the size limits or would not
+            fit in memory.
+
+    Example:
+        >>> from pathlib import Path
+        >>> import stochmatch_env as sm
+        >>> graph = sm.StochasticGraph([[0.9], [0.5]], online_labels=["tourist", "family"])
+        >>> lines = ["day,time,type", "1,9,tourist", "2,11,family", "3,10,family", "3,15,family"]
+        >>> _ = Path("log.csv").write_text("\\n".join(lines))
+        >>> task = sm.task_from_log("log.csv", graph, holdout=0.3)
+        >>> task.n_earlier, task.size("test")
+        (2, 1)
+        >>> task.problem("test").rates.tolist()  # day 3 had no tourist and two families
+        [0.0, 2.0]
     """
     if not isinstance(graph, StochasticGraph):
         raise InputError(f"graph must be a StochasticGraph, not {type(graph).__name__}")

@@ -1,7 +1,12 @@
-"""Random graphs. A family is a function of a random generator; the rest is optional.
+"""Families of random graphs, on which the built-in tasks are based.
 
-Ranges are (low, high) of a uniform draw. Patience is a whole number, or a range with both ends
-included.
+A family is a function that draws a `StochasticGraph` from a NumPy generator. Its other arguments
+are optional. So `sm.families.uniform(np.random.default_rng(0))` is one graph, and
+`functools.partial(sm.families.uniform, n_online=100)` is a new family that a `Task` can use.
+
+A *range* is a pair (low, high), from which values are drawn uniformly. A range of patience or of
+capacity gives whole numbers, and includes both ends. Every capacity is 1, except in `hotel` and
+`catalogue`.
 """
 
 from collections.abc import Callable
@@ -21,7 +26,15 @@ Patience = int | tuple[int, int]
 
 
 class Sigmas(NamedTuple):
-    """The standard deviations of the parts that add up to a log-weight."""
+    """The standard deviations of the normal terms that add up to the logarithm of a weight.
+
+    :meta private:
+
+    Attributes:
+        column: that of the term which all edges of an offline vertex share.
+        row: that of the term which all edges of an online vertex share.
+        edge: that of the term which each edge has to itself.
+    """
 
     column: float
     row: float
@@ -45,7 +58,28 @@ def uniform(
     weight: Range = (0.1, 1.0),
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Each edge is present with chance `density`, and has its own probability and weight."""
+    """Random edges with uniform probabilities and weights.
+
+    Each pair of vertices is joined independently, and each edge draws its own probability and
+    weight.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        density: the probability that a pair of vertices is joined by an edge.
+        probability: the range of an edge's probability.
+        weight: the range of an edge's weight.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if `density`, a size, the patience, or a probability or weight that is drawn is
+            not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     shape = _shape(n_online, n_offline)
     online, offline = _random_edges(rng, shape, density)
     p = rng.uniform(*probability, len(online))
@@ -66,7 +100,30 @@ def heavy_tail(
     edge_sigma: float = 0.5,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Log-normal weights, so that a few arrivals carry most of the value and waiting pays."""
+    """Log-normal weights, so a few arrivals hold most of the value.
+
+    It pays to keep offline vertices free for those arrivals. The edges and their probabilities are
+    drawn as in `uniform`. The logarithm of a weight is the sum of two normal terms of mean 0, one
+    for the row and one for the edge.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        density: the probability that a pair of vertices is joined by an edge.
+        probability: the range of an edge's probability.
+        row_sigma: the standard deviation of the term of a log-weight that a row's edges share.
+        edge_sigma: the standard deviation of the term that each edge has to itself.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if `density`, a size, the patience, or a probability or weight that is drawn is
+            not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     shape = _shape(n_online, n_offline)
     online, offline = _random_edges(rng, shape, density)
     p = rng.uniform(*probability, len(online))
@@ -85,9 +142,27 @@ def triangular(
     weight: Range = (1.0, 2.0),
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Later rows reach ever fewer columns, so row order punishes a careless early match.
+    """Later rows reach ever fewer of the offline vertices.
 
-    Weights belong to the offline vertices, and the columns are shuffled.
+    In row order, a careless early match therefore takes an offline vertex that a later arrival
+    needs. The first row reaches every column, and the number falls evenly from there. The columns
+    are shuffled, so that their positions give nothing away.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        probability: the range of a row's probability. Each of its edges multiplies that by a factor
+            of its own, from 0.8 to 1.
+        weight: the range of an offline vertex's weight, which all of its edges share.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size, the patience, or a probability or weight that is drawn is not valid.
+        TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
     reaches = np.arange(n_offline) >= (np.arange(n_online) * n_offline // n_online)[:, None]
@@ -109,7 +184,28 @@ def spatial(
     payoff: Range = (1.0, 20.0),
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Tasks (online) and workers (offline) in the unit square, joined within `radius`."""
+    """Jobs and workers in a square, joined if they are close.
+
+    The jobs are the online vertices, and the workers the offline ones. Each is a uniformly random
+    point in the unit square.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        radius: the greatest distance at which a job and a worker are joined.
+        reliability: the range of a worker's probability, which all of that worker's edges share.
+        payoff: the range of a job's weight, which all of that job's edges share.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if `radius`, a size, the patience, or a probability or weight that is drawn is
+            not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     shape = dense_shape(n_online, n_offline)
     if not radius >= 0:
         raise InputError(f"radius must be 0 or more, not {radius!r}")
@@ -133,10 +229,28 @@ def trend(
     edge_sigma: float = TREND_SIGMAS.edge,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """As `heavy_tail`, but log-weights move by one of `slopes` from the first row to the last.
+    """Weights fall, stay level or rise from the first row on.
 
-    Their mean square is the same at every slope, which makes each worth about the same. But then
-    the first weights give the slope away, which those of `hidden_trend` do not.
+    The graph is drawn as in `heavy_tail`. It then draws a slope s, and multiplies the weights of
+    row v by exp(s × v / n_online). These factors are scaled to a mean square of 1, so that graphs
+    are worth about the same at every slope. As a result, the first weights give the slope away,
+    which those of `hidden_trend` do not.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        slopes: the slopes to choose from, each as likely as the others.
+        row_sigma: the standard deviation of the term of a log-weight that a row's edges share.
+        edge_sigma: the standard deviation of the term that each edge has to itself.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size, the patience or a weight that is drawn is not valid.
+        TooLargeError: if the graph is past the size limits.
     """
     graph = heavy_tail(
         rng, n_online, n_offline, row_sigma=row_sigma, edge_sigma=edge_sigma, patience=patience
@@ -152,14 +266,42 @@ def hidden_trend(
     *,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """As `trend`, but the weights start from a random level that is independent of the slope."""
+    """A trend in the weights that the first rows do not reveal.
+
+    As in `trend`, the weights of row v are multiplied by exp(s × v / n_online), where the slope s
+    is −2.5, 0 or 2.5. They are also multiplied by one log-normal level for the whole graph, which
+    is independent of the slope. So a policy must watch several arrivals to infer the slope, and a
+    rising graph is worth far more on average than a falling one.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size or the patience is not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     slope, level = draw_trend(rng)
     graph = trendless(rng, n_online, n_offline, patience=patience)
     return _with_rows_scaled(graph, level * np.exp(slope * np.arange(n_online) / n_online))
 
 
 def draw_trend(rng: np.random.Generator) -> tuple[float, float]:
-    """The slope and the starting level that `hidden_trend` would draw from this generator."""
+    """Draw the hidden parameters of `hidden_trend`, just as it would from this generator.
+
+    :meta private:
+
+    Args:
+        rng: the source of random numbers.
+
+    Returns:
+        The slope, and the level from which the weights start.
+    """
     slope = TREND_SLOPES[int(rng.random() * len(TREND_SLOPES))]
     return slope, rng.lognormal(0, 1)
 
@@ -171,7 +313,23 @@ def trendless(
     *,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """A graph of `hidden_trend` at the slope 0 and the level 1."""
+    """Log-normal weights as in the trend families, with no trend.
+
+    This is a graph of `hidden_trend` at the slope 0 and the level 1.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size or the patience is not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     sigmas = TREND_SIGMAS
     return heavy_tail(
         rng, n_online, n_offline, row_sigma=sigmas.row, edge_sigma=sigmas.edge, patience=patience
@@ -187,7 +345,18 @@ def _with_rows_scaled(graph: StochasticGraph, factors: np.ndarray) -> Stochastic
 
 
 def slope_of(graph: StochasticGraph) -> float:
-    """Which of `TREND_SLOPES` a whole graph has. At the default size there is no doubt."""
+    """Estimate the slope of the trend in a graph's weights.
+
+    This is for graphs of `trend` and `hidden_trend`. It fits a line to the log-weights of all
+    edges, against each row's number over `n_online`. At the families' default size, that leaves no
+    doubt.
+
+    Args:
+        graph: the whole graph, with its rows in their original order.
+
+    Returns:
+        Whichever of −2.5, 0 and 2.5 is nearest to the fitted slope.
+    """
     edges = graph.edges
     fitted = np.polyfit(edges.online / graph.n_online, np.log(edges.weight), 1)[0]
     return min(TREND_SLOPES, key=lambda slope: abs(slope - fitted))
@@ -202,7 +371,29 @@ def popularity(
     probability: Range = POPULARITY_PROBABILITY,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Offline vertices differ in how often they are wanted, and in what they earn."""
+    """Offline vertices differ in demand and in what they earn.
+
+    Each column has its own probability of being joined to a row. The logarithm of a weight is the
+    sum of three normal terms of mean 0. Their standard deviations are 0.7 for the column, 0.5 for
+    the row and 0.2 for the edge.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        density: the probabilities of being joined to a row, for the least and for the most popular
+            column. Both must be above 0. Those of the other columns are spaced geometrically
+            between them, and the columns are shuffled.
+        probability: the range of an edge's probability.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size, the patience or a probability that is drawn is not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     shape = dense_shape(n_online, n_offline)
     present, _, by_column = draw_columns(rng, shape, density)
     by_row = rng.normal(0, POPULARITY_SIGMAS.row, (n_online, 1))
@@ -216,10 +407,19 @@ def popularity(
 def draw_columns(
     rng: np.random.Generator, shape: tuple[int, int], density: Range = POPULARITY_DENSITY
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """What `popularity` would draw first from this generator.
+    """Draw the hidden parameters of `popularity`, just as it would from this generator.
+
+    :meta private:
+
+    Args:
+        rng: the source of random numbers.
+        shape: the numbers of online and of offline vertices.
+        density: as for `popularity`.
 
     Returns:
-        Which edges are present, each column's chance of an edge, and its mean log-weight.
+        Three arrays. The first says which edges are present, with shape (n_online, n_offline). The
+        others are each column's probability of an edge and its mean log-weight, with shape
+        (n_offline,).
     """
     uniforms = rng.random(shape)
     chances = rng.permutation(np.geomspace(*density, shape[1]))
@@ -235,7 +435,27 @@ def rare_prize(
     density: float = 0.4,
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Most rows have sure, light edges. A few have unlikely ones, worth as much on average."""
+    """Many likely small rewards, and a few unlikely large ones.
+
+    In most rows, an edge has a probability of 0.9 to 1, and a probe of it earns 0.5 to 1 in
+    expectation. In the *prize* rows, the probability is 0.01 to 0.1, and the weight is so large
+    that a probe still earns 0.1 to 1 in expectation.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        prize_share: the share of the rows that are prize rows. Their number is rounded up.
+        density: the probability that a pair of vertices is joined by an edge.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size or the patience is not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     shape = dense_shape(n_online, n_offline)
     prize = rng.permutation(n_online)[:, None] < prize_share * n_online
     p = np.where(prize, 10 ** rng.uniform(-2, -1, shape), rng.uniform(0.9, 1, shape))
@@ -255,9 +475,29 @@ def clustered(
     reliability: Range = (0.3, 0.95),
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """As `spatial`, with both sides gathered round a few centres, and log-normal payoffs.
+    """Jobs and workers in clusters, with uneven supply and demand.
 
-    Each side has its own shares of the centres, so supply is short in some and idle in others.
+    As in `spatial`, jobs (online) and workers (offline) are joined if they are close. But they
+    gather round a few random centres in the unit square. Each side has its own shares of the
+    centres, so workers are scarce in some clusters and idle in others. All edges of a job share one
+    log-normal weight.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        clusters: the number of centres.
+        spread: the standard deviation of each coordinate of a point about its centre.
+        radius: the greatest distance at which a job and a worker are joined.
+        reliability: the range of a worker's probability, which all of that worker's edges share.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if `clusters`, a size, the patience or a probability that is drawn is not valid.
+        TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
     centres = rng.random((2, as_count(clusters, "clusters")))
@@ -283,9 +523,28 @@ def hotel(
     probability: Range = (0.2, 0.8),
     patience: Patience = (1, 3),
 ) -> StochasticGraph:
-    """Kinds of guest and types of room. The first half of the kinds pay little, and the rest much.
+    """Low- and high-paying guests, and room types with stock.
 
-    `hotel_demand` says when they come.
+    The rows are types of guest, the columns are types of room, and every pair is joined. The rooms'
+    base prices rise geometrically from 100 to 250. Each type in the first half of the rows pays 0.5
+    to 0.9 times the base price, and each of the rest pays 1.1 to 2 times. Every edge then varies
+    that by up to 20%. `hotel_demand` says when the guests come.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        capacity: the range of the number of rooms of each type.
+        probability: the range of an edge's probability.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size, the capacity, the patience or a probability that is drawn is not
+            valid.
+        TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
     dear = np.arange(n_online)[:, None] >= n_online // 2
@@ -300,7 +559,23 @@ def hotel(
 
 
 def hotel_demand(n_online: int = 6, n_periods: int = 200) -> TimeVarying:
-    """The chance of a cheap guest falls from 0.7 to 0, and that of a dear one rises to 0.4."""
+    """Arrivals for a hotel, in which high-paying guests come late.
+
+    Over the episode, the probability that a period brings a low-paying guest falls linearly from
+    0.7 to 0. That of a high-paying guest rises from 0 to 0.4. The types within each group are
+    equally likely.
+
+    Args:
+        n_online: the number of types of guest, as in the graph of `hotel`. It must be at least 2.
+        n_periods: the length of an episode.
+
+    Returns:
+        The arrival model, to go with that graph in a `Problem`.
+
+    Raises:
+        InputError: if `n_online` or `n_periods` is too small, or is not a whole number.
+        TooLargeError: if they are past `limits.MAX_ARRIVALS` or `limits.MAX_CHANCES`.
+    """
     cheap = as_count(n_online, "n_online", 2) // 2
     time = np.linspace(0, 1, as_count(n_periods, "n_periods"))
     early = 0.7 * (1 - time) / cheap
@@ -317,7 +592,27 @@ def catalogue(
     probability: Range = (0.12, 0.25),
     patience: Patience = 2,
 ) -> StochasticGraph:
-    """Kinds of customer and products in stock. A product has one price, whoever buys it."""
+    """Types of customer, and products with stock and one price each.
+
+    The rows are types of customer, the columns are products, and every pair is joined. A product's
+    weight is between 1 and 2, and is the same whoever buys it.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        capacity: the range of the number of units of each product.
+        probability: the range of an edge's probability.
+        patience: the patience of every row, or the range from which each row draws its own.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size, the capacity, the patience or a probability that is drawn is not
+            valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     shape = dense_shape(n_online, n_offline)
     return StochasticGraph(
         rng.uniform(*probability, shape),
@@ -347,6 +642,21 @@ def _shape(n_online: int, n_offline: int) -> tuple[int, int]:
 
 
 def dense_shape(n_online: int, n_offline: int) -> tuple[int, int]:
+    """Check the sizes of a family that draws a full matrix.
+
+    :meta private:
+
+    Args:
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+
+    Returns:
+        The two sizes.
+
+    Raises:
+        InputError: if a size is not a whole number above 0.
+        TooLargeError: if a side has too many vertices, or there are more pairs than `MAX_EDGES`.
+    """
     shape = _shape(n_online, n_offline)
     check_limit(n_online * n_offline, MAX_EDGES, "pairs of vertices", "Use a sparse family.")
     return shape

@@ -19,10 +19,26 @@ FOUND = "found_graphs.json"
 
 @cache
 def hard_graphs() -> Mapping[str, Problem]:
-    """The paper's examples, traps made by hand, and what `worst_graph` found for each baseline.
+    """Get a collection of small problems on which some policy does badly.
 
-    The last are named `against-POLICY-SETTING`, with `-online` at the end if the search lowered the
-    ratio to the online optimum.
+    Use them to test a policy of your own. There are three kinds:
+
+    - The graphs of `examples`, in random order. They are named "complete", "order-gap",
+      "single-offline", "two-arrivals", "noncommittal-gap" and "secretary".
+    - Problems that were designed to mislead a heuristic. They are named "rare-arrival",
+      "rare-edge", "one-arrival", "one-prize", "idle-vertices" and "impatient-row".
+    - The problems that `worst_graph` found for the built-in policies. They are named
+      "against-POLICY-SETTING", as in "against-greedy-iid". The name ends in "-online" if the search
+      lowered the ratio to the online optimum, and not the ratio to LP-new.
+
+    Returns:
+        A read-only mapping from each name to its `Problem`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> problem = sm.hard_graphs()["single-offline"]
+        >>> problem.graph, problem.setting
+        (StochasticGraph(30 × 1, 30 edges), 'random')
     """
     examples = {name: Problem(make()) for name, make in EXAMPLES.items()}
     return MappingProxyType(examples | _traps() | _found())

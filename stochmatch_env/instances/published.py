@@ -1,7 +1,9 @@
 """The random graphs on which other learned policies for online matching have been published.
 
-They follow MAGNOLIA (Hayderi, Saberi, Vitercik and Wikum, 2024). The first is also used by
-Alomrani, Moravej and Khalil (2022). Every edge is sure, and the patience is 1.
+They follow MAGNOLIA (Hayderi, Saberi, Vitercik and Wikum, 2024). `erdos_renyi` is also used by
+Alomrani, Moravej and Khalil (2022). Every edge has probability 1, and every patience and capacity
+is 1, so these are instances of ordinary edge-weighted online matching. Use them as you would the
+`families`.
 """
 
 import numpy as np
@@ -15,7 +17,23 @@ from stochmatch_env.model.graph import StochasticGraph
 def erdos_renyi(
     rng: np.random.Generator, n_online: int = 30, n_offline: int = 10, *, density: float = 0.5
 ) -> StochasticGraph:
-    """Each edge is present with chance `density`, and its weight is uniform between 0 and 1."""
+    """Draw a graph in which each pair of vertices is joined independently.
+
+    Weights are uniform between 0 and 1.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        density: the probability that a pair of vertices is joined by an edge.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size or `density` is not valid.
+        TooLargeError: if the graph is past the size limits.
+    """
     return uniform(
         rng, n_online, n_offline, density=density, probability=(1, 1), weight=(0, 1), patience=1
     )
@@ -24,9 +42,23 @@ def erdos_renyi(
 def barabasi_albert(
     rng: np.random.Generator, n_online: int = 30, n_offline: int = 10, *, degree: int = 4
 ) -> StochasticGraph:
-    """Each row picks `degree` columns, with chances in proportion to 1 + their degrees so far.
+    """Draw a graph by preferential attachment, so that popular columns become more popular.
 
-    Weights are uniform between 0 and 1.
+    Each row in turn picks distinct columns, with probabilities in proportion to 1 plus their
+    degrees so far. Weights are uniform between 0 and 1.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        degree: how many columns each row picks. If there are fewer, it picks them all.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size or `degree` is not a whole number above 0.
+        TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
     degree = min(as_count(degree, "degree"), n_offline)
@@ -42,9 +74,23 @@ def barabasi_albert(
 def geometric(
     rng: np.random.Generator, n_online: int = 30, n_offline: int = 10, *, density: float = 0.25
 ) -> StochasticGraph:
-    """Vertices are points in the unit square, and the nearest share `density` of pairs are edges.
+    """Draw random points in the unit square, and join the closest pairs.
 
-    A weight is 1 less the distance over the largest distance.
+    An edge of length d has the weight 1 − d / D, where D is the largest distance between any online
+    vertex and any offline one.
+
+    Args:
+        rng: the source of random numbers.
+        n_online: the number of online vertices (rows).
+        n_offline: the number of offline vertices (columns).
+        density: the share of all pairs that are joined, from 0 to 1. The closest pair always is.
+
+    Returns:
+        A new graph.
+
+    Raises:
+        InputError: if a size or `density` is not valid.
+        TooLargeError: if the graph is past the size limits.
     """
     dense_shape(n_online, n_offline)
     if not 0 <= density <= 1:

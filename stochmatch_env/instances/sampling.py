@@ -12,9 +12,31 @@ _ATTEMPTS = 200
 def sample_subgraph(
     graph: StochasticGraph, n_online: int, n_offline: int, rng: np.random.Generator
 ) -> StochasticGraph:
-    """Draw offline vertices, then online vertices among their neighbours, both in graph order.
+    """Draw a small random subgraph of a large graph, such as one to train a policy on.
 
-    Offline vertices with too few neighbours between them are drawn again.
+    The offline vertices are drawn uniformly. The online vertices are then drawn uniformly from
+    their neighbours, so each has at least one edge. If there are too few neighbours, the offline
+    vertices are drawn again.
+
+    Args:
+        graph: the graph to draw from.
+        n_online: how many online vertices to draw.
+        n_offline: how many offline vertices to draw.
+        rng: the source of random numbers.
+
+    Returns:
+        The subgraph. Its vertices keep their order, patience, capacities, rates and labels.
+
+    Raises:
+        InputError: if a size is not a whole number from 1 to the graph's own, or if 200 draws of
+            offline vertices all had too few neighbours.
+
+    Example:
+        >>> import numpy as np
+        >>> import stochmatch_env as sm
+        >>> large = sm.examples.complete(30)
+        >>> sm.sample_subgraph(large, 6, 2, np.random.default_rng(0))
+        StochasticGraph(6 × 2, 12 edges)
     """
     size = f"{as_count(n_online, 'n_online')} × {as_count(n_offline, 'n_offline')}"
     if n_online > graph.n_online or n_offline > graph.n_offline:

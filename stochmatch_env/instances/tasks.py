@@ -32,20 +32,46 @@ SPLITS = ("train", "validation", "test")
 
 @dataclass(frozen=True)
 class Task:
-    """Problems drawn from `family`, which may also be one fixed graph.
+    """A reproducible source of problems, split into training, validation and test sets.
 
-    Graph `index` of a split is drawn by a generator seeded with (split, seed, index), so no two
-    splits share a seed, whatever the tasks. If `searched`, then in comparisons and the benchmark
-    each policy meets the worst order that a search finds for it.
+    A task joins a family of random graphs with an arrival model. `get_task` returns the built-in
+    ones. Each graph is drawn by a generator that is seeded with the split, the task's seed and the
+    graph's index. So a problem is the same whenever it is asked for, and no test graph shares its
+    seed with a training graph, even one of another task.
+
+    Most arguments are checked only when a problem is drawn.
 
     Attributes:
-        forecast: what the policy is told of a fixed graph, as for a `Problem`.
-        uncertainty: if given, the family and the arrivals say only what is expected. Each problem
-            draws its truth around that, and the policy is told scenarios of the same law.
-        strata: the first uniform number that the family draws falls in each of so many equal parts
-            of (0, 1) in turn. So a family that chooses among three cases by it gives each a third
-            of the graphs, if this is 3.
-        counts_equally: as for a `Problem`.
+        name: what tables and messages call the task.
+        family: a function that draws a graph from a NumPy generator, such as those in `families`.
+            It may also be one fixed graph, which all three splits then share.
+        arrivals: the arrival model of every problem. The default is random order.
+        known: whether the policy is told the graph, as for `Problem`.
+        seed: chooses which graphs are drawn. It is a whole number, 0 or more.
+        searched: whether the command ``stochmatch compare`` and the benchmark play each policy in
+            the worst order of arrivals that a search finds for it. The problems that `problem`
+            returns are not affected.
+        forecast: what the policy is told in place of a fixed graph and its arrivals, as for
+            `Problem`, or None for no forecast.
+        uncertainty: a distribution of forecast errors, such as that of the task "uncertain-demand",
+            or None for no errors. With one, `family` and `arrivals` say only what is expected. Each
+            problem draws its truth around that, and the policy is told 32 scenarios from the same
+            distribution, unless `known` is False.
+        strata: the number of strata for stratified sampling of the graphs, or 1 for none. The
+            interval (0, 1) is cut into this many equal parts, and the first uniform number that the
+            family draws falls in each part in turn, as the index rises. So with 3 strata, a family
+            that uses that number to choose among three cases gives each a third of the graphs.
+        counts_equally: whether a ratio over several problems is the mean of their own ratios, as
+            for `Problem`.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> task = sm.Task("mine", sm.families.uniform, sm.IID(n_arrivals=100), seed=1)
+        >>> problem = task.problem("train", 0)
+        >>> problem.graph.shape, problem.n_arrivals
+        ((60, 10), 100)
+        >>> problem == task.problem("train", 0), problem == task.problem("test", 0)
+        (True, False)
     """
 
     name: str
@@ -61,36 +87,81 @@ class Task:
 
     @property
     def is_fixed(self) -> bool:
-        """Whether there is only one problem."""
+        """Whether the task has only one test problem."""
         return self.size() == 1
 
     def size(self, split: str = "test") -> int | None:
-        """How many problems a split has, or None if there is no end to them."""
+        """Count the problems of a split.
+
+        Args:
+            split: "train", "validation" or "test".
+
+        Returns:
+            The number of problems, or None if the task can draw any number of them. A fixed graph
+            with no `uncertainty` has 1, and a `Backtest` has one for each day of the split.
+        """
         is_one = isinstance(self.family, StochasticGraph) and self.uncertainty is None
         return 1 if is_one else None
 
     @property
     def base_family(self) -> families.Family | StochasticGraph:
-        """`family`, as it was before any `with_patience`."""
+        """The task's `family`, without any calls of `with_patience` that were applied last.
+
+        :meta private:
+        """
         family = self.family
         while isinstance(family, partial) and family.func is _with_patience:
             family = family.args[0]
         return family
 
     def with_patience(self, patience: int) -> "Task":
-        """The same graphs, with one patience for every online vertex."""
+        """Make a task with the same graphs, but one patience for every online vertex.
+
+        Args:
+            patience: the most probes that an arrival allows, 0 or more.
+
+        Returns:
+            The new task, which has the same name.
+
+        Raises:
+            InputError: if `patience` is not valid. Unless the graph is fixed, this is raised only
+                when a problem is drawn.
+        """
         if isinstance(self.family, StochasticGraph):
             return self._with_graphs(lambda graph: graph.with_patience(patience))
         return replace(self, family=partial(_with_patience, self.family, patience))
 
     def with_capacity(self, capacity: int) -> "Task":
-        """The same graphs, with one capacity for every offline vertex."""
+        """Make a task with the same graphs, but one capacity for every offline vertex.
+
+        Args:
+            capacity: how often an offline vertex can be matched, 0 or more.
+
+        Returns:
+            The new task, which has the same name.
+
+        Raises:
+            InputError: if `capacity` is not valid. Unless the graph is fixed, this is raised only
+                when a problem is drawn.
+        """
         if isinstance(self.family, StochasticGraph):
             return self._with_graphs(lambda graph: graph.with_capacity(capacity))
         return replace(self, family=partial(_with_capacity, self.family, capacity))
 
     def with_forecast_error(self, error: float) -> "Task":
-        """The same graphs, with the `uncertainty` times `error`. At 0 the forecast is true."""
+        """Make a task whose forecasts are more wrong, or less.
+
+        Args:
+            error: multiplies the spread of the random factors by which the truth differs from what
+                is expected. It is from 0 to 2. At 0 the forecast is true, and the built-in tasks
+                have 1. It replaces any earlier value.
+
+        Returns:
+            The new task, which has the same name and the same expected graphs and arrivals.
+
+        Raises:
+            InputError: if the task has no `uncertainty`, or `error` is out of range.
+        """
         if self.uncertainty is None:
             raise InputError(f"the task {self.name} draws no forecasts, so it has no error to set")
         return replace(self, uncertainty=replace(self.uncertainty, error=error))
@@ -101,7 +172,17 @@ class Task:
         return replace(self, family=change(cast(StochasticGraph, self.family)), forecast=forecast)
 
     def generator(self, split: str, index: int = 0) -> np.random.Generator:
-        """The one from which that graph is drawn."""
+        """Make the random generator from which one of the task's problems is drawn.
+
+        Args:
+            split, index: as for `problem`.
+
+        Returns:
+            A new generator, in the state in which `family` receives it.
+
+        Raises:
+            InputError: if the split is unknown, or `index`, `seed` or `strata` is not valid.
+        """
         check_split(split)
         key = SPLITS.index(split), as_count(index, "index", 0)
         seeds = np.random.SeedSequence(as_count(self.seed, "seed", 0), spawn_key=key)
@@ -112,6 +193,19 @@ class Task:
         return rng
 
     def problem(self, split: str, index: int = 0) -> Problem:
+        """Draw one problem. The same arguments always give the same problem.
+
+        Args:
+            split: "train", "validation" or "test".
+            index: which problem of the split, counted from 0.
+
+        Returns:
+            The problem.
+
+        Raises:
+            InputError: if the split is unknown, `index` is not a whole number from 0 up, the family
+                does not return a graph, or the task's arrivals or forecast do not fit that graph.
+        """
         graph = self.family
         rng = self.generator(split, index)
         if not isinstance(graph, StochasticGraph):
@@ -122,7 +216,18 @@ class Task:
         return self.uncertainty.around(problem, rng) if self.uncertainty else problem
 
     def problems(self, split: str = "test", count: int = 20) -> list[Problem]:
-        """The first `count` problems of a split, or all of them if there are fewer."""
+        """Draw the first problems of a split, such as a test set for `compare`.
+
+        Args:
+            split: "train", "validation" or "test".
+            count: how many problems to draw.
+
+        Returns:
+            The first `count` problems, or all of them if the split has fewer.
+
+        Raises:
+            InputError: if `count` is not a whole number above 0, or as for `problem`.
+        """
         count = as_count(count, "the number of graphs")
         return [
             self.problem(split, index) for index in range(min(count, self.size(split) or count))
@@ -217,6 +322,23 @@ def arrivals_for(source: str, name: str, **options: Any) -> ArrivalModel:
 
 
 def get_task(name: str) -> Task:
+    """Look up a built-in task by its name.
+
+    Args:
+        name: one of the keys of `TASKS`.
+
+    Returns:
+        The task.
+
+    Raises:
+        InputError: if no task has this name. The message lists those that exist.
+
+    Example:
+        >>> import stochmatch_env as sm
+        >>> problems = sm.get_task("uniform-iid").problems("test", 3)
+        >>> len(problems), problems[0].graph.shape, problems[0].setting
+        (3, (60, 10), 'iid')
+    """
     if name not in TASKS:
         raise unknown_name(name, "task", TASKS)
     return TASKS[name]
