@@ -11,7 +11,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.online_bound import online_bound
 from stochmatch_env.evaluation.results import Result
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.notebooks import html_table, showable
+from stochmatch_env.notebooks import html_table, plain_table, showable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +23,7 @@ _HEADER = ("policy", "ratio to LP-new", "against best", "guarantee", "mean weigh
 class Comparison(dict[str, Result]):
     """The results of `compare`, as a dict from each policy's name to its `Result`.
 
-    A notebook displays it as a table, with the best policy first.
+    Printed, or displayed in a notebook, it is a table with the best policy first.
 
     Args:
         results: each policy's result, by name. All must be for the same problems and seed.
@@ -118,9 +118,16 @@ class Comparison(dict[str, Result]):
         figure.legend(loc="outside upper center", ncols=2, frameon=False)
         return showable(figure)
 
+    def __str__(self) -> str:
+        return plain_table(_HEADER, self._lines())
+
     def _repr_html_(self) -> str:
+        return html_table(_HEADER, self._lines(), "± is a 95% interval. Differences are paired.")
+
+    def _lines(self) -> list[tuple[str, ...]]:
+        """The cells under `_HEADER`, with the best policy first."""
         rows = sorted(self.table, key=lambda row: -row["ratio"])
-        lines = [
+        return [
             (
                 str(row["policy"]),
                 f"{row['ratio']:.4f} ± {row['ratio_margin']:.4f}",
@@ -131,4 +138,3 @@ class Comparison(dict[str, Result]):
             )
             for place, row in enumerate(rows)
         ]
-        return html_table(_HEADER, lines, "± is a 95% interval. Differences are paired.")

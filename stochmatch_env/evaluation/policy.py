@@ -23,10 +23,6 @@ class Policy(Protocol):
     class. `evaluate`, `compare`, `record` and `Matcher` also accept a plain function from an
     observation to an action. To play many episodes at once, which is faster, write a `BatchPolicy`.
 
-    Args:
-        *args: unused. Python gives every protocol this signature, but none can be instantiated.
-        **kwargs: likewise unused.
-
     Example:
         This policy probes the legal edge with the highest expected weight.
 

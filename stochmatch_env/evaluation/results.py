@@ -104,7 +104,9 @@ class Result:
     @property
     def override_rate(self) -> float | None:
         """The share of steps at which a guard overrode the policy, or None without a guard."""
-        return self.counts.get("overrides", 0) / self.counts["steps"] if self.counts else None
+        if not self.counts or not self.counts.get("steps"):
+            return None
+        return self.counts.get("overrides", 0) / self.counts["steps"]
 
     @property
     def values(self) -> np.ndarray:
@@ -157,7 +159,7 @@ class Result:
 
         Args:
             ceilings: that bound in raw weight, such as the `online_optimum`. Give one number for
-                each problem.
+                each problem. On a single problem, there may instead be one for each episode.
 
         Returns:
             The mean weight divided by the mean ceiling, with a 95% confidence interval. Any

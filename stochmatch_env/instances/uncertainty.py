@@ -47,7 +47,9 @@ class Uncertainty(ABC):
         else:
             truth, *scenarios = [expected] * len(quantiles)
         forecast = scenarios if expected.known else None
-        return Problem(truth.graph, truth.arrivals, expected.known, forecast)
+        return Problem(
+            truth.graph, truth.arrivals, expected.known, forecast, expected.counts_equally
+        )
 
     @abstractmethod
     def count_factors(self, expected: Problem) -> int:

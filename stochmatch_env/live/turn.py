@@ -20,7 +20,6 @@ class Turn:
     Attributes:
         number: the turn's number, counted from 0, which is its key in `Matcher.turns`.
         label: the label of the arrival.
-        _day: the link to the matcher's state, which is for internal use.
     """
 
     number: int

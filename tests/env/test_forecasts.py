@@ -2,6 +2,7 @@
 
 import itertools
 import pickle
+from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
@@ -184,7 +185,12 @@ def test_a_guarantee_stands_only_where_its_proof_does():
     policies = sb.baselines_for(problem) | {"guarded": sb.Guarded(sb.Greedy()), "own": Claims()}
     claimed = {name for name, policy in policies.items() if sm.guarantee_of(policy, problem)}
     assert claimed == {"greedy", "balance"}
-    assert sb.KnownIID().guarantee(problem) is None
+    asked_directly = {
+        name
+        for name, baseline in sb.BASELINES.items()
+        if (guarantee := getattr(baseline.make(), "guarantee", None)) and guarantee(problem)
+    }
+    assert asked_directly == claimed
     with pytest.raises(sm.SettingError, match="wrong forecast"):
         sb.KnownIID().expected_value(problem)
 
@@ -354,3 +360,9 @@ def test_with_no_error_the_forecast_is_true_and_the_graph_is_the_same(name):
         usual.told.graph.edges.probability, exact.graph.edges.probability, 0.02
     )
     assert usual.graph.has_stock and usual.graph.patience.min() > 1
+
+
+def test_an_uncertain_task_can_count_its_problems_equally():
+    task = replace(sm.get_task("uncertain-probabilities"), counts_equally=True)
+    result = sm.evaluate(sb.Greedy(), task.problems("test", 3), episodes=5)
+    assert result.ratio == pytest.approx(np.mean(result.by_problem.mean(axis=1) / result.bounds))

@@ -49,6 +49,20 @@ def test_a_comparison_is_a_dict_with_a_table(results):
     np.testing.assert_allclose(frame.against_best, frame.ratio - frame.ratio.max(), atol=1e-12)
 
 
+def test_a_printed_comparison_has_an_aligned_line_for_each_policy(results):
+    header, *lines = str(results).splitlines()
+    assert {len(line) for line in lines} == {len(header)}
+    best_first = sorted(results, key=lambda name: -results[name].ratio)
+    for name, line in zip(best_first, lines, strict=True):
+        assert line.startswith(name)
+        assert str(results[name].interval) in line
+    assert "\x1b" not in str(sm.compare({"a\x1b[2J": Greedy()}, PROBLEMS, 2))
+
+
+def test_a_result_that_counts_no_steps_has_no_override_rate():
+    assert sm.Result(np.ones((1, 2)), np.ones(1), counts={"passes": 3}).override_rate is None
+
+
 def test_the_plot_has_each_interval_and_the_ceiling(results):
     optima = list(map(online_optimum, PROBLEMS))
     bounds = [online_bound(each).value for each in PROBLEMS]

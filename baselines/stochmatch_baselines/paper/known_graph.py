@@ -277,24 +277,28 @@ def exact_value_of(policy: object, problem: Problem) -> float | None:
 
 
 def _with_vertex_weights(policy: _FollowsLP, problem: Problem) -> Guarantee | None:
-    """Give the share of LP-new that the policy is proved to earn in expectation.
+    """1 − 1/e if the graph has vertex weights and the policy is made for its setting.
 
     Whether or not the policy adapts, each arrival is matched to a free offline vertex at least as
     often as the LP says. With vertex weights it does not matter which arrival takes a vertex, so
     that gives 1 − 1/e in any order.
-
-    This method does not check that the problem's forecast is right. `guarantee_of` does.
-
-    Args:
-        policy: the policy itself, which Python passes when this is called as a method.
-        problem: the problem to be played.
-
-    Returns:
-        1 − 1/e if the graph has vertex weights, the policy runs in the problem's setting, and the
-        arrivals are not time-varying. Otherwise None.
     """
     applies = problem.setting in policy._settings and not problem.process.varies_with_time
     return ONE_MINUS_1_OVER_E if applies and problem.graph.has_vertex_weights else None
+
+
+@proved()
+def _adaptive_guarantee(self: _FollowsLP, problem: Problem) -> Guarantee | None:
+    """Give the share of LP-new that the policy is proved to earn in expectation.
+
+    Args:
+        problem: the problem to be played.
+
+    Returns:
+        1 − 1/e if the graph has vertex weights, the policy runs in the problem's setting, the
+        arrivals are not time-varying, and any forecast is true. Otherwise None.
+    """
+    return _with_vertex_weights(self, problem)
 
 
 class AdaptiveKnownGraph(Adaptive, _FollowsLP):
@@ -315,7 +319,7 @@ class AdaptiveKnownGraph(Adaptive, _FollowsLP):
             i.i.d. or time-varying.
     """
 
-    guarantee = _with_vertex_weights
+    guarantee = _adaptive_guarantee
 
 
 class AdaptiveKnownGraphThreshold(Adaptive, KnownGraphThreshold):
@@ -335,7 +339,7 @@ class AdaptiveKnownGraphThreshold(Adaptive, KnownGraphThreshold):
             i.i.d. or time-varying.
     """
 
-    guarantee = _with_vertex_weights
+    guarantee = _adaptive_guarantee
     expected_value = None  # type: ignore[assignment]  # the closed form is for the paper's own
 
 
@@ -357,4 +361,4 @@ class AdaptiveKnownIID(Adaptive, _FollowsLP):
 
     _settings = KnownIID._settings
     _instead = "AdaptiveKnownGraph"
-    guarantee = _with_vertex_weights
+    guarantee = _adaptive_guarantee
