@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint speed
+.PHONY: run test lint docs speed
 
 run: .venv/installed
 	$(BIN)/stochmatch benchmark --quick
@@ -14,6 +14,10 @@ lint: .venv/installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+docs: .venv/installed
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet --doctree-dir docs/_build/doctrees docs docs/_build/html
+	@echo "The manual is docs/_build/html/index.html"
 
 speed: .venv/installed
 	$(BIN)/python benchmarks/run.py

@@ -1,18 +1,23 @@
 """Sphinx's settings. `make docs` builds the site into docs/_build/html, with no network."""
 
+import inspect
+from importlib.metadata import version as installed_version
 from pathlib import Path
+from typing import Any, TypeVar
 
+import numpy.typing
 from docutils import nodes
 from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.environment import BuildEnvironment
 
-import stochmatch_env
+# Otherwise autodoc would spell this type out as a union of a dozen others.
+numpy.typing.ArrayLike = TypeVar("ArrayLike")
 
 project = "stochmatch-env"
 author = "The stochmatch-env contributors"
 copyright = f"2026, {author}"
-release = stochmatch_env.__version__
+release = installed_version(project)
 
 extensions = [
     "myst_nb",
@@ -30,14 +35,14 @@ myst_heading_anchors = 3
 nb_execution_mode = "force"  # a cache would not notice a change in the package
 nb_execution_in_temp = True
 nb_execution_timeout = 600
-nb_execution_raise_on_error = True
+nb_execution_show_tb = True
 nb_merge_streams = True
 
 default_role = "py:obj"  # a name between single backticks in a docstring is a link
 add_module_names = False
 toc_object_entries_show_parents = "hide"
 python_maximum_signature_line_length = 80
-autodoc_default_options = {"members": True}
+autodoc_default_options = {"members": True, "exclude-members": "vector_form"}
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True
@@ -68,6 +73,23 @@ def link_across_packages(
     return None
 
 
+def use_constructors_signature(
+    app: Sphinx, kind: str, name: str, thing: Any, *_: Any
+) -> tuple[str, None] | None:
+    """Our wrappers have a `__new__` that takes anything, and autodoc would show its signature."""
+    if kind != "class" or not hasattr(thing, "vector_form"):
+        return None
+    parameters = list(inspect.signature(thing.__init__).parameters.values())[1:]
+    return str(
+        inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+    ), None
+
+
+def skip_tuple_fields(app: Sphinx, kind: str, name: str, member: Any, *_: Any) -> bool | None:
+    """A named tuple's docstring describes its fields, whose own text is only "Alias for ..."."""
+    return (getattr(member, "__doc__", None) or "").startswith("Alias for field") or None
+
+
 def offer_notebook(app: Sphinx, page: str, source: list[str]) -> None:
     """End each tutorial with a link to it as a Jupyter notebook."""
     if page.startswith("tutorials/"):
@@ -77,4 +99,6 @@ def offer_notebook(app: Sphinx, page: str, source: list[str]) -> None:
 
 def setup(app: Sphinx) -> None:
     app.connect("missing-reference", link_across_packages)
+    app.connect("autodoc-process-signature", use_constructors_signature)
+    app.connect("autodoc-skip-member", skip_tuple_fields)
     app.connect("source-read", offer_notebook)

@@ -1,4 +1,4 @@
-"""The examples run, and so does the Python in the manual."""
+"""The examples run, and so does the Python in the manual. `make docs` runs the tutorials."""
 
 import ast
 import inspect
@@ -9,11 +9,15 @@ import shutil
 import sys
 from collections import defaultdict
 
+import gymnasium as gym
 import pytest
 
-from support import ROOT
+import stochmatch_env as sm
+from stochmatch_baselines import BASELINES
+from support import ROOT, each_id
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+DOCS = ROOT / "docs"
+PAGES = sorted({*ROOT.glob("*.md"), *DOCS.rglob("*.md")} - set(DOCS.glob("_build/**/*.md")))
 PRINTS = {
     "benchmark_an_sb3_model": r"(?s)known-iid +0\.6\d+ ±.*maskable-ppo +0\..*report\.html",
     "ppo": r"ceiling +0\.88\d+ ±.*\nppo +0\.8\d+ ±.*\ngreedy +0\.6",
@@ -35,8 +39,20 @@ def test_an_example_prints_what_it_should(path, capsys, monkeypatch, tmp_path):
     assert re.search(PRINTS[path.stem], capsys.readouterr().out)
 
 
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def python_in(page):
-    return "\n".join(re.findall(r"^```python\n(.*?)^```", page.read_text("utf-8"), re.S | re.M))
+    """A block of text right after a block of Python becomes a comment on its last line."""
+    blocks = re.findall(
+        r"(?ms)^```python\n(.*?)\n```(?:\n\n```text\n(.*?)\n```)?", page.read_text("utf-8")
+    )
+    return "\n".join(f"{code}  # {one_line(text)}" if text else code for code, text in blocks)
+
+
+def one_line(text):
+    return " ".join(text.split())
 
 
 def broken_promises(source):
@@ -55,7 +71,7 @@ def broken_promises(source):
         if isinstance(node, ast.Call) and ast.unparse(node.func) == "print"
         if (match := re.search(r"\)  # (.*)", lines[node.end_lineno - 1]))
     }
-    return [(text, printed[n]) for n, text in promised.items() if printed[n].strip() != text]
+    return [(text, printed[n]) for n, text in promised.items() if one_line(printed[n]) != text]
 
 
 def test_a_figure_counts_only_in_full_and_from_its_own_line():
@@ -66,7 +82,7 @@ def test_a_figure_counts_only_in_full_and_from_its_own_line():
     assert broken_promises("if False: print(1)  # 1") == [("1", "")]
 
 
-@pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=name_of)
 def test_a_pages_python_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for table in (ROOT / "examples").glob("*.csv"):
@@ -74,7 +90,7 @@ def test_a_pages_python_runs_and_prints_what_its_comments_say(page, tmp_path, mo
     assert not broken_promises(python_in(page))
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=name_of)
 def test_a_pages_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8")):
         assert (page.parent / target).exists(), target
@@ -84,8 +100,36 @@ def test_a_pages_links_lead_somewhere(page):
     "package", ["stochmatch_env", "baselines/stochmatch_baselines", "agents/stochmatch_agents"]
 )
 def test_the_architecture_page_lists_what_is_there(package):
-    page = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    page = (DOCS / "architecture.md").read_text("utf-8")
     block = re.search(rf"^{package}/\n((?:  .*\n)+)", page, re.M)[1]
     listed = {name for line in block.splitlines() for name in line[:37].replace("/", "").split()}
     there = {path.name for path in (ROOT / package).iterdir() if not path.name.startswith("_")}
     assert listed == there - {"py.typed"}
+
+
+@each_id
+def test_an_environments_page_gives_its_spaces(env_id):
+    titled = f"# {env_id.removeprefix('StochMatch/')}\n"
+    texts = (page.read_text("utf-8") for page in PAGES)
+    (page,) = (text for text in texts if text.startswith(titled))
+    env = gym.make(env_id)
+    assert f"| action space | `{env.action_space}` |" in page
+    shapes = dict(re.findall(r"^\| `(\w+)` \| (\(\d+,\)) \|", page, re.M))
+    assert shapes == {key: str(space.shape) for key, space in env.observation_space.items()}
+
+
+def test_the_manual_names_every_policy_and_task():
+    policies = (DOCS / "how-to" / "choose-a-policy.md").read_text("utf-8")
+    for name, baseline in BASELINES.items():
+        assert name.endswith("-adaptive") or f"`{name}`, `{baseline.make.__name__}`" in policies
+    tasks = (DOCS / "environments" / "tasks.md").read_text("utf-8")
+    for name, env_id in re.findall(r"^\| `([\w-]+)` \| `(\w+-v\d)` \|", tasks, re.M):
+        gym.make(f"StochMatch/{env_id}", graph=name, pool=1)  # raises if the id does not fit
+    assert all(f"| `{name}` | `" in tasks for name in sm.TASKS)
+
+
+@pytest.mark.parametrize(
+    "file", ["pyproject.toml", "CITATION.cff", "docs/citing.md", "docs/install.md"]
+)
+def test_a_file_gives_the_present_version(file):
+    assert sm.__version__ in (ROOT / file).read_text("utf-8")

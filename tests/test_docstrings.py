@@ -15,10 +15,8 @@ import stochmatch_benchmark
 import stochmatch_env as sm
 from support import ROOT
 
-MODULES = (
-    *(sm, stochmatch_baselines, stochmatch_agents, stochmatch_benchmark),
-    *(sm.luck, sm.limits, sm.families, sm.published, sm.examples),
-)
+PACKAGES = sm, stochmatch_baselines, stochmatch_agents, stochmatch_benchmark
+MODULES = *PACKAGES, sm.luck, sm.limits, sm.families, sm.published, sm.examples
 
 
 def is_ours(thing):
@@ -94,10 +92,13 @@ def gaps_in(thing):
 
 
 def parameters_of(thing):
+    if thing is sm.Policy:  # a protocol, which cannot be called
+        return set()
     try:
-        return set(inspect.signature(thing).parameters) - {"self", "cls"}
+        names = inspect.signature(thing).parameters
     except ValueError:  # an exception class with no constructor of its own
         return set()
+    return {name for name in names if name not in ("self", "cls") and not name.startswith("_")}
 
 
 def raises(function):
@@ -135,11 +136,22 @@ def test_every_public_name_is_documented_in_full():
     assert not gaps, "\n".join(gaps)
 
 
-@pytest.mark.parametrize("module", MODULES[:4], ids=lambda module: module.__name__)
-def test_the_reference_lists_every_public_name(module):
-    pages = "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
-    listed = set(re.findall(r"^\.\. [\w:]+:: (\S+)", pages, re.M))
-    assert {f"{module.__name__}.{name}" for name in module.__all__} <= listed
+def reference():
+    return "".join(page.read_text("utf-8") for page in (ROOT / "docs" / "api").glob("*.md"))
+
+
+@pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
+def test_the_reference_lists_every_public_name(package):
+    listed = set(re.findall(r"^\.\. [\w:]+:: (\S+)", reference(), re.M))
+    assert {f"{package.__name__}.{name}" for name in package.__all__} <= listed
+
+
+@pytest.mark.parametrize("name", ["families", "published", "examples"])
+def test_the_reference_lists_every_function_that_makes_a_graph(name):
+    members = re.search(rf"stochmatch_env\.{name}\n +:members:([\w\s,]+)", reference())[1]
+    things = exported(getattr(sm, name))
+    shown = {key for key, thing in things.items() if ":meta private:" not in thing.__doc__}
+    assert set(re.findall(r"\w+", members)) == shown
 
 
 def examples_in(name):

@@ -20,7 +20,9 @@ import stochmatch_env as sm
 from stochmatch_agents import MatchingVecEnv, RawSetPolicy, from_sb3
 from stochmatch_baselines import BASELINES, OptimalOnline
 
-TABLE, FIGURE = (Path(__file__).parents[1] / "images" / name for name in ("curves.csv", "curves.png"))
+TABLE, FIGURE = (
+    Path(__file__).parents[1] / "images" / name for name in ("curves.csv", "curves.png")
+)
 TASK, N_ENVS, SEEDS = "uniform-iid", 64, range(3)
 STEPS = [4_096 * rollouts for rollouts in (0, 4, 8, 16, 32, 48, 64, 96, 128)]
 ROLLOUTS = {"n_steps": 64, "batch_size": 512, "gamma": 1.0, "gae_lambda": 0.8, "ent_coef": 0.003}

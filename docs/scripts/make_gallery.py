@@ -1,4 +1,6 @@
-"""Search for the hard graphs that the gallery lacks: python docs/scripts/make_gallery.py [POLICY ...]
+"""Search for the hard graphs that the gallery lacks.
+
+python docs/scripts/make_gallery.py [POLICY ...]
 
 Name policies to search again for those. A graph stays if it is harder than the one that is found.
 """

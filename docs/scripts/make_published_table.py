@@ -1,4 +1,6 @@
-"""Score the shipped agent on the random graphs of two papers: python docs/scripts/make_published_table.py
+"""Score the shipped agent on the random graphs of two papers.
+
+python docs/scripts/make_published_table.py
 
 A score is the mean, over episodes, of the weight matched over that episode's best matching in
 hindsight. Episodes in which that is 0 are left out. Intervals are 95%, over graphs.

@@ -60,8 +60,9 @@ def test_the_guard_is_credited_only_on_known_graphs():
         ]
     ]
     text = text_of(row("a", "mine", "yours", 0.8), worst_cases=found)
-    assert "0.30 of LP-new on a known graph, and 0.64 of LP-new there inside the guard" in text
-    assert "0.10 of LP-new on an unknown graph" in text
+    assert "known graph that was found, mine earns 0.30" in text
+    assert "Inside the guard, its lowest ratio on a known graph is 0.64" in text
+    assert "unknown graph, mine earns 0.10" in text
 
 
 def test_nothing_is_concluded_if_nothing_was_played():

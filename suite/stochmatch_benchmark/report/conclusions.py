@@ -87,18 +87,16 @@ def _worst_cases(policy: str, worst_cases: list[Row]) -> str:
     known = [row for row in own if row["setting"] != "unknown"]
     unknown = [row for row in own if row["setting"] == "unknown"]
     guarded = [row for row in measured if row["policy"] == GUARDED + policy]
-    parts = [
-        f"{min(row['ratio']['value'] for row in rows):.2f} of LP-new {where}"
-        for rows, where in (
-            (known, "on a known graph"),
-            (guarded, "there inside the guard"),
-            (unknown, "on an unknown graph"),
+    sentences = [
+        sentence.format(min(row["ratio"]["value"] for row in rows), name=name_of(own[0]))
+        for rows, sentence in (
+            (known, "On the hardest known graph that was found, {name} earns {:.2f} of LP-new."),
+            (guarded, "Inside the guard, its lowest ratio on a known graph is {:.2f}."),
+            (unknown, "On the hardest unknown graph, {name} earns {:.2f} of LP-new."),
         )
-        if rows
+        if rows and own
     ]
-    return (
-        f"The worst that was found for {name_of(own[0])} is {', and '.join(parts)}." if own else ""
-    )
+    return " ".join(sentences)
 
 
 def _what_was_told(tasks: dict[str, list[Row]]) -> str:
