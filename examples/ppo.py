@@ -12,9 +12,14 @@ from torch import nn
 from torch.distributions import Categorical
 
 import stochmatch_env as sm
-from stochmatch_baselines import Greedy, KnownIID, OptimalOnline
+from stochmatch_baselines import DualPrices, Greedy, KnownIID, OptimalOnline
 
+# For another task, change these four, and the baselines in `compare`.
 TASK = "uniform-iid"
+ENV_ID = "StochMatch/IID-v0"
+N_ARRIVALS = 60
+MAX_PATIENCE = 3
+
 N_ENVS = 128
 ROLLOUT = 32  # steps of each environment between updates
 EPOCHS = 2
@@ -39,8 +44,8 @@ class Network(nn.Module):
         probability = observation["probability"]
         weight = observation["weight"]
         share_free = observation["available"].mean(dim=1, keepdim=True)
-        time_left = observation["arrivals_left"] / 60
-        state = torch.cat([share_free, time_left, observation["budget"] / 3], dim=1)
+        time_left = observation["arrivals_left"] / N_ARRIVALS
+        state = torch.cat([share_free, time_left, observation["budget"] / MAX_PATIENCE], dim=1)
 
         edges = torch.stack([probability, weight, probability * weight], dim=2)
         inputs = torch.cat([edges, state[:, None].expand(-1, weight.shape[1], -1)], dim=2)
@@ -90,9 +95,7 @@ def update(network, optimizer, rollout):
 
 
 def train(network, steps):
-    envs = gym.make_vec(
-        "StochMatch/IID-v0", N_ENVS, graph=TASK, split="train", autoreset_mode="SameStep"
-    )
+    envs = gym.make_vec(ENV_ID, N_ENVS, graph=TASK, split="train", autoreset_mode="SameStep")
     envs = sm.FloatObservations(envs, mask="mask")
     optimizer = torch.optim.Adam(network.parameters(), LEARNING_RATE)
     observation, _ = envs.reset(seed=0)
@@ -108,14 +111,15 @@ def compare(network):
         return distribution.mode
 
     policies = {
-        "ceiling": OptimalOnline(),
+        "ceiling": OptimalOnline(),  # for small graphs only
+        "dual-prices": DualPrices(),
         "ppo": sm.from_function(act, mask="mask"),
         "greedy": Greedy(),
         "paper": KnownIID(),
     }
     results = sm.compare(policies, sm.get_task(TASK).problems("test", 10), episodes=200)
     for name, result in results.items():
-        print(f"{name:8} {result.interval}")
+        print(f"{name:12} {result.interval}")
 
 
 if __name__ == "__main__":

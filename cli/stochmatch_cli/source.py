@@ -64,7 +64,7 @@ class Source:
         str,
         Argument(
             metavar="SOURCE",
-            help="A graph file, or a task, family or hard graph from 'stochmatch list'.",
+            help="A graph file, or a task, family or hard graph by name. See 'stochmatch list'.",
             show_default=False,
         ),
     ]

@@ -34,8 +34,11 @@ def from_function(
         act: a function from a batch of observations to a batch of actions, as a NumPy array or a
             PyTorch tensor. The batch holds only the episodes that have a choice to make, so its
             size varies, and `act` should keep no state between calls.
-        flat, mask, max_weight, obs_key: the options of the `FloatObservations` or
-            `VectorFloatObservations` that the model was trained with.
+        flat: whether the model takes one flat vector. Give this and the next three arguments as
+            you gave them to `FloatObservations` in training.
+        mask: the key under which the model expects a boolean action mask, or None for none.
+        max_weight: the largest weight to show, or None to show every weight as it is.
+        obs_key: the key of the flat vector, if there is a mask beside it.
         action_space: the action space of one training environment, if the model was trained with
             `PriceActions` or `ProbeListActions`. None means that an action is one probe.
         always_stock: whether to include the entry `stock` even on a graph whose capacities are all

@@ -143,10 +143,17 @@ def compare(
     cancel much of the noise in the difference between two policies.
 
     Args:
-        policies: a dict from the name to show to the policy. Each is as for `evaluate`.
+        policies: a dict from the name to show to the policy. A policy is a `Policy`, or a plain
+            function from an observation to an action.
         problem: the problem to play, or several.
         episodes: the number of episodes that each policy plays on each problem.
-        seed, n_jobs, scheduler, progress, control_variates: as for `evaluate`.
+        seed: decides the episodes, and the policies' own random numbers.
+        n_jobs: the number of worker processes, or -1 for one per core. No figure depends on it.
+        scheduler: the address of a Dask scheduler whose workers to use instead.
+        progress: a function to call with the number of episodes that have just finished. If None,
+            a notebook shows a progress bar.
+        control_variates: whether to narrow the intervals by subtracting measures of each episode's
+            luck. That takes longer, and adds no bias.
 
     Returns:
         A dict from each name to that policy's `Result`, which also has a `Comparison.table` and a

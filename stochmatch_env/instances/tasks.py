@@ -57,10 +57,9 @@ class Task:
             or None for no errors. With one, `family` and `arrivals` say only what is expected. Each
             problem draws its truth around that, and the policy is told 32 scenarios from the same
             distribution, unless `known` is False.
-        strata: the number of strata for stratified sampling of the graphs, or 1 for none. The
-            interval (0, 1) is cut into this many equal parts, and the first uniform number that the
-            family draws falls in each part in turn, as the index rises. So with 3 strata, a family
-            that uses that number to choose among three cases gives each a third of the graphs.
+        strata: spreads the graphs evenly over a family's cases. For example, 3 gives each of the
+            three trends a third of the graphs. For that, the family must choose among equally
+            likely cases by the first uniform number that it draws. With 1, graphs are independent.
         counts_equally: whether a ratio over several problems is the mean of their own ratios, as
             for `Problem`.
 

@@ -9,7 +9,7 @@ def row(task, policy, kind, ratio, lead=None, margin=0.01, **more):
     line = {"task": task, "patience": None, "setting": "iid", "policy": policy, "kind": kind}
     if lead is not None:
         line["against_baseline"] = {"value": lead, "margin": margin, "policy": "greedy"}
-    return line | {"ratio": {"value": ratio, "margin": 0.02}} | more
+    return line | {"ratio": {"value": ratio, "margin": 0.02}, "mean": 100 * ratio} | more
 
 
 def text_of(*rows, worst_cases=()):
@@ -21,14 +21,14 @@ def text_of(*rows, worst_cases=()):
     [
         (0.02, 0.01, "ahead of"),
         (-0.02, 0.01, "behind"),
-        (0.02, 0.03, "too close to tell from"),
-        (0.02, None, "too close to tell from"),
-        (1e-16, 0.0, "too close to tell from"),
+        (0.02, 0.03, "statistically tied with"),
+        (0.02, None, "statistically tied with"),
+        (1e-16, 0.0, "statistically tied with"),
     ],
 )
 def test_a_difference_counts_only_outside_its_interval(lead, margin, verdict):
     text = text_of(row("a", "mine", "yours", 0.8, lead, margin))
-    assert f"mine is {verdict} the best baseline, greedy" in text
+    assert f"mine is {verdict} the best hand-written policy, greedy" in text
 
 
 def test_tasks_are_counted_without_the_sweeps_or_the_optimal_policy():
@@ -44,8 +44,15 @@ def test_tasks_are_counted_without_the_sweeps_or_the_optimal_policy():
     assert "earns from 0.700 to 0.900 of LP-new" in text
     assert "ahead on 1 task, by up to 0.0500" in text
     assert "behind on 1 task, by up to 0.2000" in text
-    assert "too close to tell on 1 task" in text
+    assert "statistically tied on 1 task" in text
     assert "On 1 of the 3 tasks, policies were told the true" in text
+
+
+def test_on_one_task_the_optimal_policy_is_named_as_the_best():
+    rows = row("a", "mine", "yours", 0.91), row("a", "optimal-online", "optimal", 0.9)
+    assert "best policy is optimal-online. It earns 0.900 ± 0.020" in text_of(*rows)
+    assert "highest estimate is mine. It earns 0.910 ± 0.020" in text_of(rows[0])
+    assert "a weight of 91 in an episode" in text_of(rows[0])
 
 
 def test_the_guard_is_credited_only_on_known_graphs():

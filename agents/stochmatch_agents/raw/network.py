@@ -49,8 +49,9 @@ class RawSetPolicy(ActorCriticPolicy):
     Use it as in ``MaskablePPO(RawSetPolicy, env)``, with no wrapper. As in `SetPolicy`, the same
     layers are applied to every offline vertex, so one set of weights plays a graph of any size. The
     network sees the current arrival's probabilities and weights, the units left, the patience left,
-    and the shares of the arrivals and of the offline vertices that are left. It does depend on the
-    unit of weight. To evaluate the trained model, use `from_sb3`.
+    and the shares of the arrivals and of the offline vertices that are left. Rescaling the edges'
+    weights changes its behaviour. It does not read the running counts of a problem with a forecast,
+    so it cannot notice that a forecast is wrong. To evaluate the trained model, use `from_sb3`.
 
     Args:
         *spaces_and_schedule: as for `SetPolicy`.

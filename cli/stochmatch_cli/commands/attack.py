@@ -15,7 +15,7 @@ from stochmatch_benchmark.text import json_text, with_margin
 from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
 from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
-from stochmatch_env import Problem, guarantee_of
+from stochmatch_env import StochasticGraph, guarantee_of
 
 _graphs = partial(Option, rich_help_panel="The graphs to search")
 _search = partial(Option, rich_help_panel="The search")
@@ -134,7 +134,8 @@ def _print(policy: str, found: WorstGraph, document: dict[str, Any]) -> None:
     result = found.result
     say_wrapped(f"The worst graph found for {policy} ({describe_setting(found.problem)}):")
     say()
-    say_table(("edges, as column: p × w", "rows", "patience", "rate"), _kinds(found.problem))
+    header = "online vertices", "patience", "rate", "offline vertex", "probability", "weight"
+    say_table(header, _edge_lines(found.problem.graph))
     say()
     limit = found.optimum / result.bound if found.optimum else 1.0
     lines = [("of LP-new", with_margin(*Figure.of(result.interval).at_most(limit), ".4f"))]
@@ -154,21 +155,21 @@ def _print(policy: str, found: WorstGraph, document: dict[str, Any]) -> None:
     )
 
 
-def _kinds(problem: Problem) -> list[tuple[str, ...]]:
-    """A line for each run of equal rows."""
-    graph = problem.graph
-    edges = problem.graph.edges
+def _edge_lines(graph: StochasticGraph) -> list[tuple[str, ...]]:
+    """A line for each edge. Consecutive online vertices that are alike share their lines."""
+    edges = graph.edges
 
-    def describe(v: int) -> tuple[str, str, str]:
-        own = range(edges.start[v], edges.start[v + 1])
-        listed = (
-            f"{edges.offline[e]}: {edges.probability[e]:g} × {edges.weight[e]:g}" for e in own
-        )
+    def describe(v: int) -> list[tuple[str, ...]]:
         rate = "" if graph.rates is None else f"{graph.rates[v]:.3g}"
-        return ", ".join(listed) or "none", str(graph.patience[v]), rate
+        own = [
+            (str(edges.offline[e]), f"{edges.probability[e]:g}", f"{edges.weight[e]:g}")
+            for e in range(edges.start[v], edges.start[v + 1])
+        ]
+        return [(str(graph.patience[v]), rate, *edge) for edge in own or [("none", "", "")]]
 
     lines: list[tuple[str, ...]] = []
-    for (listed, patience, rate), run in groupby(range(graph.n_online), describe):
-        first, *rest = run
-        lines.append((listed, f"{first}-{rest[-1]}" if rest else str(first), patience, rate))
+    for described, alike in groupby(range(graph.n_online), describe):
+        first, *rest = alike
+        vertices = f"{first} to {rest[-1]}" if rest else str(first)
+        lines += [(vertices, *cells) for cells in described]
     return lines

@@ -44,8 +44,8 @@ def compare(
         _playing(
             min=1,
             metavar="N",
-            help="The episodes for each policy, shared out over the graphs. Default: enough for "
-            "about +-0.003.",
+            help="The episodes for each policy, shared out over the graphs. Default: enough that "
+            "luck adds about +-0.003 to the variation between graphs, or less.",
         ),
     ] = None,
     graphs: Annotated[

@@ -8,6 +8,7 @@ from typer import Argument
 
 from stochmatch_baselines import BASELINES
 from stochmatch_benchmark.policies import SHIPPED
+from stochmatch_benchmark.sources import DEFAULT_TASKS
 from stochmatch_cli.source import describe_setting
 from stochmatch_cli.terminal import say, say_wrapped, width
 from stochmatch_env import TASKS, Problem, hard_graphs
@@ -40,12 +41,15 @@ def list_names(
             say()
         say_wrapped(heading)
         _say_descriptions(describe())
+    if kind is None:
+        say("\nThere are also hard graphs, which 'stochmatch list hard-graphs' lists.")
 
 
 def _tasks() -> dict[str, str]:
     return {
         name: _describe(task.problem("test"))
         + (", or the worst that a search finds" if task.searched else "")
+        + ("" if name in DEFAULT_TASKS else "; an older task, not in the default benchmark")
         for name, task in TASKS.items()
     }
 

@@ -60,11 +60,14 @@ def assign_roles(
         if name and role not in found:
             raise InputError(f"no column {shown(name)} for {role}. The columns are {present}")
     if keyed and (missing := options.schema.missing_keys(found)):
+        matrix = (
+            ". A matrix has labels in its first row and column, and only probabilities elsewhere"
+        )
         raise InputError(
             f"no {' or '.join(missing)} column among {present}. Add a header, or say which "
             f"column is which with {columns_option(missing[0])}. If the first line is no header, "
-            f"give positions, as in --columns {required[0]}=1,{required[1]}=2. A matrix has "
-            "labels in its first row and column, and only probabilities elsewhere"
+            f"give positions, as in --columns {required[0]}=1,{required[1]}=2"
+            + (matrix if "offline" in required else "")
         )
     roles: dict[int, str] = {}
     for role, (position, *rivals) in found.items():

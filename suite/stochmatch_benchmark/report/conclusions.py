@@ -1,10 +1,11 @@
 """The few sentences with which a report opens."""
 
+from collections.abc import Callable
 from typing import Any
 
 from stochmatch_benchmark.policies import GUARDED
 from stochmatch_benchmark.report.tables import Row, by_task, name_of, ratio_text
-from stochmatch_benchmark.text import with_margin
+from stochmatch_benchmark.text import amount, with_margin
 
 _NEW_POLICIES = ("yours", "learned")  # the kinds that are set against the baselines
 
@@ -27,19 +28,32 @@ def conclusions(document: dict[str, Any]) -> list[str]:
 
 
 def _standing(tasks: dict[str, list[Row]]) -> str:
-    """What the best policies earn, and the paper's algorithms. Rows are ranked already."""
-    contenders = [[row for row in rows if row["kind"] != "optimal"] for rows in tasks.values()]
-    best = [rows[0] for rows in contenders if rows]
-    papers = [next((row for row in rows if row["kind"] == "paper"), None) for rows in contenders]
+    """What the best policies earn, and the paper's algorithms."""
+    best = _first_of_each(tasks, lambda row: row["kind"] != "optimal")
+    optimal = _first_of_each(tasks, lambda row: row["kind"] == "optimal")
+    papers = _first_of_each(tasks, lambda row: row["kind"] == "paper")
     if not best:
         return ""
-    if len(tasks) == 1:
-        text = f"The highest estimate is that of {name_of(best[0])}, at {_span(best)} of LP-new."
-    else:
+    if len(tasks) > 1:
         text = f"The best policy on each task earns {_span(best)} of LP-new."
-    if played := list(filter(None, papers)):
-        text += f" The paper's algorithm, which is built for the worst case, earns {_span(played)}."
+        if optimal:
+            text += " That leaves out the exact optimum, which can be found on small tasks only."
+    else:
+        (winner,) = optimal or best
+        if optimal:
+            text = "This problem is small enough to solve exactly, so the best policy is"
+        else:
+            text = "The policy with the highest estimate is"
+        text += f" {name_of(winner)}. It earns {_span([winner])} of LP-new"
+        text += f", or a weight of {amount(winner['mean'])} in an episode."
+    if papers:
+        text += f" The paper's algorithm, which is built for the worst case, earns {_span(papers)}."
     return text
+
+
+def _first_of_each(tasks: dict[str, list[Row]], counts: Callable[[Row], bool]) -> list[Row]:
+    """Each task's best row among those that count, if it has any. Rows are ranked already."""
+    return [row for rows in tasks.values() if (row := next(filter(counts, rows), None))]
 
 
 def _span(rows: list[Row]) -> str:
@@ -59,11 +73,11 @@ def _against_baselines(rows: list[Row]) -> str:
     behind = [-value for value in clear if value < 0]
     name = name_of(rows[0])
     if len(leads) == 1:
-        verdict = "ahead of" if ahead else "behind" if behind else "too close to tell from"
+        verdict = "ahead of" if ahead else "behind" if behind else "statistically tied with"
         difference = with_margin(leads[0]["value"], leads[0]["margin"], "+.4f")
         return (
-            f"The policy {name} is {verdict} the best baseline, {name_of(leads[0])}. "
-            f"The difference is {difference} of LP-new."
+            f"The policy {name} is {verdict} the best hand-written policy, "
+            f"{name_of(leads[0])}. The difference is {difference} of LP-new."
         )
     parts = [
         f"{verdict} on {_count(len(gaps))}, by up to {max(gaps):.4f} of LP-new"
@@ -71,8 +85,9 @@ def _against_baselines(rows: list[Row]) -> str:
         if gaps
     ]
     if close := len(leads) - len(clear):
-        parts.append(f"too close to tell on {_count(close)}")
-    return f"Against each task's best baseline, the policy {name} is {'. It is '.join(parts)}."
+        parts.append(f"statistically tied on {_count(close)}")
+    verdicts = ". It is ".join(parts)
+    return f"Against each task's best hand-written policy, the policy {name} is {verdicts}."
 
 
 def _is_clear(lead: Row) -> bool:
