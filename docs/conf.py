@@ -27,8 +27,9 @@ extensions = [
     "sphinx_copybutton",
     "sphinx-mathjax-offline",  # so that mathematics is typeset for a reader with no network too
 ]
-exclude_patterns = ["_build"]
+exclude_patterns = ["_build", "tutorials/*.ipynb"]
 
+smartquotes = False  # they would change strings and flags that a reader copies
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
@@ -39,9 +40,7 @@ nb_execution_show_tb = True
 nb_merge_streams = True
 
 default_role = "py:obj"  # a name between single backticks in a docstring is a link
-add_module_names = False
 toc_object_entries_show_parents = "hide"
-python_maximum_signature_line_length = 80
 autodoc_default_options = {"members": True, "exclude-members": "vector_form"}
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
@@ -91,10 +90,11 @@ def skip_tuple_fields(app: Sphinx, kind: str, name: str, member: Any, *_: Any) -
 
 
 def offer_notebook(app: Sphinx, page: str, source: list[str]) -> None:
-    """End each tutorial with a link to it as a Jupyter notebook."""
+    """End each tutorial's introduction with a link to it as a Jupyter notebook."""
     if page.startswith("tutorials/"):
         notebook = f"{{nb-download}}`{Path(page).name}.ipynb`"
-        source[0] += f"\nTo run this page in Jupyter, download {notebook}.\n"
+        offer = f"\nTo run this page in Jupyter, download {notebook}.\n"
+        source[0] = source[0].replace("\n## ", f"{offer}\n## ", 1)
 
 
 def setup(app: Sphinx) -> None:

@@ -14,13 +14,14 @@ import pytest
 
 import stochmatch_env as sm
 from stochmatch_baselines import BASELINES
+from stochmatch_cli.main import main
 from support import ROOT, each_id
 
 DOCS = ROOT / "docs"
 PAGES = sorted({*ROOT.glob("*.md"), *DOCS.rglob("*.md")} - set(DOCS.glob("_build/**/*.md")))
 PRINTS = {
     "benchmark_an_sb3_model": r"(?s)known-iid +0\.6\d+ ±.*maskable-ppo +0\..*report\.html",
-    "ppo": r"ceiling +0\.88\d+ ±.*\nppo +0\.8\d+ ±.*\ngreedy +0\.6",
+    "ppo": r"ceiling +0\.88\d+ ±.*\ndual-prices +0\.88\d+ ±.*\nppo +0\.8\d+ ±.*\ngreedy +0\.6",
     "gym_loop": r"a return of 0\.\d+",
     "write_a_policy": r"choosy +0\.[78]\d+ ±",
     "train_with_sb3": r"less greedy, paired: 0\.[12]\d+ ±.*\n.*less paper, paired: 0\.[12]\d+ ±",
@@ -105,6 +106,16 @@ def test_the_architecture_page_lists_what_is_there(package):
     listed = {name for line in block.splitlines() for name in line[:37].replace("/", "").split()}
     there = {path.name for path in (ROOT / package).iterdir() if not path.name.startswith("_")}
     assert listed == there - {"py.typed"}
+
+
+def test_the_backtest_page_shows_the_tables_that_its_command_prints(capsys, monkeypatch):
+    page = (DOCS / "how-to" / "backtest.md").read_text("utf-8")
+    command, shown = re.search(r"(?s)```sh\n(.*?)```\n\n```text\n(.*?)```", page).groups()
+    monkeypatch.chdir(ROOT / "examples")
+    with pytest.raises(SystemExit):
+        main(command.replace("\\", "").split()[1:])
+    _, tables = shown.split("\n\n", 1)
+    assert tables in capsys.readouterr().out
 
 
 @each_id
