@@ -29,7 +29,7 @@ extensions = [
 ]
 exclude_patterns = ["_build", "tutorials/*.ipynb"]
 
-smartquotes = False  # they would change strings and flags that a reader copies
+smartquotes_action = "D"  # dashes only, since curly quotes would spoil strings that a reader copies
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
@@ -40,6 +40,7 @@ nb_execution_show_tb = True
 nb_merge_streams = True
 
 default_role = "py:obj"  # a name between single backticks in a docstring is a link
+python_use_unqualified_type_names = True
 toc_object_entries_show_parents = "hide"
 autodoc_default_options = {"members": True, "exclude-members": "vector_form"}
 autodoc_member_order = "bysource"
