@@ -18,26 +18,26 @@ def rows(gmission: Path | None) -> Iterator[Row]:
     bound = partial(stochmatch, "bound", "uniform")
     base, peer, first = side_by_side(bound, imports, partial(stochmatch, *FIRST_COMMAND))
     yield (
-        "stochmatch bound uniform",
-        f"{base:.2f} s, {base / peer:.1f}× importing gymnasium and numba",
+        "`stochmatch bound uniform`",
+        f"{base:.2f} s, {base / peer:.1f}× the time to import Gymnasium and numba",
     )
-    yield "stochmatch compare uniform --arrivals iid, against that", _ratio(first, base)
+    yield "`stochmatch compare uniform --arrivals iid`", _ratio(first, base)
     cold, base = side_by_side(_with_nothing_compiled, bound, rounds=2)
-    yield "the same with nothing compiled", _ratio(cold, base)
+    yield "The same, with nothing compiled yet", _ratio(cold, base)
 
     if gmission:
         source = str(gmission), "--patience", "3"
         commands = (partial(stochmatch, name, *source) for name in ("compare", "bound"))
-        what = "stochmatch compare on gMission at patience 3, against bound on the same"
+        what = "`stochmatch compare` on gMission, with patience 3"
         yield what, _ratio(*side_by_side(*commands, rounds=2))
 
     yield (
-        "stochmatch reproduce",
+        "`stochmatch reproduce`",
         f"{side_by_side(partial(stochmatch, 'reproduce'), rounds=2)[0]:.0f} s",
     )
     with tempfile.TemporaryDirectory() as folder:
         quick = partial(stochmatch, "benchmark", "--quick", "--out", folder, "--overwrite")
-        yield "stochmatch benchmark --quick", f"{side_by_side(quick, rounds=2)[0]:.0f} s"
+        yield "`stochmatch benchmark --quick`", f"{side_by_side(quick, rounds=2)[0]:.0f} s"
 
 
 def _with_nothing_compiled() -> None:
@@ -46,7 +46,7 @@ def _with_nothing_compiled() -> None:
 
 
 def _ratio(ours: float, peer: float) -> str:
-    return f"{ours / peer:.1f}× ({ours:.1f} s)"
+    return f"{ours:.1f} s, {ours / peer:.1f}× the time of `bound` on the same graph"
 
 
 def stochmatch(*arguments: str, **environment: str) -> None:

@@ -18,31 +18,30 @@ def rows(gmission: Path | None) -> Iterator[Row]:
     sm.evaluate(ForecastPrices(), sm.Problem(sm.examples.order_gap()), 2, control_variates=True)
     for name in KNOWN:
         gains, costs = np.array(list(map(gain_and_cost, sm.TASKS[name].problems("test", 10)))).T
-        measured = (
-            f"{gains.min():.1f} to {gains.max():.1f}× smaller, in {np.median(costs):.1f}× the time"
-        )
-        yield f"control variates: standard error of forecast-prices, {name}", measured
+        measured = f"a {gains.min():.1f} to {gains.max():.1f}× narrower interval"
+        yield f"Control variates on `{name}`", f"{measured}, in {np.median(costs):.1f}× the time"
 
     for name in ("uniform-iid", "heavy-tail-iid", "triangular-adversarial", "tiny-random"):
         problems = sm.TASKS[name].problems("test", 30)
         bounds, optima = np.array([(online_bound(p).value, online_optimum(p)) for p in problems]).T
         mean, most = bounds.sum() / optima.sum() - 1, (bounds / optima).max() - 1
-        yield f"online_bound above the optimum, {name}", f"{mean:.1%}, and at most {most:.1%}"
+        yield f"The online bound on `{name}`", f"{mean:.1%} above the optimum, at most {most:.1%}"
     hotels = sm.TASKS["hotel-time-varying"].problems("test", 30)
     optima = np.array(list(map(online_optimum, hotels)))
     above = np.array([online_bound(each).value for each in hotels]) / optima - 1
     yield (
-        "online_bound above the optimum, hotel-time-varying",
-        f"{above.mean():.1%}, and at most {above.max():.1%}",
+        "The online bound on `hotel-time-varying`",
+        f"{above.mean():.1%} above the optimum, at most {above.max():.1%}",
     )
     earned = sm.evaluate(DualPrices(), hotels, 1_000, control_variates=True).samples.mean(axis=1)
-    measured = f"{earned.sum() / optima.sum():.1%}, and at least {(earned / optima).min():.1%}"
-    yield "dual-prices' share of that optimum", measured
+    measured = f"{earned.sum() / optima.sum():.1%} of the optimum"
+    measured += f", at least {(earned / optima).min():.1%}"
+    yield "`dual-prices` on that task", measured
     real = [sm.Problem(sm.load_graph(gmission, 3))] if gmission else []
     for problem in real:
         lp, bound = seconds(partial(sm.lp_new, problem)), seconds(partial(online_bound, problem))
-        measured = f"{bound / lp:.1f}× ({bound:.1f} s)"
-        yield "online_bound, gMission, patience 3: time against LP-new's", measured
+        measured = f"{bound:.1f} s, {bound / lp:.1f}× the time of LP-new"
+        yield "The online bound on gMission, with patience 3", measured
 
     graphs = [sm.TASKS[name].problem("test") for name in KNOWN] + real
     for name, policy in (
@@ -50,8 +49,8 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         ("learned", stochmatch_agents.load()),
     ):
         costs = [guard_cost(policy, each) for each in graphs]
-        measured = f"{min(costs):.1f} to {max(costs):.1f}×"
-        yield f"guarded:{name}: time against {name}, on those graphs", measured
+        measured = f"{min(costs):.1f} to {max(costs):.1f}× the time without it"
+        yield f"The guard around `{name}`", measured
 
 
 def guard_cost(policy: sm.Policy, problem: sm.Problem) -> float:

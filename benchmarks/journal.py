@@ -27,17 +27,17 @@ def rows() -> Iterator[Row]:
             plain.execute("CREATE TABLE calls (text)")
             works = (partial(sell, each, TIMED) for each in (early, late))
             first, last, bare = side_by_side(*works, partial(insert, plain, 3 * TIMED))
-        what = f"a journalled turn: the {LATE:,}th against the {EARLY:,}th"
-        yield what, f"{last / first:.2f}× ({1e3 * last / TIMED:.1f} ms)"
-        yield "that turn against three bare SQLite commits", f"{last / bare:.1f}×"
+        what = f"Play the day's {LATE:,}th turn, with a journal"
+        yield what, f"{1e3 * last / TIMED:.1f} ms, {last / first:.2f}× the time of the {EARLY:,}th"
+        yield "The same, compared with three bare SQLite commits", f"{last / bare:.1f}× the time"
 
         early.close()
         late.close()
         played = seconds(partial(sell, sm.Matcher(Greedy(), PROBLEM), LATE // 10)) * 10
         taken_up = seconds(lambda: sm.Matcher(Greedy(), PROBLEM, journal=paths[1]).close())
         size = paths[1].stat().st_size / 1e6
-        what = f"taking up {LATE:,} turns, against playing them with no journal"
-        yield what, f"{taken_up / played:.1f}× ({taken_up:.0f} s, {size:.0f} MB)"
+        what = f"Resume from a journal of {LATE:,} turns and {size:.0f} MB"
+        yield what, f"{taken_up:.0f} s, {taken_up / played:.1f}× the time to play with no journal"
 
 
 def sell(matcher: sm.Matcher, turns: int) -> None:

@@ -35,18 +35,20 @@ def rows() -> Iterator[Row]:
         write_edge_list(path, N_EDGES)
         full, peer = measure(OURS, path), measure(PANDAS, path)
         published = measure(BY_POSITION, without_header(path))
-    for what, measured in (
-        ("time", f"{full.seconds:.2f} s"),
-        ("peak memory", f"{full.peak_bytes / 1e6:.0f} MB"),
-        ("time over a tenth's", f"{full.seconds / tenth.seconds:.1f}×"),
-        ("memory over a tenth's", f"{full.added_bytes / tenth.added_bytes:.1f}×"),
-        ("time over pandas.read_csv's", f"{full.seconds / peer.seconds:.1f}×"),
-        (
-            "gzipped and with no header, over that",
-            f"{published.seconds / full.seconds:.1f}×",
-        ),
-    ):
-        yield f"Load a million-edge CSV: {what}", measured
+    yield (
+        "Load a CSV of a million edges",
+        f"{full.seconds:.2f} s and {full.peak_bytes / 1e6:.0f} MB, "
+        f"{full.seconds / peer.seconds:.1f}× the time of `pandas.read_csv`",
+    )
+    yield (
+        "The same, compared with a tenth of the edges",
+        f"{full.seconds / tenth.seconds:.1f}× the time and "
+        f"{full.added_bytes / tenth.added_bytes:.1f}× the memory",
+    )
+    yield (
+        "The same, gzipped and with no header",
+        f"{published.seconds / full.seconds:.1f}× the time of the plain file",
+    )
 
 
 def write_edge_list(path: Path, n_edges: int) -> None:

@@ -28,13 +28,14 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         plays = (partial(sm.evaluate, load_policy(x), problem, 44) for x in ("greedy", *NAMES))
         greedy, *times = side_by_side(*plays, rounds=2)
         for name, time in zip(NAMES, times, strict=True):
-            measured = f"{time / greedy:.0f}× ({1e3 * time / 44:.0f} ms an episode)"
-            yield f"{name}, gMission, patience 3: time against greedy", measured
+            measured = f"{1e3 * time / 44:.0f} ms an episode, {time / greedy:.0f}× `greedy`'s time"
+            yield f"Play `{name}` on gMission, with patience 3", measured
 
     for name in ("learned", "guarded:greedy"):
         (small, _), (large, peak) = (
             in_fresh_process(WARM_UP.format(name=name, scale=x), "sm.evaluate(policy, problem, 1)")
             for x in (1, 10)
         )
-        measured = f"{large / small / 10:.1f}× ({large:.1f} s an episode, {peak / 1e6:.0f} MB)"
-        yield f"{name}, at ten times gMission's size: time per arrival against that size", measured
+        measured = f"{large:.1f} s an episode and {peak / 1e6:.0f} MB"
+        measured += f", {large / small / 10:.1f}× the time per arrival at gMission's size"
+        yield f"Play `{name}` on a graph ten times gMission's size", measured

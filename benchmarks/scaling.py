@@ -30,20 +30,15 @@ def rows() -> Iterator[Row]:
     (tenth, _), (full, peak) = (
         in_fresh_process(WARM_UP, f"whole_job({n})") for n in (10_000, 100_000)
     )
-    what = "100,000 × 10,000, a million edges: built, bounded and played"
-    yield what, f"{full:.1f} s, {peak / 1e6:.0f} MB"
-    yield (
-        "that time, against 10,000 × 1,000 with a tenth of the edges",
-        f"{full / tenth:.1f}×",
-    )
-
+    what = "Build, bound and play a 100,000 × 10,000 graph of a million edges"
+    growth = f"{full / tenth:.1f}× the time for a tenth of that size"
+    yield what, f"{full:.1f} s and {peak / 1e6:.0f} MB, {growth}"
     for m in (10, 16):
         elapsed, peak = in_fresh_process(WARM_UP, f"optimum({m})")
-        yield f"online_optimum, i.i.d., 60 × {m}", f"{elapsed:.2f} s, {peak / 1e6:.0f} MB"
+        what = f"Find `online_optimum` on a 60 × {m} graph, with i.i.d. arrivals"
+        yield what, f"{elapsed:.2f} s and {peak / 1e6:.0f} MB"
 
     (small, base), (large, peak) = (in_fresh_process(WARM_UP, f"stock({c})") for c in (10, 10_000))
-    what = "1,000 vertices of 10,000 units, 50,000 arrivals: bounded and played, against 10 units"
-    yield (
-        what,
-        f"{large / small:.1f}× the time ({large:.1f} s), {peak / base:.1f}× the memory",
-    )
+    what = "Bound and play 50,000 arrivals on 1,000 offline vertices of 10,000 units"
+    growth = f"{large / small:.1f}× the time and {peak / base:.1f}× the memory for 10 units"
+    yield what, f"{large:.1f} s, {growth}"

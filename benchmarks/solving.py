@@ -20,22 +20,23 @@ def rows(gmission: Path | None) -> Iterator[Row]:
     ours, peer = lp_new(graph, 1e-7), written_out(graph)
     assert abs(ours() / peer() - 1) < 1e-6
     times = side_by_side(ours, peer, rounds=5)
-    what = "LP-new, dense 30 × 10, patience 3, exact, against the written-out LP"
-    yield what, f"{times[1] / times[0]:.0f}× faster ({1e3 * times[0]:.1f} ms)"
+    what = "Solve LP-new to 10⁻⁷ on a dense 30 × 10 graph, with patience 3"
+    speedup = times[1] / times[0]
+    yield what, f"{1e3 * times[0]:.1f} ms, {speedup:.0f}× the speed of SciPy with every list"
 
     cases = [
         (
-            "10,000 × 1,000, 200,000 edges, patience 5",
+            "a 10,000 × 1,000 graph of 200,000 edges, with patience 5",
             sm.families.uniform(rng, 10_000, 1_000, density=0.02, patience=5),
         )
     ]
     if gmission:
-        cases.insert(0, ("gMission, patience 3", sm.load_graph(gmission, 3)))
+        cases.insert(0, ("gMission, with patience 3", sm.load_graph(gmission, 3)))
     for name, graph in cases:
         rounds = 3 if graph.n_edges < 100_000 else 1
         times = side_by_side(lp_new(graph, 1e-4), lp_std(graph), rounds=rounds)
-        what = f"LP-new, {name}, gap 1e-4: time against LP-std"
-        yield what, f"{times[0] / times[1]:.2g}× ({times[0]:.2f} s)"
+        what = f"Solve LP-new to 10⁻⁴ on {name}"
+        yield what, f"{times[0]:.2f} s, {times[0] / times[1]:.2g}× SciPy's time for LP-std"
 
 
 def lp_new(graph: sm.StochasticGraph, tol: float) -> Callable[[], float]:

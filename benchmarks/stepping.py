@@ -18,20 +18,21 @@ WRAPPED_STEPS = 70
 
 def rows() -> Iterator[Row]:
     for what, stepper, steps, options in (
-        ("make_vec, 1,024 environments", vector_steps, 1_024 * VECTOR_STEPS, {}),
-        ("the same with copy=False", vector_steps, 1_024 * VECTOR_STEPS, {"copy": False}),
-        ("gym.make", single_steps, SINGLE_STEPS, {}),
+        ("Step 1,024 copies from `gym.make_vec`", vector_steps, 1_024 * VECTOR_STEPS, {}),
+        ("The same, with `copy=False`", vector_steps, 1_024 * VECTOR_STEPS, {"copy": False}),
+        ("Step one environment from `gym.make`", single_steps, SINGLE_STEPS, {}),
     ):
         ours, peer = side_by_side(stepper(IDS[0], **options), stepper(IDS[1]))
-        measured = f"{peer / ours:.1f}× ({steps / ours / 1e6:.3g} million/s)"
-        yield f"{what}: steps/s against CartPole", measured
+        measured = f"{steps / ours / 1e6:.3g} million steps/s, {peer / ours:.1f}× CartPole's speed"
+        yield what, measured
 
     for wrapper in (sm.PriceActions, sm.ProbeListActions, GuardedActions):
         ours, peer = side_by_side(
             *(wrapped_steps(wrapper, mode) for mode in (True, False)), rounds=3
         )
-        what = f"{wrapper.__name__} on make_vec, 256 environments: steps/s against wrapped copies"
-        yield what, f"{peer / ours:.1f}× ({256 * WRAPPED_STEPS / ours:,.0f}/s)"
+        what = f"Step 256 copies through `{wrapper.__name__}`"
+        speed = 256 * WRAPPED_STEPS / ours
+        yield what, f"{speed:,.0f} steps/s, {peer / ours:.1f}× the speed of wrapping each copy"
 
     problem = sm.get_task("uniform-iid").problem("test")
     env = gym.make(IDS[0], graph=problem.graph)
@@ -39,15 +40,16 @@ def rows() -> Iterator[Row]:
         batched, looped = side_by_side(
             partial(sm.evaluate, policy, problem, 5_000), partial(loop, env, policy, 50), rounds=3
         )
-        what = f"evaluate of {type(policy).__name__}, 60 × 10, against a gym loop"
-        yield what, f"{100 * looped / batched:.0f}× ({5_000 / batched:,.0f} episodes/s)"
+        what = f"Play `{type(policy).__name__}` on a 60 × 10 graph with `sm.evaluate`"
+        speed = 5_000 / batched
+        yield what, f"{speed:,.0f} episodes/s, {100 * looped / batched:.0f}× a gym loop's speed"
 
     unknown = partial(
         loop, gym.make("StochMatch/UnknownRandomOrder-v0", graph=problem.graph), UnknownGraph()
     )
     unknown(1)
     yield (
-        "UnknownGraph, 60 × 10, in a gym loop",
+        "Play `UnknownGraph` on that graph in a gym loop",
         f"{50 / seconds(lambda: unknown(50)):.0f} episodes/s",
     )
 

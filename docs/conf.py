@@ -80,9 +80,8 @@ def use_constructors_signature(
     if kind != "class" or not hasattr(thing, "vector_form"):
         return None
     parameters = list(inspect.signature(thing.__init__).parameters.values())[1:]
-    return str(
-        inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
-    ), None
+    signature = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+    return str(signature), None
 
 
 def skip_tuple_fields(app: Sphinx, kind: str, name: str, member: Any, *_: Any) -> bool | None:
