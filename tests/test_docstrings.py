@@ -142,7 +142,7 @@ def reference():
 
 @pytest.mark.parametrize("package", PACKAGES, ids=lambda package: package.__name__)
 def test_the_reference_lists_every_public_name(package):
-    listed = set(re.findall(r"^\.\. [\w:]+:: (\S+)", reference(), re.M))
+    listed = set(re.findall(r"^\.\. [\w:]+:: ([\w.]+)", reference(), re.M))
     assert {f"{package.__name__}.{name}" for name in package.__all__} <= listed
 
 

@@ -288,17 +288,18 @@ def _with_vertex_weights(policy: _FollowsLP, problem: Problem) -> Guarantee | No
 
 
 @proved()
-def _adaptive_guarantee(self: _FollowsLP, problem: Problem) -> Guarantee | None:
+def _adaptive_guarantee(policy: _FollowsLP, problem: Problem) -> Guarantee | None:
     """Give the share of LP-new that the policy is proved to earn in expectation.
 
     Args:
+        policy: the policy itself, which Python passes when this is called as a method.
         problem: the problem to be played.
 
     Returns:
         1 − 1/e if the graph has vertex weights, the policy runs in the problem's setting, the
         arrivals are not time-varying, and any forecast is true. Otherwise None.
     """
-    return _with_vertex_weights(self, problem)
+    return _with_vertex_weights(policy, problem)
 
 
 class AdaptiveKnownGraph(Adaptive, _FollowsLP):
