@@ -20,7 +20,7 @@ _is_showing = ContextVar("is_showing", default=False)
 def html_table(header: Sequence[str], rows: Iterable[Sequence[str]], caption: str = "") -> str:
     """The first column is for names, and the others for figures. Empty columns are left out."""
     lines = [header, *rows]
-    shown = _filled_columns(lines)
+    shown = filled_columns(lines)
 
     def line_of(cells: Sequence[str], tag: str) -> str:
         parts = (
@@ -42,14 +42,14 @@ def plain_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     """The same table as `html_table`, for `print`."""
     lines = [[x if x.isprintable() else repr(x) for x in line] for line in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    figures = _filled_columns(lines)[1:]
+    figures = filled_columns(lines)[1:]
     return "\n".join(
         line[0].ljust(widths[0]) + "".join(line[j].rjust(widths[j] + 2) for j in figures)
         for line in lines
     )
 
 
-def _filled_columns(lines: Sequence[Sequence[str]]) -> list[int]:
+def filled_columns(lines: Sequence[Sequence[str]]) -> list[int]:
     """The first column, and each other that has a cell under its header."""
     return [j for j in range(len(lines[0])) if j == 0 or any(line[j] for line in lines[1:])]
 

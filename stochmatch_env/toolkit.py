@@ -20,7 +20,7 @@ that extends the package, and may change between releases.
 | wrap an env | `FloatForm`, `observation_space`, the `..._width`s, `HasVectorForm` |
 | wrap a vector env | `MaskedVectorWrapper`, `our_vector_env`, `action_masks_of`, `WAIT` |
 | play a model | `ModelPolicy` |
-| show in a notebook | `html_table`, `shown_progress`, `showable` |
+| show in a notebook | `html_table`, `filled_columns`, `shown_progress`, `showable` |
 | check input | the `as_...` and `check_...` functions, `unknown_name`, `arrival_model` |
 | store something | `replacing`, `write_text`, `leftovers_in`, `spreadsheet_text`, `writer_for` |
 | move a module | `keep_paths`, `retire`, `Retired` |
@@ -94,7 +94,7 @@ from stochmatch_env.model.observation import (
 from stochmatch_env.model.problem import as_problem
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.moved import Retired, keep_paths, retire
-from stochmatch_env.notebooks import html_table, showable, shown_progress
+from stochmatch_env.notebooks import filled_columns, html_table, showable, shown_progress
 from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.kernel import NO_PROBE, State
 from stochmatch_env.rules.pool import Pool

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from stochmatch_benchmark.report import figures, forecasts, tables
 from stochmatch_benchmark.report.conclusions import conclusions
 from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
-from stochmatch_env.toolkit import replacing, write_text
+from stochmatch_env.toolkit import filled_columns, replacing, write_text
 
 
 def write_report(document: dict[str, Any], folder: Path) -> Path:
@@ -45,7 +45,7 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
         worst_tables=tables.worst_case_tables(document),
         tasks=tables.by_task(document),
         header=tables.HEADER,
-        filled_columns=_filled_columns,
+        filled_columns=filled_columns,
         lines_of=tables.lines_of,
         method=tables.method_of(document),
     )
@@ -60,11 +60,6 @@ def _backtests(document: dict[str, Any]) -> dict[str, tuple[list[tables.Row], li
         for task, rows in tables.by_task(document).items()
         if any("promised" in row for row in rows)
     }
-
-
-def _filled_columns(lines: list[tables.Line]) -> list[int]:
-    """The columns after the first in which some line has a figure."""
-    return [index for index, cells in enumerate(zip(*lines, strict=True)) if index and any(cells)]
 
 
 def _save(figure: Figure, stem: Path) -> str:

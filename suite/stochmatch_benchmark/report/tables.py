@@ -68,9 +68,8 @@ def cells_of(row: Row) -> Line:
     if "error" in row:
         return name, "failed", *[""] * (len(HEADER) - 2)
     rival = row.get("against_provable", {})
-    is_limit = (
-        row.get("ceiling", {}).get("margin") == 0
-    )  # a ceiling that is an estimate may be too low
+    ceiling = row.get("ceiling", {})
+    is_limit = ceiling.get("margin") == 0  # a ceiling that is an estimate may be too low
     share = row.get("share_of_ceiling", {})
     worst = row["worst_graph"]
     stands_out = worst.get("margin") is not None and (
