@@ -16,6 +16,7 @@ from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, gua
 from stochmatch_env.evaluation.pricing import best_probes
 from stochmatch_env.evaluation.recording import record
 from stochmatch_env.evaluation.results import Estimate, Result
+from stochmatch_env.evaluation.runs import Runs
 from stochmatch_env.files import (
     from_dataframe,
     from_networkx,
@@ -66,6 +67,7 @@ __all__ = [
     "RandomOrder",
     "Replay",
     "Result",
+    "Runs",
     "SettingError",
     "Solution",
     "StochasticGraph",

@@ -40,8 +40,9 @@ from stochmatch_env.envs.wrapping import (
     probing_width,
 )
 from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.batches import is_slow
 from stochmatch_env.evaluation.controls import reference_for
-from stochmatch_env.evaluation.evaluating import as_problems, check_room, is_slow
+from stochmatch_env.evaluation.evaluating import as_problems, check_room, simulate
 from stochmatch_env.evaluation.online_bound import online_bound
 from stochmatch_env.evaluation.outcomes import exact_value, tosses_coins
 from stochmatch_env.evaluation.pace import seconds_per_episode
@@ -51,13 +52,15 @@ from stochmatch_env.evaluation.policy import (
     Counting,
     PolicyLike,
     as_policy,
-    common_guarantee,
     has_batched_form,
     proved,
     start_batch,
 )
 from stochmatch_env.evaluation.pricing import best_probe, oracle_for
-from stochmatch_env.evaluation.results import scales_of
+from stochmatch_env.evaluation.rare_events import RareEvents, Unseen, pooled, unseen_in
+from stochmatch_env.evaluation.results import mean_of_runs, warnings_of
+from stochmatch_env.evaluation.runs import as_policy_or_runs, common_guarantee, policies_in
+from stochmatch_env.evaluation.scales import scales_of
 from stochmatch_env.files.schema import DEMAND, LOG
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES

@@ -1,35 +1,58 @@
 """Take the control variates of `controls` out of the episodes' values, without bias."""
 
+import math
+
 import numpy as np
 
 from stochmatch_env.evaluation.controls import MULTIPLES
+from stochmatch_env.evaluation.rare_events import MISSED_EVENTS
 
 _FOLDS = 10
 _PRIOR_DEVIATION = 0.5  # of a multiple from its default
+_MUCH_NOISIER = 2  # in variance
 
 
-def adjusted(values: np.ndarray, controls: np.ndarray) -> np.ndarray:
+def adjusted(
+    values: np.ndarray,
+    controls: np.ndarray,
+    heaviest: float = math.inf,
+    of_arrivals: float | None = None,
+) -> np.ndarray:
     """The values of one problem's episodes, less a multiple of each of their controls.
 
     The multiples are fitted to the policy by ridge regression. An episode gets those that were
     fitted on the other folds, so it is independent of them and there is no bias. The multiple of
-    `probes` stays 1, which accounts for a rare prize even if no episode finds it.
+    `probes` stays 1, which accounts for a rare prize even if no episode finds it. A fold is left as
+    it is if the other folds show that the controls only add noise.
+
+    Args:
+        heaviest: the largest weight. The values alone count as less noisy only if they would still
+            be so after a few more prizes of that size.
+        of_arrivals: the multiple of the controls for arrivals, if it is known. It must be given
+            where some rows are rare, since a fit to episodes without them says nothing of them.
     """
+    known = {"probes": MULTIPLES["probes"]}
+    if of_arrivals is not None:
+        known |= {"arrivals": of_arrivals, "departures": of_arrivals}
     terms = controls[:, None].view(np.float64)
-    result = values - terms @ list(MULTIPLES.values())
-    fitted_terms = terms[:, 1:]
+    result = values - terms @ list((MULTIPLES | known).values())
     unit = np.abs(result).max() or 1.0  # only to keep the squares in range
-    x = fitted_terms / unit
+    x = terms[:, [name not in known for name in MULTIPLES]] / unit
     y = result / unit
+    plain = values / unit
+
     fold = np.arange(len(values)) % _FOLDS
-    idle = (values == 0) & (controls["probes"] == 0)
+    is_idle = (values == 0) & (controls["probes"] == 0) & (of_arrivals is None)
     for k in range(min(len(values), _FOLDS)):
         own = fold == k
         others = ~own
-        if others.any() and idle[others].all() and np.ptp(y[others]):
+        if others.any() and is_idle[others].all() and np.ptp(y[others]):
             result[own] = values[own]  # who comes is no luck to a policy that always passes
         elif len(values) >= _FOLDS:
-            result[own] -= fitted_terms[own] @ _ridge(x[others], y[others])
+            fitted = y - x @ _ridge(x[others], y[others])
+            plain_noise = _squares(plain[others]) + MISSED_EVENTS * np.square(heaviest / unit)
+            is_harmful = _squares(fitted[others]) > _MUCH_NOISIER * plain_noise
+            result[own] = values[own] if is_harmful else unit * fitted[own]
     return result
 
 
@@ -38,3 +61,7 @@ def _ridge(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     y = y - y.mean()
     gram = x.T @ x + y.var() / _PRIOR_DEVIATION**2 * np.eye(x.shape[1])
     return np.linalg.lstsq(gram, x.T @ y, rcond=1e-12)[0]
+
+
+def _squares(samples: np.ndarray) -> float:
+    return float(samples.var()) * len(samples)

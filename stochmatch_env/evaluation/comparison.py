@@ -1,5 +1,6 @@
 """The results of several policies on the same episodes, as a table and as a plot."""
 
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from stochmatch_env.checks import numbers
 from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.online_bound import online_bound
-from stochmatch_env.evaluation.results import Result
+from stochmatch_env.evaluation.results import Result, warnings_of
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.notebooks import html_table, plain_table, showable
 
@@ -17,7 +18,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ORDERS = 8  # that are sampled on each problem, for the ceiling in random order
-_HEADER = ("policy", "ratio to LP-new", "against best", "guarantee", "mean weight", "episodes")
+_HEADER = (
+    "policy",
+    "ratio to LP-new",
+    "against best",
+    "guarantee",
+    "mean weight",
+    "episodes",
+    "runs",
+)
+_OF_RUNS = "A row of several runs is their mean, and its ± counts the variation between them."
 
 
 class Comparison(dict[str, Result]):
@@ -54,6 +64,7 @@ class Comparison(dict[str, Result]):
           comparison, as a paired difference.
         - `guarantee` is the policy's proved ratio, or None.
         - `mean`, `bound`, `episodes` and `override_rate` are as in `Result`.
+        - `runs` is the number of runs in a `Runs`, and None for a single policy.
         """
         best = max(self.values(), key=lambda result: result.ratio, default=None)
         rows = []
@@ -71,6 +82,7 @@ class Comparison(dict[str, Result]):
                     "bound": result.bound,
                     "episodes": result.episodes,
                     "override_rate": result.override_rate,
+                    "runs": len(result.runs) or None,
                 }
             )
         return rows
@@ -119,10 +131,16 @@ class Comparison(dict[str, Result]):
         return showable(figure)
 
     def __str__(self) -> str:
-        return plain_table(_HEADER, self._lines())
+        notes = (textwrap.fill(sentence, 80) for sentence in self._notes())
+        return "\n".join([plain_table(_HEADER, self._lines()), *notes])
 
     def _repr_html_(self) -> str:
-        return html_table(_HEADER, self._lines(), "± is a 95% interval. Differences are paired.")
+        caption = " ".join(["± is a 95% interval. Differences are paired.", *self._notes()])
+        return html_table(_HEADER, self._lines(), caption)
+
+    def _notes(self) -> list[str]:
+        has_runs = any(result.runs for result in self.values())
+        return [_OF_RUNS] * has_runs + warnings_of(self.values())
 
     def _lines(self) -> list[tuple[str, ...]]:
         """The cells under `_HEADER`, with the best policy first."""
@@ -135,6 +153,7 @@ class Comparison(dict[str, Result]):
                 "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
                 f"{row['mean']:.6g}",
                 f"{row['episodes']:,}",
+                str(row["runs"] or ""),
             )
             for place, row in enumerate(rows)
         ]

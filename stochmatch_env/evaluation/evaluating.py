@@ -1,8 +1,9 @@
 """Measure policies against LP-new, on common random numbers."""
 
-from collections import Counter
+import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,31 +11,27 @@ import numpy as np
 
 from stochmatch_env import luck
 from stochmatch_env.checks import as_count
-from stochmatch_env.errors import InputError, SettingError
+from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.batches import play_all
 from stochmatch_env.evaluation.comparison import Comparison
-from stochmatch_env.evaluation.controls import CONTROLS, reference_for
+from stochmatch_env.evaluation.controls import reference_for
 from stochmatch_env.evaluation.parallel import run_jobs
-from stochmatch_env.evaluation.playing import batch_size, can_play_together, play_together
-from stochmatch_env.evaluation.policy import (
-    BatchPolicy,
-    Counting,
-    PolicyLike,
-    as_policy,
-    common_guarantee,
-)
-from stochmatch_env.evaluation.results import Result, scales_of
+from stochmatch_env.evaluation.policy import Policy, PolicyLike
+from stochmatch_env.evaluation.rare_arrivals import response_to
+from stochmatch_env.evaluation.rare_events import RareEvents, pooled, unseen_in
+from stochmatch_env.evaluation.results import Result, mean_of_runs, warnings_of
+from stochmatch_env.evaluation.runs import Runs, as_policy_or_runs, common_guarantee, policies_in
+from stochmatch_env.evaluation.scales import scales_of
 from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
 from stochmatch_env.notebooks import shown_progress
 
-_SLOW_CHUNK = 10
-
 
 def evaluate(
-    policy: PolicyLike,
+    policy: PolicyLike | Runs,
     problem: Problem | Iterable[Problem],
     episodes: int = 10_000,
     seed: int = 0,
@@ -53,7 +50,8 @@ def evaluate(
 
     Args:
         policy: a `Policy`, a `BatchPolicy`, or a plain function from an observation to an action.
-        problem: the problem to play, or several.
+            Give `Runs` for several training runs of one method.
+        problem: the problem to play, or several. Give a log's days in their order.
         episodes: the number of episodes to play on each problem.
         seed: fixes the episodes, and the random numbers that the policy is given.
         n_jobs: the number of worker processes, or -1 for one per core. With 1, the episodes are
@@ -64,10 +62,13 @@ def evaluate(
             batch. With None, a notebook shows a progress bar, and nothing is shown elsewhere.
         control_variates: whether to reduce the variance of the estimates, by subtracting terms of
             mean zero that measure how lucky the probes and arrivals were. The episodes stay the
-            same and no bias is added, but the confidence intervals are narrower.
+            same and no bias is added, but the confidence intervals are narrower. If some arrivals
+            are rare, the policy also plays a few extra episodes that have one.
 
     Returns:
-        The weight matched in each episode, with its mean, ratio and confidence interval.
+        The weight matched in each episode, with its mean, ratio and confidence interval. Any of its
+        `Result.warnings`, such as that there were too few episodes, is also given as a
+        `UserWarning`.
 
     Raises:
         InputError: if an argument is invalid, the scheduler cannot be reached, the policy returns
@@ -87,47 +88,14 @@ def evaluate(
         >>> result.mean, round(result.bound, 2), round(result.ratio, 2)
         (1.0, 4.0, 0.25)
     """
-    policy = as_policy(policy)
-    problems = as_problems(problem)
-    episodes = as_count(episodes, "episodes")
-    check_room(len(problems) * episodes, control_variates)
-    for each in problems:
-        check_observable(each)
-    streams = [luck.stream(seed, index) for index in range(len(problems))]
-    # Solved first, so that the solutions travel to the workers with their graphs.
-    bounds = np.array([lp_new(each).upper_bound for each in problems])
-    if isinstance(policy, BatchPolicy):
-        for each in problems:
-            with suppress(SettingError):  # which is for `reset` to raise
-                policy.precompute_for(each.briefing)
-
-    for each in problems if control_variates else ():
-        reference_for(each)
-
-    chunks = _chunks(policy, problems, episodes)
-    jobs = [
-        partial(_play, policy, problems[part], streams[part], numbers, control_variates)
-        for part, numbers in chunks
-    ]
-    values = np.empty((len(problems), episodes))
-    controls = np.empty((len(problems), episodes * control_variates), CONTROLS)
-    counts: Counter[str] = Counter()
-    with shown_progress("playing", values.size) as advance:
-        for job, (played, measured, counted) in run_jobs(jobs, n_jobs, scheduler):
-            values[chunks[job]] = played
-            if control_variates:
-                controls[chunks[job]] = measured
-            counts.update(counted)
-            (progress or advance)(played.size)
-    less_luck = np.array(list(map(adjusted, values, controls))) if control_variates else None
-    arrivals = tuple(each.arrivals.name for each in problems)
-    return Result(
-        values, bounds, seed, arrivals, less_luck, dict(counts) or None, scales_of(problems)
-    )
+    options: dict[str, Any] = {"scheduler": scheduler, "control_variates": control_variates}
+    result = simulate(policy, problem, episodes, seed, n_jobs, progress=progress, **options)
+    _warn_of(result.warnings)
+    return result
 
 
 def compare(
-    policies: Mapping[str, PolicyLike],
+    policies: Mapping[str, PolicyLike | Runs],
     problem: Problem | Iterable[Problem],
     episodes: int = 10_000,
     seed: int = 0,
@@ -143,8 +111,8 @@ def compare(
     cancel much of the noise in the difference between two policies.
 
     Args:
-        policies: a dict from the name to show to the policy. A policy is a `Policy`, or a plain
-            function from an observation to an action.
+        policies: a dict from the name to show to the policy. A policy is a `Policy`, a plain
+            function from an observation to an action, or the `Runs` of one method.
         problem: the problem to play, or several.
         episodes: the number of episodes that each policy plays on each problem.
         seed: decides the episodes, and the policies' own random numbers.
@@ -158,6 +126,7 @@ def compare(
     Returns:
         A dict from each name to that policy's `Result`, which also has a `Comparison.table` and a
         `Comparison.plot`. `Result.minus` gives the paired difference between two of the results.
+        Warnings are given as by `evaluate`.
 
     Raises:
         InputError: if `policies` is not a dict of policies, and as for `evaluate`.
@@ -176,18 +145,90 @@ def compare(
     """
     if not isinstance(policies, Mapping):
         raise InputError(f"policies must be a dict from names to policies, not {policies!r}")
-    checked = {name: as_policy(policy) for name, policy in policies.items()}
+    checked = {name: as_policy_or_runs(policy) for name, policy in policies.items()}
     problems = as_problems(problem)
-    check_room(len(problems) * as_count(episodes, "episodes"), control_variates, len(checked))
+    count = sum(len(policies_in(policy)) for policy in checked.values())
+    check_room(len(problems) * as_count(episodes, "episodes"), control_variates, count)
     options: dict[str, Any] = {"scheduler": scheduler, "control_variates": control_variates}
     results = {}
-    with shown_progress("comparing", len(checked) * len(problems) * episodes) as advance:
+    with shown_progress("comparing", count * len(problems) * episodes) as advance:
         for name, policy in checked.items():
-            results[name] = evaluate(
+            results[name] = simulate(
                 policy, problems, episodes, seed, n_jobs, progress=progress or advance, **options
             )
     guarantees = {name: common_guarantee(policy, problems) for name, policy in checked.items()}
+    _warn_of(warnings_of(results.values()))
     return Comparison(results, problems, guarantees)
+
+
+def _warn_of(sentences: list[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(sentence, stacklevel=3)
+
+
+def simulate(
+    policy: PolicyLike | Runs,
+    problem: Problem | Iterable[Problem],
+    episodes: int,
+    seed: int = 0,
+    n_jobs: int = 1,
+    *,
+    scheduler: str | None = None,
+    progress: Callable[[int], None] | None = None,
+    control_variates: bool = False,
+) -> Result:
+    """`evaluate`, for a caller that shows the result's warnings itself, or needs no interval."""
+    policies = policies_in(policy)
+    problems = as_problems(problem)
+    episodes = as_count(episodes, "episodes")
+    check_room(len(problems) * episodes, control_variates, len(policies))
+    for each in problems:
+        check_observable(each)
+    streams = [luck.stream(seed, index) for index in range(len(problems))]
+    # Solved first, so that the solutions travel to the workers with their graphs.
+    bounds = np.array([lp_new(each).upper_bound for each in problems])
+    for each in problems if control_variates else ():
+        reference_for(each)
+
+    arrivals = tuple(each.arrivals.name for each in problems)
+    scales = scales_of(problems)
+    unseen = unseen_in(problems, episodes)
+    run_on_workers = partial(run_jobs, n_jobs=n_jobs, scheduler=scheduler)
+    results = []
+    with shown_progress("playing", len(policies) * len(problems) * episodes) as advance:
+        progress = progress or advance
+        for run in policies:
+            values, controls, counts = play_all(
+                run, problems, streams, episodes, control_variates, run_on_workers, progress
+            )
+            result = Result(values, bounds, seed, arrivals, scales=scales, unseen=unseen)
+            if control_variates:
+                result = _less_luck(result, controls, run, problems, streams)
+            results.append(replace(result, counts=dict(counts) or None))
+    return mean_of_runs(results)
+
+
+def _less_luck(
+    result: Result,
+    controls: np.ndarray,
+    policy: Policy,
+    problems: list[Problem],
+    streams: list[np.uint64],
+) -> Result:
+    """The result with its control variates taken out, and with what they leave of rare events."""
+    episodes = controls.shape[1]
+    less_luck = np.empty(controls.shape)
+    left = []
+    for i, problem in enumerate(problems):
+        rare = RareEvents.of(problem, episodes)
+        multiple, left_of_arrival = None, math.inf
+        if len(rare.rows):
+            multiple, left_of_arrival = response_to(policy, problem, rare, streams[i])
+        heaviest = problem.graph.edges.weight.max(initial=0)
+        less_luck[i] = adjusted(result.by_problem[i], controls[i], heaviest, multiple)
+        left.append(rare.adjusted(left_of_arrival))
+    missed = pooled(left, result.scales).missed(episodes)
+    return replace(result, adjusted=less_luck, unseen=result.unseen._replace(adjusted=missed))
 
 
 def check_room(episodes: int, control_variates: bool, policies: int = 1) -> None:
@@ -195,46 +236,6 @@ def check_room(episodes: int, control_variates: bool, policies: int = 1) -> None
     kept, working = (16, 260) if control_variates else (8, 24)  # bytes an episode
     needed = episodes * (policies * kept + working)
     check_memory(needed, f"{episodes * policies:,} episodes", "Play fewer.")
-
-
-def is_slow(policy: object, known: bool = True) -> bool:
-    """Whether the policy says that it does heavy work, such as an LP, at every arrival.
-
-    It says so by `slow`, or by `slow_if_unknown` if that is only where the graph is not `known`.
-    """
-    flags = ("slow",) if known else ("slow", "slow_if_unknown")
-    return any(getattr(policy, flag, False) for flag in flags)
-
-
-def _chunks(policy: object, problems: list[Problem], episodes: int) -> list[tuple[slice, range]]:
-    """The work in batches: some of the problems, and some of the episodes on each."""
-    chunks = []
-    first = 0
-    while first < len(problems):
-        size = batch_size(problems[first])
-        if is_slow(policy, problems[0].known):
-            size = min(size, _SLOW_CHUNK)
-        end = first + 1
-        room = min(len(problems), first + size // episodes)
-        while end < room and can_play_together(problems[first], problems[end]):
-            end += 1
-        for start in range(0, episodes, size):
-            chunks.append((slice(first, end), range(start, min(start + size, episodes))))
-        first = end
-    return chunks
-
-
-def _play(
-    policy: PolicyLike,
-    problems: list[Problem],
-    streams: list[np.uint64],
-    numbers: range,
-    measure: bool,
-) -> tuple[np.ndarray, np.ndarray, Counter[str]]:
-    """`play_together`, and what it added to the policy's `counts`, if it keeps any."""
-    counts: Counter[str] = policy.counts if isinstance(policy, Counting) else Counter()
-    before = counts.copy()
-    return *play_together(policy, problems, streams, numbers, measure), counts - before
 
 
 def as_problems(problem: Problem | Iterable[Problem]) -> list[Problem]:

@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -274,12 +274,6 @@ def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
     if not hasattr(claim, "checks_forecast"):
         claim = proved()(claim)
     return claim(policy, problem)
-
-
-def common_guarantee(policy: object, problems: Iterable[Problem]) -> float | None:
-    """The lowest proved ratio, if the policy has one on every problem."""
-    claims = [guarantee_of(policy, problem) for problem in problems]
-    return None if None in claims else min(claim.ratio for claim in claims if claim)
 
 
 def has_batched_form(policy: object) -> bool:

@@ -1,7 +1,8 @@
 """What a policy earned, and how sure that is."""
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,13 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env.errors import InputError
-from stochmatch_env.lp.new import lp_new
-from stochmatch_env.model.problem import Problem
+from stochmatch_env.evaluation import intervals
+from stochmatch_env.evaluation.intervals import Error
+from stochmatch_env.evaluation.rare_events import MISSED_EVENTS, Unseen
+from stochmatch_env.model.arrivals import Replay
 from stochmatch_env.notebooks import html_table
 
-# What control variates leave can be rare and large, so that a short run sees none of it. Intervals
-# allow for one more episode with this share of the variance that was taken out.
-_UNSEEN = 0.02
+# The error from rare events, as a multiple of the samples' own, above which it is
+_NOTICEABLE = 1 / 3  # counted. Less would widen an interval by 5% at most
+_SERIOUS = 1 / 2  # warned of
+_NOTHING_UNSEEN = Unseen()
 
 
 class Estimate(NamedTuple):
@@ -52,7 +56,10 @@ class Result:
     What a confidence interval describes depends on the number of problems. With one problem, it is
     about that problem, and each episode is a sample. With several, it is about the population that
     the problems came from, and each problem's mean is one sample. It then includes the variation
-    between graphs as well as that between episodes.
+    between graphs as well as that between episodes. If they are all recorded days, they are taken
+    to be consecutive, and the interval allows for days that resemble their neighbours. It also
+    allows for rare events that the episodes may have missed, and for the variation between `runs`.
+    `warnings` says when an interval needs more episodes or more days.
 
     Attributes:
         by_problem: the raw weight matched in each episode, of shape (problems, episodes on each).
@@ -67,6 +74,10 @@ class Result:
         scales: for problems that are to count equally in a ratio, the factor that brings each one's
             bound to the mean bound, of shape (problems,). None means that a problem counts in
             proportion to its bound. The factors do not affect `mean` or `bound`.
+        runs: if the policy was a `Runs`, the result of each of its runs, and otherwise empty.
+            `by_problem` and `adjusted` are then the means of theirs.
+        unseen: the weight that rare events could have added to the episodes' total, without and
+            with control variates, and the episodes on each problem that would show them well.
 
     Example:
         The only edge exists half of the time and has weight 10, so the bound is 5. A policy that
@@ -90,6 +101,8 @@ class Result:
     adjusted: np.ndarray | None = field(default=None, repr=False)
     counts: dict[str, int] | None = None
     scales: np.ndarray | None = field(default=None, repr=False)
+    runs: tuple["Result", ...] = field(default=(), repr=False)
+    unseen: Unseen = field(default=_NOTHING_UNSEEN, repr=False)
 
     @property
     def samples(self) -> np.ndarray:
@@ -99,7 +112,7 @@ class Result:
     @property
     def raw(self) -> "Result":
         """The result of the same episodes without control variates."""
-        return replace(self, adjusted=None)
+        return replace(self, adjusted=None, runs=tuple(run.raw for run in self.runs))
 
     @property
     def override_rate(self) -> float | None:
@@ -115,7 +128,7 @@ class Result:
 
     @property
     def episodes(self) -> int:
-        """The total number of episodes, over all the problems."""
+        """The total number of episodes over all the problems, which each of any `runs` played."""
         return self.by_problem.size
 
     @property
@@ -126,7 +139,8 @@ class Result:
     @property
     def stderr(self) -> float:
         """The standard error of `mean`. It is NaN if there is only one episode."""
-        return self._stderr(_independent(self.samples))
+        errors = self._errors(_independent(self.samples), [run.mean for run in self.runs])
+        return math.hypot(*(error.stderr for error in errors))
 
     @property
     def bound(self) -> float:
@@ -154,6 +168,11 @@ class Result:
         """The estimate `ratio`, together with its 95% confidence interval."""
         return self.share_of(self.bounds)
 
+    @property
+    def warnings(self) -> list[str]:
+        """Sentences that say why the intervals need more episodes or more days, if they do."""
+        return list(filter(None, [self._too_few_episodes(), self._too_few_days()]))
+
     def share_of(self, ceilings: ArrayLike) -> Estimate:
         """Express the mean weight as a share of some other upper bound, in place of LP-new.
 
@@ -165,30 +184,14 @@ class Result:
             The mean weight divided by the mean ceiling, with a 95% confidence interval. Any
             `scales` are applied to both first. If the mean ceiling is 0, the estimate is 0.
         """
-        from scipy.special import stdtrit
-
-        heights = np.asarray(ceilings, float).reshape(-1)
-        if len(heights) == len(self.bounds) > 1 == np.count_nonzero(heights):
-            return self._on_problem(int(heights.argmax())).share_of(heights.max())
-        if self.scales is not None:
-            return self._scaled(self.scales).share_of(heights * self.scales)
-        samples = _independent(self.samples)
-        if not (ceiling := float(heights.mean())):
-            return Estimate(0.0, 0.0, 0.0)
-        ratio = self.mean / ceiling
-        margin = math.inf
-        if len(samples) > 1:  # Student's interval, on the ratio's linearised residuals
-            error = self._stderr(samples - ratio * heights) / ceiling
-            rounding = 0 if self.adjusted is None else 1e-12 * abs(ratio)  # may be all that is left
-            margin = max(float(stdtrit(len(samples) - 1, 0.975)) * error, rounding)
-        return Estimate(ratio, ratio - margin, ratio + margin)
+        return self._share_of(np.asarray(ceilings, float).reshape(-1), [self])
 
     def minus(self, other: "Result") -> Estimate:
         """Estimate by how much this result's ratio exceeds another's.
 
         The difference is paired, episode by episode, so the noise that the two results share
         cancels. Control variates are used only if both results have them, since otherwise it would
-        not cancel.
+        not cancel. If both are of several runs, their runs are taken to be independent.
 
         Args:
             other: a result on the same problems, with the same seed. If one of the two has more
@@ -200,12 +203,19 @@ class Result:
         Raises:
             InputError: if the results differ in their seed, arrival models or bounds.
         """
-        shared = self._shared_with(other)
-        raw = self.by_problem[shared] - other.by_problem[shared]
-        adjusted = None
-        if self.adjusted is not None and other.adjusted is not None:
-            adjusted = self.adjusted[shared] - other.adjusted[shared]
-        return Result(raw, self.bounds, adjusted=adjusted, scales=self.scales).interval
+        ours, theirs = self._paired_with(other)
+        if other.by_problem is self.by_problem:
+            return Estimate(0.0, 0.0, 0.0)
+        if ours.adjusted is None or theirs.adjusted is None:
+            ours = ours.raw
+            theirs = theirs.raw
+        difference = replace(
+            ours,
+            by_problem=ours.by_problem - theirs.by_problem,
+            adjusted=None if ours.adjusted is None else ours.samples - theirs.samples,
+            unseen=Unseen.worst_of([ours.unseen, theirs.unseen]),
+        )
+        return difference._share_of(self.bounds, [ours, theirs])
 
     def over(self, other: "Result") -> Estimate:
         """Estimate this result's mean weight as a share of another's, paired by episode.
@@ -221,9 +231,12 @@ class Result:
         Raises:
             InputError: if the results differ in their seed, arrival models or bounds.
         """
-        shared = self._shared_with(other)
-        ours = Result(self.by_problem[shared], self.bounds, scales=self.scales)
-        return ours.share_of(_independent(other.by_problem[shared]))
+        ours, theirs = (each.raw for each in self._paired_with(other))
+        share = ours.share_of(_independent(theirs.by_problem))
+        if not theirs.runs:
+            return share
+        between = intervals.of_independent(np.array([ours.over(run).value for run in theirs.runs]))
+        return _around(share.value, math.hypot(share.margin, between.margin))
 
     def mean_ratio_to(self, other: "Result") -> Estimate:
         """Estimate the mean, over episodes, of this result's weight divided by another's.
@@ -242,54 +255,148 @@ class Result:
         Raises:
             InputError: if the results differ in their seed, arrival models or bounds.
         """
-        shared = self._shared_with(other)
-        theirs = other.by_problem[shared]
-        counted = theirs > 0
-        ratios = np.divide(self.by_problem[shared], theirs, np.zeros(theirs.shape), where=counted)
-        return Result(ratios, self.bounds).share_of(_independent(counted))
+        ours, theirs = self._paired_with(other)
+        counted = theirs.by_problem > 0
+        divisors = np.where(counted, theirs.by_problem, np.inf)
+        ratios = ours.raw._mapped(lambda values: values / divisors)
+        # A rare prize moves one episode's ratio little, however heavy it is.
+        return replace(ratios, scales=None, unseen=Unseen()).share_of(_independent(counted))
 
-    def _scaled(self, scales: np.ndarray) -> "Result":
-        adjusted = None if self.adjusted is None else self.adjusted * scales[:, None]
-        return Result(self.by_problem * scales[:, None], self.bounds * scales, adjusted=adjusted)
+    def _share_of(self, heights: np.ndarray, sides: Sequence["Result"]) -> Estimate:
+        """`share_of`. The runs of each of the `sides` add their own variation."""
+        scales = np.ones(len(self.bounds)) if self.scales is None else self.scales
+        if len(heights) == len(self.bounds) > 1 == np.count_nonzero(heights):
+            # Only one problem has anything to earn, so only its episodes can give an interval.
+            alone = [x._on_problem(int(heights.argmax())) for x in (self, *sides)]
+            return alone[0]._share_of(heights[heights != 0], alone[1:])
+        heights = heights * scales
+        if not (ceiling := float(heights.mean())):
+            return Estimate(0.0, 0.0, 0.0)
+
+        samples = self.samples * scales[:, None]
+        ratio = float(samples.mean()) / ceiling
+        residuals = _independent(samples) - ratio * heights  # which linearise the ratio
+        run_means = [[(run.samples * scales[:, None]).mean() for run in x.runs] for x in sides]
+        margin = intervals.joint_margin(self._errors(residuals, *run_means)) / ceiling
+        rounding = 0 if self.adjusted is None else 1e-12 * abs(ratio)  # may be all that is left
+        return _around(ratio, max(margin, rounding))
+
+    def _errors(self, samples: np.ndarray, *run_means: Sequence[float]) -> list[Error]:
+        """All that makes the mean of the samples uncertain, in raw weight."""
+        sampling = self._sampling_error(samples)
+        between_runs = [intervals.of_independent(np.array(means)) for means in run_means if means]
+        return [sampling, self._error_from_rare_events(sampling), *between_runs]
+
+    def _sampling_error(self, samples: np.ndarray) -> Error:
+        if self._is_of_days:
+            return intervals.of_consecutive(samples)
+        error = intervals.of_independent(samples)
+        if self.adjusted is None or len(self.adjusted) > 1:
+            return error
+        # What control variates leave can be rare and large. If they have not failed in n episodes,
+        # the rule of succession gives the next one a chance of 1 / (n + 1) to keep all its luck.
+        count = len(samples)
+        of_next = (self.by_problem - self.adjusted).var() / (count + 1)
+        return error._replace(stderr=math.hypot(error.stderr, math.sqrt(of_next) / count))
+
+    def _error_from_rare_events(self, sampling: Error) -> Error:
+        """The variance that the missed events would have added, had they been seen."""
+        missed = self.unseen.weight if self.adjusted is None else self.unseen.adjusted
+        stderr = missed / math.sqrt(MISSED_EVENTS) / self.episodes
+        return Error(stderr if stderr > _NOTICEABLE * sampling.stderr else 0.0)
+
+    @property
+    def _is_of_days(self) -> bool:
+        return len(self.bounds) > 1 and set(self.arrivals) == {Replay.name}
+
+    def _too_few_episodes(self) -> str | None:
+        problems, played = self.by_problem.shape
+        needed = self.unseen.episodes_needed
+        sampling = intervals.of_independent(_independent(self.samples))
+        is_serious = self._error_from_rare_events(sampling).stderr > _SERIOUS * sampling.stderr
+        if played >= needed or not is_serious:
+            return None
+        on_each = f" on each problem, or {needed * problems:,} in all" if problems > 1 else ""
+        return (
+            f"Part of the bound rests on events too rare for {self.episodes:,} episodes to show "
+            f"well, so intervals are widened. Play {needed:,} episodes{on_each} to see enough."
+        )
+
+    def _too_few_days(self) -> str | None:
+        if not self._is_of_days:
+            return None
+        days = len(self.bounds)
+        weights = self.samples.mean(axis=1)
+        series = weights, weights - self.ratio * self.bounds
+        if days < intervals.FEWEST_DAYS:
+            reason = f"{days} days are too few to tell how much days resemble their neighbours"
+        elif min(map(intervals.independent_days_in, series)) < intervals.FEWEST_DAYS:
+            reason = (
+                f"These {days} days resemble their neighbours, and are worth fewer than "
+                f"{intervals.FEWEST_DAYS} independent ones, which is too few to tell by how much"
+            )
+        else:
+            return None
+        return f"{reason}. The intervals allow for that, but may still be too narrow."
+
+    def _mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Result":
+        """With the same change to each array of values, in every run too."""
+        return replace(
+            self,
+            by_problem=change(self.by_problem),
+            adjusted=None if self.adjusted is None else change(self.adjusted),
+            runs=tuple(run._mapped(change) for run in self.runs),
+        )
 
     def _on_problem(self, index: int) -> "Result":
-        """If it is the only one with anything to earn, only its episodes can give an interval."""
-        adjusted = None if self.adjusted is None else self.adjusted[[index]]
-        return Result(self.by_problem[[index]], self.bounds[[index]], adjusted=adjusted)
+        alone = self._mapped(lambda values: values[[index]])
+        return replace(alone, bounds=self.bounds[[index]], scales=None)
 
-    def _shared_with(self, other: "Result") -> tuple[slice, slice]:
+    def _paired_with(self, other: "Result") -> list["Result"]:
+        """Both results, on the episodes that both played."""
         same_luck = (self.seed, self.arrivals) == (other.seed, other.arrivals)
         if not same_luck or not _same_bounds(self.bounds, other.bounds):
             raise InputError("only results on the same problems, with the same seed, can be paired")
-        return np.s_[:, : min(self.by_problem.shape[1], other.by_problem.shape[1])]
-
-    def _stderr(self, samples: np.ndarray) -> float:
-        if (count := len(samples)) == 1:
-            return math.nan
-        variance = samples.var(ddof=1)
-        if self.adjusted is not None and len(self.adjusted) == 1:
-            variance += _UNSEEN * (self.by_problem - self.adjusted).var() / count
-        return math.sqrt(variance / count)
+        shared = min(self.by_problem.shape[1], other.by_problem.shape[1])
+        return [each._mapped(lambda values: values[:, :shared]) for each in (self, other)]
 
     def _repr_html_(self) -> str:
         header = "ratio to LP-new", "mean weight", "LP-new", "problems", "episodes"
         figures = f"{self.mean:.6g}", f"{self.bound:.6g}", f"{len(self.bounds):,}"
         line = str(self.interval), *figures, f"{self.episodes:,}"
-        return html_table(header, [line], "± is a 95% interval.")
+        return html_table(header, [line], " ".join(["± is a 95% interval.", *self.warnings]))
 
     def __repr__(self) -> str:
+        runs = f", runs={len(self.runs)}" if self.runs else ""
         return (
             f"Result(ratio={self.interval}, mean={self.mean:.6g}, bound={self.bound:.6g}, "
-            f"episodes={self.episodes})"
+            f"episodes={self.episodes}{runs})"
         )
 
 
-def scales_of(problems: Sequence[Problem]) -> np.ndarray | None:
-    """A `Result`'s `scales`, which bring each problem's bound to the mean of them all."""
-    if len(problems) < 2 or not all(problem.counts_equally for problem in problems):
-        return None
-    bounds = np.array([lp_new(problem).upper_bound for problem in problems])
-    return bounds.mean() / np.where(bounds > 0, bounds, np.inf)
+def mean_of_runs(runs: Sequence[Result]) -> Result:
+    """The result of a `Runs`, from those of its runs on the same episodes. One stays as it is."""
+    first = runs[0]
+    if len(runs) == 1:
+        return first
+    counts = sum((Counter(run.counts) for run in runs), Counter[str]())
+    return replace(
+        first,
+        by_problem=np.mean([run.by_problem for run in runs], axis=0),
+        adjusted=None if first.adjusted is None else np.mean([x.samples for x in runs], axis=0),
+        counts=dict(counts) or None,
+        runs=tuple(runs),
+        unseen=Unseen.worst_of([run.unseen for run in runs]),
+    )
+
+
+def warnings_of(results: Iterable[Result]) -> list[str]:
+    """Each of the results' warnings once."""
+    return list(dict.fromkeys(sentence for result in results for sentence in result.warnings))
+
+
+def _around(value: float, margin: float) -> Estimate:
+    return Estimate(value, value - margin, value + margin)
 
 
 def _same_bounds(one: np.ndarray, other: np.ndarray) -> bool:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
-from stochmatch_env import Backtest, Policy, Problem, Task, evaluate, luck
-from stochmatch_env.toolkit import Episodes, Pool, as_policy, at_once, is_slow, run
+from stochmatch_env import Backtest, Policy, Problem, Runs, Task, luck
+from stochmatch_env.toolkit import Episodes, Pool, at_once, is_slow, policies_in, run, simulate
 
 ALL_STOCK = "all offline vertices"
 _PROMISE_EPISODES = 200
@@ -14,7 +14,12 @@ _MOST_VERTICES = 4  # that are followed one by one
 
 
 def with_details(
-    played: Played, policy: Policy, task: Task, days: list[Problem], seed: int, stock: bool = True
+    played: Played,
+    policy: Policy | Runs,
+    task: Task,
+    days: list[Problem],
+    seed: int,
+    stock: bool = True,
 ) -> Played:
     """What was played, with its `BacktestDetails` if the task is a backtest with a forecast.
 
@@ -24,16 +29,17 @@ def with_details(
     if not (isinstance(task, Backtest) and task.known):
         return played
     episodes = _SLOW_EPISODES if is_slow(policy) else _PROMISE_EPISODES
-    simulated = evaluate(policy, days[0].as_forecast(), episodes, seed, control_variates=True)
+    simulated = simulate(policy, days[0].as_forecast(), episodes, seed, control_variates=True)
     promised = Figure.of(simulated.share_of([1.0]))
     left = stock_left(policy, days, seed) if stock else {}
     return played._replace(backtest=BacktestDetails(promised, left))
 
 
-def stock_left(policy: Policy, days: list[Problem], seed: int) -> dict[str, list[float]]:
+def stock_left(policy: Policy | Runs, days: list[Problem], seed: int) -> dict[str, list[float]]:
     """As in `BacktestDetails`, from the first episode that `evaluate` plays on each day."""
     graph = days[0].graph
-    sold = _sales_by_period(as_policy(policy), days, seed).cumsum(axis=0) / len(days)
+    sales = np.mean([_sales_by_period(each, days, seed) for each in policies_in(policy)], axis=0)
+    sold = sales.cumsum(axis=0) / len(days)
     sold = np.pad(sold, ((1, 0), (0, 0)))[_periods_at_even_demand(days[0].told)]
     if graph.n_offline > _MOST_VERTICES:
         return {ALL_STOCK: (1 - sold.sum(axis=1) / max(graph.capacity.sum(), 1)).tolist()}

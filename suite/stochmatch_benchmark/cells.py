@@ -4,23 +4,31 @@ from functools import lru_cache
 
 from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import ceiling_of
+from stochmatch_benchmark.costs import affordable_episodes_on_each
 from stochmatch_benchmark.engine import play
 from stochmatch_benchmark.outcomes import Failure, Outcome, Refusal
 from stochmatch_benchmark.plan import CEILING, Cell, Settings
 from stochmatch_benchmark.policies import describe_failure, load_policy
+from stochmatch_benchmark.precision import enough_for_rare_events
 from stochmatch_benchmark.worst_cases import worst_case
-from stochmatch_env import Policy, Problem, SettingError
+from stochmatch_env import Policy, Problem, Runs, SettingError
 from stochmatch_env.toolkit import is_slow
 
 
 def work_out(
     cell: Cell,
-    given: Policy | None,
+    given: Policy | Runs | None,
     problems: list[Problem],
     settings: Settings,
     control_variates: bool,
+    may_play_more: bool,
 ) -> Outcome:
-    """`given` is the cell's policy, unless that is to be loaded by its name."""
+    """Play the cell's policy, or find its task's ceiling.
+
+    Args:
+        given: the cell's policy, unless that is to be loaded by its name.
+        may_play_more: episodes than the settings say, if rare events need them.
+    """
     if cell.policy == CEILING:
         episodes = settings.episodes_on(problems[0], slow=False)
         return ceiling_of(cell.source, problems, episodes, settings.seed, control_variates)
@@ -30,10 +38,15 @@ def work_out(
         if cell.worst_case:
             return worst_case(cell.policy, policy, problems[0], settings)
         slow = is_slow(policy, problems[0].known)
+        episodes = settings.episodes_on(problems[0], slow, len(problems))
+        if may_play_more:
+            needed = enough_for_rare_events(problems, episodes, control_variates)
+            affordable = affordable_episodes_on_each(policy, problems[0], len(problems))
+            episodes = max(episodes, min(needed, affordable))
         played = play(
             policy,
             problems,
-            settings.episodes_on(problems[0], slow, len(problems)),
+            episodes,
             settings.seed,
             control_variates=control_variates,
             search=(lambda _: settings.search_effort(slow)) if cell.source.searched else None,

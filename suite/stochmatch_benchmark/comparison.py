@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -17,15 +18,17 @@ from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
 from stochmatch_benchmark.policies import LEARNED, OPTIMAL, is_packaged, load_policy, naming
 from stochmatch_benchmark.precision import enough_episodes
-from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Task, lp_new
+from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Runs, Task, lp_new
 from stochmatch_env.toolkit import (
     at_once,
     check_memory,
     check_room,
     is_slow,
+    policies_in,
     reference_for,
     seconds_per_episode,
     unknown_name,
+    warnings_of,
 )
 
 AGAINST = ("lp-new", "online", "hindsight")
@@ -72,7 +75,7 @@ class Comparison:
         self._control_variates = control_variates and against != "hindsight"
         self._first = first = task.problem("test")
         self.left_out: list[str] = []
-        self.policies: dict[str, Policy] = {}
+        self.policies: dict[str, Policy | Runs] = {}
         for name in names:
             self.policies |= self._defaults() if name == "default" else {name: load_policy(name)}
         self.left_out = [name for name in self.left_out if name not in self.policies]
@@ -85,7 +88,8 @@ class Comparison:
             raise InputError(f"{OPTIMAL} is told the order, so it cannot meet --adversary")
 
         count = _count_graphs(task, graphs, episodes)
-        check_room(episodes or 0, control_variates, len(self.policies))
+        runs = [run for policy in self.policies.values() for run in policies_in(policy)]
+        check_room(episodes or 0, control_variates, len(runs))
         graphs_are = (
             (f"{count:,} graphs", "Use fewer.") if count > 1 else ("the graph", "Use --sample.")
         )
@@ -109,13 +113,14 @@ class Comparison:
         return self._all_episodes(name) * self._pace(name)
 
     def _all_episodes(self, name: str) -> int:
-        """On all the graphs, with those that an adversary plays."""
+        """On all the graphs and in all runs, with those that an adversary plays."""
+        runs = len(policies_in(self.policies[name]))
         search = self._tries * costs.search_episodes(self.policies[name], self._first)
-        return len(self.problems) * (self._episodes[name] + search)
+        return runs * len(self.problems) * (self._episodes[name] + search)
 
     def _pace(self, name: str) -> float:
         """Its seconds for an episode. A slow policy's first steps say little of its later LPs."""
-        policy = self.policies[name]
+        policy = policies_in(self.policies[name])[0]
         first = self.problems[0]
         if name in self.slow:
             return costs.episode_seconds(policy, first)
@@ -171,13 +176,24 @@ class Comparison:
             self._start_ceiling()
         for name, policy in self.policies.items():  # a refusal should come before any work
             with naming(name):
-                policy.reset(self.problems[0].briefing, np.random.default_rng(0))
+                for run in policies_in(policy):
+                    run.reset(self.problems[0].briefing, np.random.default_rng(0))
         if not self._is_sized:
-            most = max(self._episodes.values())
-            enough = enough_episodes(self.problems, most, self._seed, self._control_variates)
-            self._episodes = {name: min(count, enough) for name, count in self._episodes.items()}
+            self._choose_episodes()
         if not self._first.known:  # its ceiling may be played, on just those episodes
             self._start_ceiling()
+
+    def _choose_episodes(self) -> None:
+        """As few as give a precise table, but more if rare events need them and time allows."""
+        most = max(self._episodes.values())
+        for_noise, for_rare = enough_episodes(
+            self.problems, most, self._seed, self._control_variates
+        )
+        for name, policy in self.policies.items():
+            affordable = costs.affordable_episodes_on_each(policy, self._first, len(self.problems))
+            self._episodes[name] = max(
+                min(self._episodes[name], for_noise), min(affordable, for_rare)
+            )
 
     def _start_ceiling(self) -> None:
         """It is found beside the policies, on another core, and on its own copy of the problems.
@@ -216,7 +232,7 @@ class Comparison:
     def _workers_for(self, name: str) -> int:
         """A user's own policy gets none, since it may hold what cannot be sent to a worker."""
         episodes = len(self.problems) * self._episodes[name]
-        policy = self.policies[name]
+        policy = policies_in(self.policies[name])[0]
         can_be_split = episodes > at_once(policy, self._first) or name in self.slow
         is_long = self.seconds(name) > costs.WORTH_WORKERS_SECONDS
         return -1 if is_long and can_be_split and is_packaged(name) else 1
@@ -253,6 +269,7 @@ class Comparison:
             "counts_equally": best.result.scales is not None,
             "seed": self._seed,
             "best": best.policy,
+            "warnings": warnings_of(row.result for row in rows),
             "policies": {row.policy: self._as_json(row, best) for row in rows},
         }
 
@@ -271,6 +288,11 @@ class Comparison:
             "against_best": self._yardstick.lead(row, best)._asdict(),
             "override_rate": row.override_rate,
         }
+        if row.result.runs:
+            line["runs"] = [
+                self._yardstick.share(replace(row, result=run, estimate=run)).value
+                for run in row.result.runs
+            ]
         if row.backtest:
             line |= {"promised": row.backtest.promised._asdict(), "earned": row.earned._asdict()}
         if row.orders:
@@ -280,13 +302,15 @@ class Comparison:
             ]
         return line
 
-    def _search(self, policy: Policy, problem: Problem) -> OrderSearch:
+    def _search(self, policy: Policy | Runs, problem: Problem) -> OrderSearch:
         return OrderSearch(self._tries, costs.search_episodes(policy, problem))
 
-    def _defaults(self) -> dict[str, Policy]:
+    def _defaults(self) -> dict[str, Policy | Runs]:
         suited = baselines_for(self._first)
         self.left_out = costs.too_costly(suited, self._first)
-        chosen = {name: policy for name, policy in suited.items() if name not in self.left_out}
+        chosen: dict[str, Policy | Runs] = {
+            name: policy for name, policy in suited.items() if name not in self.left_out
+        }
         if self._first.has_forecast and optimum_is_quick(self._first.told):
             chosen[OPTIMAL] = load_policy(OPTIMAL)  # the best that trusting the forecast can do
         return chosen | {LEARNED: load_policy(LEARNED)}

@@ -2,16 +2,17 @@
 
 import math
 
-from stochmatch_env import Policy, Problem
+from stochmatch_env import Policy, Problem, Runs
 from stochmatch_env.toolkit import is_slow
 
 LONG_SECONDS = 120
 WORTH_WORKERS_SECONDS = 3  # of one policy's play. Starting them takes about half of that
 _DEFAULT_SECONDS = 10  # per policy
+_MOST_EPISODES = 200_000
 _COUNTS = (10_000, 4_000, 2_000, 1_000, 400, 200, 100, 40, 20)
 
 
-def episode_seconds(policy: Policy, problem: Problem) -> float:
+def episode_seconds(policy: Policy | Runs, problem: Problem) -> float:
     """The dearest policy of its kind, on one core, to within a few times."""
     graph = problem.graph
     if is_slow(policy, problem.known):
@@ -21,16 +22,21 @@ def episode_seconds(policy: Policy, problem: Problem) -> float:
     )
 
 
-def default_episodes(policy: Policy, problem: Problem) -> int:
+def default_episodes(policy: Policy | Runs, problem: Problem) -> int:
     affordable = _DEFAULT_SECONDS / episode_seconds(policy, problem)
     return next((count for count in _COUNTS if count <= affordable), _COUNTS[-1])
 
 
-def default_episodes_on_each(policy: Policy, first: Problem, count: int) -> int:
+def default_episodes_on_each(policy: Policy | Runs, first: Problem, count: int) -> int:
     """On `count` problems like the first. Recorded days with sure edges are played once."""
     if first.process.is_recorded and first.is_deterministic and count >= _COUNTS[-1]:
         return 1
     return math.ceil(default_episodes(policy, first) / count)
+
+
+def affordable_episodes_on_each(policy: Policy | Runs, first: Problem, count: int) -> int:
+    """The most that are played by default on `count` problems like the first, for rare events."""
+    return int(min(_DEFAULT_SECONDS / episode_seconds(policy, first), _MOST_EPISODES) / count)
 
 
 def problem_bytes(problem: Problem) -> float:
@@ -43,7 +49,7 @@ def problem_bytes(problem: Problem) -> float:
     )
 
 
-def search_episodes(policy: Policy, problem: Problem) -> int:
+def search_episodes(policy: Policy | Runs, problem: Problem) -> int:
     """What an adversary spends on each order."""
     return max(2, default_episodes(policy, problem) // 50)
 

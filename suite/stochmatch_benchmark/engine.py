@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from stochmatch_baselines.adversary.order import in_worst_order
-from stochmatch_env import Estimate, Policy, Problem, Result, evaluate
-from stochmatch_env.toolkit import common_guarantee
+from stochmatch_env import Estimate, Policy, Problem, Result, Runs
+from stochmatch_env.toolkit import common_guarantee, mean_of_runs, policies_in, simulate
 
 
 class Figure(NamedTuple):
@@ -72,7 +72,7 @@ class Played(NamedTuple):
 
 
 def play(
-    policy: Policy,
+    policy: Policy | Runs,
     problems: list[Problem],
     episodes: int,
     seed: int,
@@ -83,26 +83,33 @@ def play(
     scheduler: str | None = None,
     progress: Callable[[int], None] = lambda episodes: None,
 ) -> Played:
-    """`evaluate` the policy, on each problem's worst order if `search` gives an effort for that."""
-    orders = None
-    if search:
-        problems = list(problems)
+    """`evaluate` the policy, on each problem's worst order if `search` gives an effort for that.
+
+    Each of several runs meets its own worst orders, which are then not reported.
+    """
+    results = []
+    for run in policies_in(policy):
+        met = list(problems)
         for index, problem in enumerate(problems):
-            effort = search(problem)
-            problems[index] = in_worst_order(policy, problem, seed, *effort)
-            progress(effort.tries * effort.episodes)
-        orders = [problem.order for problem in problems]
-    result = evaluate(
-        policy,
-        problems,
-        episodes,
-        seed,
-        n_jobs,
-        scheduler=scheduler,
-        progress=progress,
-        control_variates=control_variates,
-    )
-    return Played(result, common_guarantee(policy, problems), result.override_rate, orders)
+            if search:
+                effort = search(problem)
+                met[index] = in_worst_order(run, problem, seed, *effort)
+                progress(effort.tries * effort.episodes)
+        results.append(
+            simulate(
+                run,
+                met,
+                episodes,
+                seed,
+                n_jobs,
+                scheduler=scheduler,
+                progress=progress,
+                control_variates=control_variates,
+            )
+        )
+    result = mean_of_runs(results)
+    orders = [problem.order for problem in met] if search and not result.runs else None
+    return Played(result, common_guarantee(policy, met), result.override_rate, orders)
 
 
 @dataclass(frozen=True)
@@ -197,4 +204,6 @@ def _extended(result: Result, full: Result) -> Result:
         # On one graph the episodes are the samples, and must also carry the noise of the rest.
         added = unplayed * full.samples.var() * (played - 1) / total
         samples = samples.mean() + (samples - samples.mean()) * np.sqrt(1 + added / spread)
+    if result.adjusted is None:  # the new samples keep all that the values had of rare events
+        result = replace(result, unseen=result.unseen._replace(adjusted=result.unseen.weight))
     return replace(result, adjusted=samples)

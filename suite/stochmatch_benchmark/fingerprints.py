@@ -12,6 +12,7 @@ from stochmatch_baselines import BASELINES
 from stochmatch_benchmark.plan import CEILING
 from stochmatch_benchmark.policies import import_module_or_file, kind_of, load_policy, unguarded
 from stochmatch_env import __version__
+from stochmatch_env.toolkit import policies_in
 
 
 class Fingerprint(NamedTuple):
@@ -42,7 +43,8 @@ def _fingerprint(name: str, ours: str) -> Fingerprint:
         import stochmatch_agents
         from stochmatch_agents.storage import weights_of
 
-        weights = [array.tobytes() for array in weights_of(load_policy(name)).values()]
+        runs = policies_in(load_policy(name))
+        weights = [array.tobytes() for run in runs for array in weights_of(run).values()]
         code = f"{ours} {_digest(_sources(stochmatch_agents))}"
         return Fingerprint(f"{__version__} {_digest(weights)}", code)
     module = import_module_or_file(name.rpartition(":")[0])

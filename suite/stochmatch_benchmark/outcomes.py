@@ -6,7 +6,8 @@ import numpy as np
 
 from stochmatch_benchmark.ceilings import Ceiling
 from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
-from stochmatch_env import Result
+from stochmatch_env import Replay, Result
+from stochmatch_env.toolkit import Unseen
 
 
 class WorstCase(NamedTuple):
@@ -54,10 +55,7 @@ def as_json(outcome: Outcome, control_variates: bool) -> dict[str, Any]:
             return {
                 "guarantee": outcome.guarantee,
                 "override_rate": outcome.override_rate,
-                "bounds": result.bounds.tolist(),
-                "values": result.by_problem.tolist(),
-                "scales": None if result.scales is None else result.scales.tolist(),
-                "adjusted": result.samples.tolist() if control_variates else None,
+                **_result_as_json(result, control_variates),
                 "backtest": outcome.backtest and outcome.backtest._asdict(),
             }
         case Ceiling():
@@ -78,10 +76,7 @@ def from_json(stored: dict[str, Any], control_variates: bool) -> Outcome | None:
     if "values" in stored:
         if control_variates and not stored.get("adjusted"):
             return None
-        adjusted = np.array(stored["adjusted"]) if control_variates else None
-        scales = np.array(stored["scales"]) if stored.get("scales") else None
-        values = np.array(stored["values"])
-        result = Result(values, np.array(stored["bounds"]), adjusted=adjusted, scales=scales)
+        result = _result_from_json(stored, control_variates)
         details = stored.get("backtest")
         backtest = details and BacktestDetails(Figure(*details["promised"]), details["stock"])
         return Played(result, stored["guarantee"], stored.get("override_rate"), backtest=backtest)
@@ -93,3 +88,28 @@ def from_json(stored: dict[str, Any], control_variates: bool) -> Outcome | None:
         figures = {name: Figure(**stored[name]) for name in ("ratio", "online_ratio")}
         return WorstCase(**fields | figures)
     return Refusal(stored["refused"]) if "refused" in stored else None
+
+
+def _result_as_json(result: Result, control_variates: bool) -> dict[str, Any]:
+    return {
+        "bounds": result.bounds.tolist(),
+        "values": result.by_problem.tolist(),
+        "scales": None if result.scales is None else result.scales.tolist(),
+        "adjusted": result.samples.tolist() if control_variates else None,
+        "days": set(result.arrivals) == {Replay.name},
+        "unseen": result.unseen._asdict(),
+        "runs": [_result_as_json(run, control_variates) for run in result.runs],
+    }
+
+
+def _result_from_json(stored: dict[str, Any], control_variates: bool) -> Result:
+    """Cells of earlier releases lack the last few entries."""
+    return Result(
+        np.array(stored["values"]),
+        np.array(stored["bounds"]),
+        adjusted=np.array(stored["adjusted"]) if control_variates else None,
+        scales=np.array(stored["scales"]) if stored.get("scales") else None,
+        arrivals=(Replay.name,) * len(stored["bounds"]) if stored.get("days") else (),
+        unseen=Unseen(**stored.get("unseen", {})),
+        runs=tuple(_result_from_json(run, control_variates) for run in stored.get("runs", ())),
+    )

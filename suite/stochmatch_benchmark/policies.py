@@ -11,8 +11,8 @@ from types import ModuleType
 
 from stochmatch_baselines import BASELINES, Guarded
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
-from stochmatch_env import InputError, Policy, SettingError, TooLargeError
-from stochmatch_env.toolkit import as_policy, unknown_name
+from stochmatch_env import InputError, Policy, Runs, SettingError, TooLargeError
+from stochmatch_env.toolkit import as_policy_or_runs, policies_in, unknown_name
 
 LEARNED = "learned"
 OPTIMAL = "optimal-online"
@@ -31,18 +31,24 @@ that is left to you. If you trust it, put this in my_model.py, with the algorith
 and give --policies my_model:policy"""
 
 
-def load_policy(name: str) -> Policy:
+def load_policy(name: str) -> Policy | Runs:
     """A baseline, `learned`, a trained agent's folder, `module:attribute`, or any of those guarded.
 
-    `guarded:NAME` has the usual floor, and `guarded@0.5:NAME` has that share of LP-new.
+    `guarded:NAME` has the usual floor, and `guarded@0.5:NAME` has that share of LP-new. A folder of
+    agents' folders gives their `Runs`.
     """
     if guard := _GUARD.match(name):
-        return Guarded(load_policy(unguarded(name)), floor=_floor_in(guard))
+        runs = policies_in(load_policy(unguarded(name)))
+        guarded = [Guarded(run, floor=_floor_in(guard)) for run in runs]
+        return Runs(guarded) if len(guarded) > 1 else guarded[0]
     if name in BASELINES:
         return BASELINES[name].make()
     if kind_of(name) == "learned":
         import stochmatch_agents
+        from stochmatch_agents.runs import load_runs, runs_in
 
+        if name not in SHIPPED and runs_in(Path(name)):
+            return load_runs(Path(name))
         return stochmatch_agents.load(
             Path(stochmatch_agents.__file__).with_name(name) if name in SHIPPED else name
         )
@@ -54,7 +60,7 @@ def load_policy(name: str) -> Policy:
     module, _, attribute = name.rpartition(":")
     try:
         found = getattr(import_module_or_file(module), attribute)
-        return as_policy(found() if isinstance(found, type) else found)
+        return as_policy_or_runs(found() if isinstance(found, type) else found)
     except Exception as error:
         raise InputError(
             f"cannot load the policy {name}: {type(error).__name__}: {error}"
@@ -84,10 +90,11 @@ def is_packaged(name: str) -> bool:
     return kind_of(unguarded(name)) != "yours"
 
 
-def kind_of(name: str, given: Policy | None = None) -> str:
+def kind_of(name: str, given: Policy | Runs | None = None) -> str:
     """The group in which a report shows the policy of this name, or the object that was given."""
     if given is not None:
-        return "guarded" if isinstance(given, Guarded) else "yours"
+        is_guarded = all(isinstance(run, Guarded) for run in policies_in(given))
+        return "guarded" if is_guarded else "yours"
     if unguarded(name) != name:
         return "guarded"
     if name in PAPERS_ALGORITHMS.values():

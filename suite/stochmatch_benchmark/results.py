@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from stochmatch_benchmark.report import tables
 from stochmatch_benchmark.text import table_text
-from stochmatch_env.toolkit import html_table, showable
+from stochmatch_env.toolkit import html_table, showable, unknown_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -21,7 +23,7 @@ COLUMNS = (
     *("against_baseline", "against_baseline_margin", "against_baseline_policy", "error"),
     *("raw_mean", "ceiling", "ceiling_margin", "ceiling_name"),
     *("share_of_ceiling", "share_of_ceiling_margin", "override_rate"),
-    *("forecast_error", "promised", "promised_margin", "earned", "earned_margin"),
+    *("forecast_error", "promised", "promised_margin", "earned", "earned_margin", "runs"),
 )
 
 
@@ -68,9 +70,42 @@ class Results:
         - ``promised``, ``earned``: in a backtest, the mean weight of a day in a simulation of the
           forecast, and on the recorded days.
         - ``error``: what the policy raised, if it failed.
+        - ``runs``: the number of training runs, if the row is the mean of several.
         """
-        rows = map(_flattened, self.document["rows"])
+        rows = (_flattened(row) | {"runs": tables.runs_of(row)} for row in self.document["rows"])
         return [{column: row.get(column) for column in COLUMNS} for row in rows]
+
+    @property
+    def tasks(self) -> list[str]:
+        """The names of the tasks, in the order of the tables and of the columns of `scores`."""
+        return [rows[0]["task"] for rows in tables.by_task(self.document).values()]
+
+    def scores(self, policy: str) -> np.ndarray:
+        """Give each run's ratio to LP-new on each task, for statistics such as those of rliable.
+
+        Args:
+            policy: its name in the tables.
+
+        Returns:
+            An array of shape (runs, tasks), with the `tasks` in order. A single policy is one run.
+            An entry is NaN if the policy did not play that task.
+
+        Raises:
+            InputError: if no policy has this name.
+        """
+        names = list(dict.fromkeys(row["policy"] for row in self.document["rows"]))
+        if policy not in names:
+            raise unknown_name(policy, "policy", names)
+        played = {
+            column: row.get("run_ratios") or [row["ratio"]["value"]]
+            for column, rows in enumerate(tables.by_task(self.document).values())
+            for row in rows
+            if row["policy"] == policy and "ratio" in row
+        }
+        scores = np.full((max(map(len, played.values()), default=1), len(self.tasks)), np.nan)
+        for column, ratios in played.items():
+            scores[:, column] = ratios
+        return scores
 
     @property
     def worst_cases(self) -> list[dict[str, Any]]:
@@ -131,11 +166,12 @@ class Results:
             width: the characters in a line.
 
         Returns:
-            The table. Each line has the best ratio to LP-new among the paper's algorithms, the
-            hand-written baselines, the learned agents and your own policies. It ends with the
-            task's ceiling, which is an upper bound on the ratio that a policy can reach.
+            The table. Each line has the best ratio to LP-new among the paper's algorithms and among
+            the hand-written baselines, and then that of each agent and each policy of yours. It
+            ends with the task's ceiling, an upper bound on the ratio that a policy can reach.
         """
-        return table_text(tables.SUMMARY_HEADER, tables.summary_lines(self.document), width=width)
+        table = table_text(*tables.summary_table(self.document), width=width)
+        return f"{table}\n{textwrap.fill(tables.SUMMARY_NOTE, width)}"
 
     def plot(self) -> "Figure":
         """Draw each policy's ratio and its 95% interval, with a panel for each task.

@@ -29,13 +29,13 @@ from stochmatch_benchmark.policies import (
     load_policy,
 )
 from stochmatch_benchmark.results import Results
-from stochmatch_benchmark.sources import Sources, tasks_of
+from stochmatch_benchmark.sources import Sources, is_own, tasks_of
 from stochmatch_benchmark.store import Store
-from stochmatch_env import InputError, Policy
+from stochmatch_env import InputError, Policy, Runs
 from stochmatch_env.toolkit import (
     PolicyLike,
     as_count,
-    as_policy,
+    as_policy_or_runs,
     check_memory,
     run_jobs,
     shown_progress,
@@ -44,7 +44,7 @@ from stochmatch_env.toolkit import (
 
 
 def run(
-    policies: Mapping[str, PolicyLike] | Iterable[str] = (),
+    policies: Mapping[str, PolicyLike | Runs] | Iterable[str] = (),
     tasks: Sources | None = None,
     *,
     baselines: Iterable[str] | None = None,
@@ -68,9 +68,9 @@ def run(
     `Results.failures`.
 
     Args:
-        policies: your policies. Give a dict of policies or functions of the observation, by the
-            names to show. Or give a list of names as on the command line, such as an agent's
-            folder, "module:attribute" or "guarded:NAME".
+        policies: your policies. Give a dict of policies, functions of the observation or `Runs`,
+            by the names to show. Or give a list of names as on the command line, such as an agent's
+            folder, a folder of several runs, "module:attribute" or "guarded:NAME".
         tasks: a list of what to play, or a dict by the names to show. Each is the name of one of
             our tasks, a graph's file, a `StochasticGraph`, a `Problem` or a `Task`. A file or a
             graph is played in random order. None means all of our tasks but "trend-unknown", which
@@ -83,7 +83,8 @@ def run(
             one fixed graph plays just that, and a backtest plays all of its test days.
         episodes: the number of episodes on each graph, or None to leave that to `quick`. A policy
             that solves an LP at every arrival plays at most 30, or 4 in a quick run. A task with
-            over 100 arrivals plays about a tenth as many.
+            over 100 arrivals plays about a tenth as many. With None, a task of your own plays more
+            if its rare events need them.
         seed: the seed of the episodes, and of the searches for worst cases.
         control_variates: whether to narrow the intervals by control variates, as for `evaluate`.
         worst_cases: whether also to find each policy's lowest ratios on the `hard_graphs` of each
@@ -155,6 +156,7 @@ def run(
             problems(replace(cell, policy=CEILING, worst_case=False), settings),
             settings,
             control_variates,
+            episodes is None and is_own(cell.source),
         )
         for cell in waiting
     ]
@@ -196,10 +198,10 @@ def _names(given: Iterable[str]) -> list[str]:
     return names
 
 
-def _objects(policies: Mapping[str, PolicyLike]) -> dict[str, Policy]:
+def _objects(policies: Mapping[str, PolicyLike | Runs]) -> dict[str, Policy | Runs]:
     if taken := [name for name in _names(policies) if is_ours(name) or name == CEILING]:
         raise InputError(f"{taken[0]!r} is the name of a baseline: give your policy another")
-    return {name: as_policy(policy) for name, policy in policies.items()}
+    return {name: as_policy_or_runs(policy) for name, policy in policies.items()}
 
 
 def _baselines(names: Iterable[str] | None) -> list[str]:

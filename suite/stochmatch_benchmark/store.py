@@ -4,10 +4,12 @@ import csv
 import hashlib
 import io
 import json
+import math
 import os
 import platform
 import re
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict
 from functools import cache
@@ -127,6 +129,7 @@ class Store:
             "rows": summarise(done, self._kinds),
             "worst_cases": worst_cases(done, self._kinds),
             "days": self._days,
+            "days_may_drift": True,  # whether the intervals allow for that
         }
         return Results(json.loads(json_text(document)))  # exactly what `load` would give
 
@@ -187,12 +190,21 @@ def _file_name(name: str) -> str:
 
 def _write_results(folder: Path, results: Results) -> None:
     write_text(folder / RESULTS, json_text(results.document) + "\n")
+    _write_csv(folder / "results.csv", [COLUMNS, *(row.values() for row in results.table)])
+    scores = (
+        (policy, number, *(None if math.isnan(ratio) else ratio for ratio in run))
+        for policy in dict.fromkeys(row["policy"] for row in results.document["rows"])
+        for number, run in enumerate(results.scores(policy).tolist())
+    )
+    _write_csv(folder / "scores.csv", [("policy", "run", *results.tasks), *scores])
+
+
+def _write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     table = io.StringIO()
     writer = csv.writer(table)
-    writer.writerow(COLUMNS)
-    for row in results.table:
-        writer.writerow(spreadsheet_text(x) if isinstance(x, str) else x for x in row.values())
-    write_text(folder / "results.csv", table.getvalue())
+    for row in rows:
+        writer.writerow(spreadsheet_text(x) if isinstance(x, str) else x for x in row)
+    write_text(path, table.getvalue())
 
 
 def _read_json(path: Path) -> Json:

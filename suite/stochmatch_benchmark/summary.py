@@ -13,6 +13,7 @@ from stochmatch_benchmark.outcomes import Failure, Outcome, WorstCase
 from stochmatch_benchmark.plan import CEILING, Cell
 from stochmatch_benchmark.policies import OPTIMAL
 from stochmatch_env import Result
+from stochmatch_env.toolkit import Unseen
 
 Json = dict[str, Any]
 
@@ -93,6 +94,8 @@ def _own_figures(row: Row) -> Json:
         "worst_graph": _worst_graph(row.estimate),
         "ratios": row.estimate.ratios.tolist(),
         "counts_equally": row.result.scales is not None,
+        "run_ratios": [run.ratio for run in row.result.runs],
+        "warnings": row.result.warnings,
     }
 
 
@@ -133,5 +136,8 @@ def _worst_graph(result: Result) -> Json:
     if means.var(ddof=1) <= _VARIANCE_RATIO * noise:
         return {}
     index = int(means.argmin())
-    ratio = Result(measuring[[index]], result.bounds[[index]]).interval
-    return Figure.of(ratio)._asdict() | {"index": index}
+    bound = result.bounds[[index]]
+    missed = result.unseen.weight if result.adjusted is None else result.unseen.adjusted
+    runs = tuple(Result(run.samples[[index], 1::2], bound) for run in result.runs)
+    measured = Result(measuring[[index]], bound, runs=runs, unseen=Unseen(missed))
+    return Figure.of(measured.interval)._asdict() | {"index": index}

@@ -11,7 +11,7 @@ import numpy as np
 from stochmatch_baselines import ForecastPrices, Greedy, online_optimum
 from stochmatch_benchmark.policies import load_policy
 from stochmatch_env import IID, Adversarial, Problem, RandomOrder, families, luck
-from stochmatch_env.toolkit import play, play_measured
+from stochmatch_env.toolkit import play, play_measured, policies_in
 
 
 def warm_up(setting: str, names: list[str]) -> None:
@@ -23,7 +23,7 @@ def warm_up(setting: str, names: list[str]) -> None:
         play(ForecastPrices(), problem, *episode)
         online_optimum(problem)
     for name in reversed(names):
-        play(load_policy(name), problem, *episode)
+        play(policies_in(load_policy(name))[0], problem, *episode)
     play_measured(Greedy(), problem, *episode)
 
 

@@ -16,13 +16,19 @@ from stochmatch_benchmark.policies import is_ours, unguarded
 from stochmatch_env import (
     Policy,
     Problem,
+    Runs,
     SettingError,
     StochasticGraph,
-    evaluate,
     hard_graphs,
     luck,
 )
-from stochmatch_env.toolkit import common_guarantee, has_batched_form, is_slow
+from stochmatch_env.toolkit import (
+    common_guarantee,
+    has_batched_form,
+    is_slow,
+    policies_in,
+    simulate,
+)
 
 _ROWS = 10
 _COLUMNS = 3
@@ -30,7 +36,19 @@ _ORDERS = 8  # for the online bound of a graph that is too large for the optimum
 _OUTCOMES = 200  # the most to list for an exact value
 
 
-def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) -> WorstCase:
+def worst_case(name: str, policy: Policy | Runs, example: Problem, settings: Settings) -> WorstCase:
+    """Of several runs, each ratio is the lowest that any of them has."""
+    runs = [_of_one_run(name, run, example, settings) for run in policies_in(policy)]
+    against_optimum = min(runs, key=lambda run: run.online_ratio.value)
+    guarantees = [run.guarantee for run in runs if run.guarantee is not None]
+    return min(runs, key=lambda run: run.ratio.value)._replace(
+        guarantee=min(guarantees) if len(guarantees) == len(runs) else None,
+        online_graph=against_optimum.online_graph,
+        online_ratio=against_optimum.online_ratio,
+    )
+
+
+def _of_one_run(name: str, policy: Policy, example: Problem, settings: Settings) -> WorstCase:
     """Over the hard graphs of the example's setting, and those that a search found for this policy.
 
     For our own policies those are in the gallery. A quick run skips the ones found for others.
@@ -43,7 +61,7 @@ def worst_case(name: str, policy: Policy, example: Problem, settings: Settings) 
         problems |= _searched(policy, list(problems.values()), tries, settings.seed)
 
     # Each graph is chosen on some episodes and measured on others, or bad luck would be reported.
-    trial = evaluate(policy, problems.values(), episodes, settings.seed, control_variates=True)
+    trial = simulate(policy, problems.values(), episodes, settings.seed, control_variates=True)
     means = dict(zip(problems, trial.samples.mean(axis=1), strict=True))
     bounds = dict(zip(problems, trial.bounds, strict=True))
     optima = {title: online_optimum(each) for title, each in problems.items() if _is_small(each)}
@@ -119,7 +137,7 @@ def _mean_weight(policy: Policy, problem: Problem, episodes: int, seed: int) -> 
     exact = Scores(policy, [problem], luck.stream(seed), _OUTCOMES, _OUTCOMES).exact(problem)
     if exact is not None:
         return Figure(exact, 0.0)
-    return Figure.of(evaluate(policy, problem, episodes, seed, control_variates=True).share_of(1))
+    return Figure.of(simulate(policy, problem, episodes, seed, control_variates=True).share_of(1))
 
 
 def _widened(problem: Problem, width: int) -> Problem:

@@ -32,7 +32,8 @@ class Validator:
             for index, (policy, problem) in enumerate(zip(policies, self.problems, strict=True))
         ]
         bounds = np.where(self.bounds > 0, self.bounds, 1)
-        return Result(np.array(values) / bounds[:, None], np.ones(len(values)))
+        arrivals = tuple(problem.arrivals.name for problem in self.problems)
+        return Result(np.array(values) / bounds[:, None], np.ones(len(values)), arrivals=arrivals)
 
     def reproduces(self, ratios: dict[str, float]) -> bool:
         """Whether the baselines earn these ratios here, as they do only on the same graphs.

@@ -17,7 +17,6 @@ from stochmatch_env import (
     InputError,
     Problem,
     Result,
-    evaluate,
     lp_new,
     luck,
 )
@@ -33,6 +32,7 @@ from stochmatch_env.toolkit import (
     model_named,
     run_jobs,
     shown_progress,
+    simulate,
     unknown_name,
     write_text,
 )
@@ -159,7 +159,7 @@ def worst_graph(
     again = Scores(policy, trials, luck.stream(seed, SEARCH_STREAM + 1), 10 * each, episodes)
 
     def measured(problem: Problem, episodes: int) -> WorstGraph:
-        result = evaluate(policy, problem, episodes, seed, control_variates=True)
+        result = simulate(policy, problem, episodes, seed, control_variates=True)
         is_quick = optimum_is_quick(Problem(problem.graph, problem.arrivals))
         optimum = online_optimum(problem) if is_quick or against == "online" else None
         return WorstGraph(problem, result, again.exact(problem), optimum)

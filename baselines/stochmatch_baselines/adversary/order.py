@@ -14,11 +14,10 @@ from stochmatch_env import (
     Problem,
     Result,
     StochasticGraph,
-    evaluate,
     lp_new,
     luck,
 )
-from stochmatch_env.toolkit import PolicyLike, as_count, is_slow
+from stochmatch_env.toolkit import PolicyLike, as_count, is_slow, simulate
 
 _OUTCOMES_PER_EPISODE = 4  # an exact score may take this much longer than an estimate
 
@@ -91,7 +90,7 @@ def worst_order(
     """
     order = search_order(policy, graph, seed, known=known, tries=tries, episodes=search_episodes)
     problem = Problem(graph, Adversarial(order), known)
-    result = evaluate(policy, problem, episodes, seed, control_variates=True)
+    result = simulate(policy, problem, episodes, seed, control_variates=True)
     return WorstOrder(order, result, _few_orders(graph, tries))
 
 

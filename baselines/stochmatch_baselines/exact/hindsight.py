@@ -5,7 +5,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stochmatch_env import Problem, Result, lp_new, luck
-from stochmatch_env.toolkit import as_count, as_problems, check_room, ranges, realised, scales_of
+from stochmatch_env.toolkit import (
+    as_count,
+    as_problems,
+    check_room,
+    ranges,
+    realised,
+    scales_of,
+    unseen_in,
+)
 
 _MOST_COPIES = 50  # of an edge, on average, before an LP is the quicker way
 _GRAIN = 2.0**36  # whole numbers keep the matcher's comparisons exact
@@ -62,7 +70,10 @@ def hindsight_optimum(
     ]
     bounds = np.array([lp_new(each).upper_bound for each in problems])
     arrivals = tuple(each.arrivals.name for each in problems)
-    return Result(np.array(values), bounds, seed, arrivals, scales=scales_of(problems))
+    unseen = unseen_in(problems, episodes)
+    return Result(
+        np.array(values), bounds, seed, arrivals, scales=scales_of(problems), unseen=unseen
+    )
 
 
 def best_matchings(problem: Problem, stream: np.uint64, numbers: range) -> Iterator[np.ndarray]:

@@ -15,7 +15,7 @@ from stochmatch_benchmark.text import json_text, with_margin
 from stochmatch_cli.flags import Jobs, Json, Overwrite, check_new_graph_file
 from stochmatch_cli.source import describe_setting, parse_size
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
-from stochmatch_env import StochasticGraph, guarantee_of
+from stochmatch_env import InputError, Runs, StochasticGraph, guarantee_of
 
 _graphs = partial(Option, rich_help_panel="The graphs to search")
 _search = partial(Option, rich_help_panel="The search")
@@ -77,6 +77,8 @@ def attack(
         stochmatch attack guarded:greedy --against online
     """
     played = load_policy(policy)
+    if isinstance(played, Runs):
+        raise InputError(f"{policy} is several training runs. Attack them one at a time")
     shape = parse_size(size, "--size")
     setting = usual_setting(policy)
     known = not unknown and (setting != "unknown" or arrivals is not None)

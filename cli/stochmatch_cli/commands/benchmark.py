@@ -27,8 +27,8 @@ def benchmark(
         str | None,
         _playing(
             metavar="NAME,...",
-            help="Policies to play beside the baselines: trained agents' folders, "
-            "module:attribute, or guarded:NAME.",
+            help="Policies to play beside the baselines: trained agents' folders, folders of "
+            "several runs, module:attribute, or guarded:NAME.",
         ),
     ] = None,
     tasks: Annotated[
@@ -37,6 +37,15 @@ def benchmark(
             metavar="NAME,...",
             help="Names from 'stochmatch list tasks', or graph files. Default: SOURCE, or else the "
             "built-in tasks.",
+        ),
+    ] = None,
+    episodes: Annotated[
+        int | None,
+        _playing(
+            min=1,
+            metavar="N",
+            help="The episodes on each graph, or a tenth of that if they have over 100 arrivals. "
+            "Default: 1,000, or 40 with --quick.",
         ),
     ] = None,
     worst_cases: Annotated[
@@ -97,6 +106,7 @@ def benchmark(
                 [] if policies is None else split_names(policies, "--policies"),
                 chosen or None,
                 quick=quick,
+                episodes=episodes,
                 seed=seed,
                 worst_cases=worst_cases,
                 control_variates=control_variates,

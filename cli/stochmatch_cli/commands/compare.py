@@ -18,6 +18,7 @@ from stochmatch_benchmark.report.tables import (
     how_known,
     method_text,
     promise_lines,
+    runs_text,
 )
 from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
 from stochmatch_cli.flags import ControlVariates, Json, Scheduler, Seed, split_names
@@ -35,8 +36,8 @@ def compare(
         _playing(
             metavar="NAME,...",
             help="Names from 'stochmatch list policies', trained agents' folders, or "
-            "module:attribute. Put guarded: before one to guard it. The name 'default' stands for "
-            "all that are made for the setting.",
+            "module:attribute. A folder of several runs makes one row. Put guarded: before one to "
+            "guard it. The name 'default' stands for all that are made for the setting.",
         ),
     ] = None,
     episodes: Annotated[
@@ -45,7 +46,8 @@ def compare(
             min=1,
             metavar="N",
             help="The episodes for each policy, shared out over the graphs. Default: enough that "
-            "luck adds about +-0.003 to the variation between graphs, or less.",
+            "luck adds about +-0.003 to the variation between graphs, and that rare events are "
+            "seen.",
         ),
     ] = None,
     graphs: Annotated[
@@ -128,7 +130,10 @@ def compare(
     with suppress(KeyboardInterrupt), helper, progress_bar("starting", 1) as bar:
         comparison.play(jobs, scheduler, show, announce)
     if comparison.played and json:
-        say(json_text(comparison.document()))
+        document = comparison.document()
+        say(json_text(document))
+        for warning in document["warnings"]:
+            note(f"Warning: {warning}")
     elif comparison.played:
         _print(comparison.document(), comparison.problems[0].process.bound_name)
     if unfinished := [name for name in comparison.policies if name not in comparison.played]:
@@ -194,7 +199,11 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     method = method_text(graphs, document["control_variates"], uneven, document["backtest"])
     if document["counts_equally"]:
         method += " A ratio is the mean of the graphs' own ratios."
+    method += runs_text({row["policy"]: len(row.get("runs", ())) for row in by_policy})
     say_wrapped(played + method + _forecast_text(document))
+    for warning in document["warnings"]:
+        say()
+        say_wrapped(f"Warning: {warning}")
 
 
 def _highest_ratio(document: dict[str, Any]) -> float:

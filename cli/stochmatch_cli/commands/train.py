@@ -1,9 +1,9 @@
 """`stochmatch train`: train an agent."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
@@ -12,6 +12,9 @@ from stochmatch_cli.flags import Overwrite
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table
 from stochmatch_env import InputError, Task
+
+if TYPE_CHECKING:
+    from stochmatch_agents.training.run_folder import Run
 
 _run = partial(Option, rich_help_panel="The run")
 _agent = partial(Option, rich_help_panel="The agent")
@@ -32,6 +35,15 @@ def train(
     seed: Annotated[
         int, _run(min=0, metavar="N", help="The seed of the weights and the episodes.")
     ] = 0,
+    runs: Annotated[
+        int,
+        _run(
+            min=1,
+            metavar="N",
+            help="Train so many agents, one after another, with the seeds from --seed up. Each "
+            "goes in its own folder inside --out, which compare then plays as one row.",
+        ),
+    ] = 1,
     resume: Annotated[bool, _run("--resume", help="Go on from the last checkpoint.")] = False,
     overwrite: Overwrite = False,
     raw: Annotated[
@@ -57,6 +69,7 @@ def train(
         stochmatch train heavy-tail-iid --minutes 1 --out runs/first
         stochmatch train heavy-tail-iid --minutes 2 --out runs/first --resume
         stochmatch train uniform-iid --raw --minutes 1 --out runs/raw
+        stochmatch train uniform-iid --raw --runs 3 --minutes 1 --out runs/three
     """
     import stochmatch_agents
     from stochmatch_agents.storage import DESCRIPTION, read_description
@@ -67,11 +80,60 @@ def train(
         raise InputError("give --raw or --features, not both")
     design = "raw" if raw else "features" if features else None
     learn = stochmatch_agents.train  # which first says if the agents extra is missing
-    earlier = read_description(out) if resume and (out / DESCRIPTION).exists() else {}
-    tasks = _mix_for(design, earlier) if source.source == "mix" else [source.task()]
+    own_tasks = None if source.source == "mix" else [source.task()]
+    folders = _folders(out, seed, runs, resume, overwrite)
+    ratios = {}
+    for own_seed, folder in folders.items():
+        has_begun = (folder / DESCRIPTION).exists()
+        earlier = read_description(folder) if resume and has_begun else {}
+        if runs > 1:
+            note(f"Run {own_seed - seed + 1} of {runs}, in {folder}")
+        work = partial(
+            learn,
+            own_tasks or _mix_for(design, earlier),
+            folder,
+            steps=steps,
+            minutes=minutes,
+            seed=own_seed,
+            resume=resume and (runs == 1 or any(folder.glob("*.safetensors"))),
+            overwrite=overwrite,
+            design=design,
+            start=start,
+        )
+        run = _with_progress(work, warn=steps is not None)
+        name = folder.name if runs > 1 else "agent"
+        ratios[f"{name} at {run.best.steps:,} steps"] = run.best.ratio
+    ranked = sorted((ratios | run.baselines).items(), key=lambda item: -item[1])
+    say_table(("policy", "validation ratio"), [(name, f"{ratio:.4f}") for name, ratio in ranked])
+    say(
+        "These are validation episodes. For a figure on test graphs: "
+        f"compare ... --policies default,{out}"
+    )
+
+
+def _folders(out: Path, seed: int, runs: int, resume: bool, overwrite: bool) -> dict[int, Path]:
+    """Each run's folder, by its seed. Any refusal should come before the first run."""
+    from stochmatch_agents.runs import folder_of_run, runs_in
+    from stochmatch_agents.storage import DESCRIPTION
+
+    if runs == 1:
+        if runs_in(out):
+            raise InputError(f"{out} holds several runs: give --runs, or another --out")
+        return {seed: out}
+    if (out / DESCRIPTION).exists():
+        raise InputError(f"{out} holds a single agent: give another --out for several runs")
+    folders = {each: folder_of_run(out, each) for each in range(seed, seed + runs)}
+    taken = [folder for folder in folders.values() if any(folder.glob("*"))]
+    if taken and not (resume or overwrite):
+        raise InputError(f"{taken[0]} is not empty: use --resume, --overwrite or another folder")
+    return folders
+
+
+def _with_progress(learn: Callable[..., "Run"], warn: bool) -> "Run":
+    """Train, with a progress bar and a line for each validation."""
     reported = 0
 
-    def show(share: float, run: Any) -> None:
+    def show(share: float, run: "Run") -> None:
         nonlocal reported
         bar.move_to(share)
         if len(run.log) > reported:
@@ -83,29 +145,11 @@ def train(
             )
 
     try:
-        with progress_bar("training", 1, warn=steps is not None) as bar:
-            run = learn(
-                tasks,
-                out,
-                steps=steps,
-                minutes=minutes,
-                seed=seed,
-                resume=resume,
-                overwrite=overwrite,
-                progress=show,
-                design=design,
-                start=start,
-            )
+        with progress_bar("training", 1, warn=warn) as bar:
+            return learn(progress=show)
     except KeyboardInterrupt:
         note("Stopped. Add --resume to go on from the last validation." if reported else "Stopped.")
         raise Exit(130) from None
-    ratios = {f"agent at {run.best.steps:,} steps": run.best.ratio} | run.baselines
-    ranked = sorted(ratios.items(), key=lambda item: -item[1])
-    say_table(("policy", "validation ratio"), [(name, f"{ratio:.4f}") for name, ratio in ranked])
-    say(
-        "These are validation episodes. For a figure on test graphs: "
-        f"compare ... --policies default,{out}"
-    )
 
 
 def _mix_for(design: str | None, earlier: dict[str, Any]) -> Sequence[Task]:

@@ -34,8 +34,9 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     page = template.render(
         document,
         conclusions=conclusions(document),
-        summary_header=tables.SUMMARY_HEADER,
-        summary_lines=tables.summary_lines(document),
+        summary=tables.summary_table(document),
+        summary_note=tables.SUMMARY_NOTE,
+        warnings_in=tables.warnings_in,
         images=images,
         groups=GROUPS,
         backtests=backtests,

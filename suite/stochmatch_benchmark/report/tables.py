@@ -24,7 +24,8 @@ HEADER = (
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
 WORST_MEASURES = {"ratio": "lowest ratio to LP-new", "online_ratio": "lowest ratio to the optimum"}
-SUMMARY_HEADER = ("ratio to LP-new", "paper", "best hand-written", "learned", "yours", "ceiling")
+SUMMARY_NOTE = "The first two columns show the best of their kind on these test graphs."
+_OF_RUNS = "is the mean of {} training runs, and its ± counts the variation between them."
 PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
 _MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
@@ -93,23 +94,38 @@ def ratio_text(row: Row) -> str:
     return capped_text(row["ratio"], ceiling["value"] if ceiling.get("margin") == 0 else 1)
 
 
-def summary_lines(document: dict[str, Any]) -> list[Line]:
-    """A line for each task, under `SUMMARY_HEADER`."""
+def summary_table(document: dict[str, Any]) -> tuple[Line, list[Line]]:
+    """A header, and a line for each task.
+
+    Each agent and each of the user's policies has a column. To show only the best of them would be
+    to choose by the test results.
+    """
+    tasks = by_task(document)
+    played = {task: [row for row in rows if "ratio" in row] for task, rows in tasks.items()}
+    every = [row for rows in played.values() for row in rows]
+    agents = sorted({name_of(row) for row in every if row["kind"] == "learned"})
+    yours = sorted({name_of(row) for row in every if row["kind"] == "yours"})
     lines: list[Line] = []
-    for task, rows in by_task(document).items():
-        ceiling = ceiling_in(rows) or {}
-        best = [_best_of(rows, kind) for kind in ("paper", "hand-written", "learned", "yours")]
-        paper, written, learned, yours = (
-            ratio_text(row).partition(" ±")[0] if row else "" for row in best
-        )
-        height = f"{ceiling['value']:.3f}" if ceiling else ""
-        lines.append((task, paper, written, learned, yours, height))
-    return lines
+    for task, rows in played.items():  # which are ranked already
+        shown = [
+            next((x for x in rows if x["kind"] == kind), None) for kind in ("paper", "hand-written")
+        ]
+        shown += [next((x for x in rows if name_of(x) == name), None) for name in agents + yours]
+        ratios = (ratio_text(row).partition(" ±")[0] if row else "" for row in shown)
+        ceiling = ceiling_in(tasks[task])
+        lines.append((task, *ratios, f"{ceiling['value']:.3f}" if ceiling else ""))
+    titles = agents + (["yours"] if len(yours) == 1 else yours)
+    return ("ratio to LP-new", "paper", "best hand-written", *titles, "ceiling"), lines
 
 
-def _best_of(rows: list[Row], kind: str) -> Row | None:
-    """Rows are ranked already."""
-    return next((row for row in rows if row["kind"] == kind and "ratio" in row), None)
+def runs_of(row: Row) -> int | None:
+    """How many training runs the row is the mean of, if several."""
+    return len(row.get("run_ratios", ())) or None
+
+
+def runs_text(runs: dict[str, int | None]) -> str:
+    """Say which policies are of several runs. It is empty, or begins with a space."""
+    return "".join(f" {name} {_OF_RUNS.format(count)}" for name, count in runs.items() if count)
 
 
 def promise_lines(rows: list[Row]) -> list[Line]:
@@ -162,11 +178,20 @@ def how_known(ceiling: Row) -> str:
 
 
 def method_text(
-    graphs: int, control_variates: bool | None, uneven: bool, days: bool = False
+    graphs: int, control_variates: bool | None, uneven: bool, days: bool = False, drift: bool = True
 ) -> str:
-    """What a reader must know of a table. Results of the first release have None for the flag."""
+    """What a reader must know of a table.
+
+    Args:
+        control_variates: whether they were on. Results of the first release have None.
+        uneven: whether some policies played fewer episodes.
+        days: whether the graphs are a log's days.
+        drift: whether the intervals allow for days that resemble their neighbours.
+    """
     text = "± is a 95% interval"
-    if days and graphs > 1:
+    if days and graphs > 1 and drift:
+        text += " over days, which allows for days that resemble their neighbours"
+    elif days and graphs > 1:
         text += " over days, as if each were independent of the others"
     elif days:
         text += " for the one day that was played, and says nothing of other days"
@@ -194,11 +219,19 @@ def method_of(document: dict[str, Any]) -> str:
     counts = [{row.get("episodes") for row in rows} - {None} for rows in by_task(document).values()]
     uneven = any(len(each) > 1 for each in counts)
     only_days = len(document.get("days", ())) == len(counts) > 0
-    text = method_text(most_graphs(document), document.get("control_variates"), uneven, only_days)
+    control_variates = document.get("control_variates")
+    drift = document.get("days_may_drift", False)
+    text = method_text(most_graphs(document), control_variates, uneven, only_days, drift)
+    text += runs_text({name_of(row): runs_of(row) for row in document["rows"] if "ratio" in row})
     for task, rows in by_task(document).items():
         if any(row.get("counts_equally") for row in rows):
             text += f" On {task}, a ratio is the mean of the graphs' own ratios."
+        text += "".join(f" On {task}: {warning}" for warning in warnings_in(rows))
     return text
+
+
+def warnings_in(rows: list[Row]) -> list[str]:
+    return list(dict.fromkeys(warning for row in rows for warning in row.get("warnings", ())))
 
 
 def markdown(document: dict[str, Any]) -> str:
