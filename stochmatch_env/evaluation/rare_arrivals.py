@@ -27,7 +27,7 @@ class Response(NamedTuple):
     Attributes:
         multiple: the share of the arrival's worth that the policy gains, from 0 to 1. It is the
             right multiple of the control variates for arrivals.
-        left: the largest change in an episode's value that the control variates did not explain.
+        left: how much of such an arrival the control variates may fail to explain, in weight.
     """
 
     multiple: float
@@ -40,7 +40,10 @@ def response_to(policy: Policy, problem: Problem, rare: RareEvents, stream: np.u
     without = _play(policy, problem, stream, None, periods)
     gained, credited = _play(policy, problem, stream, rows, periods) - without
     multiple = np.clip(gained @ credited / (credited @ credited), 0, 1) if credited.any() else 1
-    return Response(float(multiple), float(np.abs(gained - multiple * credited).max()))
+    largest_seen = np.abs(gained - multiple * credited).max()
+    # By the rule of succession, the next arrival has this chance to be unlike all of those.
+    not_seen = rare.arrivals.size.max() / (_PAIRS + 1)
+    return Response(float(multiple), float(max(largest_seen, not_seen)))
 
 
 def _rare_arrivals(problem: Problem, rare: RareEvents) -> tuple[np.ndarray, np.ndarray]:
@@ -54,7 +57,7 @@ def _rare_arrivals(problem: Problem, rare: RareEvents) -> tuple[np.ndarray, np.n
     rows = rng.choice(rare.rows, _PAIRS, p=worth / worth.sum())
     chances = np.broadcast_to(problem.process.chances[:, rows], (problem.n_arrivals, _PAIRS))
     so_far = chances.cumsum(axis=0)
-    quantiles = (np.arange(_PAIRS) / _PAIRS) ** 3
+    quantiles = (np.arange(_PAIRS) / _PAIRS) ** 2
     return rows, np.count_nonzero(so_far <= quantiles * so_far[-1], axis=0)
 
 

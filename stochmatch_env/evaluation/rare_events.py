@@ -17,7 +17,7 @@ from stochmatch_env.model.problem import Problem
 _RARE = 0.1  # times in an episode
 _RARELY_EARLY = 0.02  # times in an episode, before a policy could have sold all of its stock
 _OFTEN_ENOUGH = 30  # times in a run, for a count to be nearly normal
-_NEGLIGIBLE_SHARE = 0.005  # of the bound
+NEGLIGIBLE_SHARE = 0.003  # of the bound
 
 # An interval allows for this many more of the largest events than the run saw, as Agresti and
 # Coull's interval for a proportion does.
@@ -54,7 +54,7 @@ class Events(NamedTuple):
     def episodes_needed(self, bound: float) -> int:
         """Enough to see all but a negligible share of the bound often enough, or 0 for any."""
         rate, size = self.take(np.argsort(-self.size))
-        matters = np.cumsum(rate * size) > _NEGLIGIBLE_SHARE * bound
+        matters = np.cumsum(rate * size) > NEGLIGIBLE_SHARE * bound
         if not matters.any():
             return 0
         return _rounded_up(_OFTEN_ENOUGH / _rate_of_peers(rate, size)[matters][0])

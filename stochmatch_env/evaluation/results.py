@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation import intervals
 from stochmatch_env.evaluation.intervals import Error
-from stochmatch_env.evaluation.rare_events import MISSED_EVENTS, Unseen
+from stochmatch_env.evaluation.rare_events import MISSED_EVENTS, NEGLIGIBLE_SHARE, Unseen
 from stochmatch_env.model.arrivals import Replay
 from stochmatch_env.notebooks import html_table
 
@@ -313,7 +313,8 @@ class Result:
         problems, played = self.by_problem.shape
         needed = self.unseen.episodes_needed
         sampling = intervals.of_independent(_independent(self.samples))
-        is_serious = self._error_from_rare_events(sampling).stderr > _SERIOUS * sampling.stderr
+        error = self._error_from_rare_events(sampling).stderr
+        is_serious = error > max(_SERIOUS * sampling.stderr, NEGLIGIBLE_SHARE * self.bound)
         if played >= needed or not is_serious:
             return None
         on_each = f" on each problem, or {needed * problems:,} in all" if problems > 1 else ""

@@ -12,6 +12,7 @@ from stochmatch_env.toolkit import simulate, unseen_in
 
 _MARGIN = 0.003  # half the 95% interval that the episodes' luck may leave in a ratio
 _SHARE_OF_GRAPHS_MARGIN = 0.8  # or this much of what the variation between graphs leaves anyway
+_SHARE_FOR_RARE_EVENTS = 0.4  # of that margin, which they may add to without a warning
 _COUNTS = (20, 30, 50, 100, 200, 500, 1_000, 2_000, 5_000)  # on each problem
 _TRIAL_SHARE = 10  # the trial plays one in so many of the episodes that could be afforded
 
@@ -35,7 +36,8 @@ def enough_episodes(
         wanted = max(wanted, _SHARE_OF_GRAPHS_MARGIN * trial.interval.margin)
     needed = variance * (1.96 / wanted) ** 2 / len(problems)
     enough = min(next((count for count in _COUNTS if count >= needed), most), most)
-    return enough, enough_for_rare_events(problems, enough, control_variates, wanted)
+    tolerated = max(_MARGIN, _SHARE_FOR_RARE_EVENTS * wanted)
+    return enough, enough_for_rare_events(problems, enough, control_variates, tolerated)
 
 
 def enough_for_rare_events(
