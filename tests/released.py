@@ -1,12 +1,15 @@
 """What a release promises to keep. `python tests/released.py` adds what is new to the record.
 
-It never changes an entry: a change of behaviour needs a new environment id or task name.
+A trajectory or a task's checksum never changes: a change of behaviour needs a new environment id or
+task name. An entry of the interface only grows.
 """
 
 import hashlib
 import importlib
 import inspect
 import json
+import pkgutil
+import sys
 
 import gymnasium as gym
 import numpy as np
@@ -70,12 +73,43 @@ def _described(name, thing):
     return found
 
 
+def lost(recorded, now):
+    """What the `recorded` interface promises and `now` lacks, in words."""
+    return [
+        f"{name}: {fault}"
+        for name, words in recorded.items()
+        if (fault := _fault(name, words.split(), now))
+    ]
+
+
+def _fault(name, before, now):
+    if not name.startswith("stochmatch_"):  # flags and policies' names, whose order is free
+        return " ".join(word for word in before if word not in now.get(name, "").split())
+    try:
+        member = pkgutil.resolve_name(name)  # which may now be inherited
+    except AttributeError:
+        return "it is gone"
+    if name not in now and name.count(".") == 1:
+        return "it is no longer exported"
+    if not before:
+        return ""
+    parameters = inspect.signature(member).parameters
+    after = now[name].split() if name in now else list(parameters)
+    if missing := [word for word in before if word not in after]:
+        return " ".join(missing)
+    # A new parameter may go before those that are taken only by keyword.
+    by_keyword = inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.VAR_KEYWORD
+    positional = [word for word in before if parameters[word].kind not in by_keyword]
+    return "" if after[: len(positional)] == positional else "its parameters have moved"
+
+
 if __name__ == "__main__":
-    now = {
-        "trajectories": {env_id: trajectory(env_id) for env_id in IDS},
-        "tasks": {name: checksum(task) for name, task in sm.TASKS.items()},
-        "interface": interface(),
+    before = json.loads(RECORD.read_text())
+    if faults := lost(before["interface"], interface()):
+        sys.exit("\n".join(["These were released, and must stay:", *faults]))
+    after = {
+        "trajectories": {env_id: trajectory(env_id) for env_id in IDS} | before["trajectories"],
+        "tasks": {name: checksum(task) for name, task in sm.TASKS.items()} | before["tasks"],
+        "interface": before["interface"] | interface(),
     }
-    before = json.loads(RECORD.read_text()) if RECORD.exists() else {}
-    merged = {part: entries | before.get(part, {}) for part, entries in now.items()}
-    RECORD.write_text(json.dumps(merged, indent=1) + "\n")
+    RECORD.write_text(json.dumps(after, indent=1) + "\n")

@@ -2,10 +2,8 @@
 
 import gzip
 import importlib
-import inspect
 import json
 import pickle
-import pkgutil
 import shutil
 from dataclasses import replace
 
@@ -32,25 +30,27 @@ def test_each_task_has_its_recorded_test_graphs():
 
 
 def test_public_names_arguments_and_flags_only_grow():
+    assert released.lost(RECORD["interface"], released.interface()) == []
+
+
+def test_the_record_has_all_that_is_public_now():
+    """If not, run `python tests/released.py`."""
+    assert released.interface().items() <= RECORD["interface"].items()
+
+
+@pytest.mark.parametrize(
+    ("name", "word"),
+    [
+        ("policies", "updating-prices"),
+        ("stochmatch compare", "--log"),
+        ("stochmatch_env.evaluate", "control_variates"),
+        ("stochmatch_env.StochasticGraph", "capacity"),
+    ],
+)
+def test_a_removal_is_noticed(name, word):
     now = released.interface()
-    assert now.keys() <= RECORD["interface"].keys()
-    for name in RECORD["interface"].keys() - now.keys():  # a member that is now inherited
-        member = pkgutil.resolve_name(name)
-        now[name] = " ".join(inspect.signature(member).parameters if callable(member) else [])
-    for name, words in RECORD["interface"].items():
-        before, after = words.split(), now[name].split()
-        if before[-1:] == after[-1:] == ["options"]:  # taken by keyword, and written last
-            before, after = before[:-1], after[:-1]
-        positional = name.startswith("stochmatch_")
-        if (
-            positional and after[: len(before)] != before
-        ):  # a new one may go before keyword-only ones
-            parameters = inspect.signature(pkgutil.resolve_name(name)).parameters
-            keywords = [
-                key for key in before if parameters[key].kind is inspect.Parameter.KEYWORD_ONLY
-            ]
-            before = [key for key in before if key not in keywords]
-        assert after[: len(before)] == before if positional else set(after) >= set(before), name
+    now[name] = " ".join(each for each in now[name].split() if each != word)
+    assert released.lost(RECORD["interface"], now) == [f"{name}: {word}"]
 
 
 def test_a_stored_agent_of_format_1_plays_as_it_did_and_resumes(tmp_path):
