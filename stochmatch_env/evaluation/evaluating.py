@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError
-from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.adjusting import adjustment
 from stochmatch_env.evaluation.batches import play_all
 from stochmatch_env.evaluation.comparison import Comparison
 from stochmatch_env.evaluation.controls import reference_for
@@ -193,7 +192,10 @@ def simulate(
     arrivals = tuple(each.arrivals.name for each in problems)
     scales = scales_of(problems)
     unseen = unseen_in(problems, episodes)
-    run_on_workers = partial(run_jobs, n_jobs=n_jobs, scheduler=scheduler)
+
+    def run_on_workers(jobs: list[Any]) -> Iterable[tuple[int, Any]]:
+        return run_jobs(jobs, n_jobs, scheduler)
+
     results = []
     with shown_progress("playing", len(policies) * len(problems) * episodes) as advance:
         progress = progress or advance
@@ -224,9 +226,8 @@ def _less_luck(
         multiple, left_of_arrival = None, math.inf
         if len(rare.rows):
             multiple, left_of_arrival = response_to(policy, problem, rare, streams[i])
-        heaviest = problem.graph.edges.weight.max(initial=0)
-        less_luck[i] = adjusted(result.by_problem[i], controls[i], heaviest, multiple)
-        left.append(rare.adjusted(left_of_arrival))
+        less_luck[i], is_partial = adjustment(result.by_problem[i], controls[i], multiple)
+        left.append(rare.plain() if is_partial else rare.adjusted(left_of_arrival))
     missed = pooled(left, result.scales).missed(episodes)
     return replace(result, adjusted=less_luck, unseen=result.unseen._replace(adjusted=missed))
 

@@ -19,6 +19,7 @@ from stochmatch_env.notebooks import html_table
 # The error from rare events, as a multiple of the samples' own, above which it is
 _NOTICEABLE = 1 / 3  # counted. Less would widen an interval by 5% at most
 _SERIOUS = 1 / 2  # warned of
+_ALWAYS_SERIOUS = 0.05  # as a share of the bound
 _NOTHING_UNSEEN = Unseen()
 
 
@@ -233,10 +234,7 @@ class Result:
         """
         ours, theirs = (each.raw for each in self._paired_with(other))
         share = ours.share_of(_independent(theirs.by_problem))
-        if not theirs.runs:
-            return share
-        between = intervals.of_independent(np.array([ours.over(run).value for run in theirs.runs]))
-        return _around(share.value, math.hypot(share.margin, between.margin))
+        return _with_runs(share, [ours.over(run) for run in theirs.runs])
 
     def mean_ratio_to(self, other: "Result") -> Estimate:
         """Estimate the mean, over episodes, of this result's weight divided by another's.
@@ -260,7 +258,8 @@ class Result:
         divisors = np.where(counted, theirs.by_problem, np.inf)
         ratios = ours.raw._mapped(lambda values: values / divisors)
         # A rare prize moves one episode's ratio little, however heavy it is.
-        return replace(ratios, scales=None, unseen=Unseen()).share_of(_independent(counted))
+        mean = replace(ratios, scales=None, unseen=Unseen()).share_of(_independent(counted))
+        return _with_runs(mean, [ours.mean_ratio_to(run) for run in theirs.runs])
 
     def _share_of(self, heights: np.ndarray, sides: Sequence["Result"]) -> Estimate:
         """`share_of`. The runs of each of the `sides` add their own variation."""
@@ -284,8 +283,11 @@ class Result:
     def _errors(self, samples: np.ndarray, *run_means: Sequence[float]) -> list[Error]:
         """All that makes the mean of the samples uncertain, in raw weight."""
         sampling = self._sampling_error(samples)
-        between_runs = [intervals.of_independent(np.array(means)) for means in run_means if means]
-        return [sampling, self._error_from_rare_events(sampling), *between_runs]
+        errors = [intervals.of_independent(np.array(means)) for means in run_means if means]
+        rare = self._error_from_rare_events()
+        if rare.stderr > _NOTICEABLE * sampling.stderr:
+            errors.append(rare)
+        return [sampling, *errors]
 
     def _sampling_error(self, samples: np.ndarray) -> Error:
         if self._is_of_days:
@@ -299,11 +301,10 @@ class Result:
         of_next = (self.by_problem - self.adjusted).var() / (count + 1)
         return error._replace(stderr=math.hypot(error.stderr, math.sqrt(of_next) / count))
 
-    def _error_from_rare_events(self, sampling: Error) -> Error:
+    def _error_from_rare_events(self) -> Error:
         """The variance that the missed events would have added, had they been seen."""
         missed = self.unseen.weight if self.adjusted is None else self.unseen.adjusted
-        stderr = missed / math.sqrt(MISSED_EVENTS) / self.episodes
-        return Error(stderr if stderr > _NOTICEABLE * sampling.stderr else 0.0)
+        return Error(missed / math.sqrt(MISSED_EVENTS) / self.episodes)
 
     @property
     def _is_of_days(self) -> bool:
@@ -313,8 +314,10 @@ class Result:
         problems, played = self.by_problem.shape
         needed = self.unseen.episodes_needed
         sampling = intervals.of_independent(_independent(self.samples))
-        error = self._error_from_rare_events(sampling).stderr
-        is_serious = error > max(_SERIOUS * sampling.stderr, NEGLIGIBLE_SHARE * self.bound)
+        error = self._error_from_rare_events().stderr
+        # The samples' own error may be large only because one such event did happen.
+        serious = min(_SERIOUS * sampling.stderr, _ALWAYS_SERIOUS * self.bound)
+        is_serious = error > max(serious, NEGLIGIBLE_SHARE * self.bound)
         if played >= needed or not is_serious:
             return None
         on_each = f" on each problem, or {needed * problems:,} in all" if problems > 1 else ""
@@ -398,6 +401,14 @@ def warnings_of(results: Iterable[Result]) -> list[str]:
 
 def _around(value: float, margin: float) -> Estimate:
     return Estimate(value, value - margin, value + margin)
+
+
+def _with_runs(estimate: Estimate, by_run: Sequence[Estimate]) -> Estimate:
+    """Widened by its variation with the run that it is divided by, if there are several."""
+    if not by_run:
+        return estimate
+    between = intervals.of_independent(np.array([each.value for each in by_run]))
+    return _around(estimate.value, math.hypot(estimate.margin, between.margin))
 
 
 def _same_bounds(one: np.ndarray, other: np.ndarray) -> bool:

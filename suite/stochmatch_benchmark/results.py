@@ -170,8 +170,7 @@ class Results:
             the hand-written baselines, and then that of each agent and each policy of yours. It
             ends with the task's ceiling, an upper bound on the ratio that a policy can reach.
         """
-        table = table_text(*tables.summary_table(self.document), width=width)
-        return f"{table}\n{textwrap.fill(tables.SUMMARY_NOTE, width)}"
+        return table_text(*tables.summary_table(self.document), width=width)
 
     def plot(self) -> "Figure":
         """Draw each policy's ratio and its 95% interval, with a panel for each task.

@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 import stochmatch_benchmark
+from stochmatch_benchmark.report.tables import SUMMARY_NOTE
 from stochmatch_cli.flags import ControlVariates, Jobs, Overwrite, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_optional_source
 from stochmatch_cli.terminal import note, progress_bar, say, width
@@ -148,7 +149,8 @@ def _show(folder: Path, in_full: bool) -> None:
         say(results.as_text(width()))
     else:
         say(results.summary(width()))
-        say("\nEvery policy and its interval is in the report, and is printed with --tables.")
+        say(f"\n{SUMMARY_NOTE}")
+        say("Every policy and its interval is in the report, and is printed with --tables.")
     say(f"The report is {results.write_report(folder)}")
     for policy, error in results.failures:
         note(f"{policy} failed: {error}")
