@@ -52,6 +52,23 @@ def of_independent(samples: np.ndarray) -> Error:
     return Error(math.sqrt(samples.var(ddof=1) / count), count - 1)
 
 
+def of_adjusted(samples: np.ndarray, luck: np.ndarray) -> Error:
+    """The error in the mean of episodes from which control variates have taken this luck.
+
+    What they leave is mostly small, but now and then large, so a sample tends to understate it. We
+    allow for one more episode. It is as far out as the furthest seen, and it may also keep its
+    luck. If the spread rests on k episodes in effect, the rule of succession gives that the chance
+    1 / (k + 1).
+    """
+    error = of_independent(samples)
+    squares = (samples - samples.mean()) ** 2
+    furthest = squares.max()
+    shares = squares / (furthest or 1)
+    in_effect = shares.sum() ** 2 / (shares @ shares) if furthest else 0
+    one_more = furthest + luck.var() / (in_effect + 1)
+    return error._replace(stderr=math.hypot(error.stderr, math.sqrt(one_more) / len(samples)))
+
+
 def of_consecutive(days: np.ndarray) -> Error:
     """The error in the mean of consecutive days, which may resemble their neighbours.
 

@@ -292,14 +292,9 @@ class Result:
     def _sampling_error(self, samples: np.ndarray) -> Error:
         if self._is_of_days:
             return intervals.of_consecutive(samples)
-        error = intervals.of_independent(samples)
         if self.adjusted is None or len(self.adjusted) > 1:
-            return error
-        # What control variates leave can be rare and large. If they have not failed in n episodes,
-        # the rule of succession gives the next one a chance of 1 / (n + 1) to keep all its luck.
-        count = len(samples)
-        of_next = (self.by_problem - self.adjusted).var() / (count + 1)
-        return error._replace(stderr=math.hypot(error.stderr, math.sqrt(of_next) / count))
+            return intervals.of_independent(samples)
+        return intervals.of_adjusted(samples, self.by_problem[0] - self.adjusted[0])
 
     def _error_from_rare_events(self) -> Error:
         """The variance that the missed events would have added, had they been seen."""

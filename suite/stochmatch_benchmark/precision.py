@@ -14,6 +14,9 @@ _MARGIN = 0.003  # half the 95% interval that the episodes' luck may leave in a 
 _SHARE_OF_GRAPHS_MARGIN = 0.8  # or this much of what the variation between graphs leaves anyway
 _SHARE_FOR_RARE_EVENTS = 0.4  # of that margin, which they may add to without a warning
 _COUNTS = (20, 30, 50, 100, 200, 500, 1_000, 2_000, 5_000)  # on each problem
+# On one small graph, control variates leave a good policy's value with few but large errors. It
+# takes many episodes to see those, and so short ones cost next to nothing.
+_FEWEST_ARRIVALS = 5_000  # over all episodes
 _TRIAL_SHARE = 10  # the trial plays one in so many of the episodes that could be afforded
 
 
@@ -35,6 +38,8 @@ def enough_episodes(
     if len(problems) > 1:
         wanted = max(wanted, _SHARE_OF_GRAPHS_MARGIN * trial.interval.margin)
     needed = variance * (1.96 / wanted) ** 2 / len(problems)
+    if len(problems) == 1 and control_variates:
+        needed = max(needed, _FEWEST_ARRIVALS / problems[0].n_arrivals)
     enough = min(next((count for count in _COUNTS if count >= needed), most), most)
     tolerated = max(_MARGIN, _SHARE_FOR_RARE_EVENTS * wanted)
     return enough, enough_for_rare_events(problems, enough, control_variates, tolerated)
