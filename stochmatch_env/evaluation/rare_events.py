@@ -78,6 +78,10 @@ class RareEvents(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, episodes: int) -> "RareEvents":
+        return problem.remember(("rare events", episodes), lambda: cls._find(problem, episodes))
+
+    @classmethod
+    def _find(cls, problem: Problem, episodes: int) -> "RareEvents":
         edges = problem.legal_edges
         capacity = problem.graph.capacity
         rates = problem.rates

@@ -123,7 +123,7 @@ def test_a_rare_type_in_time_is_judged_alike_in_batches_and_one_by_one():
 
 
 def test_days_that_resemble_their_neighbours():
-    """Taken as independent, under half of these intervals hold."""
+    """Taken as independent, 57% of these intervals hold."""
     assert studied(partial(STUDY["days"], 150, 0.8), 60)["holds"] >= 0.88
 
 
@@ -147,7 +147,7 @@ def test_too_few_days_are_warned_of():
 
 
 def test_three_runs():
-    """Taken as one policy, under three quarters of these intervals hold."""
+    """Taken as one policy, 63% of these intervals hold."""
     assert studied(partial(STUDY["runs"], 3), 60)["holds"] >= 0.9
 
 
