@@ -16,7 +16,7 @@ from scipy.signal import lfilter
 
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownIID, OptimalOnline, online_optimum
-from stochmatch_benchmark.comparison import Comparison
+from stochmatch_benchmark.comparison import Contest
 
 
 class Interval(NamedTuple):
@@ -93,9 +93,9 @@ def true_ratios(name: str) -> dict[str, float]:
 def command(name: str, episodes: int | None, seed: int) -> dict:
     """What `stochmatch compare --json` prints."""
     task = sm.Task(name, PROBLEMS[name].graph, PROBLEMS[name].arrivals)
-    comparison = Comparison(list(POLICIES), task, episodes=episodes, seed=seed)
-    comparison.play(n_jobs=1)
-    return comparison.document()
+    contest = Contest(list(POLICIES), task, episodes=episodes, seed=seed)
+    contest.play(n_jobs=1)
+    return contest.document()
 
 
 def ratios(name: str, episodes: int | None, seed: int) -> list[Interval]:

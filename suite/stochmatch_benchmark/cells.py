@@ -5,7 +5,7 @@ from functools import lru_cache
 from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import ceiling_of
 from stochmatch_benchmark.costs import affordable_episodes_on_each
-from stochmatch_benchmark.engine import play
+from stochmatch_benchmark.engine import play_policy
 from stochmatch_benchmark.outcomes import Failure, Outcome, Refusal
 from stochmatch_benchmark.plan import CEILING, Cell, Settings
 from stochmatch_benchmark.policies import describe_failure, load_policy
@@ -43,7 +43,7 @@ def work_out(
             needed = enough_for_rare_events(problems, episodes, control_variates)
             affordable = affordable_episodes_on_each(policy, problems[0], len(problems))
             episodes = max(episodes, min(needed, affordable))
-        played = play(
+        played = play_policy(
             policy,
             problems,
             episodes,

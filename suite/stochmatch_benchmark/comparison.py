@@ -35,7 +35,7 @@ AGAINST = ("lp-new", "online", "hindsight")
 _DEFAULT_GRAPHS = 20
 
 
-class Comparison:
+class Contest:
     """Plan with the constructor, `play`, and read the `document`, even after an interruption.
 
     Args:
@@ -216,7 +216,7 @@ class Comparison:
             done += episodes
             progress(done / self._all_episodes(name))
 
-        played = engine.play(
+        played = engine.play_policy(
             policy,
             self.problems,
             self._episodes[name],

@@ -1,7 +1,7 @@
 """Play policies on the same episodes, and rank them. `compare` and the benchmark both do it here.
 
-`play` gives what one policy earned. `rank` turns several of those into the rows of a table, and a
-`Yardstick` says what their figures are shares of.
+`play_policy` gives what one policy earned. `rank` turns several of those into the rows of a table,
+and a `Yardstick` says what their figures are shares of.
 """
 
 from collections.abc import Callable, Mapping
@@ -71,7 +71,7 @@ class Played(NamedTuple):
     backtest: BacktestDetails | None = None
 
 
-def play(
+def play_policy(
     policy: Policy | Runs,
     problems: list[Problem],
     episodes: int,

@@ -15,7 +15,7 @@ import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
 from stochmatch_baselines.paper.claims import computed
 from stochmatch_benchmark import warm_up
-from stochmatch_benchmark.comparison import Comparison
+from stochmatch_benchmark.comparison import Contest
 from stochmatch_cli.terminal import CompilingNotice
 from stochmatch_env.evaluation import pace
 from stochmatch_env.toolkit import as_policy
@@ -125,7 +125,7 @@ def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
 
 
 def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
-    monkeypatch.setattr("stochmatch_benchmark.comparison.Comparison.play", lambda *_: sys.exit(7))
+    monkeypatch.setattr("stochmatch_benchmark.comparison.Contest.play", lambda *_: sys.exit(7))
     stopped = stochmatch("compare large-random --unknown --policies unknown-graph --episodes 5000")
     assert stopped.code == 7
     assert "This will be long: unknown-graph may take about" in stopped.err
@@ -387,10 +387,10 @@ def test_each_policys_time_is_estimated_from_its_own_pace(stochmatch, monkeypatc
         return len(observation["weight"])
 
     monkeypatch.setattr(pace, "time", types.SimpleNamespace(perf_counter=lambda: now[0]))
-    comparison = Comparison(["greedy", "random"], sm.TASKS["uniform-iid"], graphs=2, episodes=100)
-    comparison.policies["random"] = as_policy(slow)
-    assert comparison.seconds("greedy") == 0
-    assert comparison.seconds("random") == pytest.approx(100 * 60 * 0.5)
+    contest = Contest(["greedy", "random"], sm.TASKS["uniform-iid"], graphs=2, episodes=100)
+    contest.policies["random"] = as_policy(slow)
+    assert contest.seconds("greedy") == 0
+    assert contest.seconds("random") == pytest.approx(100 * 60 * 0.5)
 
 
 def test_the_default_episodes_follow_the_noise_that_they_leave(stochmatch):

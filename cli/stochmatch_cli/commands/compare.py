@@ -8,7 +8,7 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from stochmatch_benchmark.background import help_with_compiling
-from stochmatch_benchmark.comparison import Comparison
+from stochmatch_benchmark.comparison import Contest
 from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.policies import OPTIMAL, is_ours
 from stochmatch_benchmark.report.tables import (
@@ -98,7 +98,7 @@ def compare(
     """
     task = source.task()
     adversary = adversary or task.searched
-    comparison = Comparison(
+    contest = Contest(
         split_names("default" if policies is None else policies, "--policies"),
         task,
         graphs=graphs,
@@ -108,15 +108,15 @@ def compare(
         against=against,
         control_variates=control_variates,
     )
-    if comparison.has_fixed_order and not adversary:
+    if contest.has_fixed_order and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
-    if slow := comparison.left_out:
+    if slow := contest.left_out:
         note(f"Left out as slow: {', '.join(slow)}. To add one: --policies default,{slow[0]}")
-    for name in comparison.slow:
-        _warn_if_long(name, comparison.seconds(name))
+    for name in contest.slow:
+        _warn_if_long(name, contest.seconds(name))
 
     def announce(name: str, seconds: float) -> None:
-        if name not in comparison.slow:
+        if name not in contest.slow:
             _warn_if_long(name, seconds)
 
     def show(doing: str, share: float) -> None:
@@ -125,18 +125,18 @@ def compare(
         bar.describe(doing)
         bar.move_to(share)
 
-    ours = list(filter(is_ours, comparison.policies))
-    helper = help_with_compiling(comparison.problems[0].setting, ours)
+    ours = list(filter(is_ours, contest.policies))
+    helper = help_with_compiling(contest.problems[0].setting, ours)
     with suppress(KeyboardInterrupt), helper, progress_bar("starting", 1) as bar:
-        comparison.play(jobs, scheduler, show, announce)
-    if comparison.played and json:
-        document = comparison.document()
+        contest.play(jobs, scheduler, show, announce)
+    if contest.played and json:
+        document = contest.document()
         say(json_text(document))
         for warning in document["warnings"]:
             note(f"Warning: {warning}")
-    elif comparison.played:
-        _print(comparison.document(), comparison.problems[0].process.bound_name)
-    if unfinished := [name for name in comparison.policies if name not in comparison.played]:
+    elif contest.played:
+        _print(contest.document(), contest.problems[0].process.bound_name)
+    if unfinished := [name for name in contest.policies if name not in contest.played]:
         note(f"Stopped before these had finished: {', '.join(unfinished)}")
         raise Exit(130)
 
