@@ -17,6 +17,7 @@ from scipy.signal import lfilter
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownIID, OptimalOnline, online_optimum
 from stochmatch_benchmark.comparison import Contest
+from stochmatch_benchmark.comparison_json import ComparisonJson
 
 
 class Interval(NamedTuple):
@@ -90,7 +91,7 @@ def true_ratios(name: str) -> dict[str, float]:
 
 
 @cache
-def command(name: str, episodes: int | None, seed: int) -> dict:
+def command(name: str, episodes: int | None, seed: int) -> ComparisonJson:
     """What `stochmatch compare --json` prints."""
     task = sm.Task(name, PROBLEMS[name].graph, PROBLEMS[name].arrivals)
     contest = Contest(list(POLICIES), task, episodes=episodes, seed=seed)

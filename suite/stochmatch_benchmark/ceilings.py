@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from stochmatch_baselines.bayesian.told import ToldColumns, ToldTrend, hides_col
 from stochmatch_baselines.exact.bayes import MAX_STATES, has_bayes_optimum, has_hidden_slope
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.engine import Figure, Row
+from stochmatch_benchmark.results_json import CeilingJson
 from stochmatch_env import Backtest, Estimate, Policy, Problem, Result, Task, families, luck
 from stochmatch_env.toolkit import adjusted, play_measured, scales_of
 
@@ -40,11 +41,11 @@ class Ceiling(NamedTuple):
     values: list[float]
     margin: float
 
-    def as_json(self, result: Result) -> dict[str, Any]:
+    def as_json(self, result: Result) -> CeilingJson:
         """As a ratio to LP-new, formed as that of any result on the same problems is."""
         mean = np.mean(self.values if result.scales is None else self.values * result.scales)
         value, margin = (x / result.bound if result.bound else 0.0 for x in (mean, self.margin))
-        return {"name": self.name, "value": float(value), "margin": margin}
+        return {"name": self.name, "value": float(value), "margin": float(margin)}
 
     def share(self, row: Row) -> Figure:
         share = row.estimate.share_of(np.array(self.values))

@@ -5,7 +5,6 @@ import pickle
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from stochmatch_benchmark import costs, engine
 from stochmatch_benchmark.background import in_background, on_every_core
 from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
+from stochmatch_benchmark.comparison_json import ComparisonJson, PolicyJson
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
 from stochmatch_benchmark.policies import LEARNED, OPTIMAL, is_packaged, load_policy, naming
 from stochmatch_benchmark.precision import enough_episodes
@@ -243,22 +243,22 @@ class Contest:
             return Hindsight(self._hindsight)
         return self._ceiling.result() if self._against == "online" else LPNew()
 
-    def document(self) -> dict[str, Any]:
+    def document(self) -> ComparisonJson:
         """The figures so far, the best policy first, as JSON takes them."""
         solutions = list(map(lp_new, self.problems))
         rows = engine.rank(self.played)
         best = rows[0]
         ceiling = self._ceiling.result()
-        exact = ceiling.values if ceiling.name == OPTIMUM and not self._tries else None
+        is_exact = ceiling.name == OPTIMUM and not self._tries
         return {
             "format": 1,
             "complete": len(self.played) == len(self.policies),
             "bound": best.result.bound,
             "tol": max(solution.tol for solution in solutions),
             "gap": max(solution.gap for solution in solutions),
-            "online_optimum": exact and float(np.mean(exact)),
+            "online_optimum": float(np.mean(ceiling.values)) if is_exact else None,
             "ceiling": ceiling.as_json(best.result),
-            "hindsight": self._hindsight and self._hindsight.mean,
+            "hindsight": None if self._hindsight is None else self._hindsight.mean,
             "against": self._against,
             "control_variates": self._control_variates,
             "arrivals": self._first.arrivals.name,
@@ -273,10 +273,10 @@ class Contest:
             "policies": {row.policy: self._as_json(row, best) for row in rows},
         }
 
-    def _as_json(self, row: Row, best: Row) -> dict[str, Any]:
+    def _as_json(self, row: Row, best: Row) -> PolicyJson:
         share = self._yardstick.share(row)
         guarantee_applies = self._hindsight is None or all(map(_bounds_hindsight, self.problems))
-        line: dict[str, Any] = {
+        line: PolicyJson = {
             "mean": row.estimate.mean,
             "stderr": row.estimate.stderr,
             "raw_mean": row.result.raw.mean,
@@ -285,7 +285,7 @@ class Contest:
             "margin": share.margin,
             "episodes": row.result.episodes,
             "guarantee": row.guarantee if guarantee_applies else None,
-            "against_best": self._yardstick.lead(row, best)._asdict(),
+            "against_best": self._yardstick.lead(row, best).as_json(),
             "override_rate": row.override_rate,
         }
         if row.result.runs:
@@ -294,7 +294,7 @@ class Contest:
                 for run in row.result.runs
             ]
         if row.backtest:
-            line |= {"promised": row.backtest.promised._asdict(), "earned": row.earned._asdict()}
+            line |= {"promised": row.backtest.promised.as_json(), "earned": row.earned.as_json()}
         if row.orders:
             line["orders"] = [
                 [problem.graph.online_labels[v] for v in order]

@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from stochmatch_baselines.adversary.order import in_worst_order
+from stochmatch_benchmark.results_json import FigureJson
 from stochmatch_env import Estimate, Policy, Problem, Result, Runs
 from stochmatch_env.toolkit import common_guarantee, mean_of_runs, policies_in, simulate
 
@@ -24,6 +25,9 @@ class Figure(NamedTuple):
     @classmethod
     def of(cls, estimate: Estimate) -> "Figure":
         return cls(estimate.value, estimate.margin)
+
+    def as_json(self) -> FigureJson:
+        return {"value": self.value, "margin": self.margin}
 
     def at_most(self, limit: float) -> "Figure":
         """No higher than a known limit, if only noise has put it above that.

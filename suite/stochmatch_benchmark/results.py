@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from stochmatch_benchmark.report import tables
+from stochmatch_benchmark.results_json import ResultsJson, RowJson, WorstCaseJson
 from stochmatch_benchmark.text import table_text
 from stochmatch_env.toolkit import html_table, showable, unknown_name
 
@@ -39,7 +40,7 @@ class Results:
             run's settings and seed, and the versions of the packages.
     """
 
-    document: dict[str, Any]
+    document: ResultsJson
 
     @property
     def table(self) -> list[dict[str, Any]]:
@@ -128,7 +129,10 @@ class Results:
     @property
     def failures(self) -> list[tuple[str, str]]:
         """The policies that raised an error, as distinct pairs of a name and a message."""
-        rows = self.document["rows"] + self.document["worst_cases"]
+        rows: list[RowJson | WorstCaseJson] = [
+            *self.document["rows"],
+            *self.document["worst_cases"],
+        ]
         return list(dict.fromkeys((row["policy"], row["error"]) for row in rows if "error" in row))
 
     def write_report(self, folder: str | os.PathLike[str]) -> Path:
@@ -202,7 +206,7 @@ class Results:
         return self.as_text()
 
 
-def _flattened(row: dict[str, Any]) -> dict[str, Any]:
+def _flattened(row: RowJson | WorstCaseJson) -> dict[str, Any]:
     flat = {}
     for key, value in row.items():
         for part, item in value.items() if isinstance(value, dict) else [("value", value)]:

@@ -15,14 +15,16 @@ from dataclasses import asdict
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any, cast
 
 from stochmatch_benchmark.ceilings import OPTIMUM
 from stochmatch_benchmark.fingerprints import Fingerprint
-from stochmatch_benchmark.outcomes import Outcome, as_json, from_json
+from stochmatch_benchmark.outcomes import Outcome, OutcomeJson, as_json, from_json
 from stochmatch_benchmark.plan import Cell, Settings
 from stochmatch_benchmark.results import COLUMNS, Results
+from stochmatch_benchmark.results_json import ResultsJson, SettingsJson
 from stochmatch_benchmark.sources import fingerprint_of, is_own
-from stochmatch_benchmark.summary import Json, summarise, worst_cases
+from stochmatch_benchmark.summary import summarise, worst_cases
 from stochmatch_benchmark.text import json_text
 from stochmatch_env import TASKS, Backtest, InputError
 from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
@@ -63,7 +65,7 @@ def load(folder: str | os.PathLike[str]) -> Results:
             row["ceiling"] = {"name": OPTIMUM, "value": row["optimum_ratio"], "margin": 0.0}
             row["share_of_ceiling"] = row.get("share_of_optimum", {})
     document.setdefault("worst_cases", [])
-    return Results(document)
+    return Results(cast(ResultsJson, document))
 
 
 class Store:
@@ -88,7 +90,7 @@ class Store:
         self._cells = cells
         self._fingerprints = fingerprints
         self._kinds = kinds
-        self._settings = json.loads(json.dumps(asdict(settings)))
+        self._settings: SettingsJson = json.loads(json.dumps(asdict(settings)))
         tasks = {cell.task: cell.source for cell in cells if not cell.is_swept}
         self._own = {name: fingerprint_of(task) for name, task in tasks.items() if is_own(task)}
         self._days = {
@@ -107,7 +109,7 @@ class Store:
         self.outcomes[cell] = from_json(stored, self._control_variates) or outcome
         if self._folder is not None:
             stamp = self._stamp(cell) | {"kind": self._kinds[cell.policy]}
-            write_text(_path(self._folder, cell), json.dumps(stamp | stored))
+            write_text(_path(self._folder, cell), json.dumps({**stamp, **stored}))
             if time.monotonic() >= self._due:
                 self.write_results()
 
@@ -120,7 +122,7 @@ class Store:
 
     def results(self) -> Results:
         done = {cell: self.outcomes[cell] for cell in self._cells if cell in self.outcomes}
-        document = {
+        document: ResultsJson = {
             "format": FORMAT,
             "complete": len(self.outcomes) == len(self._cells),
             "settings": self._settings,
@@ -129,7 +131,7 @@ class Store:
             "rows": summarise(done, self._kinds),
             "worst_cases": worst_cases(done, self._kinds),
             "days": self._days,
-            "days_may_drift": True,  # whether the intervals allow for that
+            "days_may_drift": True,
         }
         return Results(json.loads(json_text(document)))  # exactly what `load` would give
 
@@ -156,12 +158,12 @@ class Store:
         stored = {"code": stamp["code"]} | found
         if not stored.items() >= stamp.items():
             return
-        if outcome := from_json(stored, self._control_variates):
+        if outcome := from_json(cast(OutcomeJson, stored), self._control_variates):
             self.outcomes[cell] = outcome
             if stored != found:
                 write_text(path, json.dumps(stored))
 
-    def _stamp(self, cell: Cell) -> Json:
+    def _stamp(self, cell: Cell) -> dict[str, object]:
         """All that a stored cell must have in common with this run."""
         fingerprint = self._fingerprints.get(cell.policy)
         return {
@@ -207,7 +209,7 @@ def _write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     write_text(path, table.getvalue())
 
 
-def _read_json(path: Path) -> Json:
+def _read_json(path: Path) -> dict[str, Any]:
     try:
         document = json.loads(path.read_bytes())
     except (ValueError, RecursionError) as error:

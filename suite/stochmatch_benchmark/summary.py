@@ -3,26 +3,30 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from stochmatch_benchmark.ceilings import OPTIMUM, Ceiling
-from stochmatch_benchmark.engine import BacktestDetails, Figure, LPNew, Played, Row, rank
+from stochmatch_benchmark.engine import Figure, LPNew, Played, Row, rank
 from stochmatch_benchmark.outcomes import Failure, Outcome, WorstCase
 from stochmatch_benchmark.plan import CEILING, Cell
 from stochmatch_benchmark.policies import OPTIMAL
+from stochmatch_benchmark.results_json import (
+    LeadJson,
+    RowJson,
+    TableJson,
+    WorstCaseJson,
+    WorstGraphJson,
+)
 from stochmatch_env import Result
 from stochmatch_env.toolkit import Unseen
-
-Json = dict[str, Any]
 
 # For a worst graph to be reported:
 _FEWEST_EPISODES = 10  # in each half
 _VARIANCE_RATIO = 4  # of the graphs' means, to the noise on each
 
 
-def summarise(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[Json]:
+def summarise(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[RowJson]:
     """A row for each cell that was played or failed, task by task, the best first.
 
     Args:
@@ -34,61 +38,72 @@ def summarise(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> lis
             tables[replace(cell, policy=CEILING)][cell.policy] = outcome
     rows = []
     for cell, table in tables.items():
-        common: Json = {"task": cell.task, "patience": cell.patience, "setting": cell.setting}
+        common: TableJson = {"task": cell.task, "patience": cell.patience, "setting": cell.setting}
         own_kinds = dict(kinds)
         if cell.has_forecast:
             common |= {"forecast": True, "forecast_error": cell.forecast_error}
             own_kinds[OPTIMAL] = "hand-written"  # it is optimal only for the forecast
-        rows += [common | row for row in _table(table, own_kinds)]
+        rows += _table(common, table, own_kinds)
     return rows
 
 
-def worst_cases(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[Json]:
+def worst_cases(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> list[WorstCaseJson]:
     """A row for each policy and setting in which its lowest ratio was sought."""
-    rows = []
+    rows: list[WorstCaseJson] = []
     for cell, outcome in outcomes.items():
-        row = {"policy": cell.policy, "kind": kinds[cell.policy]}
+        row: WorstCaseJson = {"policy": cell.policy, "kind": kinds[cell.policy]}
         if isinstance(outcome, WorstCase):
-            rows.append(row | {"setting": cell.setting} | outcome.as_json())
+            rows.append({**row, "setting": cell.setting, **outcome.as_json()})
         elif isinstance(outcome, Failure) and cell.worst_case:
-            rows.append(row | {"error": outcome.error})
+            rows.append({**row, "error": outcome.error})
     return rows
 
 
-def _table(outcomes: dict[str, Outcome], kinds: Mapping[str, str]) -> list[Json]:
+def _table(
+    common: TableJson, outcomes: dict[str, Outcome], kinds: Mapping[str, str]
+) -> list[RowJson]:
     rows = rank({name: each for name, each in outcomes.items() if isinstance(each, Played)})
     ceiling = next((each for each in outcomes.values() if isinstance(each, Ceiling)), None)
     optimal = next((row for row in rows if kinds[row.policy] == "optimal"), None)
     baselines = [row for row in rows if kinds[row.policy] in ("paper", "hand-written")]
-    rivals = {
-        "against_provable": next((row for row in baselines if row.guarantee), None),
-        "against_baseline": next(iter(baselines), None),
-    }
+    provable = next((row for row in baselines if row.guarantee), None)
 
     table = []
     for row in rows:
-        line: Json = {"policy": row.policy, "kind": kinds[row.policy]} | _own_figures(row)
+        line = _own_figures(common, row, kinds[row.policy])
         if row.backtest:
-            line |= _day_by_day(row, row.backtest)
+            line["promised"] = row.backtest.promised.as_json()
+            line["earned"] = row.earned.as_json()
+            line["earned_by_day"] = row.estimate.samples.mean(axis=1).tolist()
+            line["bound_by_day"] = row.result.bounds.tolist()
+            line["stock"] = row.backtest.stock
         if ceiling:
-            line |= _against_ceiling(row, ceiling, optimal)
-        for column, rival in rivals.items():
-            if rival:
-                line[column] = LPNew().lead(row, rival)._asdict() | {"policy": rival.policy}
+            line["ceiling"] = ceiling.as_json(row.result)
+            line["share_of_ceiling"] = _share_of_ceiling(row, ceiling, optimal).as_json()
+            if ceiling.name == OPTIMUM:
+                line["optimum_ratio"] = line["ceiling"]["value"]
+                line["share_of_optimum"] = line["share_of_ceiling"]
+        if provable:
+            line["against_provable"] = _lead(row, provable)
+        if baselines:
+            line["against_baseline"] = _lead(row, baselines[0])
         table.append(line)
     for name, outcome in outcomes.items():
         if isinstance(outcome, Failure):
-            table.append({"policy": name, "kind": kinds[name], "error": outcome.error})
+            table.append({**common, "policy": name, "kind": kinds[name], "error": outcome.error})
     return table
 
 
-def _own_figures(row: Row) -> Json:
+def _own_figures(common: TableJson, row: Row, kind: str) -> RowJson:
     return {
+        **common,
+        "policy": row.policy,
+        "kind": kind,
         "episodes": row.result.episodes,
         "mean": row.estimate.mean,
         "raw_mean": row.result.raw.mean,
         "bound": row.result.bound,
-        "ratio": LPNew().share(row)._asdict(),
+        "ratio": LPNew().share(row).as_json(),
         "guarantee": row.guarantee,
         "override_rate": row.override_rate,
         "worst_graph": _worst_graph(row.estimate),
@@ -99,29 +114,18 @@ def _own_figures(row: Row) -> Json:
     }
 
 
-def _day_by_day(row: Row, details: BacktestDetails) -> Json:
-    return {
-        "promised": details.promised._asdict(),
-        "earned": row.earned._asdict(),
-        "earned_by_day": row.estimate.samples.mean(axis=1).tolist(),
-        "bound_by_day": row.result.bounds.tolist(),
-        "stock": details.stock,
-    }
-
-
-def _against_ceiling(row: Row, ceiling: Ceiling, optimal: Row | None) -> Json:
-    height = ceiling.as_json(row.result)
-    share = ceiling.share(row)
+def _share_of_ceiling(row: Row, ceiling: Ceiling, optimal: Row | None) -> Figure:
     if optimal:  # its episodes cancel what luck is left
         lead = ceiling.lead(row, optimal)
-        share = Figure(1 + lead.value, lead.margin)
-    figures: Json = {"ceiling": height, "share_of_ceiling": share._asdict()}
-    if ceiling.name == OPTIMUM:
-        figures |= {"optimum_ratio": height["value"], "share_of_optimum": share._asdict()}
-    return figures
+        return Figure(1 + lead.value, lead.margin)
+    return ceiling.share(row)
 
 
-def _worst_graph(result: Result) -> Json:
+def _lead(row: Row, rival: Row) -> LeadJson:
+    return {**LPNew().lead(row, rival).as_json(), "policy": rival.policy}
+
+
+def _worst_graph(result: Result) -> WorstGraphJson:
     """Chosen on half of the episodes and measured on the rest, or bad luck would be reported.
 
     There is none unless the graphs differ by clearly more than the noise on each.
@@ -140,4 +144,4 @@ def _worst_graph(result: Result) -> Json:
     missed = result.unseen.weight if result.adjusted is None else result.unseen.adjusted
     runs = tuple(Result(run.samples[[index], 1::2], bound) for run in result.runs)
     measured = Result(measuring[[index]], bound, runs=runs, unseen=Unseen(missed))
-    return Figure.of(measured.interval)._asdict() | {"index": index}
+    return {**Figure.of(measured.interval).as_json(), "index": index}

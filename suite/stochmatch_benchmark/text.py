@@ -4,7 +4,6 @@ import json
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from rich.cells import cell_len, chop_cells, set_cell_size
 
@@ -14,7 +13,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
 
 
-def json_text(document: Any) -> str:
+def json_text(document: object) -> str:
     """Strict JSON, where a figure that is not defined is null."""
     return json.dumps(json.loads(json.dumps(document), parse_constant=lambda _: None), indent=1)
 

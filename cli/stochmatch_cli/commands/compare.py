@@ -3,12 +3,13 @@
 import math
 from contextlib import suppress
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Exit, Option
 
 from stochmatch_benchmark.background import help_with_compiling
 from stochmatch_benchmark.comparison import Contest
+from stochmatch_benchmark.comparison_json import ComparisonJson
 from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.policies import OPTIMAL, is_ours
 from stochmatch_benchmark.report.tables import (
@@ -17,7 +18,7 @@ from stochmatch_benchmark.report.tables import (
     ceiling_text,
     how_known,
     method_text,
-    promise_lines,
+    promise_line,
     runs_text,
 )
 from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
@@ -149,7 +150,7 @@ def _warn_if_long(name: str, seconds: float) -> None:
         )
 
 
-def _print(document: dict[str, Any], name_of_bound: str) -> None:
+def _print(document: ComparisonJson, name_of_bound: str) -> None:
     bound = document["bound"]
     graphs = document["graphs"]
     ceiling = document["ceiling"]
@@ -170,6 +171,7 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
         say_wrapped(f"Best matching in hindsight {amount(hindsight)}, on the same episodes")
     say()
     limit = _highest_ratio(document)
+    policies = document["policies"].items()
     rows = [
         (
             name,
@@ -180,7 +182,7 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
             percent(row["override_rate"]),
             f"{row['episodes']:,}",
         )
-        for name, row in document["policies"].items()
+        for name, row in policies
     ]
     ratio = {"online": "of ceiling", "hindsight": "of hindsight"}.get(document["against"], "ratio")
     header = "policy", ratio, "guarantee", "against best", "mean", "overridden", "episodes"
@@ -190,8 +192,12 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     else:  # on one graph, the mean is in the user's own units
         optional = ("against best", "mean") if graphs > 1 else ("mean", "against best")
         say_table(header[:-1], [row[:-1] for row in rows], ("overridden", *optional))
-    by_policy = [{"policy": name} | row for name, row in document["policies"].items()]
-    if promises := promise_lines(by_policy):
+    promises = [
+        promise_line(name, row["promised"], row["earned"])
+        for name, row in policies
+        if "promised" in row
+    ]
+    if promises:
         say()
         say_table(PROMISE_HEADER, promises)
     played = "" if uneven else f"Each policy played {counts.pop()} episodes. "
@@ -199,14 +205,14 @@ def _print(document: dict[str, Any], name_of_bound: str) -> None:
     method = method_text(graphs, document["control_variates"], uneven, document["backtest"])
     if document["counts_equally"]:
         method += " A ratio is the mean of the graphs' own ratios."
-    method += runs_text({row["policy"]: len(row.get("runs", ())) for row in by_policy})
+    method += runs_text({name: len(row.get("runs", ())) for name, row in policies})
     say_wrapped(played + method + _forecast_text(document))
     for warning in document["warnings"]:
         say()
         say_wrapped(f"Warning: {warning}")
 
 
-def _highest_ratio(document: dict[str, Any]) -> float:
+def _highest_ratio(document: ComparisonJson) -> float:
     """What no policy's true figure can exceed."""
     ceiling = document["ceiling"]
     is_certain = ceiling["margin"] == 0
@@ -215,7 +221,7 @@ def _highest_ratio(document: dict[str, Any]) -> float:
     return 1.0 if is_certain else math.inf
 
 
-def _forecast_text(document: dict[str, Any]) -> str:
+def _forecast_text(document: ComparisonJson) -> str:
     text = ""
     if document["forecast"] and document["backtest"]:
         text += " Promised is what a policy earns in a simulation of the forecast."

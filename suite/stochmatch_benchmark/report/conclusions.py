@@ -1,16 +1,16 @@
 """The few sentences with which a report opens."""
 
 from collections.abc import Callable
-from typing import Any
 
 from stochmatch_benchmark.policies import GUARDED
-from stochmatch_benchmark.report.tables import Row, by_task, name_of, ratio_text
+from stochmatch_benchmark.report.tables import by_task, name_of, ratio_text
+from stochmatch_benchmark.results_json import LeadJson, ResultsJson, RowJson, WorstCaseJson
 from stochmatch_benchmark.text import amount, with_margin
 
 _NEW_POLICIES = ("yours", "learned")  # the kinds that are set against the baselines
 
 
-def conclusions(document: dict[str, Any]) -> list[str]:
+def conclusions(document: ResultsJson) -> list[str]:
     """What the results show, as short paragraphs of plain text."""
     tasks = {
         task: played
@@ -27,7 +27,7 @@ def conclusions(document: dict[str, Any]) -> list[str]:
     return list(filter(None, paragraphs))
 
 
-def _standing(tasks: dict[str, list[Row]]) -> str:
+def _standing(tasks: dict[str, list[RowJson]]) -> str:
     """What the best policies earn, and the paper's algorithms."""
     best = _first_of_each(tasks, lambda row: row["kind"] != "optimal")
     optimal = _first_of_each(tasks, lambda row: row["kind"] == "optimal")
@@ -51,19 +51,21 @@ def _standing(tasks: dict[str, list[Row]]) -> str:
     return text
 
 
-def _first_of_each(tasks: dict[str, list[Row]], counts: Callable[[Row], bool]) -> list[Row]:
+def _first_of_each(
+    tasks: dict[str, list[RowJson]], counts: Callable[[RowJson], bool]
+) -> list[RowJson]:
     """Each task's best row among those that count, if it has any. Rows are ranked already."""
     return [row for rows in tasks.values() if (row := next(filter(counts, rows), None))]
 
 
-def _span(rows: list[Row]) -> str:
+def _span(rows: list[RowJson]) -> str:
     if len(rows) == 1:
         return ratio_text(rows[0])
     ratios = sorted(ratio_text(row).partition(" ±")[0] for row in rows)
     return f"from {ratios[0]} to {ratios[-1]}"
 
 
-def _against_baselines(rows: list[Row]) -> str:
+def _against_baselines(rows: list[RowJson]) -> str:
     """One policy's paired differences from the best baseline of each task."""
     leads = [row["against_baseline"] for row in rows if "against_baseline" in row]
     if not leads:
@@ -90,12 +92,12 @@ def _against_baselines(rows: list[Row]) -> str:
     return f"Against each task's best hand-written policy, the policy {name} is {verdicts}."
 
 
-def _is_clear(lead: Row) -> bool:
+def _is_clear(lead: LeadJson) -> bool:
     """Whether the 95% interval leaves out 0, and the difference shows in four decimal places."""
     return lead["margin"] is not None and abs(round(lead["value"], 4)) > lead["margin"]
 
 
-def _worst_cases(policy: str, worst_cases: list[Row]) -> str:
+def _worst_cases(policy: str, worst_cases: list[WorstCaseJson]) -> str:
     """One policy's lowest ratios on the hard graphs."""
     measured = [row for row in worst_cases if "ratio" in row]
     own = [row for row in measured if row["policy"] == policy]
@@ -114,7 +116,7 @@ def _worst_cases(policy: str, worst_cases: list[Row]) -> str:
     return " ".join(sentences)
 
 
-def _what_was_told(tasks: dict[str, list[Row]]) -> str:
+def _what_was_told(tasks: dict[str, list[RowJson]]) -> str:
     """A perfect forecast flatters a policy, so a reader must know where there was one."""
     firsts = [rows[0] for rows in tasks.values() if "setting" in rows[0]]
     perfect = [row for row in firsts if row["setting"] != "unknown" and not row.get("forecast")]

@@ -4,11 +4,13 @@ import math
 from itertools import cycle
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from stochmatch_benchmark.report.tables import Row, by_task, ceiling_in, name_of
+from stochmatch_benchmark.report.tables import by_task, ceiling_in, one_line
+from stochmatch_benchmark.results_json import ResultsJson, RowJson
 
 # Colours that stay apart for colour-blind readers, with shapes for print.
 KINDS = {
@@ -22,7 +24,7 @@ _OPTIMUM = "#8a6d00"
 _OUT_OF_REACH = "#f6f0dc"
 
 
-def standings(document: dict[str, Any]) -> Figure:
+def standings(document: ResultsJson) -> Figure:
     """A panel per task: each policy between its guarantee, the ceiling and LP-new."""
     tasks = {
         task: played
@@ -64,12 +66,13 @@ def standings(document: dict[str, Any]) -> Figure:
     return figure
 
 
-def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
+def _draw_task(axes: Axes, task: str, rows: list[RowJson]) -> None:
     axes.axvline(1, color="black", ls="--", lw=1)
     if ceiling := ceiling_in(rows):
         axes.axvspan(ceiling["value"], 1, color=_OUT_OF_REACH, lw=0)
         axes.axvline(ceiling["value"], color=_OPTIMUM, lw=1.4)
-    axes.set_yticks(range(len(rows)), map(short_name, rows), fontsize=8, parse_math=False)
+    names = [short_name(row["policy"]) for row in rows]
+    axes.set_yticks(range(len(rows)), names, fontsize=8, parse_math=False)
     for y, (row, label) in enumerate(zip(rows, axes.get_yticklabels(), strict=True)):
         colour, shape, _ = KINDS[row["kind"]]
         label.set_color(colour)
@@ -80,9 +83,7 @@ def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
         axes.errorbar(
             ratio["value"], y, xerr=ratio["margin"], fmt=shape, color=colour, ms=4.5, lw=1.3
         )
-    axes.set_title(
-        short_name({"policy": task}), loc="left", size=10, weight="bold", parse_math=False
-    )
+    axes.set_title(short_name(task), loc="left", size=10, weight="bold", parse_math=False)
     axes.tick_params(axis="y", length=0)
     axes.tick_params(axis="x", labelsize=8)
     axes.grid(axis="x", color="#eceef1")
@@ -90,8 +91,8 @@ def _draw_task(axes: Axes, task: str, rows: list[Row]) -> None:
     axes.spines[["top", "right", "left"]].set_visible(False)
 
 
-def patience_sweep(document: dict[str, Any]) -> Figure | None:
-    curves: dict[str, list[Row]] = {}
+def patience_sweep(document: ResultsJson) -> Figure | None:
+    curves: dict[str, list[RowJson]] = {}
     for row in document["rows"]:
         if row["patience"] is not None and "ratio" in row:
             curves.setdefault(row["policy"], []).append(row)
@@ -103,7 +104,7 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
     drawn: list[Any] = []
     names = []
     for rows in curves.values():
-        patience = [row["patience"] for row in rows]
+        patience = np.array([row["patience"] for row in rows])
         if rows[0]["kind"] == "optimal":
             exact = [row.get("optimum_ratio", row["ratio"]["value"]) for row in rows]
             drawn += axes.plot(patience, exact, color=_OPTIMUM, lw=5, alpha=0.35)
@@ -111,13 +112,14 @@ def patience_sweep(document: dict[str, Any]) -> Figure | None:
             continue
         colour, shape, _ = KINDS[rows[0]["kind"]]
         style, shape = next(styles) if rows[0]["kind"] == "hand-written" else ("-", shape)
-        values, margins = ([row["ratio"][key] or 0 for row in rows] for key in ("value", "margin"))
+        values = [row["ratio"]["value"] or 0 for row in rows]
+        margins = [row["ratio"]["margin"] or 0 for row in rows]
         drawn.append(
             axes.errorbar(
                 patience, values, margins, color=colour, ls=style, marker=shape, ms=4, lw=1.2
             )
         )
-        names.append(short_name(rows[0]))
+        names.append(short_name(rows[0]["policy"]))
     axes.set(
         xlabel="patience",
         ylabel="ratio to LP-new, with 95% intervals",
@@ -141,6 +143,6 @@ def legend_at_right(figure: Figure, keys: list[Any], names: list[str]) -> None:
         text.set(text=name, parse_math=False)  # set late, or a leading "_" would hide a name
 
 
-def short_name(row: Row) -> str:
-    name = name_of(row)
+def short_name(text: str) -> str:
+    name = one_line(text)
     return name if len(name) <= 32 else "…" + name[-31:]

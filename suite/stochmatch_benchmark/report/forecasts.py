@@ -10,7 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stochmatch_benchmark.report.figures import legend_at_right, short_name
-from stochmatch_benchmark.report.tables import Row, name_of
+from stochmatch_benchmark.report.tables import one_line
+from stochmatch_benchmark.results_json import ResultsJson, RowJson
 
 Style = dict[str, Any]
 
@@ -30,10 +31,10 @@ _BOUND = "#c9ced6"
 _DATE_TICKS = 6
 
 
-def error_sweep(document: dict[str, Any]) -> Figure | None:
+def error_sweep(document: ResultsJson) -> Figure | None:
     """A panel for each task that was played at several forecast errors."""
     swept = [row for row in document["rows"] if row.get("forecast_error") is not None]
-    curves: dict[str, dict[str, list[Row]]] = {row["task"]: {} for row in swept}
+    curves: dict[str, dict[str, list[RowJson]]] = {row["task"]: {} for row in swept}
     names = {(row["task"], row["policy"]) for row in swept}
     for row in document["rows"]:
         if (row["task"], row["policy"]) in names and "share_of_ceiling" in row:
@@ -61,11 +62,11 @@ def error_sweep(document: dict[str, Any]) -> Figure | None:
     return figure
 
 
-def _error_of(row: Row) -> float:
+def _error_of(row: RowJson) -> float:
     return 1.0 if row["forecast_error"] is None else row["forecast_error"]
 
 
-def days(rows: list[Row], labels: list[str]) -> Figure | None:
+def days(rows: list[RowJson], labels: list[str]) -> Figure | None:
     """What the best policy earned on each day, and how far each policy has fallen short so far."""
     if not (rows := _to_draw(rows)):
         return None
@@ -87,13 +88,13 @@ def days(rows: list[Row], labels: list[str]) -> Figure | None:
     _finish(running, "The total shortfall from the bound so far. Lower is better")
 
     ticks = np.unique(np.linspace(0, len(day) - 1, _DATE_TICKS).round().astype(int))
-    texts = [short_name({"policy": labels[tick]}) for tick in ticks]
+    texts = [short_name(labels[tick]) for tick in ticks]
     running.set_xticks(ticks, texts, fontsize=9, parse_math=False)
     _add_legend(figure, styles)
     return figure
 
 
-def stock(rows: list[Row]) -> Figure | None:
+def stock(rows: list[RowJson]) -> Figure | None:
     """The stock running down under each policy, on the mean day."""
     if not (rows := _to_draw(rows)):
         return None
@@ -112,7 +113,7 @@ def stock(rows: list[Row]) -> Figure | None:
     return figure
 
 
-def _to_draw(rows: list[Row]) -> list[Row]:
+def _to_draw(rows: list[RowJson]) -> list[RowJson]:
     """The best policy, the user's own, and the main baselines. More would hide each other."""
     played = [row for row in rows if "earned_by_day" in row]
     return [
@@ -129,7 +130,7 @@ def _styles(names: Iterable[str]) -> dict[str, Style]:
 
 def _finish(axes: Axes, title: str) -> None:
     text = title if len(title) <= 64 else title[:63] + "…"
-    axes.set_title(name_of({"policy": text}), loc="left", size=10, weight="bold", parse_math=False)
+    axes.set_title(one_line(text), loc="left", size=10, weight="bold", parse_math=False)
     axes.grid(axis="y", color="#eceef1")
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
@@ -137,4 +138,4 @@ def _finish(axes: Axes, title: str) -> None:
 
 def _add_legend(figure: Figure, styles: dict[str, Style]) -> None:
     keys = [Line2D([], [], **style) for style in styles.values()]
-    legend_at_right(figure, keys, [short_name({"policy": name}) for name in styles])
+    legend_at_right(figure, keys, list(map(short_name, styles)))

@@ -4,7 +4,6 @@ import base64
 import io
 from importlib.resources import files
 from pathlib import Path
-from typing import Any
 
 import jinja2
 import matplotlib
@@ -13,10 +12,11 @@ from matplotlib.figure import Figure
 from stochmatch_benchmark.report import figures, forecasts, tables
 from stochmatch_benchmark.report.conclusions import conclusions
 from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
+from stochmatch_benchmark.results_json import ResultsJson, RowJson
 from stochmatch_env.toolkit import filled_columns, replacing, write_text
 
 
-def write_report(document: dict[str, Any], folder: Path) -> Path:
+def write_report(document: ResultsJson, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / "table.md", tables.markdown(document))
     write_text(folder / "table.tex", tables.latex(document))
@@ -54,7 +54,7 @@ def write_report(document: dict[str, Any], folder: Path) -> Path:
     return folder / "report.html"
 
 
-def _backtests(document: dict[str, Any]) -> dict[str, tuple[list[tables.Row], list[str]]]:
+def _backtests(document: ResultsJson) -> dict[str, tuple[list[RowJson], list[str]]]:
     """By task: its rows, and the labels of the days that were played."""
     return {
         task: (rows, document["days"][rows[0]["task"]])

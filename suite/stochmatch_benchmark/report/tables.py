@@ -2,14 +2,22 @@
 
 import math
 import re
-from typing import Any
+from typing import Literal
 
 from stochmatch_benchmark.ceilings import OPTIMUM, PLAYED, TOLD_THE_TRUTH
 from stochmatch_benchmark.engine import Figure
+from stochmatch_benchmark.results_json import (
+    CeilingJson,
+    FigureJson,
+    LeadJson,
+    ResultsJson,
+    RowJson,
+    WorstCaseJson,
+)
 from stochmatch_benchmark.text import percent, printable, with_margin
 
-Row = dict[str, Any]
 Line = tuple[str, ...]
+Measure = Literal["ratio", "online_ratio"]  # the figures of a worst case
 
 HEADER = (
     "policy",
@@ -23,7 +31,10 @@ HEADER = (
 )
 OPTIONAL = ("against best provable", "worst graph", "overridden")
 SETTINGS = ("random", "iid", "adversarial", "unknown")
-WORST_MEASURES = {"ratio": "lowest ratio to LP-new", "online_ratio": "lowest ratio to the optimum"}
+WORST_MEASURES: dict[Measure, str] = {
+    "ratio": "lowest ratio to LP-new",
+    "online_ratio": "lowest ratio to the optimum",
+}
 SUMMARY_NOTE = "The first two columns show the best of their kind on these test graphs."
 _OF_RUNS = "is the mean of {} training runs, and its ± counts the variation between them."
 PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
@@ -42,20 +53,20 @@ _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
 }
 
 
-def by_task(document: dict[str, Any]) -> dict[str, list[Row]]:
+def by_task(document: ResultsJson) -> dict[str, list[RowJson]]:
     """The rows of the main run, without the sweeps."""
-    tasks: dict[str, list[Row]] = {}
+    tasks: dict[str, list[RowJson]] = {}
     for row in document["rows"]:
         if row["patience"] is None and row.get("forecast_error") is None:
-            tasks.setdefault(_one_line(row["task"]), []).append(row)
+            tasks.setdefault(one_line(row["task"]), []).append(row)
     return tasks
 
 
-def ceiling_in(rows: list[Row]) -> Row | None:
+def ceiling_in(rows: list[RowJson]) -> CeilingJson | None:
     return next((row["ceiling"] for row in rows if "ceiling" in row), None)
 
 
-def lines_of(rows: list[Row]) -> list[Line]:
+def lines_of(rows: list[RowJson]) -> list[Line]:
     """A task's table: its ceiling, and then each policy."""
     lines = list(map(cells_of, rows))
     if ceiling := ceiling_in(rows):
@@ -64,37 +75,46 @@ def lines_of(rows: list[Row]) -> list[Line]:
     return lines
 
 
-def cells_of(row: Row) -> Line:
+def cells_of(row: RowJson) -> Line:
     name = name_of(row)
     if "error" in row:
         return name, "failed", *[""] * (len(HEADER) - 2)
-    rival = row.get("against_provable", {})
-    ceiling = row.get("ceiling", {})
-    is_limit = ceiling.get("margin") == 0  # a ceiling that is an estimate may be too low
-    share = row.get("share_of_ceiling", {})
-    worst = row["worst_graph"]
-    stands_out = worst.get("margin") is not None and (
-        worst["value"] + worst["margin"] < row["ratio"]["value"]
-    )
+    rival = row.get("against_provable")
+    is_limit = _certain_ceiling(row) is not None
+    share = row.get("share_of_ceiling")
     return (
         name,
         ratio_text(row),
         "1" if row["kind"] == "optimal" else capped_text(share, 1 if is_limit else math.inf),
         "" if row["guarantee"] is None else f"{row['guarantee']:.3f}",
-        _figure(worst) if stands_out else "",
-        "(this one)" if rival.get("policy") == row["policy"] else _figure(rival, "+.3f"),
+        _worst_graph_text(row),
+        "(this one)" if rival and rival["policy"] == row["policy"] else _figure(rival, "+.3f"),
         percent(row.get("override_rate")),
         f"{row.get('episodes', 0):,}",
     )
 
 
-def ratio_text(row: Row) -> str:
+def ratio_text(row: RowJson) -> str:
     """A policy's ratio to LP-new with its interval, shown no higher than an exact ceiling."""
-    ceiling = row.get("ceiling", {})
-    return capped_text(row["ratio"], ceiling["value"] if ceiling.get("margin") == 0 else 1)
+    ceiling = _certain_ceiling(row)
+    return capped_text(row["ratio"], 1 if ceiling is None else ceiling)
 
 
-def summary_table(document: dict[str, Any]) -> tuple[Line, list[Line]]:
+def _certain_ceiling(row: RowJson) -> float | None:
+    """None if the ceiling is an estimate, since that may be too low."""
+    ceiling = row.get("ceiling")
+    return ceiling["value"] if ceiling and ceiling["margin"] == 0 else None
+
+
+def _worst_graph_text(row: RowJson) -> str:
+    """Empty unless it is clearly below the policy's ratio."""
+    worst = row["worst_graph"]
+    margin = worst.get("margin")
+    stands_out = margin is not None and worst["value"] + margin < row["ratio"]["value"]
+    return with_margin(worst["value"], margin) if stands_out else ""
+
+
+def summary_table(document: ResultsJson) -> tuple[Line, list[Line]]:
     """A header, and a line for each task.
 
     Each agent and each of the user's policies has a column. To show only the best of them would be
@@ -118,7 +138,7 @@ def summary_table(document: dict[str, Any]) -> tuple[Line, list[Line]]:
     return ("ratio to LP-new", "paper", "best hand-written", *titles, "ceiling"), lines
 
 
-def runs_of(row: Row) -> int | None:
+def runs_of(row: RowJson) -> int | None:
     """How many training runs the row is the mean of, if several."""
     return len(row.get("run_ratios", ())) or None
 
@@ -128,20 +148,22 @@ def runs_text(runs: dict[str, int | None]) -> str:
     return "".join(f" {name} {_OF_RUNS.format(count)}" for name, count in runs.items() if count)
 
 
-def promise_lines(rows: list[Row]) -> list[Line]:
+def promise_lines(rows: list[RowJson]) -> list[Line]:
     """For a backtest, what each policy earns in a simulation of the forecast and on the days."""
-    lines: list[Line] = []
-    for row in rows:
-        if "promised" in row:
-            promised = row["promised"]
-            earned = row["earned"]
-            style = ",.0f" if max(promised["value"], earned["value"]) >= 500 else ".4g"
-            share = percent(earned["value"] / promised["value"]) if promised["value"] else ""
-            lines.append((name_of(row), _figure(promised, style), _figure(earned, style), share))
-    return lines
+    return [
+        promise_line(row["policy"], row["promised"], row["earned"])
+        for row in rows
+        if "promised" in row
+    ]
 
 
-def worst_case_tables(document: dict[str, Any]) -> list[tuple[Line, list[Line]]]:
+def promise_line(policy: str, promised: FigureJson, earned: FigureJson) -> Line:
+    style = ",.0f" if max(promised["value"], earned["value"]) >= 500 else ".4g"
+    share = percent(earned["value"] / promised["value"]) if promised["value"] else ""
+    return one_line(policy), _figure(promised, style), _figure(earned, style), share
+
+
+def worst_case_tables(document: ResultsJson) -> list[tuple[Line, list[Line]]]:
     """For each measure, a header and a line per policy, with a column per setting."""
     tables: list[tuple[Line, list[Line]]] = []
     for measure, title in WORST_MEASURES.items():
@@ -157,19 +179,19 @@ def worst_case_tables(document: dict[str, Any]) -> list[tuple[Line, list[Line]]]
     return tables
 
 
-def name_of(row: Row) -> str:
-    return _one_line(row["policy"])
+def name_of(row: RowJson | WorstCaseJson | LeadJson) -> str:
+    return one_line(row["policy"])
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return printable(text).replace("\n", " ")
 
 
-def ceiling_text(ceiling: Row, style: str = ".3f") -> str:
+def ceiling_text(ceiling: CeilingJson, style: str = ".3f") -> str:
     return f"{ceiling['value']:{style}}" if ceiling["margin"] == 0 else _figure(ceiling, style)
 
 
-def how_known(ceiling: Row) -> str:
+def how_known(ceiling: CeilingJson) -> str:
     if ceiling["name"] in (OPTIMUM, TOLD_THE_TRUTH[OPTIMUM]):
         return "exact"
     if ceiling["name"] in PLAYED:
@@ -210,12 +232,12 @@ def method_text(
     return text
 
 
-def most_graphs(document: dict[str, Any]) -> int:
+def most_graphs(document: ResultsJson) -> int:
     counts = [len(row["ratios"]) for row in document["rows"] if "ratios" in row]
     return max(counts, default=document["settings"]["graphs"])
 
 
-def method_of(document: dict[str, Any]) -> str:
+def method_of(document: ResultsJson) -> str:
     counts = [{row.get("episodes") for row in rows} - {None} for rows in by_task(document).values()]
     uneven = any(len(each) > 1 for each in counts)
     only_days = len(document.get("days", ())) == len(counts) > 0
@@ -230,11 +252,11 @@ def method_of(document: dict[str, Any]) -> str:
     return text
 
 
-def warnings_in(rows: list[Row]) -> list[str]:
+def warnings_in(rows: list[RowJson]) -> list[str]:
     return list(dict.fromkeys(warning for row in rows for warning in row.get("warnings", ())))
 
 
-def markdown(document: dict[str, Any]) -> str:
+def markdown(document: ResultsJson) -> str:
     lines = [("task", *HEADER), (":--", ":--", *["--:"] * (len(HEADER) - 1))]
     for task, rows in by_task(document).items():
         for name, *figures in lines_of(rows):
@@ -242,7 +264,7 @@ def markdown(document: dict[str, Any]) -> str:
     return "".join(f"| {' | '.join(line)} |\n" for line in lines)
 
 
-def latex(document: dict[str, Any]) -> str:
+def latex(document: ResultsJson) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in text))
 
@@ -264,12 +286,12 @@ def latex(document: dict[str, Any]) -> str:
     return "\n".join([*lines, r"\bottomrule", r"\end{longtable}", ""])
 
 
-def capped_text(estimate: Row, limit: float, style: str = ".3f") -> str:
+def capped_text(estimate: FigureJson | None, limit: float, style: str = ".3f") -> str:
     """The figure, but no higher than a known limit if only noise has put it above that."""
-    if estimate.get("margin") is None:
+    if not estimate or estimate["margin"] is None:
         return _figure(estimate, style)
     return with_margin(*Figure(estimate["value"], estimate["margin"]).at_most(limit), style)
 
 
-def _figure(estimate: Row, style: str = ".3f") -> str:
-    return with_margin(estimate.get("value"), estimate.get("margin"), style)
+def _figure(estimate: FigureJson | None, style: str = ".3f") -> str:
+    return with_margin(estimate["value"], estimate["margin"], style) if estimate else ""

@@ -2,7 +2,7 @@
 
 import math
 from statistics import fmean
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -10,7 +10,8 @@ from matplotlib.lines import Line2D
 
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS, setting_of
 from stochmatch_benchmark.report.figures import KINDS, short_name
-from stochmatch_benchmark.report.tables import WORST_MEASURES, Row, by_task
+from stochmatch_benchmark.report.tables import WORST_MEASURES, Measure, by_task
+from stochmatch_benchmark.results_json import FigureJson, ResultsJson, WorstCaseJson
 from stochmatch_env import get_task
 
 
@@ -47,11 +48,11 @@ class Point(NamedTuple):
     label: str
     kind: str
     average: float
-    lowest: dict[str, Row]
+    lowest: dict[Measure, FigureJson]
     proved: bool
 
 
-def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
+def points_of(document: ResultsJson, group: Group) -> dict[str, Point]:
     """By policy. The paper has an algorithm for each setting, and those count as one."""
     shares: dict[str, list[float]] = {}
     tasks = 0
@@ -62,18 +63,18 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
             tasks += 1
             for row in rows:
                 if "share_of_ceiling" in row:
-                    shares.setdefault(_merged(row, setting), []).append(
+                    shares.setdefault(_merged(row["policy"], setting), []).append(
                         row["share_of_ceiling"]["value"]
                     )
-    worst: dict[str, list[Row]] = {}
-    for row in document["worst_cases"]:
-        if row.get("setting") in group.settings:
-            worst.setdefault(_merged(row, row["setting"]), []).append(row)
+    worst: dict[str, list[WorstCaseJson]] = {}
+    for case in document["worst_cases"]:
+        if case.get("setting") in group.settings:
+            worst.setdefault(_merged(case["policy"], case["setting"]), []).append(case)
 
     points = {}
     for name in sorted(worst.keys() & shares.keys()):
         kind = worst[name][0]["kind"]
-        label = short_name({"policy": name})
+        label = short_name(name)
         played = len(shares[name])
         if played < tasks and kind in ("paper", "hand-written"):
             continue  # a mean over other tasks would mislead
@@ -92,13 +93,12 @@ def points_of(document: dict[str, Any], group: Group) -> dict[str, Point]:
     return points
 
 
-def _merged(row: Row, setting: str) -> str:
-    name = str(row["policy"])
+def _merged(name: str, setting: str) -> str:
     papers = PAPERS_ALGORITHMS[setting]
     return {papers: _PAPER, f"{papers}-adaptive": "paper, adaptive"}.get(name, name)
 
 
-def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
+def tradeoff(document: ResultsJson, group: Group) -> Figure | None:
     """A line for each policy, the best on average first, and a panel for each measure."""
     points = sorted(points_of(document, group).values(), key=lambda point: -point.average)
     if not points:
@@ -108,7 +108,7 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
     figure.suptitle(f"Average and worst case: {group.title}", x=0.01, ha="left", weight="bold")
     average, *worst = figure.subplots(1, 1 + len(measures), sharey=True)
 
-    averages = [{"value": point.average, "margin": 0} for point in points]
+    averages: list[FigureJson] = [{"value": point.average, "margin": 0} for point in points]
     _draw_panel(average, "average share of the ceiling", points, averages, ".3f")
     for axes, measure in zip(worst, measures, strict=True):
         lowest = [point.lowest[measure] for point in points]
@@ -130,7 +130,7 @@ def tradeoff(document: dict[str, Any], group: Group) -> Figure | None:
 
 
 def _draw_panel(
-    axes: Axes, title: str, points: list[Point], figures: list[Row], style: str
+    axes: Axes, title: str, points: list[Point], figures: list[FigureJson], style: str
 ) -> None:
     """The values are also printed in a column at the right, where nothing can cover them."""
     for y, (point, figure) in enumerate(zip(points, figures, strict=True)):
