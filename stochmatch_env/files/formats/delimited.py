@@ -11,9 +11,10 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.formats.listing import as_listing
 from stochmatch_env.files.messages import Notes, option, shown
 from stochmatch_env.files.options import Options
+from stochmatch_env.files.tables.headerless import refuse_headerless
 from stochmatch_env.files.tables.headers import FORMAT_HEADER
 from stochmatch_env.files.tables.labels import ESCAPE, spreadsheet_text, tidy
-from stochmatch_env.files.tables.layouts import SEARCH, find_header, first_rows, refuse_headerless
+from stochmatch_env.files.tables.layouts import TOP_ROWS, find_header, first_rows
 from stochmatch_env.files.tables.numerals import number_in
 from stochmatch_env.files.tables.plain import read_plain_table
 from stochmatch_env.files.tables.table import COMMENT, Build, Header, Row, T, Table, read_table
@@ -120,7 +121,7 @@ def _top(text: Text, separator: str) -> list[Row]:
     """The first records before any fault, which a wrong separator is bound to meet."""
     rows: list[Row] = []
     with suppress(InputError):
-        rows.extend(islice(filter(lambda row: row[1], _rows(text, separator)), SEARCH))
+        rows.extend(islice(filter(lambda row: row[1], _rows(text, separator)), TOP_ROWS))
     return first_rows(rows)
 
 

@@ -6,7 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from stochmatch_env.files.messages import Notes, counted
-from stochmatch_env.files.tables.layouts import SEARCH
+from stochmatch_env.files.tables.layouts import TOP_ROWS
 from stochmatch_env.files.tables.numerals import number_in
 from stochmatch_env.files.text import Text
 
@@ -37,12 +37,12 @@ def as_listing(text: Text, separator: str | None, width: int, notes: Notes) -> L
     data = _COMMENT.sub(blank, text.utf8)
     if comments:
         notes.append(f"skipped {counted(len(comments), 'line')} with # or % first")
-    if any(map(_UNDIRECTED.search, comments[:SEARCH])):
+    if any(map(_UNDIRECTED.search, comments[:TOP_ROWS])):
         notes.append("each line is one edge, and is not mirrored, whatever the comments say")
-    data, declared = _sizes(data, comments[:SEARCH], notes)
+    data, declared = _sizes(data, comments[:TOP_ROWS], notes)
 
-    lines = [match[0].decode().strip() for match in islice(_LINE.finditer(data), SEARCH)][
-        -SEARCH // 2 :
+    lines = [match[0].decode().strip() for match in islice(_LINE.finditer(data), TOP_ROWS)][
+        -TOP_ROWS // 2 :
     ]
     if separator is None and lines and all("::" in line for line in lines) and b"\t" not in data:
         notes.append("each '::' taken as a tab")

@@ -12,7 +12,8 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, counted, listed, option, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.column import is_blank
-from stochmatch_env.files.tables.layouts import find_header, first_rows, refuse_headerless
+from stochmatch_env.files.tables.headerless import refuse_headerless
+from stochmatch_env.files.tables.layouts import find_header, first_rows
 from stochmatch_env.files.tables.table import Build, Header, Row, T, read_table
 from stochmatch_env.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_limit
 
