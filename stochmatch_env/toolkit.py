@@ -61,6 +61,7 @@ from stochmatch_env.evaluation.rare_events import RareEvents, Unseen, pooled, un
 from stochmatch_env.evaluation.results import mean_of_runs, warnings_of
 from stochmatch_env.evaluation.runs import as_policy_or_runs, common_guarantee, policies_in
 from stochmatch_env.evaluation.scales import scales_of
+from stochmatch_env.files.saving import writer_for
 from stochmatch_env.files.schema import DEMAND, LOG
 from stochmatch_env.files.tables.labels import spreadsheet_text
 from stochmatch_env.instances.examples import EXAMPLES
@@ -87,7 +88,6 @@ from stochmatch_env.model.arrivals import (
 )
 from stochmatch_env.model.arrivals.process import Countdown
 from stochmatch_env.model.edges import Edges, ranges
-from stochmatch_env.model.graph import writer_for
 from stochmatch_env.model.observation import (
     RUNNING_COUNTS,
     observation_space,

@@ -4,15 +4,10 @@ Each format's reader makes a `RawGraph` of what its file holds, and notes whatev
 inferred. `RawGraph.finish` applies the options and defaults, which are the same for every format.
 """
 
-from functools import partial
-
 from stochmatch_env.files.demand import load_demand, read_demand
 from stochmatch_env.files.formats.dataframe import from_dataframe
-from stochmatch_env.files.formats.delimited import write_delimited
 from stochmatch_env.files.formats.network import from_networkx
-from stochmatch_env.files.formats.npz import write_archive
 from stochmatch_env.files.loading import Reading, load_graph, read_graph
-from stochmatch_env.model.graph import WRITERS
 
 __all__ = [
     "Reading",
@@ -23,7 +18,3 @@ __all__ = [
     "read_demand",
     "read_graph",
 ]
-
-WRITERS[".npz"] = write_archive
-WRITERS[".csv"] = partial(write_delimited, separator=",")
-WRITERS[".tsv"] = partial(write_delimited, separator="\t")

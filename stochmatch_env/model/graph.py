@@ -4,14 +4,12 @@ import hashlib
 import os
 from collections.abc import Callable, Hashable, Iterable
 from functools import cached_property
-from pathlib import Path
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stochmatch_env import checks
-from stochmatch_env.atomic import replacing
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import check_graph_size
 from stochmatch_env.model.edges import Edges
@@ -23,8 +21,6 @@ from stochmatch_env.notebooks import html_table
 T = TypeVar("T")
 Labels = Iterable[object] | None
 
-WRITERS: dict[str, Callable[["StochasticGraph", BinaryIO], None]] = {}
-"""By a file's ending. `stochmatch_env.files` enters its formats, so that a graph need know none."""
 _EDGES_SHOWN = 20  # in a notebook
 
 
@@ -427,9 +423,10 @@ class StochasticGraph:
                 because it is too long or is not valid Unicode.
             OSError: if the file cannot be written.
         """
-        write = writer_for(path)
-        with replacing(path) as file:
-            write(self, file)
+        # Imported here, since the formats themselves import this module.
+        from stochmatch_env.files.saving import save_graph
+
+        save_graph(self, path)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute a value once, and cache it on this graph.
@@ -497,15 +494,6 @@ class StochasticGraph:
     def __repr__(self) -> str:
         units = f", {sum(self._capacity.tolist())} units" if self.has_stock else ""
         return f"StochasticGraph({self.n_online} × {self.n_offline}, {self.n_edges} edges{units})"
-
-
-def writer_for(path: str | os.PathLike[str]) -> Callable[[StochasticGraph, BinaryIO], None]:
-    if (ending := Path(path).suffix.lower()) not in WRITERS:
-        *others, last = WRITERS
-        raise InputError(
-            f"{path}: a graph is saved under a name that ends in {', '.join(others)} or {last}"
-        )
-    return WRITERS[ending]
 
 
 def _check_shape(shape: tuple[int, int], n_edges: int) -> None:
