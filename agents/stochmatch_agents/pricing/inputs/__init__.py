@@ -14,7 +14,8 @@ reads. An *anchor* is a hand-written policy's price, and the network's price is 
 | `surprises` | how demand and answers have differed from the forecast |
 | `scenarios` | the prices of `UpdatingPrices`, and how much the scenarios differ |
 | `probe_cost` | prices for when probes are scarcer than units |
-| `unknown` | from an unknown graph: a memory of the rows so far |
+| `unknown` | from an unknown graph: what the arrivals so far say about each vertex |
+| `history` | the running sums that `unknown` reads |
 | `tails` | the shape of the weights so far |
 | `bayesian` | the prices of the two Bayesian policies |
 | `dual_descent` | prices that spread much stock over the episode |

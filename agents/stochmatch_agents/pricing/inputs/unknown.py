@@ -1,12 +1,33 @@
-"""Inputs on an unknown graph: a memory of each vertex, of the arrivals as a whole, and of a trend.
+"""The inputs from which the network prices an offline vertex when the graph is unknown.
 
-Weights are remembered by their logarithms, so that one outlier moves nothing far.
+A price should reflect what the vertex could still earn, and the only evidence for that is the
+arrivals so far. `history` keeps sums over them, and defines a *sighting*, a *log-weight* and an
+arrival's *level*. This module turns those sums into features and anchors.
+
+Two more terms are used here:
+
+- The *usual weight* is the geometric mean of the weights so far. Weights are shown as multiples of
+  it. For example, after the weights 10 and 40 it is 20, and the feature `top` is made from 40 / 20.
+- A *find* is a probe of the vertex that would succeed, as in `Forecast`.
+
+`_FEATURES` says what each feature measures. The `_describe_*` functions compute it, and bring it to
+within a few units of 0, mostly by `logged` (half the logarithm, clipped) or `within` (clipped). The
+bare numbers on those lines are only such scales and limits. Stored agents were trained on these
+names and values, so neither may change.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_agents.pricing.inputs.history import (
+    History,
+    Trend,
+    excess_log_weight,
+    fit_trend,
+    mean_log_weight,
+    remember_arrivals,
+)
 from stochmatch_agents.pricing.inputs.shortlist import shortlist
 from stochmatch_agents.pricing.inputs.source import (
     TINY,
@@ -20,46 +41,85 @@ from stochmatch_agents.pricing.inputs.source import (
 )
 from stochmatch_baselines.prices.forecast import Demand
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import inlined, kernel, record, units_left
+from stochmatch_env.toolkit import inlined, kernel, units_left
 
-SCALE_FEATURES = ("familiar", "level", "recent_level")
+SCALE_FEATURES = (
+    "familiar",  # 1 if the usual weight is of an ordinary size, and 0 if it is huge or tiny
+    "level",  # the logarithm of the usual weight, times `familiar`
+    "recent_level",  # the same, for the recent arrivals
+)
 """The only inputs of any source that change with the unit of weight."""
 
 _FEATURES = feature_record(
-    *("sightings", "popularity", "to_come", "own_chance", "own_weight", "own_top"),  # the vertex
-    *("company", "one_unit", "units"),  # the free rivals at its sightings, and its stock
-    *("against_rivals", "best_rival"),  # mean chances, against those of the legal probes
-    *("forecast", "finds", "finds_alone", "against_others", "others_finds"),  # from `Forecast`
-    *("chance", "degree", "patience", "top", "mean", "spread", "row_spread", "ties"),  # of all rows
-    *("column_spread", "popularity_spread"),  # how far the vertices differ
-    *("slope", "sure_slope", "recent", "now"),  # the trend
-    *("share_free", "one_free", "pressure", "demand", "share_left", "last", "horizon", "seen"),
-    *("adversarial", "repeats", "length", "width"),
+    # The vertex.
+    "sightings",  # how many it has had
+    "popularity",  # its sightings, over the mean vertex's
+    "to_come",  # its expected finds in the rest of the episode, for each unit left
+    "own_chance",  # its mean probability, over that of all edges
+    "own_weight",  # how far its mean log-weight is above that of all edges
+    "own_top",  # its heaviest weight
+    "company",  # the mean number of free neighbours of the arrivals that sighted it
+    "one_unit",  # 1 / its units left
+    "units",  # its units left
+    # Its rivals, which are all the vertices that this arrival may probe, including itself.
+    "against_rivals",  # its mean probability, over the mean of theirs
+    "best_rival",  # the highest of their mean probabilities, over the mean of them
+    # What `Forecast` expects.
+    "forecast",  # the anchor `threshold`
+    "finds",  # its finds at that price, for each unit left
+    "finds_alone",  # the same, if it were the only free vertex
+    "against_others",  # its price, over the mean price of the free vertices
+    "others_finds",  # the mean finds of the free vertices
+    # All the arrivals so far.
+    "chance",  # the mean probability of an edge
+    "degree",  # the mean number of edges of an arrival
+    "patience",  # the mean patience
+    "top",  # the heaviest weight
+    "mean",  # the mean weight, where each edge counts by its probability
+    "spread",  # the standard deviation of the log-weights
+    "row_spread",  # that of the arrivals' levels about their trend
+    "ties",  # the share of the edges that have the heaviest weight
+    # How much the offline vertices differ.
+    "column_spread",  # the correlation of the log-weights at two sightings of one vertex
+    "popularity_spread",  # pairs of sightings of one vertex, over what equal popularity would give
+    # The trend in the arrivals' levels.
+    "slope",  # the change over a whole episode
+    "sure_slope",  # its t-statistic
+    "recent",  # how far the recent levels are above the mean log-weight
+    "now",  # the same, for the latest level
+    # Supply, and the time left.
+    "share_free",  # the share of the vertices that are free
+    "one_free",  # 1 / the number of free vertices
+    "pressure",  # the arrivals to come, for each unit that could still be used
+    "demand",  # a rough count of the matches that they could make, for each such unit
+    "share_left",  # the share of the arrivals that are to come
+    "last",  # 1 / the arrivals left with this one, which marks the very end
+    "horizon",  # the number of arrivals to come
+    "seen",  # the number of arrivals so far
+    # The setting.
+    "adversarial",  # whether the order of the arrivals matters
+    "repeats",  # whether an online vertex can arrive again
+    "length",  # the number of arrivals in an episode
+    "width",  # the number of offline vertices
     *SCALE_FEATURES,
 )
-_SUMS = "edges", "chance", "log", "top", "company"
-_VERTEX = record([(name, "f8") for name in _SUMS])
-_EPISODE = record(
-    [(name, "f8") for name in (*_SUMS, "rows", "patience", "earning", "squares", "recent", "now")]
-    + [(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")]  # the rows' means against time
-    + [(name, "f8") for name in ("pairs", "between", "origin", "ties")]
-)
-_FOREIGN = 6.0  # a mean log-weight this far from 0 is in some other unit, and says nothing
-_MEMORY = 0.15  # of an episode, for the recent level
 
-
-class _Memory(NamedTuple):
-    episodes: np.ndarray  # (batch,) of _EPISODE. Logarithms are less that of the first weight
-    vertices: np.ndarray  # (batch, n_offline) of _VERTEX
-    order_matters: bool  # which the feature "adversarial" shows
-    repeats: bool
-    n_arrivals: float
+_PRIOR_SIGHTINGS = 0.5  # at the usual weight, which a vertex is credited with besides its own
+_PRIOR_PAIRS = 2  # added to counts of pairs, so that the first few say little
+_VARIANCE_FLOOR = 0.05  # added to the log-weights' variance as a divisor, since it may be 0
+_HIGHEST_THRESHOLD = 20  # usual weights
+_UNFAMILIAR = 6.0  # a usual weight whose logarithm is this far from 0 is in some other unit
+_FADE = 1.5  # the distance before that, over which `familiar` falls from 1 to 0
 
 
 class UnknownInputs(GraphSource):
-    """Its anchors are a usual weight, the vertex's own, and the price of `ThresholdGreedy`.
+    """Gives the features above, and three anchors.
 
-    The first two are scaled down if the vertex is unlikely to be found again.
+    - `usual_weight` is the usual weight, scaled down if the vertex is unlikely to be found again.
+    - `own_weight` is the vertex's own geometric mean weight, scaled down in the same way.
+    - `threshold` is the price of `ThresholdGreedy`.
+
+    All three are 0 for a vertex with more units than there are arrivals to come.
     """
 
     features = _FEATURES
@@ -69,18 +129,11 @@ class UnknownInputs(GraphSource):
         self, briefing: Briefing, keys: np.ndarray, spare: int | None = None, sparing: bool = False
     ) -> None:
         super().__init__(briefing, keys, spare, sparing)
-        process = briefing.process_type
-        self._memory = _Memory(
-            episodes=np.zeros(len(keys), _EPISODE),
-            vertices=np.zeros((len(keys), briefing.n_offline), _VERTEX),
-            order_matters=not process.is_exchangeable,
-            repeats=process.repeats,
-            n_arrivals=float(briefing.n_arrivals),
-        )
+        self._history = History.empty(briefing, len(keys))
 
     def observe(self, shown: Observations, arrived: np.ndarray) -> None:
         self._update_forecast(shown, arrived)
-        _remember_arrivals(shown, arrived, self._memory)
+        remember_arrivals(shown, arrived, self._history)
 
     def probes(self, shown: Observations, arrived: np.ndarray, prices: np.ndarray) -> np.ndarray:
         return shortlist(shown, arrived, self._forecast.demand.price, self._spare, prices)
@@ -88,7 +141,37 @@ class UnknownInputs(GraphSource):
     def describe(
         self, shown: Observations, probes: np.ndarray, features: np.ndarray, anchors: np.ndarray
     ) -> None:
-        _describe(shown, probes, self._forecast.demand, self._memory, features, anchors)
+        _describe(shown, probes, self._forecast.demand, self._history, features, anchors)
+
+
+class _Episode(NamedTuple):
+    """What all the probes of one arrival share, so that it is worked out once."""
+
+    n_offline: int
+    later: int  # the arrivals after this one
+    later_per_seen: float  # which scales a sum so far to an estimate for the rest of the episode
+    edges: float  # so far, and at least 1
+    mean_probability: float
+    mean_log_weight: float
+    log_weight_variance: float
+    usual_weight: float
+    trend: Trend
+    free_vertices: int
+    usable_units: int
+    free_mean_price: float  # by `Forecast`
+    free_mean_finds: float
+    rivals_mean_probability: float
+    rivals_best_probability: float
+
+
+class _Vertex(NamedTuple):
+    """Estimates for the offline vertex of one probe."""
+
+    units: int  # that are left
+    sightings: float  # at least 1
+    mean_probability: float
+    log_weight_lift: float  # its mean log-weight less that of all edges, shrunk towards 0
+    finds_per_unit: float  # expected in the rest of the episode
 
 
 @kernel
@@ -96,175 +179,205 @@ def _describe(
     shown: Observations,
     probes: np.ndarray,
     demand: Demand,
-    memory: _Memory,
+    history: History,
     features: np.ndarray,
     anchors: np.ndarray,
 ) -> None:
-    n = memory.n_arrivals
-    m = shown.available.shape[1]
+    """Fill in each probe's row. `past` has its episode's sums, and `own` has its vertex's."""
     for row, probe in enumerate(probes):
         i = probe.episode
         u = probe.vertex
-        past = memory.episodes[i]
+        past = history.episodes[i]
+        own = history.vertices[i, u]
         if starts_episode(probes, row):
-            later = shown.arrivals_left[i, 0] - 1
-            edges = max(past.edges, 1)
-            ahead = later / (n - later)
-            centre = past.log / edges
-            chance = past.chance / edges
-            unit = np.exp(past.origin + centre)
-            spread = max(past.squares / edges - centre**2, 0)
-            free, units, price, finds = free_totals(shown, i, demand)
-            slope, sure_slope, row_spread = _trend(past)
-            rivals, best_rival = _chances_of_rivals(shown, i, memory)
+            episode = _summarise_episode(shown, i, demand, history)
+            _describe_episode(features[row], past, episode, history)
+        else:
+            features[row] = features[row - 1]  # for the features that the episode's probes share
 
-        own = memory.vertices[i, u]
-        left = units_left(shown, i, u)
-        sightings = max(own.edges, 1)
-        lift = (own.log - own.edges * centre) / (own.edges + 0.5)
-        expected = ahead * (own.chance - chance / 2 + past.chance / m / 2) / left
-        scarce = max(expected, 0) / (1 + max(expected, 0)) * probe.is_scarce
-
-        probe.cap = past.top
-        probe.typical = unit * np.exp(lift / 2)
-        anchor = anchors[row]
-        anchor.usual_weight = unit * scarce
-        anchor.own_weight = unit * np.exp(lift) * scarce
-        anchor.threshold = min(max(demand.price[i, u], 0), 20 * unit) * probe.is_scarce
-
-        x = features[row]
-        x.sightings = logged(sightings, 2)
-        x.popularity = 2 * logged(sightings * m / edges, 1.5)
-        x.to_come = logged(expected, 2.5)
-        x.own_chance = 2 * logged(own.chance / sightings / chance, 1.5)
-        x.own_weight = within(lift, 3)
-        x.own_top = logged(own.top / unit, 3)
-        x.company = logged(own.company / sightings, 2)
-        x.against_rivals = 4 * logged(own.chance / sightings / rivals, 0.75)
-        x.best_rival = 4 * logged(best_rival / rivals, 0.75)
-        x.one_unit = 1 / left
-        x.units = logged(left, 2.5)
-        x.forecast = logged(anchor.threshold / unit, 2)
-        x.finds = logged(demand.finds[i, u], 2)
-        x.finds_alone = logged(demand.finds_alone[i, u], 2)
-        x.against_others = 2 * logged(demand.price[i, u] / (price + TINY), 1)
-        x.others_finds = logged(finds, 2)
-        x.chance = logged(2 * chance, 2.5) * 2
-        x.degree = logged(edges / past.rows / 5, 1.5)
-        x.patience = past.patience / past.rows / 2 - 1
-        x.top = logged(past.top / unit, 4)
-        x.mean = 2 * logged(past.earning / (past.chance + TINY) / unit, 2)
-        x.spread = min(np.sqrt(spread), 3)
-        x.row_spread = min(np.sqrt(row_spread), 3)
-        x.column_spread = within(past.between / (past.pairs + 2) / (spread + 0.05), 1.5) * 2
-        x.popularity_spread = 2 * logged(
-            (past.pairs + 2) / (edges**2 / m / 2 * (1 - 1 / past.rows) + 2), 1.5
-        )
-        x.ties = 2 * past.ties / edges
-        x.slope = within(slope / 2, 3)
-        x.sure_slope = within(sure_slope / 3, 3)
-        x.recent = within(2 * (past.recent - centre), 3)
-        x.now = within(past.now - centre, 3)
-        x.share_free = free / m
-        x.one_free = 1 / free
-        x.pressure = logged(later / units, 2.5)
-        x.demand = logged(ahead * min(past.patience * chance, past.chance, past.rows) / units, 2.5)
-        x.share_left = later / n
-        x.last = 2 / (1 + later)
-        x.horizon = logged(later / 30, 1.2)
-        x.seen = logged(past.rows / 10, 2)
-        x.adversarial = memory.order_matters
-        x.repeats = memory.repeats
-        x.length = 4 * logged(n / 45, 0.6)
-        x.width = 4 * logged(m / 10, 0.6)
-        x.familiar = min(max((_FOREIGN - abs(past.origin + centre)) / 1.5, 0), 1)
-        x.level = x.familiar * within(past.origin + centre, 4)
-        x.recent_level = x.familiar * within(past.origin + past.recent, 4)
-
-
-@kernel
-def _remember_arrivals(shown: Observations, arrived: np.ndarray, memory: _Memory) -> None:
-    for i in arrived:
-        if shown.budget[i, 0] > 0:
-            _remember(shown, i, memory)
+        vertex = _summarise_vertex(own, past, episode, units_left(shown, i, u))
+        probe.cap = past.top_weight
+        probe.typical = episode.usual_weight * np.exp(vertex.log_weight_lift / 2)
+        _set_anchors(anchors[row], vertex, episode, demand.price[i, u], probe.is_scarce)
+        _describe_vertex(features[row], own, vertex, episode)
+        _describe_forecast(features[row], demand, i, u, anchors[row].threshold, episode)
 
 
 @inlined
-def _remember(shown: Observations, i: int, memory: _Memory) -> None:
-    past = memory.episodes[i]
-    n = memory.n_arrivals
-    past.rows = past.rows + 1
-    past.patience = past.patience + min(shown.budget[i, 0], 6)
-    company = 0
-    count = 0
-    total = 0.0
-    centre = past.log / max(past.edges, 1)
-    for u in shown.neighbours[i, : shown.degree[i]]:
-        company += shown.available[i, u]
-    for u in shown.neighbours[i, : shown.degree[i]]:
-        p = np.float64(shown.probability[i, u])
-        w = np.float64(shown.weight[i, u])
-        own = memory.vertices[i, u]
-        if w == 0:
-            continue
-        past.origin = past.origin if past.edges else np.log(w)
-        y = np.log(w) - past.origin
-        past.ties = 1 if w > past.top else past.ties + (w == past.top)
-        # Over the pairs of one vertex's sightings: their number, and their covariance.
-        past.pairs += own.edges
-        past.between += (y - centre) * (own.log - own.edges * centre)
-        own.edges = own.edges + 1
-        own.chance = own.chance + p
-        own.log = own.log + y
-        own.top = max(own.top, w)
-        past.edges = past.edges + 1
-        past.chance = past.chance + p
-        past.log = past.log + y
-        past.top = max(past.top, w)
-        own.company += company
-        past.earning = past.earning + p * w
-        past.squares = past.squares + y * y
-        count = count + 1
-        total = total + y
-    if count:
-        t = 1 - shown.arrivals_left[i, 0] / n
-        y = total / count
-        past.n = past.n + 1
-        past.t = past.t + t
-        past.y = past.y + y
-        past.now = y
-        past.tt = past.tt + t * t
-        past.ty = past.ty + t * y
-        past.yy = past.yy + y * y
-        past.recent += (y - past.recent) / min(past.n, max(_MEMORY * n, 2))
+def _summarise_episode(shown: Observations, i: int, demand: Demand, history: History) -> _Episode:
+    past = history.episodes[i]
+    later = shown.arrivals_left[i, 0] - 1
+    edges = max(past.edges, 1)
+    mean = mean_log_weight(past)
+    free_vertices, usable_units, free_mean_price, free_mean_finds = free_totals(shown, i, demand)
+    rivals_mean, rivals_best = _probabilities_of_rivals(shown, i, history)
+    return _Episode(
+        n_offline=shown.available.shape[1],
+        later=later,
+        later_per_seen=later / (history.n_arrivals - later),
+        edges=edges,
+        mean_probability=past.sum_probability / edges,
+        mean_log_weight=mean,
+        log_weight_variance=max(past.sum_log_weight_squared / edges - mean**2, 0),
+        usual_weight=np.exp(past.log_first_weight + mean),
+        trend=fit_trend(past),
+        free_vertices=free_vertices,
+        usable_units=usable_units,
+        free_mean_price=free_mean_price,
+        free_mean_finds=free_mean_finds,
+        rivals_mean_probability=rivals_mean,
+        rivals_best_probability=rivals_best,
+    )
 
 
 @inlined
-def _chances_of_rivals(shown: Observations, i: int, memory: _Memory) -> tuple[float, float]:
-    """Over the legal probes, the mean and the highest of their vertices' mean chances so far."""
+def _probabilities_of_rivals(shown: Observations, i: int, history: History) -> tuple[float, float]:
+    """Over the legal probes, the mean and the highest of their vertices' mean probabilities."""
     count = 0
     total = TINY
     best = 0.0
     for u in shown.neighbours[i, : shown.degree[i]]:
         if shown.action_mask[i, u]:
-            chance = memory.vertices[i, u].chance / max(memory.vertices[i, u].edges, 1)
-            count = count + 1
-            total = total + chance
-            best = max(best, chance)
+            rival = history.vertices[i, u]
+            probability = rival.sum_probability / max(rival.sightings, 1)
+            count += 1
+            total += probability
+            best = max(best, probability)
     return total / max(count, 1), best
 
 
 @inlined
-def _trend(past: np.record) -> tuple[float, float, float]:
-    """The slope of the rows' log-weights, shrunk; its t-statistic; and their variance about it."""
-    if past.n < 2:
-        return 0.0, 0.0, 0.0
-    tt = past.tt - past.t**2 / past.n
-    ty = past.ty - past.t * past.y / past.n
-    yy = max(past.yy - past.y**2 / past.n, 0.0)
-    noise = (max(yy - ty**2 / tt, 0.0) + 0.25) / (past.n - 1)
-    return (
-        ty / (tt + noise / 4),
-        ty / np.sqrt(tt * noise),
-        max(yy - ty**2 / (tt + noise / 4), 0.0) / past.n,
+def _summarise_vertex(own: np.record, past: np.record, episode: _Episode, units: int) -> _Vertex:
+    sightings = max(own.sightings, 1)
+    excess = excess_log_weight(own, episode.mean_log_weight)
+    # A vertex is priced only when it has just been sighted, so its own sum runs high. Half of a
+    # mean edge is taken off, and half of the mean vertex's sum is added as a prior.
+    mean_vertex_finds = past.sum_probability / episode.n_offline
+    finds_so_far = own.sum_probability - episode.mean_probability / 2 + mean_vertex_finds / 2
+    return _Vertex(
+        units=units,
+        sightings=sightings,
+        mean_probability=own.sum_probability / sightings,
+        log_weight_lift=excess / (own.sightings + _PRIOR_SIGHTINGS),
+        finds_per_unit=episode.later_per_seen * finds_so_far / units,
     )
+
+
+@inlined
+def _set_anchors(
+    anchor: np.record, vertex: _Vertex, episode: _Episode, forecast_price: float, is_scarce: bool
+) -> None:
+    usual = episode.usual_weight
+    finds = max(vertex.finds_per_unit, 0)
+    found_again = finds / (1 + finds) * is_scarce  # roughly, the chance of that
+    anchor.usual_weight = usual * found_again
+    anchor.own_weight = usual * np.exp(vertex.log_weight_lift) * found_again
+    anchor.threshold = min(max(forecast_price, 0), _HIGHEST_THRESHOLD * usual) * is_scarce
+
+
+@inlined
+def _describe_vertex(x: np.record, own: np.record, vertex: _Vertex, episode: _Episode) -> None:
+    x.sightings = logged(vertex.sightings, 2)
+    x.popularity = 2 * logged(vertex.sightings * episode.n_offline / episode.edges, 1.5)
+    x.to_come = logged(vertex.finds_per_unit, 2.5)
+    x.own_chance = 2 * logged(vertex.mean_probability / episode.mean_probability, 1.5)
+    x.own_weight = within(vertex.log_weight_lift, 3)
+    x.own_top = logged(own.top_weight / episode.usual_weight, 3)
+    x.company = logged(own.sum_free_neighbours / vertex.sightings, 2)
+    x.one_unit = 1 / vertex.units
+    x.units = logged(vertex.units, 2.5)
+    x.against_rivals = 4 * logged(vertex.mean_probability / episode.rivals_mean_probability, 0.75)
+
+
+@inlined
+def _describe_forecast(
+    x: np.record, demand: Demand, i: int, u: int, threshold: float, episode: _Episode
+) -> None:
+    x.forecast = logged(threshold / episode.usual_weight, 2)
+    x.finds = logged(demand.finds[i, u], 2)
+    x.finds_alone = logged(demand.finds_alone[i, u], 2)
+    x.against_others = 2 * logged(demand.price[i, u] / (episode.free_mean_price + TINY), 1)
+
+
+@inlined
+def _describe_episode(x: np.record, past: np.record, episode: _Episode, history: History) -> None:
+    """The features that are the same for every probe of an arrival."""
+    _describe_other_vertices(x, episode)
+    _describe_arrivals(x, past, episode)
+    _describe_differences(x, past, episode)
+    _describe_trend(x, past, episode)
+    _describe_supply_and_time(x, past, episode, history.n_arrivals)
+    _describe_setting(x, history, episode.n_offline)
+    _describe_scale(x, past, episode)
+
+
+@inlined
+def _describe_other_vertices(x: np.record, episode: _Episode) -> None:
+    best_over_mean = episode.rivals_best_probability / episode.rivals_mean_probability
+    x.best_rival = 4 * logged(best_over_mean, 0.75)
+    x.others_finds = logged(episode.free_mean_finds, 2)
+
+
+@inlined
+def _describe_arrivals(x: np.record, past: np.record, episode: _Episode) -> None:
+    mean_weight = past.sum_expected_weight / (past.sum_probability + TINY)
+    x.chance = 2 * logged(2 * episode.mean_probability, 2.5)
+    x.degree = logged(episode.edges / past.arrivals / 5, 1.5)
+    x.patience = past.sum_patience / past.arrivals / 2 - 1
+    x.top = logged(past.top_weight / episode.usual_weight, 4)
+    x.mean = 2 * logged(mean_weight / episode.usual_weight, 2)
+    x.spread = min(np.sqrt(episode.log_weight_variance), 3)
+    x.row_spread = min(np.sqrt(episode.trend.variance), 3)
+    x.ties = 2 * past.edges_at_top_weight / episode.edges
+
+
+@inlined
+def _describe_differences(x: np.record, past: np.record, episode: _Episode) -> None:
+    pairs = past.pairs + _PRIOR_PAIRS
+    covariance = past.sum_pair_products / pairs
+    correlation = covariance / (episode.log_weight_variance + _VARIANCE_FLOOR)
+    x.column_spread = 2 * within(correlation, 1.5)
+    # At equal popularity, two edges of different arrivals share a vertex once in n_offline times.
+    pairs_if_equal = episode.edges**2 / episode.n_offline / 2 * (1 - 1 / past.arrivals)
+    x.popularity_spread = 2 * logged(pairs / (pairs_if_equal + _PRIOR_PAIRS), 1.5)
+
+
+@inlined
+def _describe_trend(x: np.record, past: np.record, episode: _Episode) -> None:
+    x.slope = within(episode.trend.slope / 2, 3)
+    x.sure_slope = within(episode.trend.t_statistic / 3, 3)
+    x.recent = within(2 * (past.recent_level - episode.mean_log_weight), 3)
+    x.now = within(past.latest_level - episode.mean_log_weight, 3)
+
+
+@inlined
+def _describe_supply_and_time(
+    x: np.record, past: np.record, episode: _Episode, n_arrivals: float
+) -> None:
+    # The arrivals so far could match no more than their probes, their edges or their number allow.
+    by_probes = past.sum_patience * episode.mean_probability
+    matches_so_far = min(by_probes, past.sum_probability, past.arrivals)
+    x.share_free = episode.free_vertices / episode.n_offline
+    x.one_free = 1 / episode.free_vertices
+    x.pressure = logged(episode.later / episode.usable_units, 2.5)
+    x.demand = logged(episode.later_per_seen * matches_so_far / episode.usable_units, 2.5)
+    x.share_left = episode.later / n_arrivals
+    x.last = 2 / (1 + episode.later)
+    x.horizon = logged(episode.later / 30, 1.2)
+    x.seen = logged(past.arrivals / 10, 2)
+
+
+@inlined
+def _describe_setting(x: np.record, history: History, n_offline: int) -> None:
+    x.adversarial = history.order_matters
+    x.repeats = history.repeats
+    x.length = 4 * logged(history.n_arrivals / 45, 0.6)
+    x.width = 4 * logged(n_offline / 10, 0.6)
+
+
+@inlined
+def _describe_scale(x: np.record, past: np.record, episode: _Episode) -> None:
+    log_usual_weight = past.log_first_weight + episode.mean_log_weight
+    x.familiar = min(max((_UNFAMILIAR - abs(log_usual_weight)) / _FADE, 0), 1)
+    x.level = x.familiar * within(log_usual_weight, 4)
+    x.recent_level = x.familiar * within(past.log_first_weight + past.recent_level, 4)
