@@ -15,7 +15,7 @@ from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.pricing.curriculum import Batch, Curriculum
 from stochmatch_agents.pricing.experience import Experience, begin, gather
 from stochmatch_agents.pricing.network import OPTIMISM, prices_of
-from stochmatch_agents.pricing.replay import Replay
+from stochmatch_agents.pricing.replay import ReplayBuffer
 from stochmatch_env import Task, luck
 
 _ROWS_PER_GRAPH = 4_000
@@ -73,7 +73,7 @@ class PriceIteration(BaseAlgorithm):
     def _setup_model(self) -> None:
         self._setup_lr_schedule()
         self.policy = PricePolicy(self._agent)
-        self._replays = {part: Replay() for part in self._agent.layouts}
+        self._replays = {part: ReplayBuffer() for part in self._agent.layouts}
 
     def learn(self, total_timesteps: int, *_: Any, **__: Any) -> "PriceIteration":
         """One round, of at least so many steps."""

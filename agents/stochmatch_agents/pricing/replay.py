@@ -8,7 +8,7 @@ _MOST_ROWS = 2_000_000  # which take about 700 MB
 _RECENT_SHARE = 0.25  # of all the rows so far. Older ones are about a worse agent
 
 
-class Replay:
+class ReplayBuffer:
     """A ring buffer of rows."""
 
     def __init__(self) -> None:

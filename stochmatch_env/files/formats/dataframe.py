@@ -8,7 +8,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.tables.edge_list import read_edge_list
-from stochmatch_env.files.tables.table import Table, typed_table
+from stochmatch_env.files.tables.table import ParsedTable, typed_table
 from stochmatch_env.model.graph import StochasticGraph
 
 
@@ -71,7 +71,7 @@ def is_frame(value: object) -> bool:
     return hasattr(value, "columns") and hasattr(value, "iloc")
 
 
-def table_of_frame(frame: Any, options: Options, notes: Notes) -> Table:
+def table_of_frame(frame: Any, options: Options, notes: Notes) -> ParsedTable:
     """The columns that have a role. A named index counts as a column."""
     if not len(frame):
         raise InputError("the data frame has no rows")

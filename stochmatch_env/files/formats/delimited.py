@@ -17,7 +17,15 @@ from stochmatch_env.files.tables.labels import ESCAPE, spreadsheet_text, tidy
 from stochmatch_env.files.tables.layouts import TOP_ROWS, find_header, first_rows
 from stochmatch_env.files.tables.numerals import number_in
 from stochmatch_env.files.tables.plain import read_plain_table
-from stochmatch_env.files.tables.table import COMMENT, Build, Header, Row, T, Table, read_table
+from stochmatch_env.files.tables.table import (
+    COMMENT,
+    Build,
+    Header,
+    ParsedTable,
+    Row,
+    T,
+    read_table,
+)
 from stochmatch_env.files.text import Text
 from stochmatch_env.limits import MAX_CSV_LABEL
 from stochmatch_env.model.graph import StochasticGraph
@@ -42,7 +50,7 @@ def read_delimited(text: Text, options: Options, notes: Notes, build: Build[T]) 
     if separator != ",":
         notes.append(f"separator {separator!r}")
 
-    def built(table: Table, notes: Notes) -> T:
+    def built(table: ParsedTable, notes: Notes) -> T:
         expect_point = table.spelling == "saved" or separator in ", "
         return build(table._replace(expect_point=expect_point, declared=declared), options, notes)
 

@@ -12,7 +12,7 @@ from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.demand_table import read_rows, rows_by_label
 from stochmatch_env.files.tables.numerals import find_notation, number_in, read_numbers
 from stochmatch_env.files.tables.quantities import read_counts
-from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.table import ParsedTable
 from stochmatch_env.files.tables.vertices import Vertices, read_vertices
 from stochmatch_env.limits import MAX_ARRIVALS, check_limit
 from stochmatch_env.model.graph import StochasticGraph
@@ -69,7 +69,7 @@ class _Episodes(NamedTuple):
 
 
 def read_log_table(
-    graph: StochasticGraph, table: Table, options: Options, notes: Notes
+    graph: StochasticGraph, table: ParsedTable, options: Options, notes: Notes
 ) -> ArrivalLog:
     columns = table.columns
     if columns.keys() >= {"time", "before"}:
@@ -138,7 +138,7 @@ def _order_episodes(days: _Times, column: Column, options: Options, notes: Notes
 
 
 def _read_moments(
-    table: Table, episodes: _Episodes, options: Options, notes: Notes
+    table: ParsedTable, episodes: _Episodes, options: Options, notes: Notes
 ) -> tuple[np.ndarray, float]:
     """Each line's moment, and the length of their cycle if they have one."""
     column = table.columns.get("before") or table.columns.get("time")
@@ -165,7 +165,7 @@ def _holds_numbers(column: Column) -> bool:
     return 2 * len(plain) > len(numbers)
 
 
-def _places_in_file(table: Table, episodes: _Episodes, notes: Notes) -> np.ndarray:
+def _places_in_file(table: ParsedTable, episodes: _Episodes, notes: Notes) -> np.ndarray:
     """With no times, an arrival's moment is the number of its episode's lines before it."""
     if table.unused:
         raise InputError(

@@ -20,7 +20,7 @@ from stochmatch_env.files.tables.labels import tidy
 from stochmatch_env.files.tables.numerals import find_notation
 from stochmatch_env.files.tables.periods import Periods, read_periods, with_clock
 from stochmatch_env.files.tables.quantities import read_amounts, read_probabilities
-from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.table import ParsedTable
 from stochmatch_env.files.tables.vertices import read_vertices, refuse_repeats
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit
 from stochmatch_env.model.arrivals.time_varying import ROUNDING, TimeVarying
@@ -40,7 +40,7 @@ class Entries(NamedTuple):
 
 
 def read_demand_table(
-    graph: StochasticGraph, table: Table, options: Options, notes: Notes
+    graph: StochasticGraph, table: ParsedTable, options: Options, notes: Notes
 ) -> TimeVarying:
     row_of = rows_by_label(graph)
     columns = _without_totals(table.columns, row_of, notes)
@@ -95,7 +95,9 @@ def _without_totals(
     return {role: column.select(np.flatnonzero(~is_total)) for role, column in columns.items()}
 
 
-def _read_long(table: Table, row_of: dict[str, int], options: Options, notes: Notes) -> Entries:
+def _read_long(
+    table: ParsedTable, row_of: dict[str, int], options: Options, notes: Notes
+) -> Entries:
     """A line for each period and type; or, with no amount, for each arrival."""
     columns = table.columns
     rows = read_rows(columns["type"], row_of, notes)
@@ -117,7 +119,7 @@ def _read_long(table: Table, row_of: dict[str, int], options: Options, notes: No
     return Entries(columns["period"], rows, read(columns[role], notation, notes), columns["type"])
 
 
-def _check_is_a_log(table: Table, rows: np.ndarray, options: Options) -> None:
+def _check_is_a_log(table: ParsedTable, rows: np.ndarray, options: Options) -> None:
     """A log has a type twice in a period, or odd times. Else an unused column may hold counts."""
     periods = list(map(str, table.columns["period"].cells))
     has_repeats = len(set(zip(periods, rows.tolist(), strict=True))) < len(rows)
@@ -130,7 +132,9 @@ def _check_is_a_log(table: Table, rows: np.ndarray, options: Options) -> None:
         )
 
 
-def _read_wide(table: Table, row_of: dict[str, int], options: Options, notes: Notes) -> Entries:
+def _read_wide(
+    table: ParsedTable, row_of: dict[str, int], options: Options, notes: Notes
+) -> Entries:
     """A column of counts for each type. An empty cell is 0."""
     counts = {
         role.removeprefix(SPREAD): column

@@ -11,7 +11,7 @@ from stochmatch_env.files.tables.numbering import renumbered
 from stochmatch_env.files.tables.numerals import Notation, find_notation
 from stochmatch_env.files.tables.offer_log import LOG_ROLES, read_log
 from stochmatch_env.files.tables.quantities import read_quantities
-from stochmatch_env.files.tables.table import Table
+from stochmatch_env.files.tables.table import ParsedTable
 from stochmatch_env.files.tables.vertices import Vertices, per_vertex, read_vertices, refuse_repeats
 
 _EDGE_ROLES = ("probability", "weight")
@@ -19,7 +19,7 @@ _VERTEX_ROLES = ("patience", "rate", "capacity")
 _FAR_MORE = 10  # times the largest degree, which as a patience is more likely a sum of money
 
 
-def read_edge_list(table: Table, options: Options, notes: Notes) -> RawGraph:
+def read_edge_list(table: ParsedTable, options: Options, notes: Notes) -> RawGraph:
     columns = dict(table.columns)
     online = read_vertices(columns["online"], table.spelling, notes)
     offline = read_vertices(columns["offline"], table.spelling, notes)
@@ -75,7 +75,7 @@ def read_edge_list(table: Table, options: Options, notes: Notes) -> RawGraph:
 
 
 def _check_repeats_agree(
-    table: Table,
+    table: ParsedTable,
     online: Vertices,
     offline: Vertices,
     values: dict[str, np.ndarray],

@@ -12,13 +12,13 @@ from stochmatch_env.files.messages import Notes
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.headers import assign_roles, format_column, unused
-from stochmatch_env.files.tables.table import Header, Table
+from stochmatch_env.files.tables.table import Header, ParsedTable
 from stochmatch_env.files.text import Text
 
 
 def read_plain_table(
     text: Text, separator: str, header: Header, options: Options, notes: Notes
-) -> Table:
+) -> ParsedTable:
     """What `read_table` would give, with the numbers parsed. Raises ValueError if in any doubt."""
     data = text.utf8
     lines = list(islice(text.lines(), header.line + 1))
@@ -52,6 +52,6 @@ def read_plain_table(
         role: Column(header.names[i], values[role].tolist() if role in keys else values[role], str)
         for role, i in positions.items()
     }
-    return Table(
+    return ParsedTable(
         columns, "typed" if marker is None else "saved", unused=unused(header.names, positions)
     )

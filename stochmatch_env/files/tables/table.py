@@ -37,7 +37,9 @@ class Header(NamedTuple):
         return self.is_complete, len(self.roles), width
 
 
-class Table(NamedTuple):
+class ParsedTable(NamedTuple):
+    """The columns of a file or a data frame that have a role, whatever its format and layout."""
+
     columns: dict[str, Column]  # by role
     spelling: Spelling
     expect_point: bool = False  # whether 1.234 is a decimal, if nothing else in it tells
@@ -46,13 +48,13 @@ class Table(NamedTuple):
 
 
 T = TypeVar("T")
-Build = Callable[[Table, Options, Notes], T]
+Build = Callable[[ParsedTable, Options, Notes], T]
 """Makes something of a table, whatever format it came in."""
 
 
 def read_table(
     rows: Iterable[Row], header: Header, options: Options, notes: Notes, unit: str
-) -> Table:
+) -> ParsedTable:
     """The columns that have a role. `unit` is what the file's rows are called."""
     if not any(header.names):
         raise InputError(f"no header in the first {unit}s")
@@ -103,7 +105,7 @@ def read_table(
         notes.append(f"line {first_of_width[narrowest][0]} has fewer cells than the header")
 
     columns = columns_of([header.names[i] for i in positions.values()], picked, lines, unit)
-    return Table(
+    return ParsedTable(
         dict(zip(positions, columns, strict=True)),
         "typed" if marker is None else "saved",
         unused=unused(header.names, positions),
@@ -116,16 +118,16 @@ def typed_table(
     place: Callable[[int], str],
     options: Options,
     notes: Notes,
-) -> Table:
+) -> ParsedTable:
     """From a source that has columns already. Only those with a role are asked for."""
     header = [str(name).strip() for name in names]
     spelling: Spelling = "exact" if format_column(header) is None else "saved"
     positions = assign_roles(header, options, notes)
     columns = {role: Column(header[i], cells(i), place) for role, i in positions.items()}
-    return Table(columns, spelling, expect_point=True, unused=unused(header, positions))
+    return ParsedTable(columns, spelling, expect_point=True, unused=unused(header, positions))
 
 
-def _read_matrix(rows: Iterable[Row], header: Header, unit: str) -> Table:
+def _read_matrix(rows: Iterable[Row], header: Header, unit: str) -> ParsedTable:
     """Each cell becomes a line of an edge list. An empty one is no edge."""
     offline = header.names[1:]
     online = list[Any]()
@@ -148,7 +150,7 @@ def _read_matrix(rows: Iterable[Row], header: Header, unit: str) -> Table:
         return f"{unit} {lines[index // len(offline)]} under {shown(offline[index % len(offline)])}"
 
     columns = {"online": online, "offline": offline * len(lines), "probability": cells}
-    return Table({role: Column(role, each, place) for role, each in columns.items()}, "typed")
+    return ParsedTable({role: Column(role, each, place) for role, each in columns.items()}, "typed")
 
 
 def _below(

@@ -17,8 +17,8 @@ class _Plan(NamedTuple):
     was_free: np.ndarray  # (batch, n_offline), when last due
 
 
-class Schedule:
-    """For a batch of episodes.
+class RefreshSchedule:
+    """Says which arrivals of a batch of episodes are due to have their slow inputs refreshed.
 
     The first arrival is always due. So is one that can probe a vertex that was not free at the last
     such time, as after a matcher's restocking.

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from stochmatch_agents.pricing.inputs.schedule import Schedule
+from stochmatch_agents.pricing.inputs.schedule import RefreshSchedule
 from stochmatch_baselines.prices.forecast import Demand, Forecast
 from stochmatch_env import Briefing, Observations
 from stochmatch_env.toolkit import inlined, record, units_left
@@ -70,7 +70,7 @@ class GraphSource(Source):
 
     Args:
         spare: as for `shortlist`.
-        sparing: whether to save time by working out the slow inputs on a `Schedule`.
+        sparing: whether to save time by working out the slow inputs on a `RefreshSchedule`.
     """
 
     def __init__(
@@ -79,7 +79,9 @@ class GraphSource(Source):
         self._spare = spare
         self._forecast = Forecast(len(keys), briefing.n_offline)
         self._forecast.open(slice(None), briefing)
-        self._schedule = Schedule(briefing, len(keys), times=32, parts=3) if sparing else None
+        self._schedule = (
+            RefreshSchedule(briefing, len(keys), times=32, parts=3) if sparing else None
+        )
 
     @abstractmethod
     def probes(self, shown: Observations, arrived: np.ndarray, prices: np.ndarray) -> np.ndarray:

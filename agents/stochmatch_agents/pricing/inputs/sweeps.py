@@ -7,7 +7,7 @@ in the two anchors that are cheap to keep up to date.
 
 import numpy as np
 
-from stochmatch_agents.pricing.inputs.schedule import Schedule
+from stochmatch_agents.pricing.inputs.schedule import RefreshSchedule
 from stochmatch_agents.pricing.inputs.shortlist import shortlist
 from stochmatch_baselines.prices.kept_prices import pays_to_keep_prices
 from stochmatch_env import Briefing, Observations, Problem
@@ -30,7 +30,7 @@ class Sweeps:
 
     def __init__(self, briefing: Briefing, batch: int) -> None:
         wide = batch, briefing.n_offline
-        self._schedule = Schedule(briefing, batch, times=8, parts=2)
+        self._schedule = RefreshSchedule(briefing, batch, times=8, parts=2)
         self._everyone = np.arange(briefing.n_offline)
         self._neighbours = np.zeros(wide, np.int32)
         self._followed = np.zeros(wide)  # the anchors' share of each price, when it last moved
