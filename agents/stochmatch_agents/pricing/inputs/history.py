@@ -199,7 +199,8 @@ def _add_edge(past: np.record, probability: float, weight: float, log_weight: fl
 
 @inlined
 def _add_level(past: np.record, time: float, level: float, n_arrivals: float) -> None:
-    past.levels += 1
+    levels = past.levels + 1
+    past.levels = levels
     past.sum_time += time
     past.sum_level += level
     past.sum_time_squared += time * time
@@ -208,4 +209,4 @@ def _add_level(past: np.record, time: float, level: float, n_arrivals: float) ->
     past.latest_level = level
     # A plain mean until there are `span` levels, and then an exponential one.
     span = max(_RECENT_SHARE * n_arrivals, _LEAST_RECENT)
-    past.recent_level += (level - past.recent_level) / min(past.levels, span)
+    past.recent_level += (level - past.recent_level) / min(levels, span)

@@ -325,7 +325,7 @@ def _describe_arrivals(x: np.record, past: np.record, episode: _Episode) -> None
     x.degree = logged(episode.edges / past.arrivals / 5, 1.5)
     x.patience = past.sum_patience / past.arrivals / 2 - 1
     x.top = logged(past.top_weight / episode.usual_weight, 4)
-    x.mean = 2 * logged(mean_weight / episode.usual_weight, 2)
+    x["mean"] = 2 * logged(mean_weight / episode.usual_weight, 2)  # x.mean is also a method
     x.spread = min(np.sqrt(episode.log_weight_variance), 3)
     x.row_spread = min(np.sqrt(episode.trend.variance), 3)
     x.ties = 2 * past.edges_at_top_weight / episode.edges
@@ -378,6 +378,8 @@ def _describe_setting(x: np.record, history: History, n_offline: int) -> None:
 @inlined
 def _describe_scale(x: np.record, past: np.record, episode: _Episode) -> None:
     log_usual_weight = past.log_first_weight + episode.mean_log_weight
-    x.familiar = min(max((_UNFAMILIAR - abs(log_usual_weight)) / _FADE, 0), 1)
-    x.level = x.familiar * within(log_usual_weight, 4)
-    x.recent_level = x.familiar * within(past.log_first_weight + past.recent_level, 4)
+    # Rounded as a feature is, before it is multiplied.
+    familiar = np.float32(min(max((_UNFAMILIAR - abs(log_usual_weight)) / _FADE, 0), 1))
+    x.familiar = familiar
+    x.level = familiar * within(log_usual_weight, 4)
+    x.recent_level = familiar * within(past.log_first_weight + past.recent_level, 4)
