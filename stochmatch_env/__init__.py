@@ -13,7 +13,7 @@ from stochmatch_env.errors import InputError, NoEpisodeError, SettingError, TooL
 from stochmatch_env.evaluation.comparison import Comparison
 from stochmatch_env.evaluation.evaluating import compare, evaluate
 from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, guarantee_of
-from stochmatch_env.evaluation.pricing import best_probes
+from stochmatch_env.evaluation.pricing import PricePolicy, best_probes
 from stochmatch_env.evaluation.recording import record
 from stochmatch_env.evaluation.results import Estimate, Result
 from stochmatch_env.evaluation.runs import Runs
@@ -62,6 +62,7 @@ __all__ = [
     "Observations",
     "Policy",
     "PriceActions",
+    "PricePolicy",
     "ProbeListActions",
     "Problem",
     "RandomOrder",

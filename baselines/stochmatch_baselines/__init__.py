@@ -4,6 +4,7 @@ from stochmatch_baselines.adversary.graph import SearchInterrupted, WorstGraph, 
 from stochmatch_baselines.adversary.order import WorstOrder, worst_order
 from stochmatch_baselines.bayesian.popularity import BayesianPopularity
 from stochmatch_baselines.bayesian.trend import BayesianTrend
+from stochmatch_baselines.bid.policy import BidPrices
 from stochmatch_baselines.catalogue import BASELINES, baselines_for
 from stochmatch_baselines.exact.bayes import BayesOptimal, bayes_optimum
 from stochmatch_baselines.exact.hindsight import hindsight_optimum
@@ -26,6 +27,7 @@ from stochmatch_baselines.prices.balance import Balance
 from stochmatch_baselines.prices.dual_prices import DualPrices
 from stochmatch_baselines.prices.forecast import ForecastPrices
 from stochmatch_baselines.prices.resolving import Resolving
+from stochmatch_baselines.prices.scarcity import ScarcityPrices
 from stochmatch_baselines.prices.thresholds import (
     PopularityGreedy,
     ThresholdGreedy,
@@ -47,6 +49,7 @@ __all__ = [
     "BayesOptimal",
     "BayesianPopularity",
     "BayesianTrend",
+    "BidPrices",
     "DependentRounding",
     "DualPrices",
     "ForecastPrices",
@@ -62,6 +65,7 @@ __all__ = [
     "PopularityGreedy",
     "RandomPolicy",
     "Resolving",
+    "ScarcityPrices",
     "SearchInterrupted",
     "StochasticSWOR",
     "ThompsonPrices",

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from stochmatch_baselines.bayesian.popularity import BayesianPopularity, is_narrow
 from stochmatch_baselines.bayesian.trend import BayesianTrend, may_have_trend
+from stochmatch_baselines.bid.policy import BidPrices
 from stochmatch_baselines.exact.online import OptimalOnline
 from stochmatch_baselines.greedy import Greedy, PerturbedGreedy, RandomPolicy
 from stochmatch_baselines.paper.known_graph import (
@@ -21,6 +22,7 @@ from stochmatch_baselines.prices.balance import Balance
 from stochmatch_baselines.prices.dual_prices import DualPrices
 from stochmatch_baselines.prices.forecast import ForecastPrices
 from stochmatch_baselines.prices.resolving import Resolving
+from stochmatch_baselines.prices.scarcity import ScarcityPrices
 from stochmatch_baselines.prices.thresholds import (
     PopularityGreedy,
     ThresholdGreedy,
@@ -76,6 +78,7 @@ BASELINES = {
     "known-iid-adaptive": Baseline(AdaptiveKnownIID, _DRAWN),
     "unknown-graph-adaptive": Baseline(AdaptiveUnknownGraph, ("unknown",)),
     "dependent-rounding": Baseline(DependentRounding, _KNOWN),
+    "bid-prices": Baseline(BidPrices, _KNOWN),
     "value-prices": Baseline(ValuePrices, _KNOWN),
     "resolving": Baseline(Resolving, _KNOWN),
     "forecast-prices": Baseline(ForecastPrices, _KNOWN),
@@ -85,6 +88,7 @@ BASELINES = {
     "balance": Baseline(Balance, _ANY, _suits_balance),
     "threshold-greedy": Baseline(ThresholdGreedy, ("unknown",)),
     "threshold-greedy-unpooled": Baseline(UnpooledThresholdGreedy, ("unknown",)),
+    "scarcity-prices": Baseline(ScarcityPrices, ("unknown",)),
     "popularity-greedy": Baseline(PopularityGreedy, ("unknown",)),
     "trend-greedy": Baseline(TrendGreedy, ("unknown",)),
     "bayesian-trend": Baseline(BayesianTrend, ("unknown",), may_have_trend),

@@ -1,11 +1,62 @@
 """From prices to a probe: the step that every price-based policy shares."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from stochmatch_env.compiling import inlined, kernel
 from stochmatch_env.errors import InputError
+from stochmatch_env.evaluation.policy import BatchPolicy
 from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
 from stochmatch_env.model.observation import Observations
+from stochmatch_env.model.problem import Briefing
+
+
+class PricePolicy(BatchPolicy):
+    """The base class of a policy that sets bid prices, and probes the best list at those prices.
+
+    A unit's *bid price* is the least weight for which the policy will part with it. Write the
+    method `prices`, and `best_probes` does the rest. `record` logs the prices of such a policy. To
+    keep state of your own, extend `reset_batch` too.
+
+    Attributes:
+        briefing: what the policy may know about the problem, as given to `reset_batch`.
+
+    Example:
+        This policy's price falls as the arrivals run out. So it turns down the first arrival, of
+        weight 1, and keeps the vertex for the second, of weight 4.
+
+        >>> import numpy as np
+        >>> import stochmatch_env as sm
+        >>> class Falling(sm.PricePolicy):
+        ...     def prices(self, shown):
+        ...         later = shown.arrivals_left - 1
+        ...         return 2.0 * later * np.ones(self.briefing.n_offline)
+        >>> graph = sm.StochasticGraph([[1.0], [1.0]], weights=[[1], [4]])
+        >>> sm.evaluate(Falling(), sm.Problem(graph, sm.Adversarial()), episodes=10).mean
+        4.0
+    """
+
+    def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        self.briefing = briefing
+
+    @abstractmethod
+    def prices(self, shown: Observations) -> np.ndarray:
+        """Give a bid price for each offline vertex, in each episode of the batch.
+
+        It may be called more than once for one step, and must then give the same prices.
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            An array of shape (batch, n_offline), in units of weight. An infinite price means that
+            the vertex is not probed. A legal probe's price must not be NaN.
+        """
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        # From the class, since a subclass may keep an array of its own under this name.
+        return best_probes(shown, type(self).prices(self, shown))
 
 
 def best_probes(
@@ -29,8 +80,8 @@ def best_probes(
         positive gain.
 
     Raises:
-        InputError: if the shape of `prices` or `rows` does not fit the batch, or an episode's row
-            is not in `prices`.
+        InputError: if the shape of `prices` or `rows` does not fit the batch, if an episode's row
+            is not in `prices`, or if a legal probe's price is NaN.
 
     Example:
         The edges are certain, and have the weights 1 and 4.
@@ -44,6 +95,7 @@ def best_probes(
         [1, 0, 2]
     """
     count, n_offline = shown.available.shape
+    prices = np.ascontiguousarray(prices, float)
     if rows is None:
         rows = np.arange(count)
         inside = count <= len(prices)
@@ -52,7 +104,9 @@ def best_probes(
     if prices.shape[1:] != (n_offline,) or len(rows) != count or not inside:
         raise InputError(f"prices of shape {prices.shape} do not fit {count} × {n_offline}")
     actions = np.empty(count, np.int64)
-    _best_probes(shown, np.ascontiguousarray(prices, float), rows, oracle_for(shown), actions)
+    if (i := _best_probes(shown, prices, rows, oracle_for(shown), actions)) >= 0:
+        u = np.argmax(np.isnan(prices[rows[i]]) & (shown.action_mask[i, :-1] > 0))
+        raise InputError(f"the price of offline vertex {u} is NaN, in episode {i} of the batch")
     return actions
 
 
@@ -87,6 +141,12 @@ def best_probe(
 @kernel
 def _best_probes(
     shown: Observations, prices: np.ndarray, rows: np.ndarray, oracle: Oracle, actions: np.ndarray
-) -> None:
+) -> int:
+    """Returns the first episode in which a legal probe's price is NaN, or else -1."""
     for i in range(len(actions)):
-        actions[i] = best_probe(shown, i, prices[rows[i]], 1.0, oracle)
+        own = prices[rows[i]]
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            if own[u] != own[u] and shown.action_mask[i, u]:
+                return i
+        actions[i] = best_probe(shown, i, own, 1.0, oracle)
+    return -1

@@ -10,6 +10,7 @@ from stochmatch_env.checks import as_count
 from stochmatch_env.evaluation.evaluating import as_problems
 from stochmatch_env.evaluation.playing import at_once, run
 from stochmatch_env.evaluation.policy import Policy, PolicyLike, as_policy
+from stochmatch_env.evaluation.pricing import PricePolicy
 from stochmatch_env.limits import check_memory
 from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem
@@ -19,7 +20,7 @@ from stochmatch_env.rules.pool import Pool
 
 Row = dict[str, Any]
 _ROW_BYTES = 600
-_OBSERVATION_BYTES = 1_200  # and 32 more for each offline vertex
+_OBSERVATION_BYTES = 1_200  # and 40 more for each offline vertex
 
 
 def record(
@@ -45,6 +46,8 @@ def record(
     - `found` says whether the edge existed, and so was matched.
     - `weight` is the raw weight that the step earned, which is 0 without a match.
     - `invalid` says whether the mask forbade the action.
+    - `price` is the bid price of the vertex that was probed, or None with no probe. Only the steps
+      of a `PricePolicy` have this key.
 
     Args:
         policy: a `Policy`, a `BatchPolicy`, or a plain function from an observation to an action.
@@ -52,7 +55,8 @@ def record(
         episodes: the number of episodes to play on each problem.
         seed: fixes the episodes, and the random numbers that the policy is given.
         observations: whether to add the key `observation`, with what the policy saw before it chose
-            the action.
+            the action. A `PricePolicy` also gets the key `prices`, an array with every offline
+            vertex's price. `numpy.stack` turns either into arrays to train on.
 
     Returns:
         A dict for each step, in the order of problem, episode and step. `pandas.DataFrame` turns
@@ -81,7 +85,7 @@ def record(
     episodes = as_count(episodes, "episodes")
     size = sum(
         each.n_arrivals
-        * (_ROW_BYTES + observations * (_OBSERVATION_BYTES + 32 * each.graph.n_offline))
+        * (_ROW_BYTES + observations * (_OBSERVATION_BYTES + 40 * each.graph.n_offline))
         for each in problems
     )
     check_memory(episodes * size, "this record", "Record fewer episodes at a time.")
@@ -110,6 +114,9 @@ def _steps_of(policy: Policy, episodes: Episodes, observations: bool) -> list[li
         arrivals = episodes.status["arrival"].tolist()
         probabilities = episodes.shown.probability.copy()
         seen = {i: {"observation": episodes.shown.as_dict(i)} for i in playing if observations}
+        prices = None
+        if isinstance(policy, PricePolicy):
+            prices = np.array(type(policy).prices(policy, episodes.shown.view()), float)
         episodes.step(actions)
         outcome = episodes.last_step
         for i in playing:
@@ -129,6 +136,10 @@ def _steps_of(policy: Policy, episodes: Episodes, observations: bool) -> list[li
                 "weight": float(outcome.gained[i]),
                 "invalid": bool(outcome.invalid[i]),
             }
+            if prices is not None:
+                row["price"] = float(prices[i, u]) if probed else None
+                if observations:
+                    row["prices"] = prices[i].copy()
             steps[i].append(row | seen.get(i, {}))
 
     run(policy, episodes, step)

@@ -20,6 +20,7 @@ import numpy as np
 from stochmatch_env.compiling import kernel
 from stochmatch_env.limits import check_memory
 from stochmatch_env.model.arrivals.process import Intervals
+from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.values.recursion import RankedRequests, prices_back
 from stochmatch_env.values.requests import Requests, rank
@@ -27,6 +28,8 @@ from stochmatch_env.values.requests import Requests, rank
 _CELLS = 4_000_000  # in a table, unless the chances change more often than that allows
 _WORK = 200_000_000  # intervals × requests
 _FEWEST_INTERVALS = 16
+_FEWEST_BLOCKS = 16
+_WORK_PER_CELL = 20  # requests to rank
 
 
 class PriceTable(NamedTuple):
@@ -56,18 +59,44 @@ class PriceTable(NamedTuple):
                 That keeps the table small, but loses its `floor`.
         """
         units = np.minimum(capacity, problem.n_arrivals)
-        block_size = np.maximum(np.ceil(units / _most_blocks(problem, units)), 1).astype(np.int64)
-        n_blocks = np.ceil(units / block_size).astype(np.int64)
-        first = np.append(0, np.cumsum(n_blocks))
+        block_size, first = _blocks(units, _most_blocks(problem, units))
         steps, chance, averaged = _intervals(problem, requests, first[-1], may_average)
-        check_memory(8 * len(steps) * first[-1], "these prices", "Use fewer, longer periods.")
+        share_of_rate = chance / np.where(problem.rates > 0, problem.rates, 1)
+        prices = cls._filled(requests, steps, share_of_rate, block_size, first)
+        return prices if averaged else prices._replace(floor=prices._value_at_start(units))
 
+    @classmethod
+    def of_requests(cls, requests: Requests, graph: StochasticGraph, cells: int) -> "PriceTable":
+        """A table of about so many cells, for requests that are spread evenly over each interval.
+
+        A request's frequency must be its chance in a period, times the length of the episode.
+        """
+        n_arrivals = int(requests.steps.sum())
+        units = np.minimum(graph.capacity, n_arrivals)
+        most_blocks = max(math.isqrt(cells // len(units)), _FEWEST_BLOCKS)
+        block_size, first = _blocks(units, most_blocks)
+        time_for = cells * _WORK_PER_CELL * len(requests.steps) // (len(requests.weight) + 1)
+        lines = min(cells // (first[-1] + 1), time_for)
+        cuts = np.linspace(0, n_arrivals, min(max(lines, _FEWEST_INTERVALS), n_arrivals) + 1)
+        ends = np.union1d(cuts.round().astype(np.int64), np.cumsum(requests.steps))
+        evenly = np.full((1, graph.n_online), 1 / n_arrivals)
+        return cls._filled(requests, np.diff(ends), evenly, block_size, first)
+
+    @classmethod
+    def _filled(
+        cls,
+        requests: Requests,
+        steps: np.ndarray,
+        share_of_rate: np.ndarray,
+        block_size: np.ndarray,
+        first: np.ndarray,
+    ) -> "PriceTable":
+        check_memory(8 * len(steps) * first[-1], "these prices", "Use fewer, longer periods.")
         later = np.append(0, np.cumsum(steps[::-1]))
         prices = cls(later, first, block_size, np.zeros((len(later), first[-1])), math.nan)
         requests_interval = prices.intervals_of(requests)
-        share_of_rate = chance / np.where(problem.rates > 0, problem.rates, 1)
         _fill(prices, requests, requests_interval, share_of_rate, requests.ranking_memory())
-        return prices if averaged else prices._replace(floor=prices._value_at_start(units))
+        return prices
 
     def intervals_of(self, requests: Requests) -> np.ndarray:
         """For each of the table's intervals, from the first, the one of `requests` that it uses."""
@@ -97,6 +126,12 @@ def tabled_price(prices: PriceTable, u: int, units: int, later: int) -> float:
     line = np.searchsorted(prices.later, later)
     past = (prices.later[line] - later) / (prices.later[line] - prices.later[line - 1])
     return (1 - past) * prices.table[line, column] + past * prices.table[line - 1, column]
+
+
+def _blocks(units: np.ndarray, most: int) -> tuple[np.ndarray, np.ndarray]:
+    """A table's `block_size` and `first`, with at most so many blocks for each vertex."""
+    block_size = np.maximum(np.ceil(units / most), 1).astype(np.int64)
+    return block_size, np.append(0, np.cumsum(np.ceil(units / block_size).astype(np.int64)))
 
 
 def _most_blocks(problem: Problem, units: np.ndarray) -> int:

@@ -3,12 +3,11 @@
 import numpy as np
 
 from stochmatch_env import (
-    BatchPolicy,
     Briefing,
     Observations,
+    PricePolicy,
     Problem,
     SettingError,
-    best_probes,
     families,
 )
 from stochmatch_env.toolkit import ArrivalTracker
@@ -29,7 +28,7 @@ def is_narrow(problem: Problem) -> bool:
     return problem.graph.n_offline <= MAX_COLUMNS
 
 
-class BayesianPopularity(BatchPolicy):
+class BayesianPopularity(PricePolicy):
     """Infers each vertex's worth and demand, and prices it by both.
 
     It is made for unknown graphs of the family `families.popularity`, whose offline vertices differ
@@ -65,8 +64,8 @@ class BayesianPopularity(BatchPolicy):
         self._evidence = np.zeros((len(keys), m))
         self._effects = np.zeros((len(keys), m))
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
-        return best_probes(shown, self.prices_for(shown))
+    def prices(self, shown: Observations) -> np.ndarray:
+        return self.prices_for(shown)
 
     def prices_for(self, shown: Observations) -> np.ndarray:
         """Update the posterior, and compute the bid prices. This must be called at every arrival.

@@ -6,12 +6,11 @@ import numpy as np
 
 from stochmatch_baselines.exact.bayes import MAX_STATES, value_function
 from stochmatch_env import (
-    BatchPolicy,
     Briefing,
     Observations,
+    PricePolicy,
     Problem,
     SettingError,
-    best_probes,
     families,
 )
 from stochmatch_env.toolkit import ArrivalTracker
@@ -39,7 +38,7 @@ def _is_small(briefing: Briefing) -> bool:
     return briefing.n_arrivals * briefing.n_offline <= MAX_STATES and not briefing.has_stock
 
 
-class BayesianTrend(BatchPolicy):
+class BayesianTrend(PricePolicy):
     """Infers the trend in the weights, and averages the optimal prices.
 
     It is made for unknown graphs of the family `families.hidden_trend`, in any unit of weight.
@@ -75,8 +74,8 @@ class BayesianTrend(BatchPolicy):
         self._log_level = np.zeros((len(keys), len(_SLOPES)))
         self._log_likelihood = np.zeros((len(keys), len(_SLOPES)))
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
-        return best_probes(shown, self.prices_for(shown))
+    def prices(self, shown: Observations) -> np.ndarray:
+        return self.prices_for(shown)
 
     def prices_for(self, shown: Observations) -> np.ndarray:
         """Update the posterior, and compute the bid prices. This must be called at every arrival.

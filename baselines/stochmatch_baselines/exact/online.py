@@ -18,15 +18,17 @@ import numpy as np
 
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import (
-    BatchPolicy,
     Briefing,
+    NoEpisodeError,
     Observations,
+    PricePolicy,
     Problem,
     SettingError,
     StochasticGraph,
     best_probes,
 )
 from stochmatch_env.toolkit import (
+    ArrivalTracker,
     Edges,
     Oracle,
     add_candidate,
@@ -131,7 +133,25 @@ def order_gap(graph: StochasticGraph) -> float:
     return float(values.min() / values.max()) if values.max() else 1.0
 
 
-class OptimalOnline(BatchPolicy):
+class ValueFunction(NamedTuple):
+    """V of one problem, from which the exact bid prices follow."""
+
+    values: np.ndarray  # [state of the arrival process, units left]
+    digits: "_Digits"
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ValueFunction":
+        return cls(_values(problem), _Digits.of(problem))
+
+    def prices(self, states: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """For each episode's state of the process after its arrival, and its (n_offline,) units."""
+        units = np.minimum(units, self.digits.most)
+        stock = (units @ self.digits.step)[:, None]
+        one_fewer = stock - self.digits.step * (units > 0)
+        return self.values[states[:, None], stock] - self.values[states[:, None], one_fewer]
+
+
+class OptimalOnline(PricePolicy):
     """The exactly optimal online policy, for small problems only.
 
     It computes the value function by backward induction, as `online_optimum` does, which takes
@@ -167,22 +187,52 @@ class OptimalOnline(BatchPolicy):
             if self._fixed:
                 raise SettingError("OptimalOnline was built for another graph or arrival model")
             self._solved = told, _values(told)
-        self.problem, self._values = self._solved
-        self._digits = _Digits.of(self.problem)
-        self._states = np.full(len(keys), len(self._values) - 1)
+        super().reset_batch(briefing, keys)
+        self.problem, values = self._solved
+        self._function = ValueFunction(values, _Digits.of(self.problem))
+        self._states = np.full(len(keys), len(values) - 1)
+        self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
         self._true_probabilities = None
         if not self.problem.has_true_probabilities:  # with a last line for nobody
             by_row = self.problem.graph.probabilities.toarray()
             self._true_probabilities = np.pad(by_row, ((0, 1), (0, 0))).astype(np.float32)
 
     def act_batch(self, shown: Observations) -> np.ndarray:
-        prices = self.prices_for(shown)
+        prices = type(self).prices(self, shown)
         if self._true_probabilities is not None:
             shown = shown._replace(probability=self._true_probabilities[shown.vertex[:, 0]]).view()
         return best_probes(shown, prices)
 
+    def prices(self, shown: Observations) -> np.ndarray:
+        """Give the exact bid price of every offline vertex, as for learning by imitation.
+
+        In random order, they depend on who has come, so the policy must be shown every arrival.
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            A new array of shape (batch, n_offline), in units of weight. A vertex with no units left
+            has the price 0. After `act_batch`, these are the prices that it acted on.
+
+        Raises:
+            SettingError: if the arrivals are not in the order that the policy solved for.
+            NoEpisodeError: in random order, if an arrival was skipped.
+        """
+        process = self.problem.process
+        rows = shown.vertex[:, 0]
+        left = shown.arrivals_left[:, 0]
+        if not process.can_bring(rows, left):
+            raise SettingError("OptimalOnline was built for another order of arrivals")
+        if not (process.is_independent or process.is_certain):
+            if not self._tracker.follows_on(shown):
+                raise NoEpisodeError("in random order, OptimalOnline must see every arrival")
+            self._tracker.update(shown)
+        self._states = process.states_after(self._states, rows, left)
+        return self._function.prices(self._states, shown.units)
+
     def prices_for(self, shown: Observations) -> np.ndarray:
-        """Look up the exact bid prices. This must be called at every arrival.
+        """Give the same as `prices`, under its earlier name.
 
         :meta private:
 
@@ -191,21 +241,8 @@ class OptimalOnline(BatchPolicy):
 
         Returns:
             Each offline vertex's price, of shape (batch, n_offline).
-
-        Raises:
-            SettingError: if the arrivals are not in the order that the policy solved for.
         """
-        process = self.problem.process
-        rows = shown.vertex[:, 0]
-        left = shown.arrivals_left[:, 0]
-        if not process.can_bring(rows, left):
-            raise SettingError("OptimalOnline was built for another order of arrivals")
-        self._states = process.states_after(self._states, rows, left)
-        units = np.minimum(shown.units, self._digits.most)
-        stock = (units @ self._digits.step)[:, None]
-        one_fewer = stock - self._digits.step * (units > 0)
-        states = self._states[:, None]
-        return self._values[states, stock] - self._values[states, one_fewer]
+        return OptimalOnline.prices(self, shown)
 
 
 class _Digits(NamedTuple):

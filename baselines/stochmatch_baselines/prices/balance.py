@@ -4,11 +4,17 @@ import math
 
 import numpy as np
 
-from stochmatch_env import BatchPolicy, Briefing, Guarantee, Observations, Problem, best_probes
+from stochmatch_env import (
+    Briefing,
+    Guarantee,
+    Observations,
+    PricePolicy,
+    Problem,
+)
 from stochmatch_env.toolkit import proved
 
 
-class Balance(BatchPolicy):
+class Balance(PricePolicy):
     """Raises each offline vertex's price as its stock runs down.
 
     When the share s of a vertex's stock is sold, an edge to it of weight w is charged the price
@@ -26,9 +32,9 @@ class Balance(BatchPolicy):
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._capacity = np.maximum(briefing.units, 1)
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
+    def prices(self, shown: Observations) -> np.ndarray:
         sold = 1 - shown.units / self._capacity
-        return best_probes(shown, shown.weight * self.price_curve(sold))
+        return shown.weight * self.price_curve(sold)
 
     @staticmethod
     def price_curve(sold: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from stochmatch_baselines.prices.kept_prices import KeptPrices, pays_to_keep_prices
 from stochmatch_baselines.settings import known_problem
-from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, best_probes
+from stochmatch_env import Briefing, Observations, PricePolicy, Problem
 from stochmatch_env.toolkit import (
     ArrivalTracker,
     Countdown,
@@ -22,7 +22,7 @@ from stochmatch_env.toolkit import (
 )
 
 
-class BidPricePolicy(BatchPolicy):
+class BidPricePolicy(PricePolicy):
     """Prices each offline vertex by its value function, and probes the best list at those prices.
 
     A subclass says which requests the vertices expect. Where each row comes once, those still to
@@ -61,11 +61,20 @@ class BidPricePolicy(BatchPolicy):
         self._pricer_for(known_problem(self, briefing), batch=0)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
+        super().reset_batch(briefing, keys)
         self._pricer = self._pricer_for(known_problem(self, briefing), len(keys))
-        self.prices = np.zeros((len(keys), briefing.n_offline))
+        self._prices = np.zeros((len(keys), briefing.n_offline))
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
-        return best_probes(shown, self.prices_for(shown))
+    def prices(self, shown: Observations) -> np.ndarray:
+        """Give the bid prices of the legal probes. The policy must be shown every arrival.
+
+        Args:
+            shown: the current observations of the batch.
+
+        Returns:
+            An array of shape (batch, n_offline). It is NaN where a vertex cannot be probed now.
+        """
+        return of_legal_probes(shown, self.prices_for(shown))
 
     def prices_for(self, shown: Observations) -> np.ndarray:
         """Bring the bid prices up to date. This must be called at every arrival.
@@ -78,15 +87,20 @@ class BidPricePolicy(BatchPolicy):
         Returns:
             The prices, of shape (batch, n_offline). Only those of legal probes are up to date.
         """
-        self._pricer.update(shown, self.prices)
-        return self.prices
+        self._pricer.update(shown, self._prices)
+        return self._prices
 
     def _pricer_for(self, problem: Problem, batch: int) -> "_Pricer":
         if is_tabled(problem):
             return _FromTable(self.table(problem))
         if self.keeps_prices and pays_to_keep_prices(problem):
             return KeptPrices(self.offers(problem), problem, batch)
-        return _OnArrival(self.offers(problem), problem, batch)
+        return OnArrival(self.offers(problem), problem, batch)
+
+
+def of_legal_probes(shown: Observations, prices: np.ndarray) -> np.ndarray:
+    """For a policy that keeps no others up to date, which must not pass for prices."""
+    return np.where(shown.action_mask[:, :-1], prices, np.nan)
 
 
 def is_tabled(problem: Problem) -> bool:
@@ -106,20 +120,20 @@ class _FromTable:
         _look_up(shown, self._table, prices)
 
 
-class _OnArrival:
+class OnArrival:
     """Works out the prices of an arrival's legal probes when it comes."""
 
     def __init__(self, requests: Requests, problem: Problem, batch: int) -> None:
         self._requests = requests
         self._countdown = problem.process.countdown()
         self._memory = PricingMemory.for_requests(requests)
-        self._to_come = np.ones((batch, problem.graph.n_online), bool)
+        self.to_come = np.ones((batch, problem.graph.n_online), bool)
         self._tracker = ArrivalTracker(batch, problem.n_arrivals)
 
     def update(self, shown: Observations, prices: np.ndarray) -> None:
         arrived = self._tracker.update(shown)
         _price_arrivals(
-            shown, arrived, self._requests, self._countdown, self._to_come, self._memory, prices
+            shown, arrived, self._requests, self._countdown, self.to_come, self._memory, prices
         )
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stochmatch_baselines.known_rows import KnownRows, RowArrays, mass_scale
 from stochmatch_baselines.settings import known_problem
-from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
+from stochmatch_env import Briefing, Observations, PricePolicy
 from stochmatch_env.toolkit import inlined, kernel, record, units_left
 
 _UPDATES = 64  # per episode, at about the most: on a large graph one arrival changes little
@@ -87,7 +87,7 @@ class Forecast:
         _update(known, shown, arrived, if_due, self._prior, self.demand, self._scratch)
 
 
-class ForecastPrices(BatchPolicy):
+class ForecastPrices(PricePolicy):
     """Probes by bid prices from the demand still to come, with no LP.
 
     It estimates how often each free offline vertex will still be wanted, and for what weights,
@@ -110,9 +110,9 @@ class ForecastPrices(BatchPolicy):
         self._forecast = Forecast(len(keys), briefing.n_offline)
         self._forecast.open(slice(None), briefing)
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
+    def prices(self, shown: Observations) -> np.ndarray:
         self._forecast.update(shown)
-        return best_probes(shown, self._forecast.demand.price)
+        return self._forecast.demand.price
 
 
 @kernel

@@ -57,6 +57,11 @@ class KeptPrices:
         )
         self._tracker = ArrivalTracker(batch, problem.n_arrivals)
 
+    @property
+    def to_come(self) -> np.ndarray:
+        """Whether each row can still come, (batch, n_online)."""
+        return self._plan.to_come
+
     def update(self, shown: Observations, prices: np.ndarray) -> None:
         """Bring the prices of each new arrival's legal probes up to date, in place."""
         if len(arrived := self._tracker.update(shown)):

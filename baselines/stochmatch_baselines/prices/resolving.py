@@ -2,14 +2,15 @@
 
 import numpy as np
 
+from stochmatch_baselines.prices.bid_prices import of_legal_probes
 from stochmatch_baselines.settings import known_problem
-from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
+from stochmatch_env import Briefing, Observations, PricePolicy
 from stochmatch_env.toolkit import ArrivalTracker, PricingMemory, Requests, bid_price, solve_edges
 
 _TOL = 1e-3
 
 
-class Resolving(BatchPolicy):
+class Resolving(PricePolicy):
     """Solves the LP again at each arrival, and probes by its bid prices.
 
     At each arrival, it solves LP-new (see `lp_new`) for that arrival and those still to come, over
@@ -33,16 +34,16 @@ class Resolving(BatchPolicy):
         self._problem = known_problem(self, briefing)
         self._unseen = np.ones((len(keys), briefing.n_online), bool)
         self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
-        self.prices = np.zeros((len(keys), briefing.n_offline))
+        self._prices = np.zeros((len(keys), briefing.n_offline))
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
+    def prices(self, shown: Observations) -> np.ndarray:
         for i in self._tracker.update(shown).tolist():
             # The arrival's row, or no row for a matcher's stranger.
             current = shown.vertex[i][shown.vertex[i] < self._problem.graph.n_online]
             self._unseen[i, current] = False
             if shown.action_mask[i, :-1].any():
                 self._reprice(shown, i, current)
-        return best_probes(shown, self.prices)
+        return of_legal_probes(shown, self._prices)
 
     def _reprice(self, shown: Observations, i: int, current: np.ndarray) -> None:
         later = shown.arrivals_left[i, 0] - 1
@@ -51,7 +52,7 @@ class Resolving(BatchPolicy):
         rows_to_come = np.flatnonzero(rates_to_come)
         rates = np.append(np.ones(len(current)), rates_to_come[rows_to_come])
         if not len(rates):
-            self.prices[i] = 0
+            self._prices[i] = 0
             return
         edges = self._problem.graph.edges.select(np.append(current, rows_to_come), units > 0)
         solution = solve_edges(edges, rates, np.maximum(units, 1), _TOL)
@@ -61,4 +62,4 @@ class Resolving(BatchPolicy):
         is_to_come = np.arange(len(rates)) >= len(current)
         for u in np.flatnonzero(shown.action_mask[i, :-1]).tolist():
             value_price = bid_price(requests, u, int(units[u]), is_to_come, later, later, memory)
-            self.prices[i, u] = max(value_price, solution.prices[u])
+            self._prices[i, u] = max(value_price, solution.prices[u])

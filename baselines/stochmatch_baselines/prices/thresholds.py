@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochmatch_baselines.prices.forecast import PRIOR_ARRIVALS, Forecast
-from stochmatch_env import BatchPolicy, Briefing, Observations, best_probes
+from stochmatch_env import Briefing, Observations, PricePolicy
 from stochmatch_env.toolkit import ArrivalTracker
 
 # Chosen on the validation graphs of popularity-unknown.
@@ -12,7 +12,7 @@ _MULTIPLE = 0.65
 _PRIOR_EDGES = 0.5
 
 
-class ThresholdGreedy(BatchPolicy):
+class ThresholdGreedy(PricePolicy):
     """Greedy above thresholds that it learns from the arrivals so far.
 
     It assumes that the arrivals to come will be like those that it has seen, and from them sets a
@@ -34,14 +34,13 @@ class ThresholdGreedy(BatchPolicy):
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._forecast = Forecast(len(keys), briefing.n_offline, self._prior_arrivals)
         self._forecast.open(slice(None), briefing, use_graph=False)
-        self._pass = briefing.n_offline
         units = max(1, sum(briefing.units.tolist()))
         self._to_play = briefing.n_arrivals - briefing.n_arrivals // (3 * units)
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
+    def prices(self, shown: Observations) -> np.ndarray:
         self._learn(shown)
-        probes = best_probes(shown, self._forecast.demand.price)
-        return np.where(shown.arrivals_left[:, 0] > self._to_play, self._pass, probes)
+        only_observes = shown.arrivals_left > self._to_play
+        return np.where(only_observes, np.inf, self._forecast.demand.price)
 
     def _learn(self, shown: Observations) -> None:
         self._forecast.update(shown)
@@ -60,7 +59,7 @@ class UnpooledThresholdGreedy(ThresholdGreedy):
     _prior_arrivals = _FEW_PRIOR_ARRIVALS
 
 
-class PopularityGreedy(BatchPolicy):
+class PopularityGreedy(PricePolicy):
     """Prices each vertex by the number and weight of its edges so far.
 
     It is made for an unknown graph whose offline vertices differ a great deal. From a vertex's
@@ -77,7 +76,7 @@ class PopularityGreedy(BatchPolicy):
         self._n_arrivals = briefing.n_arrivals
         self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
+    def prices(self, shown: Observations) -> np.ndarray:
         arrived = self._tracker.update(shown)
         new_edges = np.zeros(shown.weight.shape, bool)
         new_edges[arrived] = shown.weight[arrived] > 0
@@ -91,4 +90,4 @@ class PopularityGreedy(BatchPolicy):
         later = np.maximum(shown.arrivals_left - 1, 0)
         seen = self._n_arrivals - shown.arrivals_left + 1
         edges_per_unit = self._edges * later / seen / np.maximum(shown.units, 1)
-        return best_probes(shown, _MULTIPLE * typical_weight * np.log1p(edges_per_unit))
+        return _MULTIPLE * typical_weight * np.log1p(edges_per_unit)

@@ -4,6 +4,7 @@ from numbers import Real
 
 import numpy as np
 
+from stochmatch_baselines.prices.bid_prices import of_legal_probes
 from stochmatch_baselines.settings import known_problem
 from stochmatch_baselines.updating.demand import WeightedPrices, solved_scenarios
 from stochmatch_baselines.updating.probabilities import (
@@ -12,7 +13,14 @@ from stochmatch_baselines.updating.probabilities import (
     PriceShift,
     prior_variances,
 )
-from stochmatch_env import BatchPolicy, Briefing, InputError, Observations, best_probes, luck
+from stochmatch_env import (
+    Briefing,
+    InputError,
+    Observations,
+    PricePolicy,
+    best_probes,
+    luck,
+)
 
 DEMAND_SPREAD = 0.2
 PROBABILITY_SPREAD = 0.25
@@ -20,7 +28,7 @@ _OPTIMISM = 2.5  # standard deviations at the start of an episode, chosen on val
 _MOST_SPREAD = 2
 
 
-class UpdatingPrices(BatchPolicy):
+class UpdatingPrices(PricePolicy):
     """Probes by bid prices, and revises a wrong forecast as it goes.
 
     Use it when the forecast of demand, or of the edges' probabilities, may be wrong. It probes the
@@ -84,14 +92,19 @@ class UpdatingPrices(BatchPolicy):
         self._answers = Answers(variances, len(keys))
         self._shift = PriceShift(briefing, forecast, len(keys)) if variances.any() else None
 
-    def act_batch(self, shown: Observations) -> np.ndarray:
+    def prices(self, shown: Observations) -> np.ndarray:
         prices = self._prices.prices_for(shown)
+        if self._shift is not None:
+            means = self._answers.posterior(shown).mean
+            prices = np.maximum(prices + self._shift.update(shown, means), 0)
+        return of_legal_probes(shown, prices)
+
+    def act_batch(self, shown: Observations) -> np.ndarray:
+        prices = type(self).prices(self, shown)
         if self._shift is None:  # the probabilities are certain
             return best_probes(shown, prices)
 
-        posterior = self._answers.posterior(shown)
-        factors = self.factors_to_probe_by(posterior, shown)
-        prices = np.maximum(prices + self._shift.update(shown, posterior.mean), 0)
+        factors = self.factors_to_probe_by(self._answers.posterior(shown), shown)
         probability = np.minimum(shown.probability * factors, 1).astype(np.float32)
         actions = best_probes(shown._replace(probability=probability).view(), prices)
         self._answers.note_probes(shown, actions)
