@@ -87,6 +87,7 @@ from stochmatch_env.model.arrivals import (
     model_taking,
 )
 from stochmatch_env.model.arrivals.process import Countdown
+from stochmatch_env.model.arrivals.stepwise import Stepwise
 from stochmatch_env.model.edges import Edges, ranges
 from stochmatch_env.model.observation import (
     RUNNING_COUNTS,

@@ -246,7 +246,7 @@ def task_from_log(
     earlier = Scenarios([Problem(graph, day) for day in days[:n_earlier]])
     summary = "; ".join([f"Read {source} as a log: {_describe(log, n_earlier)}", *notes])
     logging.getLogger(__package__).info(summary)
-    return Backtest(
+    task = Backtest(
         name=Path(source).name,
         family=graph,
         arrivals=Problem(graph, days[0], forecast=earlier).told.arrivals,
@@ -257,6 +257,8 @@ def task_from_log(
         clock=clock,
         moments=moments,
     )
+    task._forecasts[range(0)] = earlier  # the test days' own, whose mean is large
+    return task
 
 
 def _count_earlier(n_days: int, holdout: float, source: str) -> int:

@@ -96,8 +96,13 @@ def mean_arrivals(
 
     total = np.zeros((first.n_arrivals, len(first.rates)))
     for each in processes:
-        total += each.chances
+        if each.is_recorded:
+            periods = np.flatnonzero(each.order < len(each.rates))
+            total[periods, each.order[periods]] += 1
+        else:
+            total += each.chances
+    total /= len(processes)
     calendar = next((model for model in models if isinstance(model, TimeVarying)), None)
     if calendar is None:
-        return TimeVarying(total / len(processes))
-    return TimeVarying(total / len(processes), calendar.labels, dayfirst=calendar.dayfirst)
+        return TimeVarying(total)
+    return TimeVarying(total, calendar.labels, dayfirst=calendar.dayfirst)

@@ -8,15 +8,22 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from stochmatch_baselines import Greedy, baselines_for, hindsight_optimum
-from stochmatch_baselines.exact.online import optimum_is_quick
+from stochmatch_baselines import Greedy, hindsight_optimum
+from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_benchmark import costs, engine
 from stochmatch_benchmark.background import in_background, on_every_core
 from stochmatch_benchmark.backtests import with_details
 from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.comparison_json import ComparisonJson, PolicyJson
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
-from stochmatch_benchmark.policies import LEARNED, OPTIMAL, is_packaged, load_policy, naming
+from stochmatch_benchmark.lineup import LINEUPS
+from stochmatch_benchmark.policies import (
+    GUARDED,
+    OPTIMAL,
+    is_packaged,
+    load_policy,
+    naming,
+)
 from stochmatch_benchmark.precision import enough_episodes
 from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Runs, Task, lp_new
 from stochmatch_env.toolkit import (
@@ -39,7 +46,7 @@ class Contest:
     """Plan with the constructor, `play`, and read the `document`, even after an interruption.
 
     Args:
-        names: of policies, where "default" stands for those made for the setting.
+        names: of policies, or of the `LINEUPS`.
         graphs: how many of the task's test graphs to play on. By default 20, or all the days of
             a backtest.
         episodes: for each policy, over all the graphs. By default, enough for a precise table.
@@ -47,7 +54,7 @@ class Contest:
         against: what ratios are to: "lp-new", "online" for the ceiling, or "hindsight".
 
     Attributes:
-        left_out: default policies that would take too long.
+        left_out: policies of a lineup that would take too long.
         has_fixed_order: whether there is an order for an adversary to choose.
         slow: the policies that solve an LP at every arrival. Their `seconds` need no trial.
         played: the policies that have finished.
@@ -76,8 +83,12 @@ class Contest:
         self._first = first = task.problem("test")
         self.left_out: list[str] = []
         self.policies: dict[str, Policy | Runs] = {}
+        self._rivals: list[str] = []
         for name in names:
-            self.policies |= self._defaults() if name == "default" else {name: load_policy(name)}
+            self._enter(name)
+        if "default" in names:  # which asks to see them all
+            self._rivals = []
+        self._rivals = [name for name in self._rivals if name not in names]
         self.left_out = [name for name in self.left_out if name not in self.policies]
         self.has_fixed_order = isinstance(first.arrivals, Adversarial)
         if tries and not self.has_fixed_order:
@@ -157,13 +168,19 @@ class Contest:
             progress("the matchings in hindsight", 0)
             episodes = max(self._episodes.values())
             self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
-        for number, name in enumerate(self.policies, 1):
-            show = partial(progress, f"{name} ({number} of {len(self.policies)})")
+
+        def play(name: str) -> None:
+            show = partial(progress, f"{name} ({len(self.played) + 1} of {len(self.policies)})")
             show(0)
             announce(name, self.seconds(name))
             workers = self._workers_for(name) if n_jobs is None else n_jobs
             with naming(name):
                 self.played[name] = self._play_one(name, workers, scheduler, show)
+
+        for name in self.policies:
+            play(name)
+        if guarded := self._guard_the_strongest_rival():
+            play(guarded)
 
     def _prepare(self, progress: Callable[[str, float], None]) -> None:
         """Do the work that the policies share, and settle how many episodes they play."""
@@ -305,15 +322,33 @@ class Contest:
     def _search(self, policy: Policy | Runs, problem: Problem) -> OrderSearch:
         return OrderSearch(self._tries, costs.search_episodes(policy, problem))
 
-    def _defaults(self) -> dict[str, Policy | Runs]:
-        suited = baselines_for(self._first)
-        self.left_out = costs.too_costly(suited, self._first)
-        chosen: dict[str, Policy | Runs] = {
-            name: policy for name, policy in suited.items() if name not in self.left_out
-        }
-        if self._first.has_forecast and optimum_is_quick(self._first.told):
-            chosen[OPTIMAL] = load_policy(OPTIMAL)  # the best that trusting the forecast can do
-        return chosen | {LEARNED: load_policy(LEARNED)}
+    def _enter(self, name: str) -> None:
+        """Add a policy, or those of a lineup."""
+        names = [name]
+        if name in LINEUPS:
+            names, too_slow, rivals = LINEUPS[name](self._first)
+            self.left_out += too_slow
+            self._rivals += rivals
+        self.policies |= {each: load_policy(each) for each in names}
+
+    @property
+    def passed_over(self) -> list[str]:
+        """The rivals that have played, but for the strongest of them."""
+        ranked = [row.policy for row in engine.rank(self.played)]
+        return [name for name in ranked if name in self._rivals][1:]
+
+    def _guard_the_strongest_rival(self) -> str | None:
+        """Enter it, unless the paper's algorithm is too slow. The guard does as much work."""
+        paper = papers_algorithm(self._first)
+        if not self._rivals or paper not in self.policies:
+            return None
+        name = GUARDED + max(self._rivals, key=lambda rival: self.played[rival].result.ratio)
+        if name in self.policies:
+            return None
+        self._enter(name)
+        self._episodes[name] = self._episodes[paper]
+        self.slow.append(name)
+        return name
 
 
 def _count_graphs(task: Task, graphs: int | None, episodes: int | None) -> int:

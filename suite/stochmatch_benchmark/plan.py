@@ -20,12 +20,13 @@ SWEEP_TASK = "uniform-iid"
 _LARGE = 100  # arrivals
 CEILING = "(ceiling)"  # stands for a policy's name in the cell that finds a task's ceiling
 GUARDED_BASELINES = tuple(
-    GUARDED + name for name in ("dual-prices", "forecast-prices", "greedy", LEARNED)
+    GUARDED + name for name in ("bid-prices", "dual-prices", "forecast-prices", "greedy", LEARNED)
 )
 _SWEPT = ("greedy", "value-prices", "forecast-prices", OPTIMAL, LEARNED)
 _SWEPT_BY_ERROR = (
     "greedy",
     "balance",
+    "bid-prices",
     "dual-prices",
     "updating-prices",
     "thompson-prices",

@@ -76,7 +76,7 @@ def run(
             graph is played in random order. None means all of our tasks but "trend-unknown", which
             "trend-unknown-v1" replaces.
         baselines: the names of the baselines to play. None means all of them, with the shipped
-            agent and four guarded policies. Each plays only the tasks that it is made for, and is
+            agent and five guarded policies. Each plays only the tasks that it is made for, and is
             left out where it would take too long.
         quick: whether to play 5 graphs of 40 episodes on each task, instead of 30 graphs of 1,000.
         graphs: the number of test graphs for each task, or None to leave that to `quick`. A task of

@@ -180,7 +180,7 @@ def _simulate(
                 draw = luck.uniform(key, draws)
                 if draw >= so_far[interval, -1]:  # nobody comes
                     continue
-                v = np.searchsorted(so_far[interval], draw, "right")
+                v = int(np.searchsorted(so_far[interval], draw, "right"))
                 for u in edges.offline[edges.start[v] : edges.start[v + 1]]:
                     prices[u] = tabled_price(table, u, left[u], later) if left[u] else np.inf
                 length, _ = best_list(edges, v, prices, oracle)

@@ -15,23 +15,24 @@ from stochmatch_baselines.updating.scenarios import (
     starts_by_demand,
 )
 from stochmatch_env import IID, Briefing, Observations, Problem, TimeVarying
-from stochmatch_env.toolkit import ArrivalTracker
+from stochmatch_env.toolkit import ArrivalTracker, Stepwise
 
 # Exact prices are used if all scenarios together take so few best lists. Each 8 million take about
 # a second. Prices from a log serve many days, and so are worth more work.
 _EXACT_WORK = 16_000_000
 _EXACT_WORK_FOR_LOGS = 160_000_000
 _RUNS = 24  # of like periods, by demand and again by time, for approximate prices
+_PERIODS_AT_ONCE = 1_000  # since all periods by all rows can be a large array
 _MEAN_SHARE = 0.05  # of the mean forecast in each likelihood, so that no arrival rules one out
 _POWER = 0.45  # on the likelihood: no scenario is just right, and real arrivals come in clumps
 
 
 class SolvedScenarios(NamedTuple):
-    """All that can be worked out before the first arrival. Each list has an entry per scenario."""
+    """All that can be worked out before the first arrival. Both lists are by scenario."""
 
     problems: list[Problem]
     pricers: Sequence[OptimalOnline | DualPrices]
-    log_likelihoods: list[np.ndarray]
+    likelihoods: "_Likelihoods | None"
     prior: np.ndarray
 
     @classmethod
@@ -40,7 +41,7 @@ class SolvedScenarios(NamedTuple):
     ) -> "SolvedScenarios":
         given = briefing.scenarios
         if not forecast.repeats:  # each row comes once, so demand is certain
-            return cls([forecast], [UnflooredDualPrices()], [], np.ones(1))
+            return cls([forecast], [UnflooredDualPrices()], None, np.ones(1))
         if len(given) > 1:
             scenarios = clustered_scenarios(forecast, given)
         else:
@@ -53,9 +54,7 @@ class SolvedScenarios(NamedTuple):
         )
         problems = [_problem_of(scenarios, k, exact) for k in range(count)]
         pricers = [OptimalOnline(each) if exact else UnflooredDualPrices() for each in problems]
-        mean = forecast.process.chances
-        log_likelihoods = [_log_likelihoods(scenarios.chances(k), mean) for k in range(count)]
-        return cls(problems, pricers, log_likelihoods, scenarios.prior)
+        return cls(problems, pricers, _Likelihoods.of(scenarios), scenarios.prior)
 
 
 def solved_scenarios(briefing: Briefing, default_deviation: float) -> SolvedScenarios:
@@ -74,15 +73,20 @@ _last_solved: tuple[Briefing, float, SolvedScenarios] | None = None
 def _problem_of(scenarios: DemandScenarios, k: int, exact: bool) -> Problem:
     forecast = scenarios.forecast
     n = forecast.n_arrivals
-    chances = scenarios.chances(k)
-    if len(chances) == 1 and np.isclose(chances.sum(), 1):
-        return Problem(forecast.graph, IID(chances[0], n))
-    chances = np.broadcast_to(chances, (n, forecast.graph.n_online))
-    if not exact:  # approximate prices take time in proportion to how often the chances change
-        starts = np.union1d(starts_by_demand(forecast, _RUNS), np.arange(_RUNS) * n // _RUNS)
-        lengths = np.diff(starts, append=n)
-        chances = np.repeat(np.add.reduceat(chances, starts) / lengths[:, None], lengths, axis=0)
-    return Problem(forecast.graph, TimeVarying(chances))
+    if not forecast.process.varies_with_time and np.isclose(scenarios.chances(k).sum(), 1):
+        return Problem(forecast.graph, IID(scenarios.chances(k)[0], n))
+
+    def chances_in(start: int, end: int) -> np.ndarray:
+        shape = end - start, forecast.graph.n_online
+        return np.broadcast_to(scenarios.chances(k, slice(start, end)), shape)
+
+    if exact:
+        return Problem(forecast.graph, TimeVarying(chances_in(0, n)))
+    # Approximate prices take time in proportion to how often the chances change.
+    starts = np.union1d(starts_by_demand(forecast, _RUNS), np.arange(_RUNS) * n // _RUNS)
+    ends = np.append(starts[1:], n)
+    totals = np.vstack([np.add.reduceat(each, [0]) for each in map(chances_in, starts, ends)])
+    return Problem(forecast.graph, Stepwise(ends - starts, totals / (ends - starts)[:, None]))
 
 
 class WeightedPrices:
@@ -97,7 +101,7 @@ class WeightedPrices:
         for pricer, problem in zip(self._pricers, solved.problems, strict=True):
             pricer.reset_batch(problem.briefing, keys)
         self._n_arrivals = solved.problems[0].n_arrivals
-        self._log_likelihoods = solved.log_likelihoods
+        self._likelihoods = solved.likelihoods
         self._tracker = ArrivalTracker(len(keys), self._n_arrivals)
         self._log_weights = np.tile(np.log(solved.prior)[:, None], len(keys))
 
@@ -118,16 +122,42 @@ class WeightedPrices:
     def _weigh(self, shown: Observations, arrived: np.ndarray) -> None:
         period = self._n_arrivals - shown.arrivals_left[arrived, 0]
         row = shown.vertex[arrived, 0]
-        for k, by_period in enumerate(self._log_likelihoods):
-            line = np.minimum(period, len(by_period) - 1)
-            self._log_weights[k, arrived] += _POWER * by_period[line, row]
+        if self._likelihoods is not None:
+            self._log_weights[:, arrived] += _POWER * self._likelihoods.of_arrivals(period, row)
 
 
-def _log_likelihoods(chances: np.ndarray, mean_chances: np.ndarray) -> np.ndarray:
-    """Of each row in each period, laid out as the chances are, with a last column for nobody.
+class _Likelihoods(NamedTuple):
+    """The last two are (scenarios, lines), with a line for each of the forecast's chances."""
 
-    A row that the forecast rules out counts as nobody, since no scenario foresaw it.
-    """
-    chances = chances + _MEAN_SHARE * (mean_chances - chances)
-    with_nobody = np.pad(chances, ((0, 0), (0, 1)))
-    return np.log(np.where(with_nobody > 0, with_nobody, 1)) - chances.sum(axis=1, keepdims=True)
+    scenarios: DemandScenarios
+    divisor: np.ndarray  # that keeps a period's chances from summing to more than 1
+    total: np.ndarray  # of the period's chances, with the mean forecast's share
+
+    @classmethod
+    def of(cls, scenarios: DemandScenarios) -> "_Likelihoods":
+        mean = scenarios.forecast.process.chances
+        divisor, total = np.zeros((2, len(scenarios.prior), len(mean)))
+        for k, factors in enumerate(scenarios.factors):
+            for start in range(0, len(mean), _PERIODS_AT_ONCE):
+                some = slice(start, min(start + _PERIODS_AT_ONCE, len(mean)))
+                unscaled = mean[some] * factors[scenarios.stretch[some]]
+                divisor[k, some] = np.maximum(unscaled.sum(axis=1), 1)
+                total[k, some] = _blended(scenarios.chances(k, some), mean[some]).sum(axis=1)
+        return cls(scenarios, divisor, total)
+
+    def of_arrivals(self, period: np.ndarray, row: np.ndarray) -> np.ndarray:
+        """Their logarithms, (scenarios, arrivals).
+
+        A row that the forecast rules out counts as nobody, since no scenario foresaw it.
+        """
+        means = self.scenarios.forecast.process.chances
+        line = np.minimum(period, len(means) - 1)
+        column = np.minimum(row, means.shape[1] - 1)
+        mean = means[line, column] * (row == column)
+        factor = self.scenarios.factors[:, self.scenarios.stretch[period], column]
+        chance = _blended(mean * factor / self.divisor[:, line], mean)
+        return np.log(np.where(chance > 0, chance, 1)) - self.total[:, line]
+
+
+def _blended(chances: np.ndarray, mean_chances: np.ndarray) -> np.ndarray:
+    return chances + _MEAN_SHARE * (mean_chances - chances)

@@ -25,12 +25,13 @@ class DemandScenarios(NamedTuple):
     factors: np.ndarray  # (scenarios, stretches, n_online)
     prior: np.ndarray  # (scenarios,)
 
-    def chances(self, k: int) -> np.ndarray:
-        """In the form of `ArrivalProcess.chances`."""
+    def chances(self, k: int, periods: slice = slice(None)) -> np.ndarray:
+        """In the form of `ArrivalProcess.chances`, for some of the periods."""
         factors = self.factors[k]
         if len(factors) > 1:
-            factors = factors[self.stretch]
-        chances = self.forecast.process.chances * factors
+            factors = factors[self.stretch[periods]]
+        chances = self.forecast.process.chances
+        chances = (chances[periods] if len(chances) > 1 else chances) * factors
         return chances / np.maximum(chances.sum(axis=1, keepdims=True), 1)
 
 
@@ -80,6 +81,11 @@ def starts_by_demand(problem: Problem, count: int) -> np.ndarray:
 def _counts(problem: Problem, starts: np.ndarray) -> np.ndarray:
     """The expected arrivals of each row in each stretch."""
     shape = problem.n_arrivals, problem.graph.n_online
+    if problem.process.is_recorded:  # whose chances would be a large array, nearly all zeros
+        stretch = np.searchsorted(starts, np.arange(problem.n_arrivals), "right") - 1
+        counts = np.zeros((len(starts), problem.graph.n_online + 1))
+        np.add.at(counts, (stretch, problem.order), 1)
+        return counts[:, :-1]
     return np.add.reduceat(np.broadcast_to(problem.process.chances, shape), starts)
 
 

@@ -38,7 +38,8 @@ def compare(
             metavar="NAME,...",
             help="Names from 'stochmatch list policies', trained agents' folders, or "
             "module:attribute. A folder of several runs makes one row. Put guarded: before one to "
-            "guard it. The name 'default' stands for all that are made for the setting.",
+            "guard it. The name 'main' stands for those that a paper needs, and 'default' for all "
+            "that are made for the setting. Default: main, but default with --json.",
         ),
     ] = None,
     episodes: Annotated[
@@ -99,8 +100,9 @@ def compare(
     """
     task = source.task()
     adversary = adversary or task.searched
+    usual = "default" if json else "main"
     contest = Contest(
-        split_names("default" if policies is None else policies, "--policies"),
+        split_names(usual if policies is None else policies, "--policies"),
         task,
         graphs=graphs,
         episodes=episodes,
@@ -112,7 +114,9 @@ def compare(
     if contest.has_fixed_order and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
     if slow := contest.left_out:
-        note(f"Left out as slow: {', '.join(slow)}. To add one: --policies default,{slow[0]}")
+        note(
+            f"Left out as slow: {', '.join(slow)}. To add one: --policies {policies or usual},{slow[0]}"
+        )
     for name in contest.slow:
         _warn_if_long(name, contest.seconds(name))
 
@@ -136,7 +140,16 @@ def compare(
         for warning in document["warnings"]:
             note(f"Warning: {warning}")
     elif contest.played:
-        _print(contest.document(), contest.problems[0].process.bound_name)
+        document = contest.document()
+        for name in (passed_over := contest.passed_over):
+            del document["policies"][name]
+        _print(document, contest.problems[0].process.bound_name)
+        if passed_over:
+            say()
+            say_wrapped(
+                f"The heuristic is the best of {len(passed_over) + 1} on these episodes. "
+                "--policies default shows them all."
+            )
     if unfinished := [name for name in contest.policies if name not in contest.played]:
         note(f"Stopped before these had finished: {', '.join(unfinished)}")
         raise Exit(130)

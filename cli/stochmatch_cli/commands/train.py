@@ -107,7 +107,7 @@ def train(
     say_table(("policy", "validation ratio"), [(name, f"{ratio:.4f}") for name, ratio in ranked])
     say(
         "These are validation episodes. For a figure on test graphs: "
-        f"compare ... --policies default,{out}"
+        f"compare ... --policies main,{out}"
     )
 
 

@@ -116,11 +116,13 @@ class ArrivalProcess(ABC):
 
         The later intervals are the shorter, since prices move fastest near the end.
         """
+        return Intervals(self._steps(count), self.chances, averaged=False)
+
+    def _steps(self, count: int) -> np.ndarray:
         if count >= self.n_arrivals:
-            return Intervals(np.ones(self.n_arrivals, np.int64), self.chances, averaged=False)
+            return np.ones(self.n_arrivals, np.int64)
         ends = np.linspace(0, 1, count + 1) ** 2 * (self.n_arrivals - count)
-        steps = 1 + np.diff(ends.round().astype(np.int64))[::-1]
-        return Intervals(steps, self.chances, averaged=False)
+        return 1 + np.diff(ends.round().astype(np.int64))[::-1]
 
     # What is still to come.
 

@@ -108,7 +108,7 @@ class TimeVarying(ArrivalModel):
     @property
     def checksum(self) -> str:
         """A SHA-256 digest of `chances`, in hexadecimal. It does not depend on the labels."""
-        return _checksum(self.chances)
+        return checksum_of(self.chances)
 
     def period_at(self, time: object, through: float = 0.0) -> int:
         return self.period_of(time, through) if self.labels else super().period_at(time)
@@ -179,14 +179,17 @@ class DrawsByPeriod(IndependentDraws):
         return self._chances
 
     def intervals(self, count: int, most: float = np.inf) -> Intervals:
-        steps = super().intervals(count).steps
+        steps = self._steps(count)
         starts = np.cumsum(steps) - steps
         cuts = np.union1d(starts, self.changes())
         if len(cuts) <= max(most, count):
             steps = np.diff(cuts, append=self.n_arrivals)
-            return Intervals(steps, self._chances[cuts], averaged=False)
+            return Intervals(steps, self._chances_in(cuts), averaged=False)
         means = np.add.reduceat(self._chances, starts) / steps[:, None]
         return Intervals(steps, means, averaged=True)
+
+    def _chances_in(self, periods: np.ndarray) -> np.ndarray:
+        return self._chances[periods]
 
     def rates_to_come(self, later: int, unseen: np.ndarray) -> np.ndarray:
         return self._chances[self.n_arrivals - later :].sum(axis=0)
@@ -209,15 +212,17 @@ class DrawsByPeriod(IndependentDraws):
 
     @cached_property
     def demand_key(self) -> str:
-        return _checksum(self._chances)
+        return checksum_of(self._chances)
 
     @property
     def notes(self) -> dict[str, str]:
         return {"demand": self.demand_key}
 
 
-def _checksum(chances: np.ndarray) -> str:
-    return hashlib.sha256(str(chances.shape).encode() + chances.tobytes()).hexdigest()
+def checksum_of(chances: np.ndarray) -> str:
+    digest = hashlib.sha256(str(chances.shape).encode())
+    digest.update(np.ascontiguousarray(chances).data)  # which makes no copy of a large array
+    return digest.hexdigest()
 
 
 def _as_chances(chances: ArrayLike) -> np.ndarray:
@@ -235,4 +240,7 @@ def _as_chances(chances: ArrayLike) -> np.ndarray:
     rule = "at most 1, since one vertex arrives at a time: cut it into shorter periods"
     checks.require(totals <= 1 + ROUNDING, totals, "the total chance", where, rule)
     over = totals > 1 + 1e-12  # which once scaled they never are, so that a copy is equal
-    return checks.frozen(values / np.where(over, totals, 1)[:, None] + 0.0)
+    scaled = np.divide(values, np.where(over, totals, 1)[:, None], order="C")
+    scaled += 0.0  # which turns −0 into 0
+    scaled.flags.writeable = False
+    return scaled
