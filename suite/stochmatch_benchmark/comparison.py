@@ -9,7 +9,6 @@ from functools import cached_property, partial
 import numpy as np
 
 from stochmatch_baselines import Greedy, hindsight_optimum
-from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_benchmark import costs, engine
 from stochmatch_benchmark.background import in_background, on_every_core
 from stochmatch_benchmark.backtests import with_details
@@ -18,7 +17,6 @@ from stochmatch_benchmark.comparison_json import ComparisonJson, PolicyJson
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
 from stochmatch_benchmark.lineup import LINEUPS
 from stochmatch_benchmark.policies import (
-    GUARDED,
     OPTIMAL,
     is_packaged,
     load_policy,
@@ -168,19 +166,13 @@ class Contest:
             progress("the matchings in hindsight", 0)
             episodes = max(self._episodes.values())
             self._hindsight = hindsight_optimum(self.problems, episodes, self._seed)
-
-        def play(name: str) -> None:
-            show = partial(progress, f"{name} ({len(self.played) + 1} of {len(self.policies)})")
+        for number, name in enumerate(self.policies, 1):
+            show = partial(progress, f"{name} ({number} of {len(self.policies)})")
             show(0)
             announce(name, self.seconds(name))
             workers = self._workers_for(name) if n_jobs is None else n_jobs
             with naming(name):
                 self.played[name] = self._play_one(name, workers, scheduler, show)
-
-        for name in self.policies:
-            play(name)
-        if guarded := self._guard_the_strongest_rival():
-            play(guarded)
 
     def _prepare(self, progress: Callable[[str, float], None]) -> None:
         """Do the work that the policies share, and settle how many episodes they play."""
@@ -336,19 +328,6 @@ class Contest:
         """The rivals that have played, but for the strongest of them."""
         ranked = [row.policy for row in engine.rank(self.played)]
         return [name for name in ranked if name in self._rivals][1:]
-
-    def _guard_the_strongest_rival(self) -> str | None:
-        """Enter it, unless the paper's algorithm is too slow. The guard does as much work."""
-        paper = papers_algorithm(self._first)
-        if not self._rivals or paper not in self.policies:
-            return None
-        name = GUARDED + max(self._rivals, key=lambda rival: self.played[rival].result.ratio)
-        if name in self.policies:
-            return None
-        self._enter(name)
-        self._episodes[name] = self._episodes[paper]
-        self.slow.append(name)
-        return name
 
 
 def _count_graphs(task: Task, graphs: int | None, episodes: int | None) -> int:

@@ -56,7 +56,7 @@ def main_lineup(problem: Problem) -> Lineup:
     ]
     rivals = [name for name in _FOR_UNKNOWN_GRAPHS if name in suited]
     heuristics = rivals or [BID_PRICES]
-    if problem.known and not problem.has_forecast:  # where the guard has a floor
+    if problem.known and not problem.has_forecast:  # where the guard has a floor at little cost
         heuristics.append(GUARDED + BID_PRICES)
     names = [paper, *provable[:1], *heuristics, "greedy", LEARNED]
     return Lineup([name for name in names if name not in too_slow], too_slow, rivals)

@@ -114,9 +114,8 @@ def compare(
     if contest.has_fixed_order and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
     if slow := contest.left_out:
-        note(
-            f"Left out as slow: {', '.join(slow)}. To add one: --policies {policies or usual},{slow[0]}"
-        )
+        with_one = f"{policies or usual},{slow[0]}"
+        note(f"Left out as slow: {', '.join(slow)}. To add one: --policies {with_one}")
     for name in contest.slow:
         _warn_if_long(name, contest.seconds(name))
 
