@@ -202,7 +202,7 @@ class Source:
                 log, source.family, periods=self.periods, **holdout, **self._reading_options()
             )
         note(f"{summary}\n{task.summary}")
-        return replace(task, known=not self.unknown)
+        return replace(task, known=False) if self.unknown else task  # a copy makes a new forecast
 
     def _reading_options(self) -> dict[str, Any]:
         """For the demand or the log."""

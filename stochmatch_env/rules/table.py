@@ -88,7 +88,8 @@ class _Samplers:
 
     def joined(self) -> tuple[np.ndarray, np.ndarray]:
         rows = np.concatenate([sampler.rows for sampler in self._samplers], dtype=np.int64)
-        return rows, np.concatenate([sampler.cumulative for sampler in self._samplers])
+        first, *others = (sampler.cumulative for sampler in self._samplers)
+        return rows, np.concatenate([first, *others]) if others else first  # a copy could be large
 
 
 def _check_weights_show(problem: Problem) -> None:

@@ -38,6 +38,7 @@ from stochmatch_env.toolkit import (
 
 AGAINST = ("lp-new", "online", "hindsight")
 _DEFAULT_GRAPHS = 20
+_LARGE_BYTES = 10_000_000
 
 
 class Contest:
@@ -209,7 +210,7 @@ class Contest:
 
         An adversary always tries the problems' own order, so this ceiling holds for them too.
         """
-        problems = pickle.loads(pickle.dumps(self.problems))
+        problems = _copied(self.problems)
         episodes = max(self._episodes.values())
         arguments = self._task, problems, episodes, self._seed, self._control_variates
         self._ceiling = in_background(partial(ceiling_of, *arguments))
@@ -328,6 +329,19 @@ class Contest:
         """The rivals that have played, but for the strongest of them."""
         ranked = [row.policy for row in engine.rank(self.played)]
         return [name for name in ranked if name in self._rivals][1:]
+
+
+def _copied(problems: list[Problem]) -> list[Problem]:
+    """A deep copy, which shares only the large arrays. Nothing writes to those."""
+    shared: list[pickle.PickleBuffer] = []
+
+    def is_copied(buffer: pickle.PickleBuffer) -> bool:
+        if buffer.raw().nbytes > _LARGE_BYTES:
+            shared.append(buffer)
+            return False
+        return True
+
+    return pickle.loads(pickle.dumps(problems, 5, buffer_callback=is_copied), buffers=shared)
 
 
 def _count_graphs(task: Task, graphs: int | None, episodes: int | None) -> int:

@@ -34,8 +34,8 @@ from stochmatch_env.toolkit import (
 )
 
 # These were chosen on generated validation problems.
-_ROUNDS = 10
-_STEP = 0.5  # of a request towards what a round has found, if its vertex was always free
+_ROUNDS = 12
+_STEP = 0.4  # of a request towards what a round has found, if its vertex was always free
 _FEWEST_EPISODES = 2  # in a round
 _MOST_EPISODES = 32
 _WORK = 400_000  # edges to look at in a round

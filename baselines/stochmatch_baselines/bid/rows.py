@@ -5,6 +5,7 @@ import numpy as np
 from stochmatch_baselines.bid import marginal
 from stochmatch_baselines.prices.bid_prices import OnArrival
 from stochmatch_baselines.prices.kept_prices import KeptPrices, pays_to_keep_prices
+from stochmatch_baselines.prices.substitutes import substitutes_in
 from stochmatch_env import NoEpisodeError, Observations, Problem
 from stochmatch_env.toolkit import (
     ArrivalTracker,
@@ -18,11 +19,15 @@ from stochmatch_env.toolkit import (
 
 
 class AsIfDrawn:
-    """Each vertex's value function over the rows to come, as if those were drawn i.i.d."""
+    """Each vertex's value function over the rows to come, as if those were drawn i.i.d.
+
+    On a narrow graph, a price also rises as the vertex's `Substitutes` are taken.
+    """
 
     def __init__(self, problem: Problem, batch: int) -> None:
         self._requests = marginal.requests_of(problem)
         pricer = KeptPrices if pays_to_keep_prices(problem) else OnArrival
+        self._substitutes = substitutes_in(problem)
         self._pricer = pricer(self._requests, problem, batch)
         self._tracker = ArrivalTracker(batch, problem.n_arrivals)
         self._prices = np.zeros((batch, problem.graph.n_offline))
@@ -31,12 +36,12 @@ class AsIfDrawn:
         """(batch, n_offline). Unless `of_all`, only those of legal probes are up to date."""
         _follow(self._tracker, shown)
         self._pricer.update(shown, self._prices)
-        if not of_all:
-            return self._prices
-        prices = self._prices.copy()  # so that asking for them changes no later action
-        memory = PricingMemory.for_requests(self._requests)
-        _price_the_rest(shown, self._requests, self._pricer.to_come, memory, prices)
-        return prices
+        prices = self._prices
+        if of_all:
+            prices = prices.copy()  # so that asking for them changes no later action
+            memory = PricingMemory.for_requests(self._requests)
+            _price_the_rest(shown, self._requests, self._pricer.to_come, memory, prices)
+        return prices if self._substitutes is None else self._substitutes.applied_to(prices, shown)
 
 
 class InWorstOrder:
@@ -86,7 +91,8 @@ def _price_in_worst_order(
     shown: Observations, requests: Requests, to_come: np.ndarray, of_all: bool, prices: np.ndarray
 ) -> None:
     for i in range(len(prices)):
-        if (v := shown.vertex[i, 0]) < to_come.shape[1]:  # a matcher's stranger has no row
+        v = shown.vertex[i, 0]
+        if v < to_come.shape[1]:  # a matcher's stranger has no row
             to_come[i, v] = False
         for j in range(prices.shape[1] if of_all else shown.degree[i]):
             u = j if of_all else shown.neighbours[i, j]

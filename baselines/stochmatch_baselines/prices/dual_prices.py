@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from stochmatch_baselines.prices.bid_prices import BidPricePolicy, is_tabled
-from stochmatch_baselines.prices.substitutes import MAX_OFFLINE, Substitutes
+from stochmatch_baselines.prices.bid_prices import BidPricePolicy
+from stochmatch_baselines.prices.substitutes import substitutes_in
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, Problem
@@ -61,13 +61,13 @@ class DualPrices(BidPricePolicy):
 
     def precompute_for(self, briefing: Briefing) -> None:
         super().precompute_for(briefing)
-        _substitutes_in(known_problem(self, briefing))
+        substitutes_in(known_problem(self, briefing))
         if briefing.has_stock and self._has_floor:
             ValuePrices().precompute_for(briefing)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)
-        self._substitutes = _substitutes_in(known_problem(self, briefing))
+        self._substitutes = substitutes_in(known_problem(self, briefing))
         self._lowest = ValuePrices() if briefing.has_stock and self._has_floor else None
         if self._lowest:
             self._lowest.reset_batch(briefing, keys)
@@ -76,21 +76,10 @@ class DualPrices(BidPricePolicy):
         prices = super().prices_for(shown)
         if self._lowest:
             return np.maximum(prices, self._lowest.prices_for(shown))
-        if self._substitutes is None:
-            return prices
-        # A first-order cut can overshoot, so it is bent to keep the price above 0.
-        markup = self._substitutes.markup(shown)
-        bend = np.divide(prices, prices - markup, np.ones_like(markup), where=markup < 0)
-        return prices + markup * bend
+        return prices if self._substitutes is None else self._substitutes.applied_to(prices, shown)
 
 
 class UnflooredDualPrices(DualPrices):
     """`DualPrices` without the floor of `ValuePrices`, which is too high where stock is ample."""
 
     _has_floor = False
-
-
-def _substitutes_in(problem: Problem) -> Substitutes | None:
-    if problem.graph.n_offline > MAX_OFFLINE or problem.graph.has_stock or is_tabled(problem):
-        return None
-    return problem.remember("substitutes", lambda: Substitutes.of(problem))

@@ -19,9 +19,10 @@ from stochmatch_env.toolkit import (
     decompose_draws,
     inlined,
     kernel,
+    needs_price_table,
 )
 
-MAX_OFFLINE = 32  # on a wider graph, who is taken averages out
+_MAX_OFFLINE = 32  # on a wider graph, who is taken averages out
 _SAMPLES = 32
 _WORK = 20_000_000
 
@@ -54,12 +55,25 @@ class Substitutes(NamedTuple):
         _add_overlaps(edges, gain, chance, samples, Oracle.for_edges(edges), overlap)
         return cls(np.append(0, np.cumsum(steps)), free, overlap)
 
+    def applied_to(self, prices: np.ndarray, shown: Observations) -> np.ndarray:
+        """A first-order cut can overshoot, so it is bent to keep the price above 0."""
+        markup = self.markup(shown)
+        bend = np.divide(prices, prices - markup, np.ones_like(markup), where=markup < 0)
+        return prices + markup * bend
+
     def markup(self, shown: Observations) -> np.ndarray:
         """What to add to each price, (batch, n_offline)."""
         later = shown.arrivals_left - 1
         time = self.starts[-1] - shown.arrivals_left[:, 0]
         expected = np.column_stack([np.interp(time, self.starts, each) for each in self.free.T])
         return later * np.einsum("bi,ij->bj", expected - shown.available, self.overlap)
+
+
+def substitutes_in(problem: Problem) -> Substitutes | None:
+    """None on a wide graph, with stock, or where the chances vary with time."""
+    if problem.graph.n_offline > _MAX_OFFLINE or needs_price_table(problem):
+        return None
+    return problem.remember("substitutes", lambda: Substitutes.of(problem))
 
 
 @kernel
