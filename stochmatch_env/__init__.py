@@ -12,7 +12,7 @@ from stochmatch_env.envs.vector import MatchingVectorEnv
 from stochmatch_env.errors import InputError, NoEpisodeError, SettingError, TooLargeError
 from stochmatch_env.evaluation.comparison import Comparison
 from stochmatch_env.evaluation.evaluating import compare, evaluate
-from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, guarantee_of
+from stochmatch_env.evaluation.policy import BatchPolicy, Guarantee, Policy, guarantee_of, proved
 from stochmatch_env.evaluation.pricing import PricePolicy, best_probes
 from stochmatch_env.evaluation.recording import record
 from stochmatch_env.evaluation.results import Estimate, Result
@@ -39,7 +39,7 @@ from stochmatch_env.model.arrivals import IID, Adversarial, RandomOrder, Replay,
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Briefing, Problem
-from stochmatch_env.moved import keep_paths, retire
+from stochmatch_env.moved import keep_gathered, keep_paths, retire
 from stochmatch_env.version import __version__ as __version__
 
 __all__ = [
@@ -94,6 +94,7 @@ __all__ = [
     "lp_new",
     "lp_rel",
     "lp_std",
+    "proved",
     "published",
     "read_demand",
     "read_graph",
@@ -124,3 +125,13 @@ keep_paths(
 )
 retire(__name__, "lp.offers", "lp.stopping", "lp.time_indexed", "lp.unit_prices")
 retire(__name__, "evaluation.reference")
+keep_gathered(
+    f"{__name__}.toolkit",
+    {
+        "exact_value": "stochmatch_baselines.adversary.outcomes.exact_value",
+        "tosses_coins": "stochmatch_baselines.adversary.outcomes.tosses_coins",
+        "seconds_per_episode": "stochmatch_benchmark.pace.seconds_per_episode",
+        "record": "stochmatch_env.compiling.record_type",
+        "online_bound": "stochmatch_baselines.online_bound",
+    },
+)

@@ -113,6 +113,8 @@ def test_a_stored_run_resumes_where_its_graph_differs_by_an_ulp(tmp_path):
         "stochmatch_agents.features.Features",
         "stochmatch_agents.training.train",
         "stochmatch_env.model.arrivals.TimeVarying",
+        "stochmatch_agents.features.network.SetPolicy",
+        *(f"stochmatch_env.toolkit.{name}" for name in ("proved", "record", "exact_value", "Pool")),
     ],
 )
 def test_a_released_import_path_still_works(path):
@@ -140,6 +142,13 @@ def test_pickles_of_the_second_release_open_with_all_that_had_been_computed_on_t
                 again = sm.evaluate(Guarded(policy.policy), fresh, 4, control_variates=True)
                 expected = again.samples
             assert result.samples == pytest.approx(expected, rel=1e-9)
+
+
+def test_pickles_of_the_third_release_open_with_policies_that_had_played():
+    stored = pickle.loads(gzip.decompress((DATA / "objects-3.pickle.gz").read_bytes()))
+    for policy, problem, result in stored:
+        assert sm.evaluate(policy, problem, 4).values == pytest.approx(result.values, rel=1e-9)
+        assert result.interval.margin >= 0
 
 
 def test_a_stored_spec_makes_its_wrapped_environment():

@@ -13,10 +13,10 @@ from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.vec_env import VecEnvWrapper, VecFrameStack, VecNormalize
 
-from stochmatch_agents.features.agent import Agent
-from stochmatch_agents.features.inputs import Features
-from stochmatch_agents.features.network import SetNetwork
-from stochmatch_agents.features.wrapper import feature_spaces
+from stochmatch_agents.legacy.features.agent import Agent
+from stochmatch_agents.legacy.features.inputs import Features
+from stochmatch_agents.legacy.features.network import SetNetwork
+from stochmatch_agents.legacy.features.wrapper import feature_spaces
 from stochmatch_agents.ppo.network import one_thread
 from stochmatch_agents.ppo.policy import ActorCriticPolicy
 from stochmatch_agents.raw import RawAgent, RawNetwork
@@ -29,13 +29,10 @@ from stochmatch_env import (
     Observations,
     SettingError,
 )
-from stochmatch_env.toolkit import (
-    MAX_WEIGHT,
-    RUNNING_COUNTS,
-    FloatForm,
-    ModelPolicy,
-    observation_space,
-)
+from stochmatch_env.envs.floats import FloatForm
+from stochmatch_env.envs.functions import ModelPolicy
+from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.model.observation import RUNNING_COUNTS, observation_space
 
 _ADVICE = "Write the policy as a function of the observations instead, for from_function"
 _FOLLOWED = ("FloatObservations", "FlattenObservation", "FilterObservation")

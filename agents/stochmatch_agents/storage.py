@@ -19,13 +19,17 @@ from stochmatch_agents.pricing import network as pricing
 from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.pricing.inputs.layouts import FORMAT_2, Layouts, read_layouts
 from stochmatch_env import BatchPolicy, InputError, __version__
-from stochmatch_env.toolkit import check_format, replacing, write_text
+from stochmatch_env.atomic import replacing, write_text
+from stochmatch_env.checks import check_format
 
 FORMATS = {"features": 1, "prices": 3, "raw": 2}  # by design. Format 1 does not name its own
 _OLD_PRICES = "prices", 2  # whose inputs were always the same
 DESCRIPTION = "agent.json"
 WEIGHTS = "agent.safetensors"
-SHIPPED = ("learned", "learned-1", "learned-2")
+SHIPPED = {
+    "learned": Path(__file__).with_name("learned"),
+    **{name: Path(__file__).parent / "legacy" / name for name in ("learned-1", "learned-2")},
+}
 _MAX_HIDDEN = 4096
 
 Tensors = dict[str, np.ndarray]
@@ -62,9 +66,12 @@ def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
         >>> print(f"{result.mean:.1f}")
         9.0
     """
-    name = SHIPPED[0] if folder is None else folder
-    shipped = folder is None or (name in SHIPPED and not Path(name, DESCRIPTION).exists())
-    path = Path(__file__).parent / name if shipped else Path(name)
+    if folder is None:
+        path = SHIPPED["learned"]
+    elif isinstance(folder, str) and folder in SHIPPED and not Path(folder, DESCRIPTION).exists():
+        path = SHIPPED[folder]
+    else:
+        path = Path(folder)
     description = read_description(path)
     tensors = read_tensors(path / WEIGHTS)[0]
     design = description["design"]
@@ -187,8 +194,8 @@ def _untrained(design: str, hidden: int) -> BatchPolicy:
     require_extra()
     import torch
 
-    from stochmatch_agents.features.agent import Agent
-    from stochmatch_agents.features.network import SetNetwork
+    from stochmatch_agents.legacy.features.agent import Agent
+    from stochmatch_agents.legacy.features.network import SetNetwork
 
     with torch.random.fork_rng():  # initial weights must not use up the caller's random numbers
         if design == "features":

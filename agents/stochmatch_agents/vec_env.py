@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from stochmatch_env import Briefing, InputError, Observation
-from stochmatch_env.toolkit import action_masks_of
+from stochmatch_env.envs.wrapping import action_masks_of
 
 
 class KernelVecEnv(VecEnv):

@@ -37,7 +37,8 @@ from stochmatch_baselines.prices.trend import TrendGreedy
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR
 from stochmatch_baselines.updating.policy import ThompsonPrices, UpdatingPrices
-from stochmatch_env.toolkit import keep_paths, online_bound, retire
+from stochmatch_env.evaluation.online_bound import online_bound
+from stochmatch_env.moved import keep_paths, retire
 
 __all__ = [
     "BASELINES",

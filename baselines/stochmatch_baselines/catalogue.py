@@ -33,7 +33,7 @@ from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR, is_unweighted
 from stochmatch_baselines.updating.policy import ThompsonPrices, UpdatingPrices
 from stochmatch_env import Policy, Problem
-from stochmatch_env.toolkit import PROCESSES
+from stochmatch_env.model.arrivals import PROCESSES
 
 _ONCE_EACH = ("adversarial", "random")
 _DRAWN = ("iid", "time-varying")

@@ -11,8 +11,9 @@ from stochmatch_env import (
     Problem,
     best_probes,
     luck,
+    proved,
 )
-from stochmatch_env.toolkit import kernel, proved
+from stochmatch_env.compiling import kernel
 
 
 class Greedy(BatchPolicy):

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import ArrivalTracker, Edges, inlined, kernel, record
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.tracking import ArrivalTracker
 
-_EPISODE = record(
+_EPISODE = record_type(
     [
         ("hidden", "?"),  # whether the graph is, so that the rows are the arrivals seen so far
         ("comes_again", "?"),  # this and the next are as in a `Countdown`
@@ -19,8 +21,8 @@ _EPISODE = record(
         ("earning", "f8"),  # likewise, Σ p·w
     ]
 )
-_ROW = record([("start", "i8"), ("end", "i8"), ("patience", "i8"), ("mass", "f8")])
-_EDGE = record([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
+_ROW = record_type([("start", "i8"), ("end", "i8"), ("patience", "i8"), ("mass", "f8")])
+_EDGE = record_type([("offline", "u4"), ("probability", "f4"), ("weight", "f4")])
 
 
 class RowArrays(NamedTuple):

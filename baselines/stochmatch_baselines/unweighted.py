@@ -8,7 +8,11 @@ import numpy as np
 from stochmatch_baselines.exact.hindsight import best_matchings
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import BatchPolicy, Briefing, Observations, Problem, luck
-from stochmatch_env.toolkit import ArrivalTracker, Edges, as_count, kernel, units_left
+from stochmatch_env.checks import as_count
+from stochmatch_env.compiling import kernel
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.tracking import ArrivalTracker
 
 _STREAM = 2**35  # far from any that is played
 _WORK = 50_000_000  # edges in all the samples

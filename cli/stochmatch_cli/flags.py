@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from stochmatch_env import InputError
-from stochmatch_env.toolkit import writer_for
+from stochmatch_env.files.saving import writer_for
 
 Seed = Annotated[int, Option(min=0, metavar="N", help="The seed of the episodes.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of text.")]

@@ -25,19 +25,12 @@ from stochmatch_env import (
     sample_subgraph,
     task_from_log,
 )
-from stochmatch_env.toolkit import (
-    DEMAND,
-    EXAMPLES,
-    FAMILIES,
-    LOG,
-    MODELS,
-    ArrivalModel,
-    Family,
-    arrivals_for,
-    model_named,
-    model_taking,
-    unknown_name,
-)
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.files.schema import DEMAND, LOG
+from stochmatch_env.instances.examples import EXAMPLES
+from stochmatch_env.instances.families import FAMILIES, Family
+from stochmatch_env.instances.tasks import arrivals_for
+from stochmatch_env.model.arrivals import MODELS, ArrivalModel, model_named, model_taking
 
 _FILE_FLAGS = (
     "columns",

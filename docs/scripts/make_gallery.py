@@ -16,8 +16,9 @@ from stochmatch_benchmark.plan import GUARDED_BASELINES
 from stochmatch_benchmark.policies import LEARNED, load_policy
 from stochmatch_benchmark.worst_cases import found_name
 from stochmatch_env import evaluate, hard_graphs
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.parallel import run_jobs
 from stochmatch_env.instances import gallery
-from stochmatch_env.toolkit import is_slow, run_jobs
 
 KNOWN = ("adversarial", "random", "iid")
 IN_FULL = ("forecast-prices", LEARNED)  # the others get a shorter search

@@ -14,7 +14,7 @@ from stochmatch_env.published import barabasi_albert, erdos_renyi, geometric
 import stochmatch_env as sm
 from stochmatch_baselines import baselines_for, hindsight_optimum
 from stochmatch_benchmark.policies import load_policy
-from stochmatch_env.toolkit import is_slow
+from stochmatch_env.evaluation.batches import is_slow
 
 KNOWN = {
     "ER 0.5, 16 × 16": partial(erdos_renyi, n_online=16, n_offline=16),

@@ -3,6 +3,13 @@
 A *kernel* is a function that works in the arrays that it is given, and allocates none.
 """
 
-from stochmatch_env.compiling.kernels import concurrent, entry, inlined, kernel, prefetch, record
+from stochmatch_env.compiling.kernels import (
+    concurrent,
+    entry,
+    inlined,
+    kernel,
+    prefetch,
+    record_type,
+)
 
-__all__ = ["concurrent", "entry", "inlined", "kernel", "prefetch", "record"]
+__all__ = ["concurrent", "entry", "inlined", "kernel", "prefetch", "record_type"]

@@ -73,7 +73,7 @@ def entry(function: F) -> F:
     return cast(F, call)
 
 
-def record(fields: list[tuple[str, str]]) -> np.dtype:
+def record_type(fields: list[tuple[str, str]]) -> np.dtype:
     """A structured type whose fields are attributes, in a kernel that is compiled or not."""
     return np.dtype((np.record, np.dtype(fields, align=True)))
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.compiling import entry, inlined, kernel, record
+from stochmatch_env.compiling import entry, inlined, kernel, record_type
 from stochmatch_env.evaluation import reference_prices
 from stochmatch_env.evaluation.reference_prices import ReferencePrices
 from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain, choose
@@ -33,8 +33,8 @@ MULTIPLES = {
     "early_prices": 0.0,  # the same, times the share of arrivals left
     "scarce_prices": 0.0,  # and times the share of units taken
 }
-CONTROLS = record([(name, "f8") for name in MULTIPLES])
-_PROGRESS = record(
+CONTROLS = record_type([(name, "f8") for name in MULTIPLES])
+_PROGRESS = record_type(
     [
         ("units_taken", "i8"),
         ("total_now", "f8"),  # of `worth_now` over the rows that can come, by their chances or not

@@ -218,10 +218,16 @@ Claim = Callable[[Any, Problem], Guarantee | None]
 
 
 def proved(for_any_demand: bool = False) -> Callable[[Claim], Claim]:
-    """Decorates a `guarantee` method, so that it claims nothing where the forecast is wrong.
+    """Decorate a policy's `guarantee` method, so that it claims nothing if the forecast is wrong.
+
+    `guarantee_of` treats an undecorated method as if it had the default, so you need this only for
+    a proof that holds under any demand.
 
     Args:
         for_any_demand: whether the proof needs only the probabilities to be right.
+
+    Returns:
+        The decorator, for a method that takes a `Problem` and returns a `Guarantee` or None.
     """
 
     def decorate(claim: Claim) -> Claim:
@@ -246,7 +252,7 @@ def guarantee_of(policy: object, problem: Problem) -> Guarantee | None:
     - The graph has numbers so small that float32 observations would misstate them.
     - The problem has a forecast with wrong probabilities.
     - The problem has a forecast with a wrong arrival model, unless the method is decorated with
-      `stochmatch_env.toolkit.proved(for_any_demand=True)`.
+      `proved(for_any_demand=True)`.
 
     Args:
         policy: any policy.

@@ -75,5 +75,5 @@ def _replay(table: Table, state: kernel.State, v: int, actions: np.ndarray, foun
     kernel.arrive(table, state, 0, v)
     over = False
     for action in actions:
-        over = over or kernel.play(table, state, 0, action, 0.0 if found else 1.0)
+        over = over or kernel.apply_action(table, state, 0, action, 0.0 if found else 1.0)
     return over

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.compiling import inlined, kernel, record
+from stochmatch_env.compiling import inlined, kernel, record_type
 from stochmatch_env.limits import check_memory
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
@@ -23,8 +23,10 @@ _STIFFNESS = 0.2  # ρ, as a share of the offline vertex's mean weight over its 
 _SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
 _MAX_ROUNDS = 2_000
 _SLOTS = 12  # the lists that any row has room for
-_LIST = record([("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")])
-_ENTRY = record([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
+_LIST = record_type(
+    [("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")]
+)
+_ENTRY = record_type([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
 
 
 class _Mix(NamedTuple):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import luck
-from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record
+from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record_type
 from stochmatch_env.model.arrivals.sampling import draw_sequence
 from stochmatch_env.model.observation import Observations
 from stochmatch_env.rules.table import Table
@@ -17,7 +17,7 @@ NO_PROBE = -1
 ANY_PROBLEM = -1
 _ROUNDING = 1e-7  # more than float32 can misstate a probability by
 
-EPISODE = record(
+EPISODE = record_type(
     [
         ("stream", "u8"),  # from the seed
         ("begun", "i8"),  # the episodes of this stream so far
@@ -105,7 +105,7 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
         if episode.playing:
             draw = edge_draw(episode.states, episode.arrival, actions[i])
             state.queue[turns_over] = i
-            turns_over += play(table, state, i, actions[i], draw)
+            turns_over += apply_action(table, state, i, actions[i], draw)
     _next_arrivals(table, state, turns_over)
     return -1
 
@@ -118,7 +118,7 @@ def step_with(table: Table, state: State, actions: np.ndarray, found: np.ndarray
         _clear_step(state.episodes[i])
         if state.episodes[i].playing:
             state.queue[turns_over] = i
-            turns_over += play(table, state, i, actions[i], 0.0 if found[i] else 1.0)
+            turns_over += apply_action(table, state, i, actions[i], 0.0 if found[i] else 1.0)
     _next_arrivals(table, state, turns_over)
 
 
@@ -129,7 +129,7 @@ def edge_draw(key: np.uint64, arrival: int, u: int) -> float:
 
 
 @inlined
-def play(table: Table, state: State, i: int, action: int, draw: float) -> bool:
+def apply_action(table: Table, state: State, i: int, action: int, draw: float) -> bool:
     """Apply an action, and say whether the arrival's turn is over.
 
     A probed edge exists if `draw` is below its true probability.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_env.compiling import record
+from stochmatch_env.compiling import record_type
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MIN_TOP_WEIGHT
 from stochmatch_env.model.arrivals.sampling import Sampler
@@ -13,7 +13,7 @@ from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.precision import TINY
 from stochmatch_env.model.problem import Problem
 
-_PROBLEM = record(
+_PROBLEM = record_type(
     [
         ("first_row", "i8"),  # in the table's edges
         ("n_online", "i8"),
@@ -25,7 +25,7 @@ _PROBLEM = record(
         ("first_sampler_chance", "i8"),
     ]
 )
-_PACKED_EDGE = record(
+_PACKED_EDGE = record_type(
     [
         ("offline", "u4"),
         ("probability", "f4"),  # as a policy is shown it

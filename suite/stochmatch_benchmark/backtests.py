@@ -4,7 +4,12 @@ import numpy as np
 
 from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
 from stochmatch_env import Backtest, Policy, Problem, Runs, Task, luck
-from stochmatch_env.toolkit import Episodes, Pool, at_once, is_slow, policies_in, run, simulate
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.evaluating import simulate
+from stochmatch_env.evaluation.playing import at_once, run
+from stochmatch_env.evaluation.runs import policies_in
+from stochmatch_env.rules.episodes import Episodes
+from stochmatch_env.rules.pool import Pool
 
 ALL_STOCK = "all offline vertices"
 _PROMISE_EPISODES = 200

@@ -13,7 +13,9 @@ from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.engine import Figure, Row
 from stochmatch_benchmark.results_json import CeilingJson
 from stochmatch_env import Backtest, Estimate, Policy, Problem, Result, Task, families, luck
-from stochmatch_env.toolkit import adjusted, play_measured, scales_of
+from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.playing import play_measured
+from stochmatch_env.evaluation.scales import scales_of
 
 OPTIMUM = "online optimum"
 BOUND = "online bound"

@@ -12,7 +12,7 @@ from stochmatch_benchmark.policies import describe_failure, load_policy
 from stochmatch_benchmark.precision import enough_for_rare_events
 from stochmatch_benchmark.worst_cases import worst_case
 from stochmatch_env import Policy, Problem, Runs, SettingError
-from stochmatch_env.toolkit import is_slow
+from stochmatch_env.evaluation.batches import is_slow
 
 
 def work_out(

@@ -16,6 +16,7 @@ from stochmatch_benchmark.ceilings import OPTIMUM, ceiling_of
 from stochmatch_benchmark.comparison_json import ComparisonJson, PolicyJson
 from stochmatch_benchmark.engine import Hindsight, LPNew, OrderSearch, Played, Row, Yardstick
 from stochmatch_benchmark.lineup import LINEUPS
+from stochmatch_benchmark.pace import seconds_per_episode
 from stochmatch_benchmark.policies import (
     OPTIMAL,
     is_packaged,
@@ -24,17 +25,14 @@ from stochmatch_benchmark.policies import (
 )
 from stochmatch_benchmark.precision import enough_episodes
 from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Runs, Task, lp_new
-from stochmatch_env.toolkit import (
-    at_once,
-    check_memory,
-    check_room,
-    is_slow,
-    policies_in,
-    reference_for,
-    seconds_per_episode,
-    unknown_name,
-    warnings_of,
-)
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.controls import reference_for
+from stochmatch_env.evaluation.evaluating import check_room
+from stochmatch_env.evaluation.playing import at_once
+from stochmatch_env.evaluation.results import warnings_of
+from stochmatch_env.evaluation.runs import policies_in
+from stochmatch_env.limits import check_memory
 
 AGAINST = ("lp-new", "online", "hindsight")
 _DEFAULT_GRAPHS = 20

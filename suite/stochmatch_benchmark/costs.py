@@ -3,7 +3,7 @@
 import math
 
 from stochmatch_env import Policy, Problem, Runs
-from stochmatch_env.toolkit import is_slow
+from stochmatch_env.evaluation.batches import is_slow
 
 LONG_SECONDS = 120
 WORTH_WORKERS_SECONDS = 3  # of one policy's play. Starting them takes about half of that

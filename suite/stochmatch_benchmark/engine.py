@@ -13,7 +13,9 @@ import numpy as np
 from stochmatch_baselines.adversary.order import in_worst_order
 from stochmatch_benchmark.results_json import FigureJson
 from stochmatch_env import Estimate, Policy, Problem, Result, Runs
-from stochmatch_env.toolkit import common_guarantee, mean_of_runs, policies_in, simulate
+from stochmatch_env.evaluation.evaluating import simulate
+from stochmatch_env.evaluation.results import mean_of_runs
+from stochmatch_env.evaluation.runs import common_guarantee, policies_in
 
 
 class Figure(NamedTuple):

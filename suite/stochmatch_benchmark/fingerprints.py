@@ -12,7 +12,7 @@ from stochmatch_baselines import BASELINES
 from stochmatch_benchmark.plan import CEILING
 from stochmatch_benchmark.policies import import_module_or_file, kind_of, load_policy, unguarded
 from stochmatch_env import __version__
-from stochmatch_env.toolkit import policies_in
+from stochmatch_env.evaluation.runs import policies_in
 
 
 class Fingerprint(NamedTuple):

@@ -8,7 +8,7 @@ from stochmatch_benchmark.ceilings import Ceiling
 from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
 from stochmatch_benchmark.results_json import LowestRatiosJson
 from stochmatch_env import Replay, Result
-from stochmatch_env.toolkit import Unseen
+from stochmatch_env.evaluation.rare_events import Unseen
 
 
 class WorstCase(NamedTuple):

@@ -14,7 +14,8 @@ from stochmatch_benchmark.engine import OrderSearch
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL, SHIPPED
 from stochmatch_benchmark.sources import is_own
 from stochmatch_env import Problem, Task, get_task, lp_new
-from stochmatch_env.toolkit import is_slow, solution_to_follow
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.lp.new import solution_to_follow
 
 SWEEP_TASK = "uniform-iid"
 _LARGE = 100  # arrivals

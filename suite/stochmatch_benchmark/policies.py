@@ -12,7 +12,8 @@ from types import ModuleType
 from stochmatch_baselines import BASELINES, Guarded
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
 from stochmatch_env import InputError, Policy, Runs, SettingError, TooLargeError
-from stochmatch_env.toolkit import as_policy_or_runs, policies_in, unknown_name
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.evaluation.runs import as_policy_or_runs, policies_in
 
 LEARNED = "learned"
 OPTIMAL = "optimal-online"
@@ -44,14 +45,12 @@ def load_policy(name: str) -> Policy | Runs:
     if name in BASELINES:
         return BASELINES[name].make()
     if kind_of(name) == "learned":
-        import stochmatch_agents
+        from stochmatch_agents import storage
         from stochmatch_agents.runs import load_runs, runs_in
 
         if name not in SHIPPED and runs_in(Path(name)):
             return load_runs(Path(name))
-        return stochmatch_agents.load(
-            Path(stochmatch_agents.__file__).with_name(name) if name in SHIPPED else name
-        )
+        return storage.load(storage.SHIPPED.get(name, name))
     if name.lower().endswith(".zip") or Path(f"{name}.zip").is_file():
         raise InputError(_SB3_ADVICE.format(name=name))
     if ":" not in name:

@@ -8,7 +8,8 @@ import numpy as np
 
 from stochmatch_baselines import Greedy
 from stochmatch_env import Problem, lp_new
-from stochmatch_env.toolkit import simulate, unseen_in
+from stochmatch_env.evaluation.evaluating import simulate
+from stochmatch_env.evaluation.rare_events import unseen_in
 
 _MARGIN = 0.003  # half the 95% interval that the episodes' luck may leave in a ratio
 _SHARE_OF_GRAPHS_MARGIN = 0.8  # or this much of what the variation between graphs leaves anyway

@@ -11,7 +11,8 @@ import numpy as np
 from stochmatch_benchmark.report import tables
 from stochmatch_benchmark.results_json import ResultsJson, RowJson, WorstCaseJson
 from stochmatch_benchmark.text import table_text
-from stochmatch_env.toolkit import html_table, showable, unknown_name
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.notebooks import html_table, showable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -32,15 +32,12 @@ from stochmatch_benchmark.results import Results
 from stochmatch_benchmark.sources import Sources, is_own, tasks_of
 from stochmatch_benchmark.store import Store
 from stochmatch_env import InputError, Policy, Runs
-from stochmatch_env.toolkit import (
-    PolicyLike,
-    as_count,
-    as_policy_or_runs,
-    check_memory,
-    run_jobs,
-    shown_progress,
-    unknown_name,
-)
+from stochmatch_env.checks import as_count, unknown_name
+from stochmatch_env.evaluation.parallel import run_jobs
+from stochmatch_env.evaluation.policy import PolicyLike
+from stochmatch_env.evaluation.runs import as_policy_or_runs
+from stochmatch_env.limits import check_memory
+from stochmatch_env.notebooks import shown_progress
 
 
 def run(

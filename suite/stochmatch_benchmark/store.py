@@ -27,7 +27,9 @@ from stochmatch_benchmark.sources import fingerprint_of, is_own
 from stochmatch_benchmark.summary import summarise, worst_cases
 from stochmatch_benchmark.text import json_text
 from stochmatch_env import TASKS, Backtest, InputError
-from stochmatch_env.toolkit import check_format, spreadsheet_text, write_text
+from stochmatch_env.atomic import write_text
+from stochmatch_env.checks import check_format
+from stochmatch_env.files.tables.labels import spreadsheet_text
 
 FORMAT = 1
 RESULTS = "results.json"

@@ -19,7 +19,7 @@ from stochmatch_benchmark.results_json import (
     WorstGraphJson,
 )
 from stochmatch_env import Result
-from stochmatch_env.toolkit import Unseen
+from stochmatch_env.evaluation.rare_events import Unseen
 
 # For a worst graph to be reported:
 _FEWEST_EPISODES = 10  # in each half

@@ -11,7 +11,8 @@ import numpy as np
 from stochmatch_baselines import ForecastPrices, Greedy, online_optimum
 from stochmatch_benchmark.policies import load_policy
 from stochmatch_env import IID, Adversarial, Problem, RandomOrder, families, luck
-from stochmatch_env.toolkit import play, play_measured, policies_in
+from stochmatch_env.evaluation.playing import play, play_measured
+from stochmatch_env.evaluation.runs import policies_in
 
 
 def warm_up(setting: str, names: list[str]) -> None:

@@ -22,13 +22,10 @@ from stochmatch_env import (
     hard_graphs,
     luck,
 )
-from stochmatch_env.toolkit import (
-    common_guarantee,
-    has_batched_form,
-    is_slow,
-    policies_in,
-    simulate,
-)
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.evaluating import simulate
+from stochmatch_env.evaluation.policy import has_batched_form
+from stochmatch_env.evaluation.runs import common_guarantee, policies_in
 
 _ROWS = 10
 _COLUMNS = 3

@@ -7,7 +7,7 @@ import torch
 import stochmatch_agents as agents
 import stochmatch_env as sm
 from reference import dense
-from stochmatch_agents.features.network import SetNetwork
+from stochmatch_agents.legacy.features.network import SetNetwork
 from stochmatch_baselines import Greedy, KnownGraphThreshold, OptimalOnline
 from support import env_of, play_episode, settings_of, small_graph
 

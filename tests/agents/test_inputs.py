@@ -12,7 +12,8 @@ from stochmatch_agents.pricing.inputs.layouts import COMPLETE
 from stochmatch_agents.pricing.inputs.reader import Reader
 from stochmatch_agents.pricing.inputs.shortlist import shortlist
 from stochmatch_env import luck
-from stochmatch_env.toolkit import Episodes, Pool
+from stochmatch_env.rules.episodes import Episodes
+from stochmatch_env.rules.pool import Pool
 from support import small_graph
 
 

@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,7 +11,7 @@ import stochmatch_env as sm
 from stochmatch_agents.pricing.inputs.layouts import FORMAT_2, UNIT_FREE, Layout
 from stochmatch_agents.pricing.inputs.unknown import SCALE_FEATURES
 from stochmatch_agents.pricing.network import copy_weights, initial_weights
-from stochmatch_agents.storage import read_description
+from stochmatch_agents.storage import SHIPPED, read_description
 from stochmatch_cli.commands.train import _mix_for
 from support import DATA, small_graph
 
@@ -96,9 +95,7 @@ def test_only_price_agents_start_from_one_another(tmp_path, design, start):
 
 
 def test_a_stored_run_on_the_last_releases_mix_resumes_on_that_mix():
-    old, new = (
-        read_description(Path(agents.__file__).with_name(name)) for name in ("learned-2", "learned")
-    )
+    old, new = (read_description(SHIPPED[name]) for name in ("learned-2", "learned"))
     assert _mix_for(None, old) is agents.BROAD_MIX
     assert _mix_for(None, new) is _mix_for(None, {}) is agents.VARIED_MIX
 

@@ -11,7 +11,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 import stochmatch_agents as agents
 import stochmatch_env as sm
-from stochmatch_agents.features.training_env import TrainingVecEnv
+from stochmatch_agents.legacy.features.training_env import TrainingVecEnv
 from stochmatch_agents.storage import weights_of
 from stochmatch_agents.training.run_folder import read_run
 from stochmatch_agents.training.validation import Validator

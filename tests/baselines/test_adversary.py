@@ -16,7 +16,7 @@ from stochmatch_baselines import (
     online_optimum,
     worst_order,
 )
-from stochmatch_env.toolkit import exact_value, tosses_coins
+from stochmatch_baselines.adversary.outcomes import exact_value, tosses_coins
 from support import KNOWN_ANSWERS, Single, assert_mean, graph_of, problems, small_graph
 
 

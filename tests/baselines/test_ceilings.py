@@ -17,8 +17,9 @@ from stochmatch_baselines import (
     online_bound,
     online_optimum,
 )
-from stochmatch_env.toolkit import Requests, single_unit_price
 from stochmatch_env.values import offline_side
+from stochmatch_env.values.bid_prices import single_unit_price
+from stochmatch_env.values.requests import Requests
 from support import problems, small_graph
 
 

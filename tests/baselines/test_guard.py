@@ -26,7 +26,7 @@ from stochmatch_baselines import (
 )
 from stochmatch_baselines.guard.bank import Bank
 from stochmatch_baselines.guard.strategies import Strategy, strategy_for
-from stochmatch_env.toolkit import solution_to_follow
+from stochmatch_env.lp.new import solution_to_follow
 from support import IDS, Single, env_of, make, play_episode, problems, settings_of, small_graph
 
 KNOWN = settings_of(small_graph(2, 9, 4))[:3]

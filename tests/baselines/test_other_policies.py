@@ -22,7 +22,8 @@ from stochmatch_baselines import (
     online_optimum,
 )
 from stochmatch_env.lp.standard import solve_standard
-from stochmatch_env.toolkit import Requests, single_unit_price
+from stochmatch_env.values.bid_prices import single_unit_price
+from stochmatch_env.values.requests import Requests
 from support import (
     KNOWN_ANSWERS,
     Single,
@@ -223,5 +224,5 @@ def test_a_vertex_costs_more_once_its_substitute_is_taken():
     shown = sm.Observations.zeros(2, 2)
     shown.arrivals_left[:], shown.available[:] = 10, [[1, 1], [1, 0]]
     policy.reset_batch(problem.briefing, np.zeros(2, np.uint64))
-    policy.prices[:] = 9
+    policy._prices[:] = 9
     assert policy.prices_for(shown)[0, 0] < 9 < policy.prices_for(shown)[1, 0]

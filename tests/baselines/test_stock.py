@@ -12,15 +12,12 @@ from scipy.stats import binom
 import reference
 import stochmatch_baselines as sb
 import stochmatch_env as sm
-from stochmatch_env.toolkit import (
-    PricingMemory,
-    Requests,
-    bid_price,
-    is_slow,
-    share_price_table,
-    tabled_price,
-)
+from stochmatch_env.evaluation.batches import is_slow
 from stochmatch_env.values import decomposition, price_table
+from stochmatch_env.values.bid_prices import PricingMemory, bid_price
+from stochmatch_env.values.price_table import tabled_price
+from stochmatch_env.values.requests import Requests
+from stochmatch_env.values.shares import share_price_table
 from support import (
     EVERY_MODEL,
     STOCK_ANSWERS,

@@ -18,7 +18,7 @@ from stochmatch_benchmark import warm_up
 from stochmatch_benchmark.comparison import Contest
 from stochmatch_cli.terminal import CompilingNotice
 from stochmatch_env.evaluation import pace
-from stochmatch_env.toolkit import as_policy
+from stochmatch_env.evaluation.policy import as_policy
 from support import ROOT
 
 OFFERS = ROOT / "examples" / "offers.csv"

@@ -9,7 +9,7 @@ import typer
 import stochmatch_env as sm
 from stochmatch_baselines import BASELINES
 from stochmatch_cli.main import app
-from stochmatch_env.toolkit import FAMILIES
+from stochmatch_env.instances.families import FAMILIES
 
 COMMANDS = typer.main.get_command(app).commands
 

@@ -7,7 +7,7 @@ import reference
 import stochmatch_env as sm
 from stochmatch_baselines import ForecastPrices, Greedy, KnownGraph, KnownIID, RandomPolicy
 from stochmatch_env import luck
-from stochmatch_env.toolkit import play_measured
+from stochmatch_env.evaluation.playing import play_measured
 from support import Single, settings_of, small_graph
 
 ARRIVALS = [sm.Adversarial(range(5, -1, -1)), sm.RandomOrder(), sm.IID([3, 0, 1, 1, 0.5, 0.5])]

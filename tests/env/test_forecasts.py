@@ -14,7 +14,7 @@ import stochmatch_baselines as sb
 import stochmatch_env as sm
 from stochmatch_benchmark.policies import load_policy
 from stochmatch_env import luck
-from stochmatch_env.toolkit import play_measured
+from stochmatch_env.evaluation.playing import play_measured
 from support import Single, assert_mean, assert_same, play_episode
 
 WEIGHTS = [[1, 2, 4], [3, 1, 2], [2, 5, 1]]

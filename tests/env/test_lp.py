@@ -12,8 +12,7 @@ import reference
 import stochmatch_env as sm
 from stochmatch_env.lp.columns import generate_columns
 from stochmatch_env.lp.lists import Lists
-from stochmatch_env.lp.oracle import Oracle, best_list
-from stochmatch_env.toolkit import add_candidate, best_gain, choose
+from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain, best_list, choose
 from support import each_known_answer, graph_of, graphs, problems, small_graph
 
 

@@ -11,7 +11,7 @@ import pytest
 import stochmatch_baselines as sb
 import stochmatch_env as sm
 from reference import dense
-from stochmatch_env.toolkit import is_slow
+from stochmatch_env.evaluation.batches import is_slow
 from support import DATA, STOCK_ANSWERS, env_of, play_episode, problems_of
 
 ROOMS = sm.StochasticGraph(

@@ -16,11 +16,13 @@ from stochmatch_agents.pricing.inputs.layouts import (
 from stochmatch_agents.pricing.inputs.reader import Inputs, Reader
 from stochmatch_agents.pricing.network import OPTIMISM, Weights, prices_of, shapes
 from stochmatch_env import BatchPolicy, Briefing, InputError, Observations
-from stochmatch_env.toolkit import Oracle, add_candidate, choose, kernel, oracle_for, record
+from stochmatch_env.compiling import kernel, record_type
+from stochmatch_env.evaluation.pricing import oracle_for
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
 
 _MARGIN = 1 - 1e-6  # so that rounding never prices a vertex above an edge as heavy as any to come
 _LEAST_BONUS = -0.8
-_FACTORS = record([("probability", "f4"), ("gain", "f4")])  # on each of a vertex's edges
+_FACTORS = record_type([("probability", "f4"), ("gain", "f4")])  # on each of a vertex's edges
 
 
 class PriceAgent(BatchPolicy):

@@ -18,20 +18,17 @@ from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_baselines import OptimalOnline
 from stochmatch_baselines.unweighted import is_unweighted
 from stochmatch_env import Observations, Problem, luck
-from stochmatch_env.toolkit import (
-    Episodes,
-    Oracle,
-    Pool,
-    add_candidate,
-    choose,
-    kernel,
-    oracle_for,
-    record,
-    units_left,
-)
+from stochmatch_env.compiling import kernel, record_type
+from stochmatch_env.evaluation.pricing import oracle_for
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.rules.episodes import Episodes
+from stochmatch_env.rules.pool import Pool
 
 _TRACE = 0.85  # λ for a last unit: how much of a target is the next target, and not the next price
-_SALE = record([("row", "i8"), ("substitute", "i8"), ("chance", "f8")])  # the first two are rows
+_SALE = record_type(
+    [("row", "i8"), ("substitute", "i8"), ("chance", "f8")]
+)  # the first two are rows
 
 
 class Experience(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from stochmatch_env.toolkit import replacing
+from stochmatch_env.atomic import replacing
 
 
 def draw_curve(

@@ -11,8 +11,8 @@ from typing import Any
 from stable_baselines3.common.logger import KVWriter, Logger, TensorBoardOutputFormat
 
 from stochmatch_agents import storage
-from stochmatch_agents.features.learner import FeaturesLearner
 from stochmatch_agents.learner import Budget, Learner
+from stochmatch_agents.legacy.features.learner import FeaturesLearner
 from stochmatch_agents.ppo.network import one_thread
 from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.pricing.learner import PricesLearner
@@ -21,7 +21,8 @@ from stochmatch_agents.training import run_folder
 from stochmatch_agents.training.run_folder import Run, Validation
 from stochmatch_agents.training.validation import Validator
 from stochmatch_env import InputError, Task, get_task
-from stochmatch_env.toolkit import as_count, leftovers_in, unknown_name
+from stochmatch_env.atomic import leftovers_in
+from stochmatch_env.checks import as_count, unknown_name
 
 LEARNERS: dict[str, Callable[[list[Task], Budget, int], Learner]] = {
     "prices": PricesLearner,

@@ -12,7 +12,7 @@ from stochmatch_agents import storage
 from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.training.curve import draw_curve
 from stochmatch_env import BatchPolicy, InputError
-from stochmatch_env.toolkit import write_text
+from stochmatch_env.atomic import write_text
 
 CHECKPOINT = "checkpoint.safetensors"
 LOG = "log.csv"

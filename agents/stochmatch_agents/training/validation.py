@@ -7,7 +7,7 @@ import numpy as np
 from stochmatch_baselines import BASELINES
 from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_env import Policy, Result, Task, lp_new, luck
-from stochmatch_env.toolkit import play
+from stochmatch_env.evaluation.playing import play
 
 _GRAPHS = 16
 _MANY_TASKS = 24  # in a mix. With more, each gives only one graph

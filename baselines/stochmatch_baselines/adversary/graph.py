@@ -20,22 +20,15 @@ from stochmatch_env import (
     lp_new,
     luck,
 )
-from stochmatch_env.toolkit import (
-    ArrivalModel,
-    PolicyLike,
-    arrival_model,
-    as_count,
-    as_policy,
-    check_limit,
-    has_batched_form,
-    is_slow,
-    model_named,
-    run_jobs,
-    shown_progress,
-    simulate,
-    unknown_name,
-    write_text,
-)
+from stochmatch_env.atomic import write_text
+from stochmatch_env.checks import as_count, unknown_name
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.evaluating import simulate
+from stochmatch_env.evaluation.parallel import run_jobs
+from stochmatch_env.evaluation.policy import PolicyLike, as_policy, has_batched_form
+from stochmatch_env.limits import check_limit
+from stochmatch_env.model.arrivals import ArrivalModel, arrival_model, model_named
+from stochmatch_env.notebooks import shown_progress
 
 MAX_PAIRS = 10_000
 YARDSTICKS: dict[str, Callable[[Problem], float]] = {

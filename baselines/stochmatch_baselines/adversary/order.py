@@ -17,7 +17,10 @@ from stochmatch_env import (
     lp_new,
     luck,
 )
-from stochmatch_env.toolkit import PolicyLike, as_count, is_slow, simulate
+from stochmatch_env.checks import as_count
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.evaluating import simulate
+from stochmatch_env.evaluation.policy import PolicyLike
 
 _OUTCOMES_PER_EPISODE = 4  # an exact score may take this much longer than an estimate
 

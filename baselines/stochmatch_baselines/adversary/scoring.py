@@ -4,16 +4,12 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from stochmatch_baselines.adversary.outcomes import exact_value, tosses_coins
 from stochmatch_baselines.paper.known_graph import exact_value_of
 from stochmatch_env import Problem
-from stochmatch_env.toolkit import (
-    PolicyLike,
-    adjusted,
-    as_policy,
-    exact_value,
-    play_measured,
-    tosses_coins,
-)
+from stochmatch_env.evaluation.adjusting import adjusted
+from stochmatch_env.evaluation.playing import play_measured
+from stochmatch_env.evaluation.policy import PolicyLike, as_policy
 
 SEARCH_STREAM = 2**32  # far from any that `evaluate` plays
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import IID, Adversarial, Problem, RandomOrder, StochasticGraph
-from stochmatch_env.toolkit import ArrivalModel
+from stochmatch_env.model.arrivals import ArrivalModel
 
 Searchable = Adversarial | RandomOrder | IID
 

@@ -10,7 +10,7 @@ from stochmatch_env import (
     SettingError,
     families,
 )
-from stochmatch_env.toolkit import ArrivalTracker
+from stochmatch_env.model.tracking import ArrivalTracker
 
 MAX_COLUMNS = 30  # since each arrival solves a linear system of that size
 _VAGUE = 1e-9  # the prior precision of the overall level, so that the unit of weight is ignored

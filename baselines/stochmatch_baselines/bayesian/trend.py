@@ -13,7 +13,7 @@ from stochmatch_env import (
     SettingError,
     families,
 )
-from stochmatch_env.toolkit import ArrivalTracker
+from stochmatch_env.model.tracking import ArrivalTracker
 
 _SAMPLED_ROWS = 2_000
 _SLOPES = np.array(families.TREND_SLOPES)

@@ -9,7 +9,10 @@ from stochmatch_baselines.bid import marginal
 from stochmatch_baselines.exact.online import ValueFunction, oracle_calls
 from stochmatch_baselines.updating.scenarios import DemandScenarios, clustered_scenarios
 from stochmatch_env import Briefing, Observations, Problem, TimeVarying
-from stochmatch_env.toolkit import ArrivalTracker, PriceTable, kernel, tabled_price, units_left
+from stochmatch_env.compiling import kernel
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.values.price_table import PriceTable, tabled_price
 
 _EXACT_WORK = 2_000_000  # best lists for one scenario, which take about a tenth of a second
 _CELLS = 2_000_000  # in the tables of all scenarios

@@ -20,18 +20,12 @@ import numpy as np
 
 from stochmatch_baselines.updating.scenarios import DemandScenarios
 from stochmatch_env import Problem, StochasticGraph, lp_new, luck
-from stochmatch_env.toolkit import (
-    Edges,
-    Oracle,
-    PriceTable,
-    Requests,
-    best_list,
-    concurrent,
-    decompose_draws,
-    inlined,
-    kernel,
-    tabled_price,
-)
+from stochmatch_env.compiling import concurrent, inlined, kernel
+from stochmatch_env.lp.oracle import Oracle, best_list
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.values.decomposition import decompose_draws
+from stochmatch_env.values.price_table import PriceTable, tabled_price
+from stochmatch_env.values.requests import Requests
 
 # These were chosen on generated validation problems.
 _ROUNDS = 12

@@ -7,15 +7,11 @@ from stochmatch_baselines.prices.bid_prices import OnArrival
 from stochmatch_baselines.prices.kept_prices import KeptPrices, pays_to_keep_prices
 from stochmatch_baselines.prices.substitutes import substitutes_in
 from stochmatch_env import NoEpisodeError, Observations, Problem
-from stochmatch_env.toolkit import (
-    ArrivalTracker,
-    PricingMemory,
-    Requests,
-    bid_price,
-    kernel,
-    price_if_lightest_first,
-    units_left,
-)
+from stochmatch_env.compiling import kernel
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.values.bid_prices import PricingMemory, bid_price, price_if_lightest_first
+from stochmatch_env.values.requests import Requests
 
 
 class AsIfDrawn:

@@ -29,7 +29,10 @@ from stochmatch_env import (
     best_probes,
     families,
 )
-from stochmatch_env.toolkit import Edges, Oracle, add_candidate, check_limit, choose, kernel
+from stochmatch_env.compiling import kernel
+from stochmatch_env.limits import check_limit
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.edges import Edges
 
 MAX_STATES = 3_000  # arrivals × offline vertices, which take a few seconds
 _ROWS = 20_000

@@ -5,15 +5,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stochmatch_env import Problem, Result, lp_new, luck
-from stochmatch_env.toolkit import (
-    as_count,
-    as_problems,
-    check_room,
-    ranges,
-    realised,
-    scales_of,
-    unseen_in,
-)
+from stochmatch_env.checks import as_count
+from stochmatch_env.evaluation.evaluating import as_problems, check_room
+from stochmatch_env.evaluation.rare_events import unseen_in
+from stochmatch_env.evaluation.scales import scales_of
+from stochmatch_env.model.edges import ranges
+from stochmatch_env.rules.realising import realised
 
 _MOST_COPIES = 50  # of an edge, on average, before an LP is the quicker way
 _GRAIN = 2.0**36  # whole numbers keep the matcher's comparisons exact

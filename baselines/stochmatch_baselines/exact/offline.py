@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Problem, SettingError
-from stochmatch_env.toolkit import as_problem, check_limit
+from stochmatch_env.limits import check_limit
+from stochmatch_env.model.problem import as_problem
 
 MAX_STATES = 2_000_000  # under a minute, and under 1 GB
 MAX_PROBES = 150  # the depth of the search

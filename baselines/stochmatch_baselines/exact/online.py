@@ -27,24 +27,18 @@ from stochmatch_env import (
     StochasticGraph,
     best_probes,
 )
-from stochmatch_env.toolkit import (
-    ArrivalTracker,
-    Edges,
-    Oracle,
-    add_candidate,
-    as_problem,
-    best_gain,
-    check_limit,
-    concurrent,
-    kernel,
-    record,
-)
+from stochmatch_env.compiling import concurrent, kernel, record_type
+from stochmatch_env.limits import check_limit
+from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.problem import as_problem
+from stochmatch_env.model.tracking import ArrivalTracker
 
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes
 _QUICK_ORACLE_CALLS = 8_000_000  # about a second
 _MOST_TRANSITIONS = 100_000  # that are listed at once
-_TRANSITION = record([("state", "i8"), ("row", "i8"), ("chance", "f8"), ("next_state", "i8")])
+_TRANSITION = record_type([("state", "i8"), ("row", "i8"), ("chance", "f8"), ("next_state", "i8")])
 _NOBODY = -1
 _INSTEAD = "Use lp_new for an upper bound, and DualPrices for a strong policy."
 

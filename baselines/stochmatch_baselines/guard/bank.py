@@ -9,16 +9,11 @@ from stochmatch_baselines.guard.floors import as_asked, check_floor
 from stochmatch_baselines.guard.strategies import strategy_for
 from stochmatch_baselines.guard.strategies.base import Ledger
 from stochmatch_env import Briefing, Guarantee, NoEpisodeError, Observations
-from stochmatch_env.toolkit import (
-    ArrivalTracker,
-    Edges,
-    Oracle,
-    Retired,
-    add_candidate,
-    choose,
-    inlined,
-    kernel,
-)
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.moved import Retired
 
 _NO_VERTEX = -1
 _Accounts = Retired  # which earlier pickles of a guard name

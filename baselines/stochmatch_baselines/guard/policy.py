@@ -9,17 +9,16 @@ from stochmatch_baselines.guard.bank import Bank
 from stochmatch_baselines.guard.floors import as_floor
 from stochmatch_baselines.guard.strategies import strategy_for
 from stochmatch_baselines.guard.unknown.reserve import Reserve
-from stochmatch_env import BatchPolicy, Briefing, Guarantee, Observations, Problem, luck
-from stochmatch_env.toolkit import (
+from stochmatch_env import BatchPolicy, Briefing, Guarantee, Observations, Problem, luck, proved
+from stochmatch_env.evaluation.batches import is_slow
+from stochmatch_env.evaluation.policy import (
     Counting,
     PolicyLike,
-    as_actions,
     as_policy,
     has_batched_form,
-    is_slow,
-    proved,
     start_batch,
 )
+from stochmatch_env.rules.episodes import as_actions
 
 
 def guard_for(briefing: Briefing) -> type[Bank] | type[Reserve]:

@@ -10,13 +10,9 @@ from stochmatch_baselines.guard.floors import as_floor
 from stochmatch_baselines.guard.policy import guard_for
 from stochmatch_baselines.guard.unknown.reserve import Reserve
 from stochmatch_env import NoEpisodeError, Observation, Observations, luck
-from stochmatch_env.toolkit import (
-    WAIT,
-    MaskedVectorWrapper,
-    as_actions,
-    our_vector_env,
-    probing_width,
-)
+from stochmatch_env.envs.vector import WAIT
+from stochmatch_env.envs.wrapping import MaskedVectorWrapper, our_vector_env, probing_width
+from stochmatch_env.rules.episodes import as_actions
 
 Info = dict[str, Any]
 

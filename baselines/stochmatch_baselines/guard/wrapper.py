@@ -9,7 +9,8 @@ from stochmatch_baselines.guard.floors import as_floor
 from stochmatch_baselines.guard.policy import guard_for
 from stochmatch_baselines.guard.vector import VectorGuardedActions
 from stochmatch_env import MatchingEnv, NoEpisodeError, Observation, Observations
-from stochmatch_env.toolkit import HasVectorForm, as_actions, probing_width
+from stochmatch_env.envs.wrapping import HasVectorForm, probing_width
+from stochmatch_env.rules.episodes import as_actions
 
 
 class GuardedActions(

@@ -13,7 +13,7 @@ from itertools import pairwise
 import numpy as np
 
 from stochmatch_env import Solution
-from stochmatch_env.toolkit import check_limit
+from stochmatch_env.limits import check_limit
 
 _MOST_TERMS = 2e9  # about ten seconds
 _INSTEAD = "terms for the closed form with this much stock", "Use evaluate."

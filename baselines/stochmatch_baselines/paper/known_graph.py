@@ -12,8 +12,17 @@ import numpy as np
 from stochmatch_baselines.paper import closed_form
 from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E, known_problem
-from stochmatch_env import Briefing, Guarantee, Observations, Problem, SettingError, Solution, luck
-from stochmatch_env.toolkit import proved, solution_to_follow
+from stochmatch_env import (
+    Briefing,
+    Guarantee,
+    Observations,
+    Problem,
+    SettingError,
+    Solution,
+    luck,
+    proved,
+)
+from stochmatch_env.lp.new import solution_to_follow
 
 
 class _FollowsLP(ListPolicy):

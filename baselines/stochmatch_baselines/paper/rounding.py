@@ -5,7 +5,9 @@ import numpy as np
 from stochmatch_baselines.paper.vertex_probe import ListPolicy, Turns
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, luck
-from stochmatch_env.toolkit import Edges, kernel, solve_standard
+from stochmatch_env.compiling import kernel
+from stochmatch_env.lp.standard import solve_standard
+from stochmatch_env.model.edges import Edges
 
 
 class DependentRounding(ListPolicy):

@@ -7,8 +7,10 @@ import numpy as np
 from stochmatch_baselines.known_rows import KnownRows
 from stochmatch_baselines.paper.closed_form import one_more
 from stochmatch_baselines.paper.vertex_probe import Adaptive, ListPolicy
-from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem, Solution
-from stochmatch_env.toolkit import MAX_WEIGHT, Edges, proved, solve_edges
+from stochmatch_env import Briefing, Guarantee, InputError, Observations, Problem, Solution, proved
+from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.lp.new import solve_edges
+from stochmatch_env.model.edges import Edges
 
 TOL = 1e-4
 _WORK = 100_000_000

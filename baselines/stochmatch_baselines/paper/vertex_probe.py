@@ -6,17 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import BatchPolicy, Briefing, Observations, Solution, luck
-from stochmatch_env.toolkit import (
-    ArrivalTracker,
-    Edges,
-    Lists,
-    Oracle,
-    best_probe,
-    inlined,
-    kernel,
-    oracle_for,
-    units_left,
-)
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.evaluation.pricing import best_probe, oracle_for
+from stochmatch_env.lp.lists import Lists
+from stochmatch_env.lp.oracle import Oracle
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.tracking import ArrivalTracker
 
 
 class Turns(NamedTuple):

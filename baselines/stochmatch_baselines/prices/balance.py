@@ -10,8 +10,8 @@ from stochmatch_env import (
     Observations,
     PricePolicy,
     Problem,
+    proved,
 )
-from stochmatch_env.toolkit import proved
 
 
 class Balance(PricePolicy):

@@ -8,18 +8,15 @@ import numpy as np
 from stochmatch_baselines.prices.kept_prices import KeptPrices, pays_to_keep_prices
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, PricePolicy, Problem
-from stochmatch_env.toolkit import (
-    ArrivalTracker,
-    Countdown,
-    PriceTable,
-    PricingMemory,
-    Requests,
-    bid_price,
-    kernel,
-    needs_price_table,
-    tabled_price,
-    units_left,
-)
+from stochmatch_env.compiling import kernel
+from stochmatch_env.model.arrivals.process import Countdown
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.moved import retire_classes
+from stochmatch_env.values.bid_prices import PricingMemory, bid_price
+from stochmatch_env.values.price_table import PriceTable, tabled_price
+from stochmatch_env.values.requests import Requests
+from stochmatch_env.values.shares import needs_price_table
 
 
 class BidPricePolicy(PricePolicy):
@@ -165,3 +162,6 @@ def _price_arrivals(
             if shown.action_mask[i, u]:
                 units = units_left(shown, i, u)
                 prices[i, u] = bid_price(requests, u, units, to_come[i], draws, later, memory)
+
+
+__getattr__ = retire_classes("_OnArrival")

@@ -7,7 +7,9 @@ from stochmatch_baselines.prices.substitutes import substitutes_in
 from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import PriceTable, Requests, share_price_table, share_requests
+from stochmatch_env.values.price_table import PriceTable
+from stochmatch_env.values.requests import Requests
+from stochmatch_env.values.shares import share_price_table, share_requests
 
 
 class DualPrices(BidPricePolicy):

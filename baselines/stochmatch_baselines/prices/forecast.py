@@ -7,7 +7,8 @@ import numpy as np
 from stochmatch_baselines.known_rows import KnownRows, RowArrays, mass_scale
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, PricePolicy
-from stochmatch_env.toolkit import inlined, kernel, record, units_left
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.model.observation import units_left
 
 _UPDATES = 64  # per episode, at about the most: on a large graph one arrival changes little
 
@@ -35,7 +36,7 @@ class Demand(NamedTuple):
     surplus_alone: np.ndarray
 
 
-_TOTALS = record([(name, "f8") for name in Demand._fields[1:]])
+_TOTALS = record_type([(name, "f8") for name in Demand._fields[1:]])
 
 
 class _Scratch(NamedTuple):

@@ -9,26 +9,20 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Observations, Problem
-from stochmatch_env.toolkit import (
-    ArrivalTracker,
-    Countdown,
-    Oracle,
-    PricingMemory,
-    Requests,
-    add_candidate,
-    bid_price,
-    choose,
-    kernel,
-    oracle_for,
-    record,
-    units_left,
-)
+from stochmatch_env.compiling import kernel, record_type
+from stochmatch_env.evaluation.pricing import oracle_for
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.arrivals.process import Countdown
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.values.bid_prices import PricingMemory, bid_price
+from stochmatch_env.values.requests import Requests
 
 _LONG_EPISODE = 200  # arrivals
 _MANY_EDGES = 40  # for each offline vertex. With fewer, a price is quick to work out
 _STALE_SHARE = 1 / 8  # of the arrivals that were left when a price was worked out
 _ROUNDS = 2  # of choosing the best list and refreshing its prices
-_KEPT = record([("later", "i8"), ("units", "i8")])  # what was left when a price was worked out
+_KEPT = record_type([("later", "i8"), ("units", "i8")])  # what was left when a price was worked out
 
 
 class _Plan(NamedTuple):

@@ -5,7 +5,10 @@ import numpy as np
 from stochmatch_baselines.prices.bid_prices import of_legal_probes
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, PricePolicy
-from stochmatch_env.toolkit import ArrivalTracker, PricingMemory, Requests, bid_price, solve_edges
+from stochmatch_env.lp.new import solve_edges
+from stochmatch_env.model.tracking import ArrivalTracker
+from stochmatch_env.values.bid_prices import PricingMemory, bid_price
+from stochmatch_env.values.requests import Requests
 
 _TOL = 1e-3
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from stochmatch_env import Briefing, Observations, PricePolicy
-from stochmatch_env.toolkit import ArrivalTracker
+from stochmatch_env.model.tracking import ArrivalTracker
 
 # Chosen on the validation graphs of heavy-tail-unknown.
 _MULTIPLE = 0.9

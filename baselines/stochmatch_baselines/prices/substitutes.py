@@ -11,16 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Observations, Problem, luck
-from stochmatch_env.toolkit import (
-    Edges,
-    Oracle,
-    add_candidate,
-    choose,
-    decompose_draws,
-    inlined,
-    kernel,
-    needs_price_table,
-)
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.values.decomposition import decompose_draws
+from stochmatch_env.values.shares import needs_price_table
 
 _MAX_OFFLINE = 32  # on a wider graph, who is taken averages out
 _SAMPLES = 32

@@ -4,7 +4,7 @@ import numpy as np
 
 from stochmatch_baselines.prices.forecast import PRIOR_ARRIVALS, Forecast
 from stochmatch_env import Briefing, Observations, PricePolicy
-from stochmatch_env.toolkit import ArrivalTracker
+from stochmatch_env.model.tracking import ArrivalTracker
 
 # Chosen on the validation graphs of popularity-unknown.
 _FEW_PRIOR_ARRIVALS = 20

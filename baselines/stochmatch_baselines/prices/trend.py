@@ -5,7 +5,7 @@ import numpy as np
 from stochmatch_baselines.known_rows import RowArrays
 from stochmatch_baselines.prices.thresholds import ThresholdGreedy
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import kernel, record
+from stochmatch_env.compiling import kernel, record_type
 
 # The prior on the slope of log-weights over an episode: either 0, or normal with this deviation.
 # Chosen on the validation graphs of trend-unknown.
@@ -15,7 +15,7 @@ _PRIOR_SQUARES = 0.25  # added to the residuals, so that three points in a line 
 _MOST_LIFT = 10.0  # keeps a weight of 1e30 within float32
 
 # Of the line through each arrival's time t, from 0 to 1, and its mean log-weight y.
-_SUMS = record([(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")])
+_SUMS = record_type([(name, "f8") for name in ("n", "t", "y", "tt", "ty", "yy")])
 
 
 class TrendGreedy(ThresholdGreedy):

@@ -2,8 +2,9 @@
 
 from stochmatch_baselines.prices.bid_prices import BidPricePolicy, is_tabled
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E
-from stochmatch_env import Guarantee, Problem, lp_new
-from stochmatch_env.toolkit import PriceTable, Requests, proved
+from stochmatch_env import Guarantee, Problem, lp_new, proved
+from stochmatch_env.values.price_table import PriceTable
+from stochmatch_env.values.requests import Requests
 
 _PROVED = {"iid": ONE_MINUS_1_OVER_E, "time-varying": HALF}
 

@@ -15,7 +15,8 @@ from stochmatch_baselines.updating.scenarios import (
     starts_by_demand,
 )
 from stochmatch_env import IID, Briefing, Observations, Problem, TimeVarying
-from stochmatch_env.toolkit import ArrivalTracker, Stepwise
+from stochmatch_env.model.arrivals.stepwise import Stepwise
+from stochmatch_env.model.tracking import ArrivalTracker
 
 # Exact prices are used if all scenarios together take so few best lists. Each 8 million take about
 # a second. Prices from a log serve many days, and so are worth more work.

@@ -14,13 +14,15 @@ import numpy as np
 from stochmatch_baselines.known_rows import RowArrays
 from stochmatch_baselines.prices.forecast import Forecast, is_due
 from stochmatch_env import Briefing, Observations, Problem, StochasticGraph
-from stochmatch_env.toolkit import Edges, kernel, record, units_left
+from stochmatch_env.compiling import kernel, record_type
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import units_left
 
 _CERTAIN = 1e12  # the strength of a prior that nothing moves
 _MOST_ELASTICITY = 0.5  # of a price, by the largest relative change of any probability
 
 # A probe that waits for its answer, and what was shown when it was chosen. None, if `left` is 0.
-_PROBE = record([("offline", "i8"), ("left", "i8"), ("units", "i8"), ("probability", "f4")])
+_PROBE = record_type([("offline", "i8"), ("left", "i8"), ("units", "i8"), ("probability", "f4")])
 
 
 class Posterior(NamedTuple):

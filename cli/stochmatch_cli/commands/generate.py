@@ -10,7 +10,8 @@ from stochmatch_cli.flags import Overwrite, check_new_graph_file
 from stochmatch_cli.source import parse_size
 from stochmatch_cli.terminal import say
 from stochmatch_env import Task
-from stochmatch_env.toolkit import FAMILIES, unknown_name
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.instances.families import FAMILIES
 
 
 def generate(

@@ -12,7 +12,9 @@ from stochmatch_benchmark.sources import DEFAULT_TASKS
 from stochmatch_cli.source import describe_setting
 from stochmatch_cli.terminal import say, say_wrapped, width
 from stochmatch_env import TASKS, Problem, hard_graphs
-from stochmatch_env.toolkit import FAMILIES, PROCESSES, unknown_name
+from stochmatch_env.checks import unknown_name
+from stochmatch_env.instances.families import FAMILIES
+from stochmatch_env.model.arrivals import PROCESSES
 
 _USUAL = ("tasks", "families", "policies")
 

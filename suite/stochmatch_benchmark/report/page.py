@@ -13,7 +13,8 @@ from stochmatch_benchmark.report import figures, forecasts, tables
 from stochmatch_benchmark.report.conclusions import conclusions
 from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
 from stochmatch_benchmark.results_json import ResultsJson, RowJson
-from stochmatch_env.toolkit import filled_columns, replacing, write_text
+from stochmatch_env.atomic import replacing, write_text
+from stochmatch_env.notebooks import filled_columns
 
 
 def write_report(document: ResultsJson, folder: Path) -> Path:

@@ -12,7 +12,7 @@ from stochmatch_agents.pricing.inputs.source import (
 )
 from stochmatch_baselines import BayesianPopularity, BayesianTrend
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import kernel
+from stochmatch_env.compiling import kernel
 
 _MOST_COLUMNS = 16
 _MOST_TREND_WORK = 12_000  # arrivals × offline vertices², which takes about a tenth of a second

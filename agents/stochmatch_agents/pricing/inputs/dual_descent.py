@@ -19,15 +19,9 @@ from stochmatch_agents.pricing.inputs.source import (
 )
 from stochmatch_baselines.known_rows import KnownRows, RowArrays
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import (
-    Oracle,
-    add_candidate,
-    choose,
-    inlined,
-    kernel,
-    record,
-    units_left,
-)
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.observation import units_left
 
 _FEWEST_UNITS = 4  # for each offline vertex, on average
 _MOST_COLUMNS = 100  # since a step moves every price
@@ -35,7 +29,9 @@ _STEPS = 16  # for each arrival: its own row, and then past ones
 _MEMORY = 0.3  # a price recalls this share of the arrivals seen, or of those left if they are fewer
 _LEAST_SCALE = 0.15  # of the vertex's mean weight, in a step, so that narrow weights still move it
 _GOLDEN_RATIO = (5**0.5 - 1) / 2  # whose multiples spread evenly over the past
-_VERTEX = record([(name, "f8") for name in ("price", "edges", "total", "squares", "scale", "sold")])
+_VERTEX = record_type(
+    [(name, "f8") for name in ("price", "edges", "total", "squares", "scale", "sold")]
+)
 
 
 class _Descent(NamedTuple):

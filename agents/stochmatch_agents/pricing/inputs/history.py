@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import inlined, kernel, record
+from stochmatch_env.compiling import inlined, kernel, record_type
 
 _VERTEX_SUMS = (
     "sightings",
@@ -49,8 +49,8 @@ _EPISODE_SUMS = (
     "latest_level",
     "recent_level",  # a moving average
 )
-_VERTEX_RECORD = record([(name, "f8") for name in _VERTEX_SUMS])
-_EPISODE_RECORD = record([(name, "f8") for name in _EPISODE_SUMS])
+_VERTEX_RECORD = record_type([(name, "f8") for name in _VERTEX_SUMS])
+_EPISODE_RECORD = record_type([(name, "f8") for name in _EPISODE_SUMS])
 
 _MOST_PATIENCE = 6
 _RECENT_SHARE = 0.15  # of an episode, which the moving average spans

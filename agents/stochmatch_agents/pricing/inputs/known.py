@@ -20,7 +20,8 @@ from stochmatch_baselines.known_rows import RowArrays
 from stochmatch_baselines.prices.forecast import Demand
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import inlined, kernel, record, units_left
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.model.observation import units_left
 
 _FEATURES = feature_record(
     *("dual", "value", "forecast"),  # each policy's price, as a share of the three
@@ -35,8 +36,8 @@ _FEATURES = feature_record(
     *("adversarial", "repeats", "timed"),
     *("past_weight", "past_degree"),  # the rows so far against all, which gives an order away
 )
-_VERTEX = record([(name, "f8") for name in ("typical", "chance", "edges", "total")])
-_EPISODE = record([(name, "f8") for name in ("rows", "earning", "degree", "free", "patience")])
+_VERTEX = record_type([(name, "f8") for name in ("typical", "chance", "edges", "total")])
+_EPISODE = record_type([(name, "f8") for name in ("rows", "earning", "degree", "free", "patience")])
 
 
 class _Graph(NamedTuple):

@@ -18,7 +18,7 @@ from stochmatch_agents.pricing.inputs.surprises import Surprises, scenarios_diff
 from stochmatch_agents.pricing.inputs.tails import TailInputs
 from stochmatch_agents.pricing.inputs.unknown import SCALE_FEATURES, UnknownInputs
 from stochmatch_env import Briefing, InputError
-from stochmatch_env.toolkit import as_count
+from stochmatch_env.checks import as_count
 
 SOURCES: dict[str, tuple[type[Source], ...]] = {
     "known": (KnownInputs, Surprises),

@@ -20,7 +20,8 @@ from stochmatch_baselines.settings import known_problem
 from stochmatch_baselines.updating.policy import PROBABILITY_SPREAD
 from stochmatch_baselines.updating.probabilities import Answers, Posterior, prior_variances
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import inlined, kernel, units_left
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.model.observation import units_left
 
 # These were chosen on generated validation problems.
 _LATER_PROBE = 0.65  # how much each probe of a list after the first counts, as it may not be made

@@ -9,7 +9,7 @@ from stochmatch_agents.pricing.inputs.source import GraphSource, names_of
 from stochmatch_agents.pricing.inputs.surprises import Surprises
 from stochmatch_agents.pricing.inputs.sweeps import pays_to_sweep
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import ArrivalTracker
+from stochmatch_env.model.tracking import ArrivalTracker
 
 
 class Inputs(NamedTuple):

@@ -18,7 +18,7 @@ from stochmatch_baselines.updating.demand import WeightedPrices, solved_scenario
 from stochmatch_baselines.updating.policy import DEMAND_SPREAD, PROBABILITY_SPREAD
 from stochmatch_baselines.updating.probabilities import Answers, PriceShift, prior_variances
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import kernel
+from stochmatch_env.compiling import kernel
 
 
 class ScenarioInputs(Source):

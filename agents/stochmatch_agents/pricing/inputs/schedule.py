@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import kernel
+from stochmatch_env.compiling import kernel
+from stochmatch_env.moved import retire_classes
 
 
 class _Plan(NamedTuple):
@@ -61,3 +62,6 @@ def _find_due(shown: Observations, arrived: np.ndarray, plan: _Plan, due: np.nda
             due[count] = i
             count += 1
     return count
+
+
+__getattr__ = retire_classes("Schedule")

@@ -4,7 +4,8 @@ import numpy as np
 
 from stochmatch_agents.pricing.inputs.source import PROBE
 from stochmatch_env import Observations
-from stochmatch_env.toolkit import inlined, kernel, units_left
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.model.observation import units_left
 
 
 def shortlist(

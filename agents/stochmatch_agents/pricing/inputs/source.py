@@ -8,9 +8,10 @@ import numpy as np
 from stochmatch_agents.pricing.inputs.schedule import RefreshSchedule
 from stochmatch_baselines.prices.forecast import Demand, Forecast
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import inlined, record, units_left
+from stochmatch_env.compiling import inlined, record_type
+from stochmatch_env.model.observation import units_left
 
-PROBE = record(
+PROBE = record_type(
     [
         ("episode", "i8"),
         ("vertex", "i8"),
@@ -30,11 +31,11 @@ TINY = 1e-300
 
 
 def feature_record(*names: str) -> np.dtype:
-    return record([(name, "f4") for name in names])
+    return record_type([(name, "f4") for name in names])
 
 
 def anchor_record(*names: str) -> np.dtype:
-    return record([(name, "f8") for name in names])
+    return record_type([(name, "f8") for name in names])
 
 
 def names_of(fields: np.dtype) -> tuple[str, ...]:

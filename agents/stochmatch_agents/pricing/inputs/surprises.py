@@ -19,17 +19,18 @@ from stochmatch_agents.pricing.inputs.source import Source, feature_record, logg
 from stochmatch_baselines.settings import known_problem
 from stochmatch_baselines.updating.probabilities import Answers, prior_variances
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import inlined, kernel, record, units_left
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.model.observation import units_left
 
 _FIRST_LOG_ODDS = math.log(0.02)  # that a plain forecast is wrong
 _PROBABILITY_SPREAD = 0.6  # the standard deviation of a factor, if a plain forecast is wrong
 _DEMAND_SPREAD = 0.4  # the same, for the logarithms of the level and the tilt
 
-_EPISODE = record(
+_EPISODE = record_type(
     [(name, "f8") for name in ("evidence", "matches", "expected", "arrivals", "heaviness")]
 )
-_VERTEX = record([(name, "f8") for name in ("matches", "expected", "evidence")])
-_PERIOD = record([(name, "f8") for name in ("arrivals", "heaviness", "heaviness_variance")])
+_VERTEX = record_type([(name, "f8") for name in ("matches", "expected", "evidence")])
+_PERIOD = record_type([(name, "f8") for name in ("arrivals", "heaviness", "heaviness_variance")])
 
 EXPLORATION = feature_record(
     "time_and_units",  # vagueness × share of the time left × share of the units left after this one

@@ -11,7 +11,7 @@ from stochmatch_agents.pricing.inputs.schedule import RefreshSchedule
 from stochmatch_agents.pricing.inputs.shortlist import shortlist
 from stochmatch_baselines.prices.kept_prices import pays_to_keep_prices
 from stochmatch_env import Briefing, Observations, Problem
-from stochmatch_env.toolkit import kernel
+from stochmatch_env.compiling import kernel
 
 _WIDE = 100  # offline vertices, among which one match moves no price much
 

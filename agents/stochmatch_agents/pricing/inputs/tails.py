@@ -10,11 +10,12 @@ import numpy as np
 
 from stochmatch_agents.pricing.inputs.source import TINY, Source, feature_record, logged, within
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import inlined, kernel, record, units_left
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.model.observation import units_left
 
 _POWERS = ("first", "second", "third", "eighth")
-_SUMS = record([(name, "f8") for name in ("edges", "top", *_POWERS)])  # of weights over `top`
-_EPISODE = record(
+_SUMS = record_type([(name, "f8") for name in ("edges", "top", *_POWERS)])  # of weights over `top`
+_EPISODE = record_type(
     [(name, "f8") for name in ("rows", "empty_rows", "one_weight", "several", "sure")]
 )
 

@@ -41,7 +41,9 @@ from stochmatch_agents.pricing.inputs.source import (
 )
 from stochmatch_baselines.prices.forecast import Demand
 from stochmatch_env import Briefing, Observations
-from stochmatch_env.toolkit import inlined, kernel, units_left
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.moved import retire_classes
 
 SCALE_FEATURES = (
     "familiar",  # 1 if the usual weight is of an ordinary size, and 0 if it is huge or tiny
@@ -383,3 +385,6 @@ def _describe_scale(x: np.record, past: np.record, episode: _Episode) -> None:
     x.familiar = familiar
     x.level = familiar * within(log_usual_weight, 4)
     x.recent_level = familiar * within(past.log_first_weight + past.recent_level, 4)
+
+
+__getattr__ = retire_classes("_Memory")

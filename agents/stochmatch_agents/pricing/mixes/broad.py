@@ -17,7 +17,7 @@ from stochmatch_env import (
     Task,
     families,
 )
-from stochmatch_env.toolkit import ArrivalModel
+from stochmatch_env.model.arrivals import ArrivalModel
 
 _FEWEST_ALIKE = 6  # a batch costs little more than one episode, and wide graphs need the variety
 

@@ -14,7 +14,11 @@ from stochmatch_agents.pricing.mixes.graphs import (
     between,
 )
 from stochmatch_env import IID, Problem, Replay, StochasticGraph, Task, TimeVarying
-from stochmatch_env.toolkit import UncertainDemand, UncertainProbabilities, Uncertainty
+from stochmatch_env.instances.uncertainty import (
+    UncertainDemand,
+    UncertainProbabilities,
+    Uncertainty,
+)
 
 _MOST_STOCKS = 400  # the ways in which a narrow graph's units can be left, for quick exact prices
 

@@ -14,7 +14,7 @@ from stochmatch_agents.pricing.mixes.graphs import (
     between,
 )
 from stochmatch_env import IID, Adversarial, Problem, RandomOrder, StochasticGraph, published
-from stochmatch_env.toolkit import ArrivalModel
+from stochmatch_env.model.arrivals import ArrivalModel
 
 
 @dataclass(frozen=True)

@@ -11,12 +11,10 @@ import numpy as np
 from stochmatch_baselines.guard.strategies.base import Ledger, Strategy
 from stochmatch_baselines.paper import closed_form
 from stochmatch_env import Observations
-from stochmatch_env.toolkit import (
-    Requests,
-    kernel,
-    price_if_lightest_first,
-    units_left,
-)
+from stochmatch_env.compiling import kernel
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.values.bid_prices import price_if_lightest_first
+from stochmatch_env.values.requests import Requests
 
 
 class AnyOrderStrategy(Strategy):

@@ -19,7 +19,8 @@ import numpy as np
 from stochmatch_baselines.guard.strategies.lists import improved_lists
 from stochmatch_baselines.settings import HALF
 from stochmatch_env import Guarantee, Observations, Problem, luck
-from stochmatch_env.toolkit import Requests, solution_to_follow
+from stochmatch_env.lp.new import solution_to_follow
+from stochmatch_env.values.requests import Requests
 
 _CLOCK = 2**40  # what the episode's key is split by, far from any index that a policy uses
 

@@ -18,16 +18,13 @@ from stochmatch_baselines.guard.strategies.base import Ledger, Strategy
 from stochmatch_baselines.guard.strategies.lists import WORK, sweep_work
 from stochmatch_baselines.paper import closed_form
 from stochmatch_env import Observations
-from stochmatch_env.toolkit import (
-    Edges,
-    PriceTable,
-    RankedRequests,
-    Requests,
-    kernel,
-    single_unit_price,
-    tabled_price,
-    units_left,
-)
+from stochmatch_env.compiling import kernel
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.values.bid_prices import single_unit_price
+from stochmatch_env.values.price_table import PriceTable, tabled_price
+from stochmatch_env.values.recursion import RankedRequests
+from stochmatch_env.values.requests import Requests
 
 _MOST_INTERVALS = 20
 _WANTED_SWEEPS = 3  # a graph gets fewer intervals rather than fewer sweeps than this

@@ -10,7 +10,10 @@ from collections.abc import Callable
 import numpy as np
 
 from stochmatch_env import StochasticGraph
-from stochmatch_env.toolkit import Edges, Oracle, Requests, add_candidate, choose, kernel
+from stochmatch_env.compiling import kernel
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.edges import Edges
+from stochmatch_env.values.requests import Requests
 
 Prices = Callable[[Requests, np.ndarray], np.ndarray]
 """Gives φ at the start of an episode, under some requests, for each of some offline vertices."""

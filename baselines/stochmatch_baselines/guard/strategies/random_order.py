@@ -19,7 +19,9 @@ import numpy as np
 from stochmatch_baselines.guard.strategies.base import Ledger, Strategy
 from stochmatch_baselines.paper import closed_form
 from stochmatch_env import Observations, luck
-from stochmatch_env.toolkit import Requests, inlined, kernel, units_left
+from stochmatch_env.compiling import inlined, kernel
+from stochmatch_env.model.observation import units_left
+from stochmatch_env.values.requests import Requests
 
 # The integrand is a product of factors 1 − z·s. Over a stretch in which the z·s change by 1 in all,
 # these nodes err by under 1e-11.

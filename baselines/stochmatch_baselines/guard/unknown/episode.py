@@ -7,7 +7,7 @@ import numpy as np
 from stochmatch_baselines.guard.unknown.schedule import Schedule
 from stochmatch_baselines.paper.unknown_graph import solve_so_far
 from stochmatch_env import Solution
-from stochmatch_env.toolkit import Edges
+from stochmatch_env.model.edges import Edges
 
 
 class Coins:

@@ -13,7 +13,7 @@ from stochmatch_baselines.paper.claims.claim import ONE_MINUS_1_OVER_E, Claim
 from stochmatch_baselines.paper.known_graph import KnownGraph, KnownGraphThreshold, KnownIID
 from stochmatch_baselines.paper.unknown_graph import UnknownGraph
 from stochmatch_env import IID, Adversarial, Problem, StochasticGraph, evaluate, examples
-from stochmatch_env.toolkit import PolicyLike
+from stochmatch_env.evaluation.policy import PolicyLike
 
 _EPISODES = 100_000
 _STANDARD_ERRORS = 4

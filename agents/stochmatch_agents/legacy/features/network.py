@@ -5,7 +5,7 @@ import torch
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor
 
-from stochmatch_agents.features.inputs import CONTEXT_FEATURES, VERTEX_FEATURES
+from stochmatch_agents.legacy.features.inputs import CONTEXT_FEATURES, VERTEX_FEATURES
 from stochmatch_agents.ppo.network import ActorCritic, _SetEncoder  # noqa: F401  # pickles name it
 from stochmatch_agents.ppo.policy import ActorCriticPolicy, _Split  # noqa: F401  # likewise
 

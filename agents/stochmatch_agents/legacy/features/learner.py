@@ -1,8 +1,8 @@
 """PPO on the features, with rewards from which most of the luck is taken out."""
 
-from stochmatch_agents.features.agent import Agent
-from stochmatch_agents.features.network import SetPolicy
-from stochmatch_agents.features.training_env import TrainingVecEnv
+from stochmatch_agents.legacy.features.agent import Agent
+from stochmatch_agents.legacy.features.network import SetPolicy
+from stochmatch_agents.legacy.features.training_env import TrainingVecEnv
 from stochmatch_agents.ppo.learner import PPOLearner
 from stochmatch_env import Problem
 

@@ -3,8 +3,8 @@
 import numpy as np
 import torch
 
-from stochmatch_agents.features.inputs import Features
-from stochmatch_agents.features.network import SetNetwork
+from stochmatch_agents.legacy.features.inputs import Features
+from stochmatch_agents.legacy.features.network import SetNetwork
 from stochmatch_agents.ppo.network import one_thread
 from stochmatch_env import BatchPolicy, Briefing, Observations
 

@@ -13,21 +13,16 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from stochmatch_agents.features.inputs import Features
-from stochmatch_agents.features.wrapper import feature_spaces
+from stochmatch_agents.legacy.features.inputs import Features
+from stochmatch_agents.legacy.features.wrapper import feature_spaces
 from stochmatch_agents.vec_env import KernelVecEnv
 from stochmatch_env import Observation, Problem, luck
-from stochmatch_env.toolkit import (
-    NO_PROBE,
-    Episodes,
-    Oracle,
-    Pool,
-    State,
-    Table,
-    as_actions,
-    best_list,
-    kernel,
-)
+from stochmatch_env.compiling import kernel
+from stochmatch_env.lp.oracle import Oracle, best_list
+from stochmatch_env.rules.episodes import Episodes, as_actions
+from stochmatch_env.rules.kernel import NO_PROBE, State
+from stochmatch_env.rules.pool import Pool
+from stochmatch_env.rules.table import Table
 
 _PEERS = 32  # the later arrivals that a new one is compared with
 

@@ -5,9 +5,15 @@ from typing import Any, SupportsFloat, cast
 import gymnasium as gym
 import numpy as np
 
-from stochmatch_agents.features.inputs import CONTEXT_FEATURES, LIMIT, VERTEX_FEATURES, Features
+from stochmatch_agents.legacy.features.inputs import (
+    CONTEXT_FEATURES,
+    LIMIT,
+    VERTEX_FEATURES,
+    Features,
+)
 from stochmatch_env import InputError, MatchingEnv, Observation, Observations
-from stochmatch_env.toolkit import ArrivalTracker, plain_width
+from stochmatch_env.model.observation import plain_width
+from stochmatch_env.model.tracking import ArrivalTracker
 
 
 def feature_spaces(n_offline: int) -> dict[str, gym.Space[Any]]:

@@ -1,6 +1,6 @@
 """The design of `learned-1`: a set network that picks a probe from a forecast's features."""
 
-from stochmatch_agents.features.inputs import (
+from stochmatch_agents.legacy.features.inputs import (
     CONTEXT_FEATURES,
     LIMIT,
     VERTEX_FEATURES,

@@ -10,16 +10,10 @@ import numpy as np
 
 from stochmatch_baselines.prices.forecast import Demand, Forecast
 from stochmatch_env import Briefing, Observation, Observations
-from stochmatch_env.toolkit import (
-    Oracle,
-    add_candidate,
-    choose,
-    inlined,
-    kernel,
-    oracle_for,
-    record,
-    units_left,
-)
+from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.evaluation.pricing import oracle_for
+from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.model.observation import units_left
 
 # Each feature's field in the kernels, and its name in a stored agent.
 _VERTEX = {
@@ -89,8 +83,10 @@ class Features:
     def __init__(self, batch: int, n_offline: int) -> None:
         self.forecast = Forecast(batch, n_offline)
         self._description = Description(
-            vertex_fields=np.zeros((batch, n_offline), record([(name, "f4") for name in _VERTEX])),
-            context_fields=np.zeros(batch, record([(name, "f4") for name in _CONTEXT])),
+            vertex_fields=np.zeros(
+                (batch, n_offline), record_type([(name, "f4") for name in _VERTEX])
+            ),
+            context_fields=np.zeros(batch, record_type([(name, "f4") for name in _CONTEXT])),
             unit=np.zeros(batch),
             potential=np.zeros(batch),
             success_gain=np.zeros((batch, n_offline)),
