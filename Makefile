@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint docs speed
+.PHONY: run test quick lint docs speed
 
 run: .venv/installed
 	$(BIN)/stochmatch benchmark --quick
 
 test: .venv/installed
 	$(BIN)/pytest -n 2
+
+quick: .venv/installed
+	$(BIN)/pytest -n 2 -m "not slow"
 
 lint: .venv/installed
 	$(BIN)/ruff check .

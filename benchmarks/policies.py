@@ -8,7 +8,7 @@ import stochmatch_env as sm
 from stochmatch_benchmark.policies import load_policy
 from timing import Row, in_fresh_process, side_by_side
 
-NAMES = "forecast-prices", "dual-prices", "learned"
+NAMES = "bid-prices", "forecast-prices", "dual-prices", "learned"
 WARM_UP = """
 import numpy as np, stochmatch_env as sm
 from stochmatch_benchmark.policies import load_policy

@@ -55,6 +55,8 @@ def main_lineup(problem: Problem) -> Lineup:
         name for name in _PROVABLE if name in suited and guarantee_of(suited[name], problem)
     ]
     rivals = [name for name in _FOR_UNKNOWN_GRAPHS if name in suited]
+    if problem.has_forecast and not problem.briefing.scenarios:  # which bid-prices would trust
+        rivals = [BID_PRICES, "updating-prices"]
     heuristics = rivals or [BID_PRICES]
     if problem.known and not problem.has_forecast:  # where the guard has a floor at little cost
         heuristics.append(GUARDED + BID_PRICES)

@@ -14,10 +14,9 @@ import faults
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, online_optimum
 from stochmatch_baselines.paper.claims import computed
-from stochmatch_benchmark import warm_up
+from stochmatch_benchmark import pace, warm_up
 from stochmatch_benchmark.comparison import Contest
 from stochmatch_cli.terminal import CompilingNotice
-from stochmatch_env.evaluation import pace
 from stochmatch_env.evaluation.policy import as_policy
 from support import ROOT
 
@@ -412,3 +411,25 @@ def test_the_helper_that_compiles_plays_every_setting():
         problem = warm_up._tiny_problem(setting)
         assert problem.setting == setting
         warm_up.warm_up(setting, ["greedy", "learned"])
+
+
+def names_in_table(text):
+    return {line.split()[0] for line in text.split("─\n")[1].splitlines() if " ± 0." in line}
+
+
+def test_the_printed_table_is_short_and_json_has_every_policy(stochmatch):
+    command = "compare tiny-random --arrivals iid --graphs 2 --episodes 20"
+    main = {"known-iid", "value-prices", "bid-prices", "guarded:bid-prices", "learned", "greedy"}
+    assert names_in_table(stochmatch(command).out) == main
+    every = stochmatch(f"{command} --json").json["policies"].keys()
+    assert every >= {"dual-prices", "forecast-prices", "bid-prices", "random"}
+    assert names_in_table(stochmatch(f"{command} --policies default").out) == every
+
+
+def test_on_an_unknown_graph_the_table_shows_the_best_heuristic_and_says_so(stochmatch):
+    command = "compare tiny-random --unknown --graphs 2 --episodes 20"
+    out = stochmatch(command).out
+    ranked = stochmatch(f"{command} --policies main --json").json["policies"]
+    others = {"unknown-graph", "greedy", "learned"}
+    assert names_in_table(out) == others | {next(name for name in ranked if name not in others)}
+    assert f"the best of {len(ranked) - 3} on these episodes" in out
