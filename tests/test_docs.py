@@ -30,6 +30,7 @@ PRINTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "path", sorted((ROOT / "examples").glob("*.py")), ids=lambda path: path.stem
 )
@@ -83,6 +84,7 @@ def test_a_figure_counts_only_in_full_and_from_its_own_line():
     assert broken_promises("if False: print(1)  # 1") == [("1", "")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(python_in, PAGES)), ids=name_of)
 def test_a_pages_python_runs_and_prints_what_its_comments_say(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -160,6 +160,7 @@ def examples_in(name):
     return doctest.DocTestParser().get_doctest(text, {}, name, None, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in PUBLIC if examples_in(name).examples])
 def test_a_docstrings_example_prints_what_it_shows(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

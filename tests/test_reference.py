@@ -10,6 +10,7 @@ def numbers_in(answer):
     return {key: value for key, value in answer.items() if not isinstance(value, list)}
 
 
+@pytest.mark.slow
 @each_known_answer
 def test_a_known_answer_can_be_reproduced(answer):
     found, stored = reference.known_answer(graph_of(answer), answer["rates"]), numbers_in(answer)

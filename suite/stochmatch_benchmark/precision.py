@@ -39,8 +39,10 @@ def enough_episodes(
     if len(problems) > 1:
         wanted = max(wanted, _SHARE_OF_GRAPHS_MARGIN * trial.interval.margin)
     needed = variance * (1.96 / wanted) ** 2 / len(problems)
-    if len(problems) == 1 and control_variates:
-        needed = max(needed, _FEWEST_ARRIVALS / problems[0].n_arrivals)
+    first = problems[0]
+    is_simple = first.is_deterministic or first.graph.n_edges == 1
+    if len(problems) == 1 and control_variates and not is_simple:
+        needed = max(needed, _FEWEST_ARRIVALS / first.n_arrivals)
     enough = min(next((count for count in _COUNTS if count >= needed), most), most)
     tolerated = max(_MARGIN, _SHARE_FOR_RARE_EVENTS * wanted)
     return enough, enough_for_rare_events(problems, enough, control_variates, tolerated)

@@ -49,6 +49,7 @@ def share_changed_by_relabelling(agent, problem, episodes):
     return np.mean(changed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -61,6 +62,7 @@ def test_on_unknown_stocked_and_wide_graphs_relabelling_changes_no_choice(agent,
     assert share_changed_by_relabelling(agent, problem, 5) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", settings_of(GRAPH)[:3])
 def test_on_other_graphs_it_changes_a_few_of_the_price_agents(agent, problem):
     """`DualPrices` weighs substitutes on sampled sets of free vertices, which follow the labels."""
@@ -74,6 +76,7 @@ def test_on_an_unknown_graph_the_last_releases_agent_depends_on_the_unit_of_weig
     assert not np.allclose(plain, scaled)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "problem"),
     [
@@ -93,6 +96,7 @@ def test_elsewhere_scaling_the_weights_changes_no_choice(name, problem, scale):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", settings_of(GRAPH))
 def test_even_an_untrained_network_never_takes_a_masked_action(agent, problem):
     torch.manual_seed(0)
@@ -139,6 +143,7 @@ def test_it_plays_a_graph_with_nothing_to_earn(agent):
         assert sm.evaluate(agent, problem, 2).mean == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "task", ["uniform-iid", "heavy-tail-iid", "triangular-adversarial", "tiny-random"]
 )

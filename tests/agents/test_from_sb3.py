@@ -59,6 +59,7 @@ def looped(model, envs, episodes):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "wrappers"),
     [
@@ -82,6 +83,7 @@ def test_a_model_loaded_without_its_environment(algorithm, wrappers, tmp_path):
     assert sm.evaluate(policy, PROBLEM, 20).values.tolist() == looped(model, envs, 20)
 
 
+@pytest.mark.slow
 def test_a_model_under_vec_normalize_live_loaded_and_in_workers(tmp_path):
     envs = VecNormalize(envs_of(sm.FloatObservations))
     model = MaskablePPO("MultiInputPolicy", envs, n_steps=64, seed=0).learn(64)
@@ -180,6 +182,7 @@ def test_a_saved_model_loads_onto_the_test_graphs(tmp_path):
     assert sm.evaluate(from_sb3(model), problems, 1).values[1] == info["value"]
 
 
+@pytest.mark.slow
 def test_a_model_trains_on_the_guarded_vector_environment_and_is_never_overridden():
     envs = MatchingVecEnv("StochMatch/IID-v0", 4, pool=2, wrapper=GuardedActions)
     overridden = []

@@ -63,11 +63,13 @@ def test_a_file_with_wrong_inputs_is_refused(tmp_path, change, message):
         agents.load(path.parent)
 
 
+@pytest.mark.slow
 def test_an_agent_of_one_task_may_use_the_unit_of_weight(tmp_path):
     agents.train("heavy-tail-unknown", tmp_path, steps=1)
     assert set(SCALE_FEATURES) < set(agents.load(tmp_path).layouts["unknown"].features)
 
 
+@pytest.mark.slow
 def test_on_a_mix_a_started_agent_keeps_its_network_for_true_forecasts(tmp_path):
     old = agents.load("learned-2")
     plain = next(task for task in agents.VARIED_MIX if task.name == "plain")
@@ -81,6 +83,7 @@ def test_on_a_mix_a_started_agent_keeps_its_network_for_true_forecasts(tmp_path)
     assert new_rows.any()
 
 
+@pytest.mark.slow
 def test_on_a_task_a_started_agent_trains_all_of_the_network_that_plays_it(tmp_path):
     agents.train("tiny-random", tmp_path, steps=100, start="learned")
     old, new = agents.load().weights, agents.load(tmp_path).weights

@@ -95,6 +95,7 @@ def test_at_the_exact_prices_targets_from_play_average_to_them(n_offline, tolera
         assert from_play[rows].mean() == pytest.approx(exact[rows].mean(), rel=tolerance)
 
 
+@pytest.mark.slow
 def test_training_brings_prices_nearer_to_the_exact_ones(tmp_path):
     task = sm.TASKS["tiny-random"]
     agents.train(task, tmp_path, steps=200_000)
@@ -122,6 +123,7 @@ def test_a_new_task_does_not_join_the_mix_that_stored_runs_resume_on():
     assert len(agents.VARIED_MIX) == 150
 
 
+@pytest.mark.slow
 def test_the_mix_is_broad():
     curriculum = Curriculum(agents.BROAD_MIX, np.random.default_rng(0))
     drawn = [curriculum.next(SHIPPED).problems[0] for _ in range(150)]
@@ -137,6 +139,7 @@ def test_it_earns_95_percent_of_the_optimum_on_the_traps(name):
     assert results["ours"].mean > 0.95 * results["best"].mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "rival"),
     [
@@ -151,6 +154,7 @@ def test_it_beats_the_best_hand_written_policy_on_unknown_graphs(task, rival):
     assert results["ours"].minus(results["rival"]).low > 0.005
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("density", "n_online"), [(0.1, 30), (0.5, 30), (0.5, 60)])
 def test_it_beats_threshold_greedy_on_hidden_graphs_with_sure_edges(density, n_online):
     rng = np.random.default_rng(0)
@@ -174,6 +178,7 @@ def long_hidden_problem(capacity):
     return sm.Problem(graph.with_capacity(capacity), known=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -201,6 +206,7 @@ def test_it_revises_a_plain_forecast_that_the_answers_contradict():
     assert sm.evaluate(SHIPPED, problem, 20).ratio > 0.85
 
 
+@pytest.mark.slow
 def test_it_is_ahead_of_updating_prices_when_the_probabilities_are_uncertain():
     problems = sm.TASKS["uncertain-probabilities"].problems("validation", 24)
     results = sm.compare({"ours": SHIPPED, "rival": UpdatingPrices()}, problems, 60)

@@ -123,6 +123,7 @@ def test_a_set_policy_of_any_size_loads_from_its_own_save(tmp_path):
     )
 
 
+@pytest.mark.slow
 @each_id
 @pytest.mark.parametrize("limit", [None, 1, 7])
 def test_features_are_the_same_outside_autoreset_as_inside(env_id, limit):
@@ -151,6 +152,7 @@ def test_maskable_ppo_trains_and_is_evaluated_on_the_native_vec_env():
     assert 0 < evaluate_policy(model, envs, 4, deterministic=False)[0] < 1
 
 
+@pytest.mark.slow
 def test_masks_cross_process_boundaries():
     envs = make_vec_env(
         f"stochmatch_env:{IDS[2]}", 1, seed=0, env_kwargs={"pool": 1}, vec_env_cls=SubprocVecEnv

@@ -38,6 +38,7 @@ def folder(request, tmp_path):
     return shutil.copytree(DATA / request.param, tmp_path / "agent")
 
 
+@pytest.mark.slow
 def test_a_short_seeded_run_learns_to_beat_greedy_and_the_papers_algorithm(trained):
     policies = {
         "agent": agents.load(trained[0]),
@@ -72,6 +73,7 @@ def test_the_stored_agent_is_the_best_one_or_the_last_that_sets_prices(trained):
     assert measured.ratio == (ratios[-1] if trained[1].design == "prices" else max(ratios))
 
 
+@pytest.mark.slow
 @each_design
 def test_a_stopped_run_resumes_with_its_weights_and_its_optimiser(tmp_path, design):
     def stop(share, run):
@@ -102,6 +104,7 @@ def test_a_run_that_is_extended_keeps_its_validation_episodes(tmp_path):
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.slow
 def test_a_run_resumes_on_weights_an_ulp_away_but_not_on_other_weights(tmp_path):
     """As `exp` gives them on another kind of processor."""
 
@@ -124,6 +127,7 @@ def test_a_task_may_be_named_and_anything_else_is_refused(tmp_path):
         agents.train(small_graph(), tmp_path / "b", steps=1)
 
 
+@pytest.mark.slow
 @each_design
 def test_a_run_of_steps_is_repeatable(tmp_path, design):
     for name in "ab":
@@ -146,6 +150,7 @@ def test_an_existing_run_is_neither_overwritten_nor_resumed_as_something_else(fo
     assert {path: path.read_bytes() for path in folder.iterdir()} == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", settings_of(small_graph(1, 10, 3)))
 def test_quiet_rewards_keep_the_difference_between_policies(problem):
     def returns(choose):

@@ -28,6 +28,7 @@ def test_it_takes_greedy_far_down_and_reports_the_exact_value_on_fresh_episodes(
     assert_mean(found.result, found.exact)
 
 
+@pytest.mark.slow
 def test_it_finds_a_rare_prize_that_forecast_prices_miss():
     found = worst_graph(ForecastPrices(), sm.IID(), (4, 1), tries=800, episodes=2_000)
     assert found.result.interval.high < 0.55
@@ -39,6 +40,7 @@ def test_it_brings_known_iid_down_to_its_guarantee_and_no_further():
     assert 0 <= found.exact / found.result.bound - (1 - 1 / math.e) < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrivals", ["adversarial", "random", "iid"])
 def test_it_finds_nothing_below_a_guarded_policys_floor(arrivals):
     found = worst_graph(policy := Guarded(Greedy()), arrivals, (4, 2), tries=400, episodes=5_000)
@@ -46,6 +48,7 @@ def test_it_finds_nothing_below_a_guarded_policys_floor(arrivals):
     assert found.result.ratio + 2 * found.result.interval.margin >= floor >= 0.5
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_and_a_plain_function_will_do():
     def first_legal(observation):
         return observation["action_mask"].argmax()

@@ -103,6 +103,7 @@ CASES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("task", "bayesian", "heuristic", "told"), CASES)
 def test_knowing_more_earns_more(task, bayesian, heuristic, told):
     problems = task.problems("validation", 60)

@@ -77,6 +77,7 @@ def test_it_waits_for_a_rare_valuable_type(vertex_by_vertex):
     assert result.mean > 0.98 * online_optimum(problem)  # where dual-prices has 0.92
 
 
+@pytest.mark.slow
 def test_it_sells_freely_from_ample_stock(vertex_by_vertex):
     graphs = [sm.families.uniform(np.random.default_rng(i), 10, 4, density=0.8) for i in range(4)]
     problems = [sm.Problem(graph.with_capacity(14), sm.IID(n_arrivals=80)) for graph in graphs]
@@ -84,12 +85,14 @@ def test_it_sells_freely_from_ample_stock(vertex_by_vertex):
     assert result.share_of(list(map(online_optimum, problems))).value > 0.997
 
 
+@pytest.mark.slow
 def test_it_does_not_hold_out_where_weights_are_tied():
     """If states in which a vertex is taken counted for it too, it would trail by several points."""
     problem = sm.Problem(sm.families.spatial(np.random.default_rng(0), 300, 220, patience=3))
     assert lead(BidPrices(), DualPrices(), problem, 30).low > 0
 
 
+@pytest.mark.slow
 def test_it_hedges_against_an_adversarys_order():
     graphs = [each.graph for each in sm.TASKS["searched-adversarial"].problems("validation", 8)]
     ours, theirs = (
@@ -99,6 +102,7 @@ def test_it_hedges_against_an_adversarys_order():
     assert ours > theirs + 0.08
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("whole", [True, False])
 def test_it_weighs_scenarios_of_demand(whole, request):
     if not whole:
@@ -109,11 +113,13 @@ def test_it_weighs_scenarios_of_demand(whole, request):
     assert revised > trusted + 0.01
 
 
+@pytest.mark.slow
 def test_it_learns_probabilities_better_than_updating_prices():
     problems = sm.TASKS["uncertain-probabilities"].problems("validation", 12)
     assert lead(BidPrices(), UpdatingPrices(), problems, 30).low > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("policy", [BidPrices(), UpdatingPrices()], ids=["bid", "updating"])
 def test_a_logs_scenarios_are_never_all_written_out(policy):
     rng = np.random.default_rng(0)

@@ -23,6 +23,7 @@ from stochmatch_env.values.requests import Requests
 from support import problems, small_graph
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(problems(online=5, offline=4))
 def test_the_bound_lies_between_the_optimum_and_lp_new(problem):
@@ -66,6 +67,7 @@ def test_the_single_unit_fast_path_equals_the_recursion_and_its_derivative(offer
         assert outcomes.accepted * steps == pytest.approx(slope, rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "slack"), [("uniform-iid", 1.015), ("heavy-tail-iid", 1.06), ("tiny-random", 1.04)]
 )
@@ -111,6 +113,7 @@ def test_the_bayes_optimum_of_one_vertex_follows_mosers_recursion():
     assert abs(found.value - value) < 2 * found.margin < 1e-3
 
 
+@pytest.mark.slow
 def test_the_bayes_policy_earns_the_bayes_optimum_and_more_than_a_policy_that_must_learn():
     family = partial(sm.families.heavy_tail, n_online=50, n_offline=3)
     task = sm.Task("small", family, known=False).with_patience(2)

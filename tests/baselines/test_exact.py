@@ -26,6 +26,7 @@ def assert_rising(*values):
     assert all(low <= high * (1 + 2e-7) for low, high in itertools.pairwise(values)), values
 
 
+@pytest.mark.slow
 @each_known_answer
 def test_known_answers(answer):
     graph = graph_of(answer)
@@ -123,6 +124,7 @@ def test_optimal_online_refuses_another_problem():
             sm.evaluate(policy, other, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [(30, 25), (3_000, 500)])
 @pytest.mark.parametrize(
     "compute",

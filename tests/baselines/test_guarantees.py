@@ -206,6 +206,7 @@ def test_that_exact_evaluation_of_unknown_graph(answer):
     assert_guarantee(UnknownGraph(), problem, answer["unknown_graph"], episodes=200)
 
 
+@pytest.mark.slow
 @given(graphs(online=4))
 def test_unknown_graph_at_its_finite_n_value(graph):
     problem = sm.Problem(graph, known=False)

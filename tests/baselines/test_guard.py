@@ -100,6 +100,7 @@ def test_the_worst_policy_earns_the_floor_in_any_order_and_iid(problem):
     assert lowest_value(problem) >= floor_of(problem) * (1 - 2e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(problems(("adversarial", "iid", "time-varying"), online=3, stock=True))
 def test_and_with_stock_and_time_varying_arrivals(problem):
@@ -194,6 +195,7 @@ def test_with_vertex_weights_the_optimal_policy_loses_nothing_to_the_guard():
         assert guarded == pytest.approx(plain, abs=0.001)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "graph",
     [
@@ -226,6 +228,7 @@ def test_in_random_order_the_lps_lists_alone_reach_the_closed_form(problem):
     assert plan.opening_prices >= plan.floor * (1 - 1e-10)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "problem",
     [
@@ -252,6 +255,7 @@ def test_the_iid_floor_is_the_papers_value_and_it_rescues_a_policy_from_a_trap()
     assert guarded.interval.high > 1 - 1 / math.e
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["heavy-tail-iid", "heavy-tail-random", "triangular-adversarial"])
 def test_a_good_policy_loses_next_to_nothing(task):
     policies = {"plain": ForecastPrices(), "guarded": Guarded(ForecastPrices())}

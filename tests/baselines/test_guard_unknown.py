@@ -159,6 +159,7 @@ def bound_of(name):
     return reference.written_out_lp(sm.Problem(GRAPHS[name]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("floor", [0.08, 0.25, 0.45])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_the_worst_policy_earns_the_floor(exactly, name, floor):

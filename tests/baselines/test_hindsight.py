@@ -68,6 +68,7 @@ def test_it_knows_more_than_any_benchmark_that_probes():
     assert sm.lp_std(problem) == 0.5
 
 
+@pytest.mark.slow
 def test_a_ratio_to_it_is_paired_and_its_interval_covers():
     problem = sm.Problem(sm.StochasticGraph([[0.5, 0.5]]))
     covered = 0
@@ -109,6 +110,7 @@ def test_they_are_offered_only_where_edges_are_sure_and_equal():
     assert not rivals & sb.baselines_for(sm.Problem(graph, sm.IID())).keys()
 
 
+@pytest.mark.slow
 def test_caltech36_gives_the_published_scores(caltech36):
     graph = sm.load_graph(caltech36, columns={"online": 1, "offline": 2}, probability=1)
     problem = sm.Problem(graph, sm.IID())

@@ -23,6 +23,7 @@ def lead_over_fresh(problem, episodes):
     return kept.minus(fresh)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("capacity", [1, 2])
 def test_it_loses_under_three_thousandths(capacity):
     lead = lead_over_fresh(dense(300, capacity), 200)
@@ -30,6 +31,7 @@ def test_it_loses_under_three_thousandths(capacity):
     assert lead.low > -0.003
 
 
+@pytest.mark.slow
 def test_prices_that_are_never_refreshed_lose_far_more(monkeypatch):
     monkeypatch.setattr(kept_prices, "_STALE_SHARE", 1.0)
     monkeypatch.setattr(kept_prices, "_ROUNDS", 0)

@@ -37,6 +37,7 @@ from support import (
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", BASELINES)
 def test_the_batched_form_equals_the_single_form_and_takes_only_legal_actions(name):
     policy, played = BASELINES[name].make(), 0
@@ -54,6 +55,7 @@ def test_the_batched_form_equals_the_single_form_and_takes_only_legal_actions(na
     assert played
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "graph",
     [
@@ -185,6 +187,7 @@ def test_acting_unbriefed_or_on_another_graph_is_refused():
             policy.act(observation)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["uniform-iid", "heavy-tail-iid"])
 def test_dual_prices_come_within_half_a_percent_of_the_optimum(task):
     graphs = sm.TASKS[task].problems("validation", 20)
@@ -205,6 +208,7 @@ def test_dual_prices_wait_for_a_rare_prize(problem):
     assert forecast.mean < 0.6 * online_optimum(problem) < 0.61 * dual.mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("task", "name", "lead"),
     [

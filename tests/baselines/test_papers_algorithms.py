@@ -18,6 +18,7 @@ from stochmatch_baselines.paper import closed_form
 from support import KNOWN_ANSWERS, assert_mean, each_known_answer, graph_of, small_graph
 
 
+@pytest.mark.slow
 @each_known_answer
 def test_the_known_graph_algorithms_in_closed_form_and_in_play(answer):
     graph = graph_of(answer)
@@ -32,6 +33,7 @@ def test_the_known_graph_algorithms_in_closed_form_and_in_play(answer):
         assert_mean(sm.evaluate(policy, problem, 40_000), answer[key])
 
 
+@pytest.mark.slow
 @each_known_answer
 def test_unknown_graph_in_play(answer):
     problem = sm.Problem(graph_of(answer), known=False)
@@ -77,6 +79,7 @@ def test_arrival_times_are_uniform_draws():
     assert taken.mean() == pytest.approx((1 - y + trifle_first) / 4, abs=0.003)
 
 
+@pytest.mark.slow
 def test_unknown_graph_does_not_slight_the_newest_of_identical_arrivals():
     problem = sm.Problem(sm.StochasticGraph(np.ones((60, 5))), known=False)
     result = sm.evaluate(UnknownGraph(), problem, 300)
@@ -84,6 +87,7 @@ def test_unknown_graph_does_not_slight_the_newest_of_identical_arrivals():
     assert result.interval.margin < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("alpha", "ratio"), [(0, 1 / 4), (0.5, 11 / 24), (0.51, 5 / 12), (1, 1 / 4)]
 )

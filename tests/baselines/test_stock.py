@@ -45,6 +45,7 @@ def test_the_brute_force_answers_are_computed_and_earned(answer):
         assert_mean(played.raw, answer[f"online_{name}"])
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(problems(EVERY_MODEL, stock=True))
 def test_the_chain_of_bounds(problem):
@@ -94,6 +95,7 @@ def test_what_cannot_take_them_says_so():
         sb.bayes_optimum(task)
 
 
+@pytest.mark.slow
 @each_setting
 @pytest.mark.parametrize("known", [True, False])
 def test_every_baseline_plays_alike_in_both_forms_and_within_its_bounds(problem, known):
@@ -202,6 +204,7 @@ def test_value_prices_follow_the_recursion_and_earn_their_guarantee(problem):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cells", [40, 150, 600])
 @pytest.mark.parametrize("timed", [False, True])
 def test_a_table_that_takes_short_cuts_is_still_a_floor(cells, timed, monkeypatch):
@@ -266,6 +269,7 @@ def test_on_the_hotel_the_ceiling_and_dual_prices_are_near_the_optimum():
     assert np.mean(shares) > 0.99
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [sm.RandomOrder(), sm.IID(None, 500)])
 def test_memory_does_not_grow_with_the_capacity(model):
     def peak(units):

@@ -14,6 +14,7 @@ def compared(problems, episodes, **policies):
     return sm.compare(policies, problems, episodes, control_variates=True).values()
 
 
+@pytest.mark.slow
 def test_it_closes_much_of_the_gap_when_probabilities_are_wrong():
     problems = sm.TASKS["uncertain-probabilities"].problems("validation", 5)
     ours, thompson, trusting = compared(
@@ -40,6 +41,7 @@ def test_early_arrivals_tell_it_whether_to_wait():
     assert trusting.mean < 0.5 * best
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", ["hotel-time-varying", "rare-prize-iid", "heavy-tail-random"])
 def test_with_a_true_forecast_it_loses_little(task):
     problems = sm.TASKS[task].problems("validation", 3)

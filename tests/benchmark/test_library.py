@@ -62,6 +62,7 @@ def test_bad_arguments_are_refused(arguments, message):
         benchmark.run(**SMALL | arguments)
 
 
+@pytest.mark.slow
 def test_every_task_has_a_ceiling_and_no_row_lies_above_it():
     baselines = ["dual-prices", "trend-greedy"]
     rows = benchmark.run(baselines=baselines, graphs=3, episodes=40, worst_cases=False).table
@@ -78,6 +79,7 @@ def test_a_stored_run_serves_without_control_variates_too(tmp_path):
     assert raw.table[0]["mean"] == raw.table[0]["raw_mean"]
 
 
+@pytest.mark.slow
 def test_the_lead_figure_has_each_policys_average_and_worst_case(tmp_path):
     class FourWide(sm.BatchPolicy):
         """As a stock network is."""
@@ -109,6 +111,7 @@ def test_the_lead_figure_has_each_policys_average_and_worst_case(tmp_path):
     assert [path.name for path in tmp_path.glob("tradeoff*.png")] == ["tradeoff.png"]
 
 
+@pytest.mark.slow
 def test_the_optimum_tells_apart_policies_that_tie_against_lp_new():
     names = ["dual-prices", "known-graph-threshold", "resolving"]
     results = benchmark.run(tasks="tiny-random", baselines=names, graphs=2, episodes=100)

@@ -32,11 +32,10 @@ def test_compare_sets_the_promise_beside_what_was_earned(stochmatch):
     assert greedy["guarantee"] is None
 
     text = stochmatch(f"compare {SOURCE}").out
-    assert all(
-        word in text for word in ("updating-prices", "promised", "over days", "told the truth")
-    )
+    assert all(word in text for word in ("bid-prices", "promised", "over days", "told the truth"))
 
 
+@pytest.mark.slow
 def test_the_benchmark_draws_the_days_and_resumes_until_the_log_changes(stochmatch):
     command = f"benchmark {SOURCE} --holdout 0.5 --quick --jobs 1 --out out"
     assert stochmatch(command).code == 0
@@ -54,6 +53,7 @@ def test_the_benchmark_draws_the_days_and_resumes_until_the_log_changes(stochmat
     assert "; 0 are in" in stochmatch(command).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["", "--raw", "--features"])
 def test_an_agent_trains_on_the_earlier_days(stochmatch, design):
     trained = stochmatch(f"train {SOURCE} --steps 300 --out agent {design}")
@@ -77,6 +77,7 @@ def test_flags_that_do_not_fit_are_refused(stochmatch, command, message):
     assert message in refused.err
 
 
+@pytest.mark.slow
 def test_the_report_follows_the_error_from_nothing():
     names = ["greedy", "balance"]
     results = stochmatch_benchmark.run(

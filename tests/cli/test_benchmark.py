@@ -62,6 +62,7 @@ def cluster(stochmatch):
             process.wait()
 
 
+@pytest.mark.slow
 def test_one_job_two_jobs_and_a_cluster_agree_though_workers_are_killed(stochmatch, cluster):
     command = f"{TINY} --policies mine:kills_one_worker"
     assert stochmatch(command, "--out", "one", "--jobs", 1).code == 0
@@ -70,15 +71,16 @@ def test_one_job_two_jobs_and_a_cluster_agree_though_workers_are_killed(stochmat
         subprocess.run([*COMMAND, *command.split(), "--out", folder, *flags], check=True)
         assert not Path("fuse").exists()
         assert values_in(folder) == values_in("one")
-    assert len(values_in("one")) == 19
+    assert len(values_in("one")) == 21
 
 
+@pytest.mark.slow
 def test_a_killed_run_resumes_to_the_same_results(stochmatch):
     Path("fuse").touch()  # with one job, the worker is the command itself
     command = f"{TINY} --jobs 1 --policies mine:kills_one_worker,mine:first_legal --out"
     assert subprocess.run([*COMMAND, *command.split(), "killed"]).returncode == -9
     assert not json.loads(Path("killed/results.json").read_text())["complete"]
-    assert "18 are in killed already" in stochmatch(command, "killed").err
+    assert "20 are in killed already" in stochmatch(command, "killed").err
     stochmatch(command, "whole")
     assert values_in("killed") == values_in("whole")
     assert Path("killed/results.json").read_text() == Path("whole/results.json").read_text()
@@ -89,6 +91,7 @@ def test_a_killed_run_resumes_to_the_same_results(stochmatch):
     assert "other settings" in stochmatch(command, "killed", "--seed", 1).err
 
 
+@pytest.mark.slow
 def test_a_resumed_run_notices_an_edited_baseline(tmp_path):
     folder = shutil.copytree(ROOT / "baselines", tmp_path / "edited")
     code = """
@@ -180,6 +183,7 @@ def test_a_newer_or_damaged_results_file_is_refused(stochmatch):
         assert message in outcome.err
 
 
+@pytest.mark.slow
 def test_stored_results_of_format_1_still_open(stochmatch, monkeypatch):
     monkeypatch.setattr(
         "stochmatch_benchmark.fingerprints.__version__", "0.1.0"

@@ -32,7 +32,7 @@ def test_compare_prints_the_librarys_figures(stochmatch):
     for key in ("mean", "stderr", "ratio", "episodes"):
         assert document["policies"]["greedy"][key] == getattr(result, key)
 
-    text = stochmatch("compare --episodes 300 --seed 2", OFFERS)
+    text = stochmatch("compare --episodes 300 --seed 2 --policies default", OFFERS)
     rows = {line.split()[0]: line for line in text.out.splitlines() if line}
     assert str(result.interval) in rows["greedy"]
     assert " 0.632 " in rows["known-graph-threshold"]
@@ -111,6 +111,7 @@ def test_generate_writes_the_graph_that_bound_solves(stochmatch, name):
     assert "exists: use --overwrite" in stochmatch("generate uniform --out", name).err
 
 
+@pytest.mark.slow
 def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
     whole = stochmatch("compare --patience 1 --policies known-graph,greedy --episodes 4", gmission)
     assert "LP-new bound 6026.06 " in whole.out
@@ -130,6 +131,7 @@ def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
     assert "This will be long: unknown-graph may take about" in stopped.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "message"),
     [
@@ -186,6 +188,7 @@ def test_bad_input_exits_2_with_its_cause(stochmatch, command, message):
     assert message in outcome.err
 
 
+@pytest.mark.slow
 def test_without_the_agents_extra_the_shipped_agent_plays_and_train_says_how_to_install_it(
     tmp_path,
 ):
@@ -203,6 +206,7 @@ def test_without_the_agents_extra_the_shipped_agent_plays_and_train_says_how_to_
     assert refused.stderr.splitlines()[-1].endswith('pip install -c constraints.txt ".[agents]"')
 
 
+@pytest.mark.slow
 def test_reproduce_agrees_with_the_paper(stochmatch):
     outcome = stochmatch("reproduce")
     assert outcome.code == 0
@@ -210,6 +214,7 @@ def test_reproduce_agrees_with_the_paper(stochmatch):
     assert max(map(len, outcome.out.splitlines())) <= 80
 
 
+@pytest.mark.slow
 def test_reproduce_notices_a_missing_threshold():
     assert faults.is_caught("the threshold, on two-arrivals")
 
@@ -230,6 +235,7 @@ def test_without_control_variates_the_figures_are_the_raw_ones(stochmatch):
     assert raw["policies"]["greedy"]["stderr"] == expected.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "name"),
     [
@@ -265,6 +271,7 @@ def test_ctrl_c_keeps_the_finished_rows(stochmatch):
     assert "Stopped before these had finished: mine:interrupted, random" in outcome.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "setting"), [("greedy", "random"), ("known-iid", "iid"), ("trend-greedy", "unknown")]
 )
@@ -282,6 +289,7 @@ def test_attack_says_what_a_search_shows(stochmatch):
     assert all(words in out for words in ("of LP-new", "of the online optimum", "guarantee"))
 
 
+@pytest.mark.slow
 def test_any_policy_can_be_guarded_by_name_and_a_hard_graph_played_by_its_own(stochmatch):
     command = "compare rare-arrival --policies guarded:mine:first_legal --episodes 200"
     document = stochmatch(command, "--json").json

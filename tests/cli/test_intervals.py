@@ -86,6 +86,7 @@ def test_the_summary_shows_each_of_a_users_policies_and_not_the_best():
     assert line.split()[-3:] == ["1.000", "0.250", "1.000"]
 
 
+@pytest.mark.slow
 def test_several_seeds_are_trained_and_compared_as_one_row(stochmatch):
     train = "train tiny-random --raw --steps 300 --seed 4 --out three"
     assert stochmatch(f"{train} --runs 2").code == 0

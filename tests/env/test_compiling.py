@@ -39,6 +39,7 @@ def package(tmp_path):
     return tmp_path / "ours"
 
 
+@pytest.mark.slow
 def test_an_edit_to_anything_compiled_in_takes_effect_with_no_cache_deleted(package):
     """Each line printed is the result, and whether it came from the cache."""
     assert [python(CALL, package.parent) for _ in range(2)] == ["8 0\n", "8 1\n"]
@@ -51,12 +52,14 @@ def test_an_edit_to_anything_compiled_in_takes_effect_with_no_cache_deleted(pack
         assert python(CALL, package.parent) == printed
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_once(package):
     with ThreadPoolExecutor(3) as pool:
         printed = pool.map(python, [CALL] * 3, [package.parent] * 3)
     assert sorted(printed) == ["8 0\n", "8 1\n", "8 1\n"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
 @pytest.mark.parametrize("share_kept", [0, 0.5])
 def test_a_cache_file_that_was_cut_short_is_compiled_again(package, ending, share_kept):
@@ -68,6 +71,7 @@ def test_a_cache_file_that_was_cut_short_is_compiled_again(package, ending, shar
     assert [python(CALL, package.parent) for _ in range(2)] == ["8 0\n", "8 1\n"]
 
 
+@pytest.mark.slow
 def test_a_lock_that_is_never_released_delays_only_a_cold_start_and_not_for_long(package, capfd):
     python(CALL, package.parent)
     impatient = (
@@ -81,6 +85,7 @@ def test_a_lock_that_is_never_released_delays_only_a_cold_start_and_not_for_long
         assert "ours.outer.twice.lock for 0.1 s. Compiling without it" in capfd.readouterr().err
 
 
+@pytest.mark.slow
 def test_ctrl_c_waits_for_the_kernel_that_is_being_compiled(package):
     code = """
 import signal
@@ -102,6 +107,7 @@ except KeyboardInterrupt:
     assert python(CALL, package.parent) == "8 1\n"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -126,6 +132,7 @@ def test_with_no_writable_folder_a_kernel_still_runs(package, monkeypatch):
     assert grow.dispatcher.stats.cache_path is None
 
 
+@pytest.mark.slow
 def test_uncompiled_kernels_give_the_same_results():
     """The wide graph has more neighbours than a byte can count."""
     code = """

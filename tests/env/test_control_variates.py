@@ -17,6 +17,7 @@ def quietly(policy, problem, episodes, seed=0, **options):
     return sm.evaluate(policy, problem, episodes, seed, control_variates=True, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrivals", ARRIVALS)
 @pytest.mark.parametrize("stages", [10**6, 1], ids=["every arrival", "in stages"])
 def test_each_control_has_mean_0(arrivals, stages, monkeypatch):
@@ -28,6 +29,7 @@ def test_each_control_has_mean_0(arrivals, stages, monkeypatch):
         assert abs(controls[name].mean()) <= 4 * controls[name].std() / 200_000**0.5, name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("arrivals", ARRIVALS)
 def test_against_exact_values_there_is_no_bias_and_intervals_cover(arrivals):
     errors, covered = [], []
@@ -46,6 +48,7 @@ def test_against_exact_values_there_is_no_bias_and_intervals_cover(arrivals):
     assert 0.93 <= np.mean(covered) <= 0.97
 
 
+@pytest.mark.slow
 def test_the_fitted_multiples_add_no_bias_to_a_short_run():
     """Fitted on the episodes that they adjust, they would."""
     problem = sm.Problem(small_graph(1, 6, 3, density=0.8), sm.IID())

@@ -3,6 +3,7 @@
 import gymnasium as gym
 import imageio
 import numpy as np
+import pytest
 
 import stochmatch_env as sm
 from support import make, small_graph
@@ -51,6 +52,7 @@ def test_a_large_graph_still_fits():
     assert (picture.render().shape, picture.render().dtype) == ((368, 640, 3), np.uint8)
 
 
+@pytest.mark.slow
 def test_record_video(tmp_path):
     env = make("StochMatch/RandomOrder-v0", graph=small_graph(0, 3), render_mode="rgb_array")
     with gym.wrappers.RecordVideo(env, str(tmp_path / "videos")) as recorded:

@@ -68,12 +68,14 @@ def test_the_figures_follow_from_the_values():
         one.minus(sm.evaluate(Greedy(), sm.Problem(PROBLEM.graph, sm.IID()), 400))
 
 
+@pytest.mark.slow
 def test_intervals_cover_an_exact_value_95_times_in_100():
     exact = KnownGraph().expected_value(PROBLEM) / sm.lp_new(PROBLEM).upper_bound
     intervals = [sm.evaluate(KnownGraph(), PROBLEM, 200, seed).interval for seed in range(1_000)]
     assert 0.93 <= np.mean([low <= exact <= high for _, low, high in intervals]) <= 0.97
 
 
+@pytest.mark.slow
 def test_intervals_over_graphs_cover_the_populations_value_95_times_in_100():
     """Here the graphs differ more than the episodes do, so episodes alone would fall far short."""
     rng = np.random.default_rng(0)
@@ -102,6 +104,7 @@ def test_problems_in_a_sequence_have_independent_luck():
     assert abs(np.corrcoef(result.by_problem)[0, 1]) < 0.15
 
 
+@pytest.mark.slow
 def test_workers_change_nothing_even_when_one_is_killed(tmp_path):
     parent, fuse = os.getpid(), tmp_path / "fuse"
 

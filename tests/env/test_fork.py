@@ -143,6 +143,7 @@ def planned_values(problem, simulate, episodes):
     return np.array(values)
 
 
+@pytest.mark.slow
 def test_a_planner_beats_the_online_optimum_with_copies_and_not_with_forks():
     problem = sm.Problem(small_graph(1, 2, 4, density=1, patience=1), sm.IID())
     optimum = reference.online_value(problem)

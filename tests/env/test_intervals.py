@@ -29,6 +29,7 @@ class RefusesPrizes(FlatPrice):
         return np.where(shown.weight.max(axis=1) > 10, nothing, super().act_batch(shown))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["a rare type", "a rare type with rare edges", "rare edges"])
 def test_a_short_run_is_widened_and_warned_of(name):
     for case in (partial(STUDY["ratios"], name, 50), partial(STUDY["in_python"], name, 100)):
@@ -76,6 +77,7 @@ def test_control_variates_count_a_rare_type_for_a_policy_that_waits_for_it():
     assert truth.low < 0.893 < truth.high
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("policy", "problem"),
     [
@@ -122,6 +124,7 @@ def test_a_rare_type_in_time_is_judged_alike_in_batches_and_one_by_one():
     assert batched.interval == single.interval
 
 
+@pytest.mark.slow
 def test_days_that_resemble_their_neighbours():
     """Taken as independent, 57% of these intervals hold."""
     assert studied(partial(STUDY["days"], 150, 0.8), 60)["holds"] >= 0.88
@@ -146,6 +149,7 @@ def test_too_few_days_are_warned_of():
     assert "365 days resemble their neighbours" in seasonal
 
 
+@pytest.mark.slow
 def test_three_runs():
     """Taken as one policy, 63% of these intervals hold."""
     assert studied(partial(STUDY["runs"], 3), 60)["holds"] >= 0.9

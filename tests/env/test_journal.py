@@ -43,6 +43,7 @@ def sell_one(matcher):
     matcher.report(True)
 
 
+@pytest.mark.slow
 def test_a_process_that_is_killed_loses_no_sale_and_makes_none_twice(tmp_path):
     path, sold = tmp_path / "day.sqlite", []
     for pause in np.random.default_rng(0).uniform(0, 0.1, 6):

@@ -39,6 +39,7 @@ def test_the_oracle_finds_the_best_of_all_lists(graph):
     assert [value, listed] == pytest.approx([best, best], rel=1e-12, abs=0)
 
 
+@pytest.mark.slow
 @settings(max_examples=250)
 @given(problems(online=5, offline=4))
 def test_the_solver_matches_the_written_out_lp(problem):
@@ -107,6 +108,7 @@ def test_a_solution_travels_with_its_graph():
     assert not calls
 
 
+@pytest.mark.slow
 def test_gmission(gmission):
     assert sm.lp_new(sm.Problem(sm.load_graph(gmission, 1))).upper_bound == pytest.approx(
         6026.0565, abs=1e-3

@@ -186,6 +186,7 @@ def wild_day(matcher, problem, rng, restart=lambda matcher: matcher):
     return said, matcher.matches
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", SETTINGS.values(), ids=SETTINGS)
 def test_every_policy_keeps_the_books_on_a_wild_day_and_restarts_change_nothing(problem, tmp_path):
     for seed, (name, policy) in enumerate(policies_for(problem).items()):
@@ -365,6 +366,7 @@ def test_a_revision_that_does_not_fit_changes_nothing():
     assert matcher.value == 300
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", SETTINGS.values(), ids=SETTINGS)
 def test_every_policy_keeps_the_books_through_revisions_and_restarts(problem, tmp_path):
     """Patience is revised back and forth, so `wild_day` can go on checking by the same prices."""

@@ -26,6 +26,7 @@ def sometimes_stocked(rng):
     return small_graph(rng.integers(99)).with_capacity(1 + (rng.random() < 0.3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "task",
     [

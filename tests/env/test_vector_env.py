@@ -15,6 +15,7 @@ def tiny(rng):
     return sm.families.uniform(rng, 5, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", AutoresetMode)
 @pytest.mark.parametrize(
     ("env_id", "options"),

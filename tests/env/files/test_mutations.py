@@ -47,6 +47,7 @@ def try_to_read(content, folder):
         assert "\n" not in read_graph(folder / "mutated", probability=0.5).summary
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sample", SAMPLES)
 @settings(derandomize=True, database=None, deadline=None, max_examples=100)
 @given(edits=EDITS)
