@@ -36,6 +36,7 @@ from stochmatch_env.limits import check_memory
 
 AGAINST = ("lp-new", "online", "hindsight")
 _DEFAULT_GRAPHS = 20
+_MOST_BYTES_FOR_WORKERS = 100_000_000  # of a forecast, which each would get copies of
 _LARGE_BYTES = 10_000_000
 
 
@@ -243,7 +244,8 @@ class Contest:
         policy = policies_in(self.policies[name])[0]
         can_be_split = episodes > at_once(policy, self._first) or name in self.slow
         is_long = self.seconds(name) > costs.WORTH_WORKERS_SECONDS
-        return -1 if is_long and can_be_split and is_packaged(name) else 1
+        is_light = self._first.told.process.demand.nbytes < _MOST_BYTES_FOR_WORKERS
+        return -1 if is_long and can_be_split and is_light and is_packaged(name) else 1
 
     @property
     def _yardstick(self) -> Yardstick:

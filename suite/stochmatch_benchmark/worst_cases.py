@@ -71,6 +71,11 @@ def _of_one_run(name: str, policy: Policy, example: Problem, settings: Settings)
 
     graph, ratio = lowest(bounds)
     online_graph, online_ratio = lowest(optima)
+    # A noisy trial may have passed over that graph, on which the ratio to LP-new is lower still.
+    share = float(optima[online_graph] / bounds[online_graph])
+    if share * online_ratio.value < ratio.value - ratio.margin:
+        graph = online_graph
+        ratio = Figure(share * online_ratio.value, share * online_ratio.margin)
     # The policy earns no more than the ceiling on any graph, however lucky it was on this one.
     ceilings = {
         x: optima.get(x) or online_bound(each, _ORDERS).high for x, each in problems.items()

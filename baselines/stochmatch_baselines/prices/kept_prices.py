@@ -31,6 +31,8 @@ class _Plan(NamedTuple):
     memory: PricingMemory
     to_come: np.ndarray  # (batch, n_online)
     kept: np.ndarray  # (batch, n_offline) of _KEPT
+    stale_share: float = _STALE_SHARE
+    rounds: int = _ROUNDS
 
 
 def pays_to_keep_prices(problem: Problem) -> bool:
@@ -41,13 +43,22 @@ def pays_to_keep_prices(problem: Problem) -> bool:
 class KeptPrices:
     """For a batch of episodes. `update` must see every arrival."""
 
-    def __init__(self, requests: Requests, problem: Problem, batch: int) -> None:
+    def __init__(
+        self,
+        requests: Requests,
+        problem: Problem,
+        batch: int,
+        stale_share: float = _STALE_SHARE,
+        rounds: int = _ROUNDS,
+    ) -> None:
         self._plan = _Plan(
             requests,
             problem.process.countdown(),
             PricingMemory.for_requests(requests),
             np.ones((batch, problem.graph.n_online), bool),
             np.zeros((batch, problem.graph.n_offline), _KEPT),
+            stale_share,
+            rounds,
         )
         self._tracker = ArrivalTracker(batch, problem.n_arrivals)
 
@@ -73,10 +84,10 @@ def _price_arrivals(
             plan.to_come[i, v] = plan.countdown.comes_again
         for u in shown.neighbours[i, : shown.degree[i]]:
             kept = plan.kept[i, u]
-            is_stale = later < (1 - _STALE_SHARE) * kept.later
+            is_stale = later < (1 - plan.stale_share) * kept.later
             if shown.action_mask[i, u] and (is_stale or kept.units != units_left(shown, i, u)):
                 prices[i, u] = _refreshed(shown, i, u, plan)
-        for _ in range(_ROUNDS):
+        for _ in range(plan.rounds):
             if not _refresh_best_list(shown, i, plan, oracle, prices[i]):
                 break
 
