@@ -1,8 +1,9 @@
 """A folder of several training runs, which differ only in their seeds."""
 
+import math
 from pathlib import Path
 
-from stochmatch_agents.storage import DESCRIPTION, load, read_description
+from stochmatch_agents.storage import CHECKPOINT, DESCRIPTION, load, read_description, read_tensors
 from stochmatch_env import InputError, Runs
 
 # A file may be moved between runs, and a graph's checksum can differ between processors.
@@ -44,4 +45,14 @@ def load_runs(folder: Path) -> Runs:
                 f"{seeds[training['seed']]} and {path} were trained with the same seed, so they "
                 f"are not independent runs. Move one out of {folder}"
             )
+        if _was_cut_short(path):
+            raise InputError(f"{path} has not finished: train it with --resume, or move it away")
     return Runs(map(load, paths))
+
+
+def _was_cut_short(folder: Path) -> bool:
+    if not (folder / CHECKPOINT).exists():  # as when only the agent was copied
+        return False
+    run = read_tensors(folder / CHECKPOINT)[1]["run"]
+    steps, seconds, *_ = run["log"][-1]
+    return steps < run["steps"] if run["steps"] else math.ceil(seconds + 0.1) < 60 * run["minutes"]

@@ -25,6 +25,7 @@ from stochmatch_env.checks import check_format
 FORMATS = {"features": 1, "prices": 3, "raw": 2}  # by design. Format 1 does not name its own
 _OLD_PRICES = "prices", 2  # whose inputs were always the same
 DESCRIPTION = "agent.json"
+CHECKPOINT = "checkpoint.safetensors"
 WEIGHTS = "agent.safetensors"
 SHIPPED = {
     "learned": Path(__file__).with_name("learned"),

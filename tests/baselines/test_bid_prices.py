@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import given
 
 import reference
 import stochmatch_env as sm
+import support
 from stochmatch_baselines import (
     BidPrices,
     DualPrices,
@@ -19,7 +21,7 @@ from stochmatch_baselines import (
 )
 from stochmatch_baselines.bid import marginal
 from stochmatch_env.lp.oracle import Oracle
-from support import assert_mean, each_stock_answer, problems_of, small_graph
+from support import EVERY_MODEL, assert_mean, each_stock_answer, problems_of, small_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -87,7 +89,6 @@ def test_it_sells_freely_from_ample_stock(vertex_by_vertex):
 
 @pytest.mark.slow
 def test_it_does_not_hold_out_where_weights_are_tied():
-    """If states in which a vertex is taken counted for it too, it would trail by several points."""
     problem = sm.Problem(sm.families.spatial(np.random.default_rng(0), 300, 220, patience=3))
     assert lead(BidPrices(), DualPrices(), problem, 30).low > 0
 
@@ -158,3 +159,13 @@ def test_the_unit_of_weight_changes_no_action(policy, task):
 def test_scarcity_prices_leads_where_weights_are_heavy_tailed():
     problems = sm.TASKS["heavy-tail-unknown"].problems("validation", 40)
     assert lead(ScarcityPrices(), ThresholdGreedy(), problems, 50).low > 0
+
+
+@given(support.problems(EVERY_MODEL, stock=True))
+def test_on_any_small_problem_its_prices_are_sane_and_its_probes_legal(problem):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("stochmatch_baselines.bid.demand._EXACT_WORK", 0)
+        steps = sm.record(BidPrices(), problem, 2, observations=True)
+    prices = np.stack([step["prices"] for step in steps])
+    assert 0 <= prices.min() <= prices.max() <= 2 * problem.graph.edges.weight.max(initial=0)
+    assert not any(step["invalid"] for step in steps)

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import stochmatch_agents
 import stochmatch_benchmark
 import stochmatch_env as sm
 from support import DATA, ROOT
@@ -118,3 +119,19 @@ def test_folders_that_are_not_runs_of_one_method_are_refused(stochmatch, change,
         description["training"] |= change
         path.write_text(json.dumps(description))
     assert message in stochmatch("compare tiny-random --policies runs").err
+
+
+@pytest.mark.slow
+def test_a_run_that_was_stopped_is_not_counted_as_one(stochmatch):
+    def stop(share, run):
+        raise KeyboardInterrupt
+
+    stochmatch_agents.train("tiny-random", "two/seed-0", steps=300, design="raw")
+    with pytest.raises(KeyboardInterrupt):
+        stochmatch_agents.train(
+            "tiny-random", "two/seed-1", steps=300, design="raw", seed=1, progress=stop
+        )
+    compare = "compare tiny-random --graphs 2 --episodes 4 --policies two"
+    assert "seed-1 has not finished" in stochmatch(compare).err
+    assert stochmatch("train tiny-random --raw --steps 300 --runs 2 --resume --out two").code == 0
+    assert stochmatch(compare).code == 0

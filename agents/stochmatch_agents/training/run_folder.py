@@ -10,11 +10,11 @@ import torch
 
 from stochmatch_agents import storage
 from stochmatch_agents.pricing.agent import PriceAgent
+from stochmatch_agents.storage import CHECKPOINT
 from stochmatch_agents.training.curve import draw_curve
 from stochmatch_env import BatchPolicy, InputError
 from stochmatch_env.atomic import write_text
 
-CHECKPOINT = "checkpoint.safetensors"
 LOG = "log.csv"
 CURVE = "curve.png"
 

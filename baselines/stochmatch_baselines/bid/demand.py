@@ -1,7 +1,7 @@
 """Bid prices where periods are independent, for each scenario of demand and then for their mix."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -47,7 +47,7 @@ class Likelihood(NamedTuple):
 def solved(briefing: Briefing, forecast: Problem) -> tuple[list[Values], Likelihood | None]:
     """The value functions of each scenario, and the likelihood if there are several."""
     if len({each.process.public_key for each in briefing.scenarios}) > 1:
-        return _solved_scenarios(briefing, forecast)
+        return _solved_scenarios(briefing)
     key = "bid prices", forecast.demand_key
     return [forecast.graph.remember(key, lambda: _solved_forecast(forecast))], None
 
@@ -59,7 +59,8 @@ def _solved_forecast(forecast: Problem) -> Values:
 
 
 @lru_cache(maxsize=1)  # only the last, as it is large
-def _solved_scenarios(briefing: Briefing, forecast: Problem) -> tuple[list[Values], Likelihood]:
+def _solved_scenarios(briefing: Briefing) -> tuple[list[Values], Likelihood]:
+    forecast = cast(Problem, briefing.problem)
     scenarios = clustered_scenarios(forecast, briefing.scenarios)
     count = len(scenarios.prior)
 
