@@ -62,10 +62,10 @@ def test_asking_for_prices_changes_no_action(name):
     if not isinstance(policy, sm.PricePolicy):
         assert "price" not in sm.record(Greedy(), KNOWN[0])[0]
         return
-    steps = sm.record(policy, KNOWN[1], 2)
-    assert sum(x["weight"] for x in steps) == pytest.approx(
-        sm.evaluate(policy, KNOWN[1], 2).values.sum()
-    )
+    problem = KNOWN[1] if name in ("optimal-online", "bayesian-trend", "resolving") else STOCKED
+    steps = sm.record(policy, problem, 10)
+    total = sum(step["weight"] for step in steps)
+    assert total == pytest.approx(sm.evaluate(policy, problem, 10).values.sum())
     assert all(np.isfinite(step["price"]) for step in steps if step["offline"] is not None)
 
 

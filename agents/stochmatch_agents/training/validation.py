@@ -52,7 +52,10 @@ class Validator:
         lines.append(["forecast-prices" if p.known else "threshold-greedy" for p in self.problems])
         if all(problem.known for problem in self.problems):
             lines += [
-                *([name] * len(self.problems) for name in ("dual-prices", "value-prices")),
+                *(
+                    [name] * len(self.problems)
+                    for name in ("bid-prices", "dual-prices", "value-prices")
+                ),
                 list(map(papers_algorithm, self.problems)),
             ]
         if all(problem.has_forecast for problem in self.problems):

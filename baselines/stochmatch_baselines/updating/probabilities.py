@@ -22,7 +22,9 @@ _CERTAIN = 1e12  # the strength of a prior that nothing moves
 _MOST_ELASTICITY = 0.5  # of a price, by the largest relative change of any probability
 
 # A probe that waits for its answer, and what was shown when it was chosen. None, if `left` is 0.
-_PROBE = record_type([("offline", "i8"), ("left", "i8"), ("units", "i8"), ("probability", "f4")])
+_PROBE = record_type(
+    [("offline", "i8"), ("left", "i8"), ("budget", "i8"), ("units", "i8"), ("probability", "f4")]
+)
 
 
 class Posterior(NamedTuple):
@@ -86,6 +88,7 @@ def _note_probes(shown: Observations, actions: np.ndarray, waiting: np.ndarray) 
             probe = waiting[i]
             probe.offline = u
             probe.left = shown.arrivals_left[i, 0]
+            probe.budget = shown.budget[i, 0]
             probe.units = units_left(shown, i, u)
             probe.probability = shown.probability[i, u]
 
@@ -95,6 +98,8 @@ def _count_answers(
     shown: Observations, waiting: np.ndarray, matches: np.ndarray, expected: np.ndarray
 ) -> None:
     for i, probe in enumerate(waiting):
+        if probe.left == shown.arrivals_left[i, 0] and probe.budget == shown.budget[i, 0]:
+            continue  # this is the step at which it was chosen, shown again
         u = probe.offline
         if probe.left and (shown.arrivals_left[i, 0] < probe.left or not shown.action_mask[i, u]):
             expected[i, u] += probe.probability
