@@ -13,10 +13,6 @@ from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.values.bid_prices import PricingMemory, bid_price, price_if_lightest_first
 from stochmatch_env.values.requests import Requests
 
-# On a large, dense graph, a price is kept until this share of the rows that were left have come.
-# To refresh those of the best list too would take half as long again, and earn 0.003 more at most.
-_STALE_SHARE = 1 / 5
-
 
 class AsIfDrawn:
     """Each vertex's value function over the rows to come, as if those were drawn i.i.d.
@@ -28,7 +24,7 @@ class AsIfDrawn:
         self._requests = marginal.requests_of(problem)
         self._substitutes = substitutes_in(problem)
         self._pricer = (
-            KeptPrices(self._requests, problem, batch, _STALE_SHARE, rounds=0)
+            KeptPrices(self._requests, problem, batch, rough=True)
             if pays_to_keep_prices(problem)
             else OnArrival(self._requests, problem, batch)
         )

@@ -21,6 +21,7 @@ from stochmatch_env.values.requests import Requests
 _LONG_EPISODE = 200  # arrivals
 _MANY_EDGES = 40  # for each offline vertex. With fewer, a price is quick to work out
 _STALE_SHARE = 1 / 8  # of the arrivals that were left when a price was worked out
+_ROUGH_STALE_SHARE = 1 / 5
 _ROUNDS = 2  # of choosing the best list and refreshing its prices
 _KEPT = record_type([("later", "i8"), ("units", "i8")])  # what was left when a price was worked out
 
@@ -31,7 +32,7 @@ class _Plan(NamedTuple):
     memory: PricingMemory
     to_come: np.ndarray  # (batch, n_online)
     kept: np.ndarray  # (batch, n_offline) of _KEPT
-    stale_share: float = _STALE_SHARE
+    stale_share: float = _STALE_SHARE  # a pickle of an earlier release has neither of these
     rounds: int = _ROUNDS
 
 
@@ -41,15 +42,15 @@ def pays_to_keep_prices(problem: Problem) -> bool:
 
 
 class KeptPrices:
-    """For a batch of episodes. `update` must see every arrival."""
+    """For a batch of episodes. `update` must see every arrival.
+
+    Args:
+        rough: whether to keep prices longer, even those of the best list. That takes half the time,
+            and cost `BidPrices` 0.003 of LP-new at most on generated graphs.
+    """
 
     def __init__(
-        self,
-        requests: Requests,
-        problem: Problem,
-        batch: int,
-        stale_share: float = _STALE_SHARE,
-        rounds: int = _ROUNDS,
+        self, requests: Requests, problem: Problem, batch: int, rough: bool = False
     ) -> None:
         self._plan = _Plan(
             requests,
@@ -57,8 +58,8 @@ class KeptPrices:
             PricingMemory.for_requests(requests),
             np.ones((batch, problem.graph.n_online), bool),
             np.zeros((batch, problem.graph.n_offline), _KEPT),
-            stale_share,
-            rounds,
+            stale_share=_ROUGH_STALE_SHARE if rough else _STALE_SHARE,
+            rounds=0 if rough else _ROUNDS,
         )
         self._tracker = ArrivalTracker(batch, problem.n_arrivals)
 
