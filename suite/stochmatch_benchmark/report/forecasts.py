@@ -18,7 +18,7 @@ Style = dict[str, Any]
 # Okabe and Ito's colours, which stay apart for colour-blind readers, with line styles for print.
 _OURS: dict[str, Style] = {
     "bid-prices": {"color": "#0072b2", "ls": "-"},
-    "updating-prices": {"color": "#56b4e9", "ls": "-"},
+    "updating-prices": {"color": "#56b4e9", "ls": ":"},
     "thompson-prices": {"color": "#56b4e9", "ls": "--"},
     "learned": {"color": "#d55e00", "ls": "-"},
     "dual-prices": {"color": "#009e73", "ls": "--"},
