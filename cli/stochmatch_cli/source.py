@@ -41,6 +41,7 @@ _FILE_FLAGS = (
     "decimal",
     "sheet",
     "vertices",
+    "yes",
 )
 _OPTION_FLAGS = {"n_arrivals": "--n-arrivals", "chances": "--demand"}  # of arrival models
 
@@ -92,11 +93,11 @@ class Source:
         ),
     ] = None
     log: Annotated[
-        str | None,
+        list[str] | None,
         _demand(
             metavar="FILE",
             help="Backtest on a log that has a line for each arrival: its episode, its type, and "
-            "its time.",
+            "its time. For a file a day, give their folder, or repeat the flag.",
         ),
     ] = None
     holdout: Annotated[
@@ -124,6 +125,18 @@ class Source:
             show_default=False,
         ),
     ] = None
+    time_format: Annotated[
+        str | None,
+        _demand(
+            metavar="FORMAT",
+            help="How times are written, if that is in doubt: a pattern such as '%d.%m.%y %H:%M', "
+            "or unix, unix-ms or excel.",
+        ),
+    ] = None
+    skip_unknown: Annotated[
+        bool,
+        _demand("--skip-unknown", help="Leave out the log's lines whose type is not in the graph."),
+    ] = False
     columns: Annotated[
         str | None,
         _file(
@@ -153,14 +166,18 @@ class Source:
         str | None,
         _file(metavar="60x10", help="The online x offline vertex counts, if some have no edge."),
     ] = None
+    yes: Annotated[
+        str | None,
+        _file(metavar="ANSWER", help="In a log of offers, the answer that means accepted."),
+    ] = None
 
     def task(self) -> Task:
         """Read the source, and report in one line what was read and which defaults apply."""
         task, summary = self._named() or self._file()
         if self.log is not None:
             return self._backtest(self.log, task, summary)
-        if (self.holdout, self.periods) != (None, None):
-            raise InputError("--holdout and --periods need --log")
+        if (self.holdout, self.periods) != (None, None) or self.skip_unknown:
+            raise InputError("--holdout, --periods and --skip-unknown need --log")
         if self.sample is not None:
             size = parse_size(self.sample, "--sample")
             task = replace(task, family=functools.partial(_sample, task.family, size))
@@ -183,7 +200,7 @@ class Source:
         note(f"{summary}\n{demand_summary}".rstrip())
         return task
 
-    def _backtest(self, log: str, source: Task, summary: str) -> Task:
+    def _backtest(self, files: list[str], source: Task, summary: str) -> Task:
         for flag in ("arrivals", "demand", "n_arrivals", "sample"):
             if getattr(self, flag) is not None:
                 raise InputError(f"--log says who arrives, so leave out --{flag.replace('_', '-')}")
@@ -192,7 +209,12 @@ class Source:
         holdout: dict[str, Any] = {} if self.holdout is None else {"holdout": self.holdout}
         with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # see the summary
             task = task_from_log(
-                log, source.family, periods=self.periods, **holdout, **self._reading_options()
+                files if files[1:] else files[0],
+                source.family,
+                periods=self.periods,
+                skip_unknown=self.skip_unknown,
+                **holdout,
+                **self._reading_options(),
             )
         note(f"{summary}\n{task.summary}")
         return replace(task, known=False) if self.unknown else task  # a copy makes a new forecast
@@ -205,6 +227,7 @@ class Source:
             "decimal": self.decimal,
             "order": self.period_order,
             "dayfirst": self.dayfirst,
+            "time_format": self.time_format,
         }
 
     @property
@@ -222,8 +245,10 @@ class Source:
         for option, flag in _OPTION_FLAGS.items():
             if options[option] is not None and option not in kind.option_names:
                 raise InputError(f"{flag} needs --arrivals {model_taking(option).name}")
-        if self.demand is None and (self.period_order, self.dayfirst) != (None, None):
-            raise InputError("--period-order, --dayfirst and --monthfirst need --demand or --log")
+        if self.demand is None and {self.period_order, self.dayfirst, self.time_format} != {None}:
+            raise InputError(
+                "--period-order, --time-format, --dayfirst and --monthfirst need --demand or --log"
+            )
         if self.sample is not None and "chances" in kind.option_names:
             raise InputError(
                 f"--sample leaves out online vertices, which {kind.name} arrivals name"

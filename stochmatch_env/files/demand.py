@@ -29,6 +29,7 @@ def load_demand(
     sheet: str | None = None,
     order: str | None = None,
     dayfirst: bool | None = None,
+    time_format: str | None = None,
 ) -> TimeVarying:
     """Read time-varying arrivals from a table that says when each type of customer is expected.
 
@@ -56,6 +57,8 @@ def load_demand(
             "rising" and "falling" sort them. None infers it from the periods and their header.
         dayfirst: True if a date such as 3/4/2026 is in April, and False if it is in March. None
             infers it from the other dates, and refuses the table if they leave it in doubt.
+        time_format: how the times are written, as a `strptime` pattern such as "%d.%m.%y %H:%M",
+            or as "unix", "unix-ms", "unix-us", "unix-ns" or "excel". None finds the one that fits.
 
     Returns:
         The arrival model, to pass to `Problem`. Its `labels` give, for each period, the day or time
@@ -99,13 +102,15 @@ def read_demand(
     sheet: str | None = None,
     order: str | None = None,
     dayfirst: bool | None = None,
+    time_format: str | None = None,
 ) -> tuple[TimeVarying, str]:
     """Read arrivals as `load_demand` does, and also return a summary of how they were understood.
 
     Args:
         path: the file to read, or a pandas DataFrame.
         graph: the graph whose online vertices the table's types are.
-        columns, encoding, separator, decimal, sheet, order, dayfirst: as for `load_demand`.
+        columns, encoding, separator, decimal, sheet: as for `load_demand`.
+        order, dayfirst, time_format: as for `load_demand`.
 
     Returns:
         The pair `(arrivals, summary)`. The summary is one line with the number of periods, the
@@ -128,6 +133,7 @@ def read_demand(
         schema=DEMAND._replace(spread=frozenset(map(tidy, graph.online_labels))),
         order=order,
         dayfirst=dayfirst,
+        time_format=time_format,
     )
     notes: Notes = []
     table = _with_period_column(path, options) if is_frame(path) else path

@@ -38,6 +38,7 @@ def load_graph(
     sheet: str | None = None,
     capacity: ArrayLike | None = None,
     vertices: int | tuple[int, int] | None = None,
+    yes: object = None,
 ) -> StochasticGraph:
     """Read a graph from a file.
 
@@ -70,6 +71,8 @@ def load_graph(
             replaces the file's values. None keeps those, or means 1 if there are none.
         vertices: the number of vertices, as `(online, offline)` or one number for both sides. Give
             it if the labels are numbers and some vertices have no edge, and so are not in the file.
+        yes: in a log of offers, the answer that means that the offer succeeded, such as "No" under
+            the header "No-show". None takes 1, yes or true.
 
     Returns:
         The graph. Its `summary` is one line that says how the file was understood, including all
@@ -107,13 +110,14 @@ def read_graph(
     sheet: str | None = None,
     capacity: ArrayLike | None = None,
     vertices: int | tuple[int, int] | None = None,
+    yes: object = None,
 ) -> Reading:
     """Read a graph as `load_graph` does, and also return a summary of how the file was understood.
 
     Args:
         path: the file to read.
         patience, columns, transpose, probability, encoding: as for `load_graph`.
-        separator, decimal, sheet, capacity, vertices: as for `load_graph`.
+        separator, decimal, sheet, capacity, vertices, yes: as for `load_graph`.
 
     Returns:
         The named tuple `(graph, summary)`. The summary is one line that says what was read, and all
@@ -134,9 +138,12 @@ def read_graph(
         sheet,
         capacity,
         vertices,
+        yes=yes,
     )
     notes: Notes = []
     with blaming(path):
         raw = read_file(Path(path), options, notes, read_edge_list)
+        if raw.kind != options.schema.name:
+            options.refuse(raw.kind, "yes")
         graph = raw.finish(os.fspath(path), options, notes)
     return Reading(graph, graph.summary)

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
-from stochmatch_env.files.messages import option
+from stochmatch_env.files.messages import listed, option
 from stochmatch_env.files.schema import EDGES, Schema
 from stochmatch_env.limits import check_graph_size
+from stochmatch_env.times.formats import COUNTED
 
 Columns = Mapping[str, str | int | None]
 """From a role to its column's header, or its position from 1. An empty header means no column."""
@@ -40,6 +41,9 @@ class Options:
     schema: Schema = EDGES
     order: str | None = None
     dayfirst: bool | None = None
+    time_format: str | None = None
+    skip_unknown: bool = False
+    yes: object = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.columns, Mapping | None):
@@ -63,6 +67,14 @@ class Options:
             raise InputError(f"probability must be a number above 0 and at most 1, not {p!r}")
         if self.dayfirst not in (None, True, False):
             raise InputError(f"dayfirst must be True or False, not {self.dayfirst!r}")
+        format = self.time_format
+        if not (
+            format is None or (isinstance(format, str) and ("%" in format or format in COUNTED))
+        ):
+            raise InputError(
+                f"the time format must be one of {listed(list(COUNTED))}, or a pattern such as "
+                f"'%d.%m.%Y %H:%M', not {format!r}"
+            )
         if self.decimal not in (None, ".", ","):
             raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
         if self.separator is not None:

@@ -13,7 +13,8 @@ from stochmatch_env.files.messages import Notes, columns_option, counted, option
 from stochmatch_env.files.options import Options
 from stochmatch_env.model.graph import StochasticGraph
 
-_IDLE_ENDING = re.compile(r"(?<=[0-9])\.0+$|\.+$")
+_IDLE_ENDING = re.compile(r"(?<=[0-9])\.0+$|[.,;:]+$")
+_MOST_LOOKALIKES = 5  # that a summary names
 
 
 @dataclass(frozen=True)
@@ -101,9 +102,12 @@ class RawGraph:
 def _note_lookalikes(labels: Sequence[str], notes: Notes) -> None:
     """Labels are kept as typed, but two that differ so little are more often a slip."""
     first: dict[str, str] = {}
+    pairs = []
     for label in labels:
         plain = unicodedata.normalize("NFKC", label).casefold()
-        twin = first.setdefault(_IDLE_ENDING.sub("", plain) if "." in plain else plain, label)
+        twin = first.setdefault(_IDLE_ENDING.sub("", plain), label)
         if twin != label:
-            notes.append(f"{shown(twin)} and {shown(label)} look alike but are two vertices")
-            return
+            pairs.append(f"{shown(twin)} and {shown(label)} look alike but are two vertices")
+    notes += pairs[:_MOST_LOOKALIKES]
+    if more := pairs[_MOST_LOOKALIKES:]:
+        notes.append(f"so do {counted(len(more), 'more pair')}")

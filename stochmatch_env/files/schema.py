@@ -12,7 +12,8 @@ class Schema(NamedTuple):
     Attributes:
         keys: the two roles that every table needs.
         texts: other roles that hold text. The rest hold numbers.
-        stand_ins: roles that play another if no column does.
+        stand_ins: roles that play another if no column does, the better first.
+        spare: those of the stand-ins that have no use of their own.
         spread: labels that may each head a column, in place of a column for the second key. Such a
             column has the role `SPREAD` followed by its label.
     """
@@ -23,6 +24,7 @@ class Schema(NamedTuple):
     synonyms: dict[str, tuple[str, ...]]
     texts: tuple[str, ...] = ()
     stand_ins: tuple[tuple[str, str], ...] = ()
+    spare: tuple[str, ...] = ()
     spread: frozenset[str] = frozenset()
 
     def missing_keys(self, roles: Collection[str]) -> list[str]:
@@ -61,34 +63,57 @@ EDGES = Schema(
     },
     texts=("answer",),
 )
+# Columns that may say more than a table's own for the day or the time, or complete it.
+TIME_PARTS: dict[str, tuple[str, ...]] = {
+    "timestamp": ("timestamp", "datetime"),
+    "year": ("year",),
+    "month": ("month",),
+    "minute": ("minute",),
+    "second": ("second",),
+}
 DEMAND = Schema(
     "demand",
     "forecast",
     ("period", "type"),
     {
         "period": (
-            *("period", "t", "day", "date", "week", "month", "weekday", "timestamp", "datetime"),
-            *("days before", "days before arrival", "days left", "periods left", "lead time"),
+            *("date", "days before", "days before arrival"),
+            *("days left", "periods left", "lead time"),
         ),
         "type": ("type", *_side("online"), "customer", "guest", "segment"),
         "chance": ("chance", "probability", "p", "prob"),
         "count": ("count", "expected", "expected count", "expected arrivals", "arrivals", "demand"),
         "clock": ("time", "hour", "time of day"),
+        "day": ("period", "t", "day", "week", "weekday"),
+        **TIME_PARTS,
     },
-    texts=("clock",),
-    stand_ins=(("clock", "period"),),
+    texts=("clock", *TIME_PARTS),
+    stand_ins=tuple((role, "period") for role in ("day", "timestamp", "month", "clock")),
+    spare=("day",),
 )
 LOG = Schema(
     "a log of arrivals",
     "arrival",
     ("episode", "type"),
     {
-        "episode": ("episode", "day", "date", "night", "week", "arrival date", "stay date"),
+        "episode": ("episode", "date", "night", "arrival date", "stay date"),
         "type": DEMAND.synonyms["type"],
-        "time": ("time", "t", "period", "hour", "time of day", "timestamp", "datetime"),
+        "time": ("time", "t", "period", "hour", "time of day"),
         "before": ("before", "days before", "days before arrival", "days left", "lead time"),
         "count": ("count", "arrivals"),
+        "day": ("day", "week"),
+        **TIME_PARTS,
     },
-    texts=("time",),
-    stand_ins=(("time", "episode"),),
+    texts=("time", "before", *TIME_PARTS),
+    stand_ins=(
+        *((role, "episode") for role in ("day", "timestamp", "time")),
+        ("timestamp", "time"),
+    ),
+    spare=("day",),
+)
+# A file that holds one day of a log need not say which.
+DAY_OF_LOG = LOG._replace(
+    keys=("type", "type"),
+    texts=("episode", *LOG.texts),
+    stand_ins=(("day", "episode"), ("timestamp", "time")),
 )

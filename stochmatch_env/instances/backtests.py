@@ -1,6 +1,5 @@
 """A task from a log of arrivals: the earlier days give the forecast, and the later are played."""
 
-import datetime
 import logging
 import math
 import os
@@ -15,12 +14,13 @@ import numpy as np
 
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError
+from stochmatch_env.files.day_files import is_several, read_day_files
 from stochmatch_env.files.messages import Notes, counted, shown
 from stochmatch_env.files.options import Columns, Options
 from stochmatch_env.files.schema import LOG
 from stochmatch_env.files.tables.arrival_log import ArrivalLog, read_log_table
 from stochmatch_env.files.tabular import read_tabular
-from stochmatch_env.instances.clock import Clock, Moments
+from stochmatch_env.instances.clock import Clock, LogTimetable, Moments
 from stochmatch_env.instances.tasks import Task, check_split
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit, check_memory
 from stochmatch_env.model.arrivals import Replay
@@ -71,29 +71,41 @@ class Backtest(Task):
     clock: Clock | None = field(default=None, repr=False, compare=False)
     moments: Moments | None = field(default=None, repr=False, compare=False)
 
-    def period_at(self, time: float | datetime.time | datetime.timedelta) -> int:
+    def period_at(self, time: object) -> int:
         """Find the period in which a time of the log falls, for `Matcher.wait_until`.
 
         Args:
-            time: a number as in the log's `time` or `before` column, or a time of day. If the log's
-                times are dates, give the `timedelta` from the episode's own date.
+            time: a value of the kind that the log's `time` or `before` column holds. For times of
+                day or timestamps, that is text such as "15:30", a `time` or a `datetime`. If one
+                episode's timestamps span several days, give the `timedelta` from its own date.
 
         Returns:
             The number of the period, counted from 0.
 
         Raises:
-            InputError: if `time` is none of these, or `task_from_log` did not make this backtest.
+            InputError: if `time` is of another kind, or `task_from_log` did not make this backtest.
         """
+        return self._timetable.period_of(time)
+
+    def next_day(self) -> Problem:
+        """Make the problem of a day that is still to come, for a `Matcher`.
+
+        Returns:
+            A problem whose scenarios are all the days of the log. A matcher's `wait_until` then
+            takes a time as the log wrote it, or what `period_at` returns.
+
+        Raises:
+            InputError: if `task_from_log` did not make this backtest.
+        """
+        graph = cast(StochasticGraph, self.family)
+        days = [Problem(graph, day.with_timetable(self._timetable)) for day in self.days]
+        return Problem(graph, self.days[-1], forecast=days).as_forecast()
+
+    @property
+    def _timetable(self) -> LogTimetable:
         if self.clock is None or self.moments is None:
             raise InputError("only a backtest that task_from_log made has a clock")
-        if isinstance(time, datetime.time):
-            time = datetime.timedelta(hours=time.hour, minutes=time.minute, seconds=time.second)
-        if isinstance(time, datetime.timedelta):
-            time = time.total_seconds()
-        if not isinstance(time, Real) or not math.isfinite(time):
-            raise InputError(f"expected a number, a time of day or a timedelta, not {time!r}")
-        moment = self.moments.from_start(np.array([-time if self.moments.counts_down else time]))
-        return int(self.clock.periods_of(moment)[0])
+        return LogTimetable(self.clock, self.moments)
 
     def size(self, split: str = "test") -> int:
         return len(self._days_in(split))
@@ -111,9 +123,11 @@ class Backtest(Task):
             forecast whose scenarios are days from the earlier part of the log.
 
         Raises:
-            InputError: if the split is unknown, or `index` is not a whole number from 0 up.
+            InputError: if the split is unknown or has no days, or `index` is not a whole number
+                from 0 up.
         """
-        days = self._days_in(split)
+        if not (days := self._days_in(split)):
+            raise InputError("a holdout of 0 leaves no day to play. Give one such as 0.4")
         day = days[as_count(index, "index", 0) % len(days)]
         graph = cast(StochasticGraph, self.family)
         return Problem(
@@ -164,6 +178,8 @@ def task_from_log(
     sheet: str | None = None,
     order: str | None = None,
     dayfirst: bool | None = None,
+    time_format: str | None = None,
+    skip_unknown: bool = False,
 ) -> Backtest:
     """Make a backtest, which plays a log's later days with its earlier days as the forecast.
 
@@ -180,13 +196,14 @@ def task_from_log(
     policy learns nothing about a later day in advance, not even how busy it is.
 
     Args:
-        path: the log, as a file or a pandas DataFrame.
+        path: the log, as a file or a pandas DataFrame. It can also be a folder or a list of files,
+            one for each day, which need no `episode` column.
         graph: the graph whose online vertices the types name. Each day starts with its full
             capacities.
         columns: a mapping from a role to its column's header, or to its position counted from 1, as
             in `{"type": "guest"}`. Roles that are not given are recognised by their headers.
-        holdout: the share of the days that is played, from the latest back. It is above 0 and below
-            1, and the number of days is rounded up.
+        holdout: the share of the days that is played, from the latest back. It is below 1, and the
+            number of days is rounded up. With 0 no day is played, which suits `Backtest.next_day`.
         periods: the length of every episode. If None, it is set by the earlier days, and has room
             for twice the busiest of them. A day that does not fit loses its last arrivals, with a
             `RuntimeWarning`.
@@ -194,6 +211,9 @@ def task_from_log(
         order: how to sort the days from earliest to latest: "file", "rising" or "falling". If None,
             dates and numbers rise, and names keep the file's order.
         dayfirst: whether 3/4/2026 is in April. If None, it is inferred from the other dates.
+        time_format: as for `load_demand`.
+        skip_unknown: whether to leave out the lines whose type is blank or not in the graph. The
+            summary counts them.
 
     Returns:
         A task for the environments, `train` and the benchmark, whose `problems` can be passed to
@@ -202,8 +222,8 @@ def task_from_log(
 
     Raises:
         InputError: if the log cannot be read, a type is not in the graph, an argument is not valid,
-            or `holdout` leaves no day for the forecast. For a bad cell, the message names the line
-            and the value, and any option that would settle it.
+            `holdout` leaves no day for the forecast, or the days look misread and their column was
+            not named. The message names any option that would settle it.
         TooLargeError: if the log, or the number of periods, is past the size limits or would not
             fit in memory.
 
@@ -221,8 +241,8 @@ def task_from_log(
     """
     if not isinstance(graph, StochasticGraph):
         raise InputError(f"graph must be a StochasticGraph, not {type(graph).__name__}")
-    if not (isinstance(holdout, Real) and 0 < holdout < 1):
-        raise InputError(f"holdout must be a share above 0 and below 1, not {holdout!r}")
+    if not (isinstance(holdout, Real) and 0 <= holdout < 1):
+        raise InputError(f"holdout must be a share from 0 to below 1, not {holdout!r}")
     options = Options(
         columns=columns,
         encoding=encoding,
@@ -232,14 +252,20 @@ def task_from_log(
         schema=LOG,
         order=order,
         dayfirst=dayfirst,
+        time_format=time_format,
+        skip_unknown=skip_unknown,
     )
     notes: Notes = []
-    log, source = read_tabular(path, options, notes, partial(read_log_table, graph))
+    read = read_day_files if is_several(path) else read_tabular
+    log, source = read(path, options, notes, partial(read_log_table, graph))
     n_earlier = _count_earlier(len(log.labels), float(holdout), source)
-    moments = Moments.of(log.counts_down, log.cycle, log.moment[log.episode < n_earlier])
+    moments = Moments.of(
+        log.counts_down, log.clock and log.clock.thinned(), log.moment[log.episode < n_earlier]
+    )
     if moments.start:
         notes.append("the times leave a long gap, so each episode runs on past midnight or Sunday")
     log = _in_order(log._replace(moment=moments.from_start(log.moment)))
+    _note_unfinished_day(log, notes)
     clock = _clock_for(log, n_earlier, periods, graph)
     days = _lay_out(log, clock, source, notes)
 
@@ -262,7 +288,7 @@ def task_from_log(
 
 
 def _count_earlier(n_days: int, holdout: float, source: str) -> int:
-    n_earlier = n_days - max(1, math.ceil(round(n_days * holdout, 9)))
+    n_earlier = n_days - max(holdout > 0, math.ceil(round(n_days * holdout, 9)))
     if n_earlier < 1:
         raise InputError(
             f"{source} has {counted(n_days, 'episode')}, and a holdout of {holdout:g} leaves none "
@@ -272,9 +298,30 @@ def _count_earlier(n_days: int, holdout: float, source: str) -> int:
 
 
 def _in_order(log: ArrivalLog) -> ArrivalLog:
-    """By episode and then by moment. Ties keep the file's order."""
-    order = np.lexsort((log.moment, log.episode))
-    return log._replace(episode=log.episode[order], moment=log.moment[order], row=log.row[order])
+    """By episode and then by time. Ties keep the file's order.
+
+    If the clocks go back within an episode, its moments stand still until they have caught up.
+    """
+    order = np.lexsort((log.moment - log.offset, log.episode))
+    episode = log.episode[order]
+    by_episode = np.split(log.moment[order], np.flatnonzero(np.diff(episode)) + 1)
+    moment = np.concatenate([np.maximum.accumulate(each) for each in by_episode])
+    return log._replace(
+        episode=episode, moment=moment, offset=log.offset[order], row=log.row[order]
+    )
+
+
+def _note_unfinished_day(log: ArrivalLog, notes: Notes) -> None:
+    """A log that was exported during its last day makes that day look quiet."""
+    is_last = log.episode == len(log.labels) - 1
+    if is_last.any() and len(log.labels) > 2 and not is_last.all():
+        is_later = log.moment[~is_last] > log.moment[is_last].max()
+        days_going_on = len(np.unique(log.episode[~is_last][is_later]))
+        if is_later.mean() > 0.2 and days_going_on > 0.9 * (len(log.labels) - 1):
+            notes.append(
+                f"the last episode, {shown(log.labels[-1])}, may be unfinished: the others had "
+                f"{is_later.mean():.0%} of their arrivals after its last. If so, remove its lines"
+            )
 
 
 def _clock_for(
@@ -325,8 +372,18 @@ def _busiest(log: ArrivalLog) -> int:
 
 def _describe(log: ArrivalLog, n_earlier: int) -> str:
     first, last = shown(log.labels[0]), shown(log.labels[-1])
-    return (
+    counts = np.bincount(log.episode, minlength=len(log.labels))
+    earlier, later = counts[:n_earlier], counts[n_earlier:]
+    whole = (
         f"{counted(len(log.row), 'arrival')} in {counted(len(log.labels), 'episode')}, from "
-        f"{first} to {last}; the forecast is made of the first {n_earlier}, and the "
-        f"{len(log.labels) - n_earlier} from {shown(log.labels[n_earlier])} on are played"
+        f"{first} to {last}"
+    )
+    if not len(later):
+        return (
+            f"{whole}; the forecast is made of them all, with {earlier.mean():,.1f} arrivals a day"
+        )
+    return (
+        f"{whole}; the forecast is made of the first {n_earlier}, and the {len(later)} from "
+        f"{shown(log.labels[n_earlier])} on are played; {earlier.mean():,.1f} arrivals a day in "
+        f"the earlier days, and {later.mean():,.1f} in the later"
     )

@@ -206,14 +206,15 @@ class Matcher:
         changes.
 
         Args:
-            period: one of the labels of the demand, such as a day, or a `datetime` that falls in
-                one. If the demand has no labels, the number of a period, counted from 0.
+            period: one of the labels of the demand, such as a day, or a time that falls in one. On
+                a backtest's `next_day`, a time as its log wrote them, or what its `period_at`
+                returned. If the periods have no times, the number of one, counted from 0.
             through: the share of that label's time that is over, from 0 to 1, so that 0.5 is the
                 middle of the day. It is ignored if the demand has no labels.
 
         Raises:
-            InputError: if the period cannot be placed among those of the demand, or `through` is
-                not between 0 and 1.
+            InputError: if the time is of another kind than the periods', or `through` is not
+                between 0 and 1.
         """
         with self._session.call() as state:
             until = state.problem.arrivals.period_at(period, through)

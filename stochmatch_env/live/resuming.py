@@ -50,12 +50,10 @@ def resume(
     stored = history.problem if revised is None else history.entries[revised].call[1]
     current = fingerprints(state.problem)
     if changed := [part for part in current | stored if stored.get(part) != current.get(part)]:
-        if any(entry.effect is None for entry in history.entries):
-            raise InputError(
-                f"{source} was saved for a problem with other {changed[0]}, by a release that did "
-                "not record prices. Load it with that problem, and then call revise"
-            )
-        _take_over(state, history.entries, history.seed)
+        entries = history.entries
+        if any(entry.effect is None for entry in entries):
+            entries = _with_effects(history, state.problem, changed, source)
+        _take_over(state, entries, history.seed)
         state.now = time.time()
         state.revise(current)
         if path:  # which may be a slip
@@ -74,6 +72,22 @@ def resume(
         state.now = time.time()
         state.adopt(state.policy.name, __version__)
     return state
+
+
+def _with_effects(
+    history: History, problem: Problem, changed: list[str], source: object
+) -> list[Entry]:
+    """The first matchers stored no effects. On the same graph their calls give the same sales,
+    whatever the forecast is, since each answer of the policy was stored."""
+    if of_graph := [part for part in changed if part not in ("arrivals", "scenarios")]:
+        raise InputError(
+            f"{source} was saved for a problem with other {of_graph[0]}, by a release that did "
+            "not record prices. Load it with that problem, and then call revise"
+        )
+    state = MatcherState(lambda observation: 0, problem)
+    state.reset_policy(history.seed)
+    _replay(state, history.entries)
+    return state.entries
 
 
 def _log(message: str, *values: object) -> None:

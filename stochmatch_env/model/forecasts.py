@@ -102,7 +102,9 @@ def mean_arrivals(
         else:
             total += each.chances
     total /= len(processes)
-    calendar = next((model for model in models if isinstance(model, TimeVarying)), None)
-    if calendar is None:
-        return TimeVarying(total)
-    return TimeVarying(total, calendar.labels, dayfirst=calendar.dayfirst)
+    first_model = next((model for model in models if isinstance(model, TimeVarying)), models[0])
+    if isinstance(first_model, TimeVarying):
+        mean = TimeVarying(total, first_model.labels, dayfirst=first_model.dayfirst)
+    else:
+        mean = TimeVarying(total)
+    return mean.with_timetable(first_model.timetable)

@@ -2,7 +2,9 @@
 
 | module | what it does |
 |---|---|
-| `reading` | reads a column of labels, such as "3/9/2026" or "Fri", by one convention |
-| `ordering` | decides in which order those periods are played, and says why |
+| `values` | says what a time is, and makes one of a `datetime` or another typed value |
+| `formats` | reads one text or number in a given format |
+| `reading` | finds the one format of a whole column |
+| `ordering` | decides in which order periods are played, and says why |
 | `calendar` | finds the period that a moment falls in |
 """

@@ -12,11 +12,12 @@ import numpy as np
 
 from stochmatch_env.checks import unknown_name
 from stochmatch_env.errors import InputError
-from stochmatch_env.times.reading import CYCLES, FILE_ORDER_OPTION, Kind, LabelError, read_column
+from stochmatch_env.times.reading import Times
+from stochmatch_env.times.values import CYCLES, DAY, Kind
 
 ORDERS = ("file", "rising", "falling")
-
-_ORDER_OPTION = "--period-order file, rising or falling (order= in Python)"
+FILE_ORDER_OPTION = "--period-order file (order='file' in Python)"
+ORDER_OPTION = "--period-order file, rising or falling (order= in Python)"
 _COUNTS_DOWN = re.compile(
     r"before|left|remaining|until|ahead|advance|prior|lead|countdown|to.?go|s[ _](to|out)(\b|_)",
     re.IGNORECASE,
@@ -31,7 +32,8 @@ class Lines(NamedTuple):
     labels: Sequence[str]  # the distinct ones, as they first appear
     label: np.ndarray  # per line: which of those it has
     series: np.ndarray  # per line: what it is about. Each series may have been sorted on its own
-    header: str = ""
+    header: str
+    times: Times | None  # of the labels
 
 
 class Order(NamedTuple):
@@ -40,15 +42,10 @@ class Order(NamedTuple):
     rank: np.ndarray  # per label: its period. Two spellings of one time share it
     reason: str  # for a summary
     numbers: np.ndarray | None = None  # per period, if they are numbers that count up
-    dayfirst: bool | None = None
 
 
-def order_periods(lines: Lines, order: str | None = None, dayfirst: bool | None = None) -> Order:
-    """Rank the labels from the first period to the last.
-
-    Args:
-        order: one of `ORDERS`, to state it outright.
-        dayfirst: as for `read_column`.
+def order_periods(lines: Lines, order: str | None = None) -> Order:
+    """Rank the labels from the first period to the last, in one of `ORDERS` or as they suggest.
 
     Raises:
         InputError: if the order is in doubt, naming the option that settles it.
@@ -56,31 +53,28 @@ def order_periods(lines: Lines, order: str | None = None, dayfirst: bool | None 
     if order not in (None, *ORDERS):
         raise unknown_name(order, "order of periods", ORDERS)
     if order == "file":
-        return Order(np.arange(len(lines.labels)), "in the file's order, as asked", None, dayfirst)
-    column = read_column(lines.labels, dayfirst)
-    if column is None:
+        return Order(np.arange(len(lines.labels)), "in the file's order, as asked")
+    if lines.times is None:
         return _of_names(lines, order)
 
-    kind = column.times[0].kind
-    keys, rising = np.unique([time.key for time in column.times], return_inverse=True)
+    kind = lines.times.kind
+    keys, rising = np.unique([time.key for time in lines.times.times], return_inverse=True)
     if order == "rising":
         rank, reason = rising, "in rising order, as asked"
     elif order == "falling":
         rank, reason = len(keys) - 1 - rising, "in falling order, as asked"
-    elif kind is Kind.NUMBER:
-        rank, reason = _of_numbers(lines, keys, rising)
+    elif kind in (Kind.NUMBER, Kind.DURATION):
+        rank, reason = _of_numbers(lines, keys if kind is Kind.NUMBER else keys / DAY, rising)
     elif kind in CYCLES:
         rank = _from(_start_of_cycle(lines, keys, rising, CYCLES[kind]), rising)
         reason = f"{kind.value} in calendar order, starting at {lines.labels[int(rank.argmin())]!r}"
     else:
         rank, reason = rising, "dates in calendar order"
 
-    if column.dayfirst is not None:
-        reason += f", read with the {'day' if column.dayfirst else 'month'} first"
     if (np.diff(rank) < 0).any():
         reason += " (periods sorted, and not in the file's order)"
     counts_up = kind is Kind.NUMBER and np.array_equal(rank, rising)
-    return Order(rank, reason, keys if counts_up else None, column.dayfirst)
+    return Order(rank, reason, keys if counts_up else None)
 
 
 def _of_names(lines: Lines, order: str | None) -> Order:
@@ -88,13 +82,14 @@ def _of_names(lines: Lines, order: str | None) -> Order:
         raise InputError(f"the periods are names, which cannot be put in {order} order")
     rank = np.arange(len(lines.labels))
     if (line := _first_step_back(lines, rank)) is not None:
-        raise LabelError(
-            lines.labels[lines.label[line]],
-            "is out of the order in which the periods first appear. Sort the lines by time, write "
+        raise InputError(
+            f"period {lines.labels[lines.label[line]]!r} is out of the order in which the "
+            "periods first appear. Sort the lines by time, write "
             f"the periods as numbers or as dates such as 2026-03-01, or give {FILE_ORDER_OPTION}",
         )
     first_few = ", ".join(repr(label[:60]) for label in lines.labels[:12])
-    return Order(rank, f"in the file's order, {first_few}{', ...' if len(rank) > 12 else ''}")
+    more = ", ..." if len(rank) > 12 else ""
+    return Order(rank, f"read as names, and not as times, in the file's order, {first_few}{more}")
 
 
 def _of_numbers(lines: Lines, numbers: np.ndarray, rising: np.ndarray) -> tuple[np.ndarray, str]:
@@ -105,9 +100,7 @@ def _of_numbers(lines: Lines, numbers: np.ndarray, rising: np.ndarray) -> tuple[
         return rising, "numbers that count up"
     if _is_followed(lines, falling):
         if numbers[0] >= _LOWEST_DATE:
-            raise InputError(
-                f"the periods fall, but look like dates or years. Give {_ORDER_OPTION}"
-            )
+            raise InputError(f"the periods fall, but look like dates or years. Give {ORDER_OPTION}")
         return falling, "numbers that count down, as in the file"
 
     # No cycle in common use is shorter than a week, but for the four quarters.
@@ -117,10 +110,10 @@ def _of_numbers(lines: Lines, numbers: np.ndarray, rising: np.ndarray) -> tuple[
         return _from(start, rising), f"numbers that wrap after {numbers[-1]:g}, as in the file"
     steps = np.diff(rising)
     if len(steps) > 1 and np.mean(steps == -1) >= 0.6:
-        raise InputError(f"the periods mostly count down, but not always. Give {_ORDER_OPTION}")
+        raise InputError(f"the periods mostly count down, but not always. Give {ORDER_OPTION}")
     is_one_run = np.count_nonzero(steps < 0) == 1 and np.mean(steps == 1) >= 0.6
     if could_wrap and is_one_run and rising[0] > 0:
-        raise InputError(f"the periods count up, but start again part way. Give {_ORDER_OPTION}")
+        raise InputError(f"the periods count up, but start again part way. Give {ORDER_OPTION}")
     return rising, "numbers that count up"
 
 

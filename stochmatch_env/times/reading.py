@@ -1,332 +1,215 @@
-"""Read labels as numbers, dates, times of day, weekdays or months.
-
-dateutil knows the spellings. But it judges each label alone, and would read 3/4 as March and 13/4
-as April. So dates that are all digits are first rewritten, by one convention for the whole column.
-"""
+"""Read a whole column of times in one way: the one that fits all of its cells."""
 
 import re
 from collections import Counter
-from collections.abc import Sequence
-from contextlib import suppress
-from datetime import date, datetime, timedelta
-from enum import Enum
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from stochmatch_env.errors import InputError
+from stochmatch_env.moved import retire_classes
+from stochmatch_env.times import formats
+from stochmatch_env.times.formats import DAY_FIRST, EVIDENT, MONTH_FIRST, NAMED, NUMBER, YEAR_FIRST
+from stochmatch_env.times.values import DAY, HOUR, Kind, Time, time_of
 
-DAY = 86_400.0  # seconds
-DAYFIRST_OPTION = "--dayfirst or --monthfirst (dayfirst=True or False in Python)"
-FILE_ORDER_OPTION = "--period-order file (order='file' in Python)"
+__getattr__ = retire_classes("Column")
 
-_QUARTER_YEAR = 92 * DAY
-_NUMBER = re.compile(r"[-+]?[0-9]{1,15}([.,][0-9]+)?")
-_NAMED_NUMBER = re.compile(r"([^0-9]*)([0-9]{1,15})([^0-9]*)")  # as in "week 12"
-_DIGIT_DATE = re.compile(
-    r"(?<![\d:./-])(\d\d?)(?P<mark>[./-]) ?(\d\d?)(?:(?P=mark) ?(\d{4}|\d\d))?\.?(?![\d:./-])"
-)
-_ISO_MOMENT = re.compile(r"\d{4}-\d\d-\d\d[ T]([01]\d|2[0-3]):\d\d(:\d\d(\.\d+)?)?", re.ASCII)
-_WEEK = re.compile(r"(\d{4})[- ]?W(\d\d?)", re.IGNORECASE)
-_QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])|Q([1-4])[- /]?(\d{4})", re.IGNORECASE)
-_CLOCK_RANGE = re.compile(r"(\d\d?:\d\d(?: ?[ap]m)?) ?[-–] ?\d\d?:\d\d(?: ?[ap]m)?$", re.IGNORECASE)
-_MONTH_AND_YEAR = re.compile(r"([A-Za-z]{3,9})(?:-| ?')(\d\d)")  # as in "Mar-26"
-_WORDS = re.compile(r"[^\W\d]+")
-_UNKNOWN_TO_DATEUTIL = {
-    "tues": "Tue",
-    "weds": "Wed",
-    "thur": "Thu",
-    "thurs": "Thu",
-    "noon": "12:00",
-    "midnight": "0:00",
-}
-# Whatever a label leaves out comes from these. Both are in leap years and in long months.
-_DEFAULT = datetime(2000, 1, 1)
-_OTHER_DEFAULT = datetime(2004, 3, 2, 1)
-
-
-class Kind(Enum):
-    """The value is what a summary calls such labels."""
-
-    NUMBER = "numbers"
-    DATE = "dates"
-    TIME_OF_YEAR = "dates with no year"
-    WEEKDAY = "weekdays"
-    TIME_OF_DAY = "times of day"
-
-
-CYCLES = {Kind.TIME_OF_YEAR: 366 * DAY, Kind.WEEKDAY: 7 * DAY, Kind.TIME_OF_DAY: DAY}
-"""How soon each kind of label comes round again."""
-
-
-class Time(NamedTuple):
-    """What one label says.
-
-    Attributes:
-        start: the number itself; or seconds from the start of the cycle, or of the year 2000.
-        length: of the day, week or month that it names. 0 for a number or a time of day.
-        offset: of its time zone from UTC, if it has one. `start` is by the local clock.
-    """
-
-    kind: Kind
-    start: float
-    length: float = 0.0
-    offset: float | None = None
-
-    @property
-    def key(self) -> float:
-        """By which times of one kind are compared."""
-        return self.start - (self.offset or 0.0)
-
-
-class Column(NamedTuple):
-    """The times of some labels, all of one kind."""
-
-    times: list[Time]
-    dayfirst: bool | None = None  # how dates in digits were read, if there are any
+FORMAT_OPTION = "--time-format (time_format= in Python)"
+_DIGIT_DATES = {8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 
 
 class LabelError(InputError):
-    """One label is at fault. Whoever knows where it stands can say so."""
+    """One cell is at fault. The arguments are its index and the complaint."""
 
-    def __init__(self, label: str, complaint: str) -> None:
-        super().__init__(f"{label!r} {complaint}")
-        self.label = label
-        self.complaint = complaint
-
-    def __reduce__(self) -> tuple[type, tuple[str, str]]:
-        return type(self), (self.label, self.complaint)
+    def __str__(self) -> str:
+        return f"label {self.args[0]} {self.args[1]}"
 
 
-def read_column(labels: Sequence[str], dayfirst: bool | None = None) -> Column | None:
-    """The times that distinct labels stand for, or None if they are only names.
+class Times(NamedTuple):
+    """The times of a column's cells, all of one kind, and the format of those that are text."""
+
+    times: Sequence[Time]
+    format: str
+
+    @property
+    def kind(self) -> Kind:
+        return self.times[0].kind
+
+    @property
+    def dayfirst(self) -> bool | None:
+        return {DAY_FIRST: True, MONTH_FIRST: False}.get(self.format)
+
+    def thinned(self) -> "Times":
+        """With one time for each day and zone, which is enough for `read` and `align`."""
+        kept = {(x.start // DAY if x.kind is Kind.DATE else 0, x.offset): x for x in self.times}
+        return self._replace(times=list(kept.values()))
+
+    def read(self, value: object) -> Time | None:
+        """One more value, as the column has them or in ISO 8601. None if it is no time."""
+        text = str(value).strip()
+        found = time_of(value) or formats.read(text, self.format)
+        if found is None and (alone := read_times([text], self.dayfirst)):
+            found = alone.times[0]
+        return found
+
+    def align(self, time: Time) -> Time:
+        """On the clock that the column kept nearest to that time, if it has time zones."""
+        if self.times[0].offset is None:
+            return time._replace(offset=None)
+        nearest = min(self.times, key=lambda each: abs(each.start - time.start))
+        if time.offset is None or nearest.offset is None:
+            return time._replace(offset=nearest.offset)
+        if any(each.offset == time.offset for each in self.times):
+            return time
+        return time._replace(start=time.key + nearest.offset, offset=nearest.offset)
+
+
+def read_times(
+    cells: Sequence[object], dayfirst: bool | None = None, format: str | None = None
+) -> Times | None:
+    """The times that distinct cells stand for, or None if they are only names.
 
     Args:
-        dayfirst: whether 3/4/2026 is in April. By default the labels must settle it themselves.
+        dayfirst: whether 3/4/2026 is in April. By default the cells must settle it themselves.
+        format: of the cells that are not typed. By default it is found from them.
 
     Raises:
-        LabelError: if they do not, or if most labels are of one kind and some are not.
+        LabelError: if two formats fit, or if one fits most cells but none fits all.
     """
-    if (numbers := _as_numbers(labels)) is not None:
-        return Column(numbers)
-    if _are_ranges(labels):
+    typed = [time_of(cell) for cell in cells]
+    texts = [str(cell).strip() for cell, time in zip(cells, typed, strict=True) if time is None]
+    nearest_miss: list[bool] = []
+    for rivals in [[format]] if format else _formats_to_try(texts, dayfirst):
+        fitting = {}
+        for each in rivals:
+            read = iter(_in_format(texts, each))
+            times = [time or next(read) for time in typed]
+            fits = _are_alike(times)
+            if all(fits):
+                fitting[each] = _whole_days([time for time in times if time])
+            nearest_miss = max(nearest_miss, fits, key=sum)
+        if fitting:
+            return _only(fitting)
+    if format:
+        complaint = f"does not fit the time format {format!r}"
+        raise LabelError(nearest_miss.index(False) if any(nearest_miss) else 0, complaint)
+    if 2 * sum(nearest_miss) <= len(cells):
         return None
-    if (months := _as_run_of_months(labels)) is not None:
-        return Column(months)
-    if not any(map(_digit_date, labels)):
-        return _of_one_kind(labels, [_read(label, False) for label in labels], None)
-
-    conventions = (True, False) if dayfirst is None else (dayfirst,)
-    readings = {each: [_read(label, each) for label in labels] for each in conventions}
-    chosen = min(readings, key=lambda each: readings[each].count(None))
-    column = _of_one_kind(labels, readings[chosen], chosen)
-    if column is not None and dayfirst is None:
-        _check_year_is_last(labels, column)
-    rival = readings.get(not chosen)
-    if column is None or rival is None or None in rival or rival == column.times:
-        return column
-    return _settled(labels, column, Column([time for time in rival if time], not chosen))
+    raise LabelError(
+        nearest_miss.index(False),
+        f"cannot be read like {str(cells[nearest_miss.index(True)])!r} and the others. Write them "
+        f"all in one way, or state that way with {FORMAT_OPTION}",
+    )
 
 
-def read_time(label: str, dayfirst: bool | None = None) -> Time | None:
-    """One label, by a convention that is known already. None if it is no time."""
-    if _NUMBER.fullmatch(label) and not (dayfirst is not None and _digit_date(label)):
-        return _compact_date(label) or Time(Kind.NUMBER, float(label.replace(",", ".")))
-    if dayfirst is not None:
-        return _read(label, dayfirst)
-    column = read_column([label])
-    return column.times[0] if column else None
+def _formats_to_try(texts: list[str], dayfirst: bool | None) -> Iterator[list[str]]:
+    """From the strictest on. Those in one list are rivals, and only one of them may fit."""
+    is_day_and_month = all(re.fullmatch(r"\d\d?\.\d\d", text) for text in texts)  # as in 30.03
+    numerals = [text for text in texts if formats.NUMERAL.fullmatch(text)]
+    if 2 * len(numerals) > len(texts) and not is_day_and_month:
+        pattern = _DIGIT_DATES.get(len(numerals[0]))
+        if pattern and all(re.fullmatch(r"(19|20)\d{6}|20\d{8,12}", text) for text in numerals):
+            yield [pattern]
+        yield [_format_of_numbers([float(text.replace(",", ".")) for text in numerals])]
+    if _are_ranges_of_numbers(texts):
+        return
+    for months in ("%b-%y", "%b '%y", "%B-%y"):  # Mar-26 is no day, if the months then lie close
+        times = [time for text in texts[:1000] if (time := formats.read(text, months))]
+        if len(times) == len(texts) > 1 and _longest_step(times) <= 92 * DAY:
+            yield [months]
+    yield [EVIDENT]
+    stated = DAY_FIRST if dayfirst else MONTH_FIRST
+    yield [DAY_FIRST, MONTH_FIRST, YEAR_FIRST] if dayfirst is None else [stated]
+    named = [formats.NAMED_NUMBER.fullmatch(text.casefold()) for text in texts]
+    yield [NAMED] if len({x and (x[1], x[3]) for x in named}) == 1 else []
+    yield [NUMBER] if is_day_and_month else []
 
 
-def as_kind(time: Time, kind: Kind) -> Time | None:
-    """A date, as the weekday or the time of day that it falls on. None if that cannot be told."""
-    if time.kind is kind:
-        return time
-    if time.kind is not Kind.DATE or kind is Kind.NUMBER:
-        return None
-    moment = _DEFAULT + timedelta(seconds=time.start)
-    since_midnight = time.start % DAY
-    starts = {
-        Kind.TIME_OF_YEAR: (moment.replace(year=_DEFAULT.year) - _DEFAULT).total_seconds(),
-        Kind.WEEKDAY: moment.weekday() * DAY + since_midnight,
-        Kind.TIME_OF_DAY: since_midnight,
-    }
-    return Time(kind, starts[kind], time.length)
+def _format_of_numbers(numbers: list[float]) -> str:
+    """Dates from 2001 to 2033, if they are. Numbers that lie close are more likely serial ones."""
+    low, high = min(numbers), max(numbers)
+    for name, (zero, seconds) in formats.COUNTED.items():
+        in_range = 365 * DAY < zero.start + low * seconds <= zero.start + high * seconds < 1.05e9
+        if name == "excel":  # whose numbers are also those of the seconds in a day
+            in_range &= high - low < 1500 and any(number % 1 for number in numbers)
+        if in_range and (high - low) * seconds >= HOUR:
+            return name
+    return NUMBER
 
 
-def month_from(time: Time) -> float | None:
-    """The length of the month that begins at this date, if one does."""
-    moment = _DEFAULT + timedelta(seconds=time.start)
-    return _length_of_months(moment, 1) if moment.day == 1 else None
-
-
-def _as_numbers(labels: Sequence[str]) -> list[Time] | None:
-    """Unless they are dates that look like numbers, such as 30.03 and 20260309."""
-    if not all(map(_NUMBER.fullmatch, labels)):
-        return _named_numbers(labels)
-    if all(re.fullmatch(r"\d\d?\.\d\d", label) and _read(label, True) for label in labels):
-        return None
-    dates = [_compact_date(label) for label in labels]
-    if None not in dates:
-        return [time for time in dates if time]
-    return [Time(Kind.NUMBER, float(label.replace(",", "."))) for label in labels]
-
-
-def _named_numbers(labels: Sequence[str]) -> list[Time] | None:
-    """Such as "day 1" and "day 10": the same words in all, which are no part of a date."""
-    found = [match for label in labels if (match := _NAMED_NUMBER.fullmatch(label))]
-    same_words = len({(match[1].casefold(), match[3].casefold()) for match in found}) == 1
-    if len(found) < len(labels) or not same_words or all(_read(x, False) for x in labels):
-        return None
-    return [Time(Kind.NUMBER, float(match[2])) for match in found]
-
-
-def _are_ranges(labels: Sequence[str]) -> bool:
+def _are_ranges_of_numbers(texts: list[str]) -> bool:
     """Such as the hours 9-10 and 10-11, or 4-7 and 1-3 days before, which lie end to end."""
-    found = [match for label in labels if (match := re.fullmatch(r"(\d+) ?- ?(\d+)", label))]
+    found = [match for text in texts if (match := re.fullmatch(r"(\d+) ?- ?(\d+)", text))]
     ranges = [(int(match[1]), int(match[2])) for match in found]
     go_round = all(end == start for (_, end), (start, _) in pairwise(ranges))
     adjoin = all(start - end in (0, 1) for (_, end), (start, _) in pairwise(sorted(ranges)))
-    return len(found) == len(labels) > 1 and (go_round or adjoin)
+    return len(found) == len(texts) > 1 and (go_round or adjoin)
 
 
-def _as_run_of_months(labels: Sequence[str]) -> list[Time] | None:
-    """Spreadsheets write March 2026 as Mar-26. That is no day, if the months then lie close."""
-    found = [match for label in labels if (match := _MONTH_AND_YEAR.fullmatch(label))]
-    months = [time for match in found if (time := _read(f"{match[1]} 20{match[2]}", False))]
-    if len(months) == len(labels) > 1 and _longest_step(months) <= _QUARTER_YEAR:
-        return months
-    return None
+def _in_format(texts: list[str], format: str) -> list[Time | None]:
+    """09:00-10:00 may be a range or have a time zone. Ranges are short, and have their own ends."""
+    times = [formats.read(text, format) for text in texts]
+    may_be_zones = all(time and (time.offset or 0) < 0 for time in times)
+    if all(times) and (not may_be_zones or re.search(r"T\d|:\d\d:|[A-Z]{3}", "".join(texts))):
+        return times
+    ranges = []
+    for text in texts:
+        if not (found := formats.read_range(text, format)):
+            return times
+        ranges.append(found)
+    ends = {each.start + each.length for each in ranges if each.length <= 12 * HOUR}
+    return times if all(times) and len(ends) < len(set(ranges)) else list(ranges)
 
 
-def _check_year_is_last(labels: Sequence[str], column: Column) -> None:
-    """As day-month-year, the dates 26-03-09 and 26-03-10 would lie a whole year apart."""
-    short = [label for label in labels if re.match(r"\d\d([./-])\d\d\1\d\d(?!\d)", label)]
-    year_first = [time for label in short if (time := _read(f"20{label}", False))]
-    if len(year_first) == len(labels) and _longest_step(year_first) < _longest_step(column.times):
-        raise LabelError(
-            labels[0],
-            "could have its year first. If it has, write the years in full. If not, give "
-            f"{DAYFIRST_OPTION}",
-        )
+def _are_alike(times: list[Time | None]) -> list[bool]:
+    """For each, whether it is of the commonest kind. A time of day may be a short duration."""
+    if any(time and time.kind is Kind.DURATION for time in times):
+        clock = Kind.TIME_OF_DAY
+        times[:] = [x._replace(kind=Kind.DURATION) if x and x.kind is clock else x for x in times]
+    kinds = [time and (time.kind, time.offset is None, time.zone) for time in times]
+    commonest = Counter(filter(None, kinds)).most_common(1)
+    return [bool(commonest) and kind == commonest[0][0] for kind in kinds]
+
+
+def _whole_days(times: list[Time]) -> list[Time]:
+    """Dates are often stored as their midnights. Among instants, a bare date is one."""
+    instants = [time for time in times if not time.length]
+    if times[0].kind is not Kind.DATE or not instants:
+        return times
+    length = 0.0 if any(time.start % DAY for time in instants) else DAY
+    return [time._replace(length=length) if time.length in (0, DAY) else time for time in times]
+
+
+def _only(fitting: dict[str, list[Time]]) -> Times:
+    """Rivals still agree well enough if they give the same order, and one gives a run of days
+    where the other gives the same day of several months."""
+    (format, times), *rivals = sorted(fitting.items(), key=lambda each: _longest_step(each[1]))
+    if format != YEAR_FIRST:  # which is rare with a short year, and so needs evidence
+        rivals = [rival for rival in rivals if rival[0] != YEAR_FIRST]
+    if format != YEAR_FIRST and rivals and all(other == times for _, other in rivals):
+        return Times(times, EVIDENT)
+    for _, other in rivals:
+        same_order = np.array_equal(_order(times), _order(other))
+        is_run = _longest_step(times) <= 7 * DAY < _longest_step(other)
+        could_be_months = all(time.moment.day == 1 for time in other)
+        if other != times and (
+            format == YEAR_FIRST or not same_order or not is_run or could_be_months
+        ):
+            doubt = "year" if format == YEAR_FIRST else "day or its month"
+            raise LabelError(
+                next(i for i, time in enumerate(times) if time != other[i]),
+                f"could have its {doubt} first, and no other date settles it. Give --dayfirst or "
+                f"--monthfirst (dayfirst=True or False in Python), or a pattern such as "
+                f"'%y-%m-%d' as {FORMAT_OPTION}",
+            )
+    return Times(times, format)
+
+
+def _order(times: Sequence[Time]) -> np.ndarray:
+    return np.argsort([time.key for time in times])
 
 
 def _longest_step(times: Sequence[Time]) -> float:
-    keys = sorted(time.key for time in times)
-    return max((later - earlier for earlier, later in pairwise(keys)), default=0)
-
-
-def _compact_date(label: str) -> Time | None:
-    return _read(label, False) if re.fullmatch(r"(19|20)\d{6}", label) else None
-
-
-def _of_one_kind(
-    labels: Sequence[str], times: list[Time | None], dayfirst: bool | None
-) -> Column | None:
-    """None if no kind has most of the labels."""
-    for index, label in enumerate(labels):
-        if times[index] is None and _NUMBER.fullmatch(label):
-            times[index] = read_time(label)
-    kinds = Counter((time.kind, time.offset is None) for time in times if time)
-    if not kinds or 2 * kinds.total() <= len(labels):
-        return None
-    usual = kinds.most_common(1)[0][0]
-    fits = [time is not None and (time.kind, time.offset is None) == usual for time in times]
-    if not all(fits):
-        raise LabelError(
-            labels[fits.index(False)],
-            f"cannot be read like {labels[fits.index(True)]!r} and the other {usual[0].value}. "
-            f"Write them all in one way, or give {FILE_ORDER_OPTION}",
-        )
-    return Column([time for time in times if time], dayfirst)
-
-
-def _settled(labels: Sequence[str], one: Column, other: Column) -> Column:
-    """Both conventions give real dates. They still settle it if both give the same order, and one
-    gives a run of days where the other gives the same day of several months."""
-
-    def order(column: Column) -> list[int]:
-        return sorted(range(len(labels)), key=lambda index: column.times[index].key)
-
-    run, spread = sorted((one, other), key=lambda column: _longest_step(column.times))
-    could_be_months = all(map(month_from, spread.times))
-    is_run = _longest_step(run.times) <= 7 * DAY < _longest_step(spread.times)
-    if order(one) == order(other) and is_run and not could_be_months:
-        return run
-    doubtful = next(x for x, a, b in zip(labels, one.times, other.times, strict=True) if a != b)
-    raise LabelError(
-        doubtful,
-        f"could have its day or its month first, and no other date settles it. Give "
-        f"{DAYFIRST_OPTION}",
-    )
-
-
-def _digit_date(label: str) -> re.Match[str] | None:
-    match = _DIGIT_DATE.search(label)
-    if match and match[4] is None:  # with no year, "Mon 9.10" may be a time
-        has_other_words = not re.fullmatch(r"\s*(\d\d?:.*)?", label[match.end() :]) or match.start()
-        if has_other_words and match["mark"] != "/":
-            return None
-    return match
-
-
-def _read(label: str, dayfirst: bool) -> Time | None:
-    with suppress(ValueError, OverflowError, IndexError):
-        if _ISO_MOMENT.fullmatch(label):  # a log has very many, and dateutil is slow
-            return Time(Kind.DATE, (datetime.fromisoformat(label) - _DEFAULT).total_seconds())
-        if match := _WEEK.fullmatch(label):
-            monday = date.fromisocalendar(int(match[1]), int(match[2]), 1)
-            return Time(Kind.DATE, (monday - _DEFAULT.date()).total_seconds(), 7 * DAY)
-        if match := _QUARTER.fullmatch(label):
-            first = datetime(int(match[1] or match[4]), 3 * int(match[2] or match[3]) - 2, 1)
-            return Time(Kind.DATE, (first - _DEFAULT).total_seconds(), _length_of_months(first, 3))
-        if match := _digit_date(label):
-            day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-            spelled = _spelled(int(day), int(month), match[4])
-            return _parsed(f"{label[: match.start()]} {spelled} {label[match.end() :]}")
-        if re.search(r"[^\W\d]|:|\d{4}", label):  # dateutil would take 9-10 or 7 for a date
-            return _parsed(_CLOCK_RANGE.sub(r"\1", label))
-    return None
-
-
-def _spelled(day: int, month: int, year: str | None) -> str:
-    """In a form that has only one reading. Raises ValueError if there is no such date."""
-    from dateutil.parser import parserinfo
-
-    if year is not None:
-        return date(parserinfo().convertyear(int(year), len(year) > 2), month, day).isoformat()
-    date(_DEFAULT.year, month, day)
-    return f"{day} {parserinfo.MONTHS[month - 1][0]}"
-
-
-def _parsed(text: str) -> Time | None:
-    """A field is in the text if it comes out the same under two different defaults."""
-    from dateutil.parser import parse, parserinfo
-
-    text = _WORDS.sub(lambda word: _UNKNOWN_TO_DATEUTIL.get(word[0].lower(), word[0]), text)
-    text, ends_the_day = re.subn(r"(?<![\d:])24(?=:00(:00)?$)", "00", text)
-    moment, other = (
-        parse(text, default=default, tzinfos=lambda name, offset: offset)
-        for default in (_DEFAULT, _OTHER_DEFAULT)
-    )
-    has_clock = moment.hour == other.hour
-    zone = moment.utcoffset()
-    offset = None if zone is None else zone.total_seconds()
-    seconds = (moment.replace(tzinfo=None) - _DEFAULT).total_seconds() + ends_the_day * DAY
-    length = 0.0 if has_clock else DAY
-    if moment.month == other.month:
-        if moment.day != other.day:
-            length = _length_of_months(moment, 1)
-        kind = Kind.DATE if moment.year == other.year else Kind.TIME_OF_YEAR
-        return Time(kind, seconds, length, offset)
-    if moment.year == other.year or moment.day == other.day:
-        return None
-    since_midnight = seconds % DAY + ends_the_day * DAY
-    if any(parserinfo().weekday(word) is not None for word in _WORDS.findall(text)):
-        return Time(Kind.WEEKDAY, moment.weekday() * DAY + since_midnight, length)
-    return Time(Kind.TIME_OF_DAY, since_midnight) if has_clock else None
-
-
-def _length_of_months(start: datetime, months: int) -> float:
-    from dateutil.relativedelta import relativedelta
-
-    return (start + relativedelta(months=months) - start).total_seconds()
+    return float(np.diff(np.sort([time.key for time in times])).max(initial=0))

@@ -1,8 +1,12 @@
-"""What a backtest adds to a table: the forecast's promise, and how the stock ran down."""
+"""What a backtest adds to a table: the forecast's promise, and who was sold what."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
+from stochmatch_benchmark.results_json import ExplainedJson
 from stochmatch_env import Backtest, Policy, Problem, Runs, Task, luck
 from stochmatch_env.evaluation.batches import is_slow
 from stochmatch_env.evaluation.evaluating import simulate
@@ -19,32 +23,45 @@ _MOST_VERTICES = 4  # that are followed one by one
 
 
 def with_details(
-    played: Played,
-    policy: Policy | Runs,
-    task: Task,
-    days: list[Problem],
-    seed: int,
-    stock: bool = True,
+    played: Played, policy: Policy | Runs, task: Task, days: list[Problem], seed: int
 ) -> Played:
-    """What was played, with its `BacktestDetails` if the task is a backtest with a forecast.
-
-    Args:
-        stock: whether to follow the stock, which takes one more episode on each day.
-    """
+    """What was played, with its `BacktestDetails` if the task is a backtest with a forecast."""
     if not (isinstance(task, Backtest) and task.known):
         return played
     episodes = _SLOW_EPISODES if is_slow(policy) else _PROMISE_EPISODES
     simulated = simulate(policy, days[0].as_forecast(), episodes, seed, control_variates=True)
     promised = Figure.of(simulated.share_of([1.0]))
-    left = stock_left(policy, days, seed) if stock else {}
-    return played._replace(backtest=BacktestDetails(promised, left))
+    runs = [_sales_of(each, days, seed) for each in policies_in(policy)]
+    sales = _Sales(*(np.mean(each, axis=0) / len(days) for each in zip(*runs, strict=True)))
+    details = BacktestDetails(promised, _stock_over_time(sales, days), _explained(sales, days))
+    return played._replace(backtest=details)
 
 
-def stock_left(policy: Policy | Runs, days: list[Problem], seed: int) -> dict[str, list[float]]:
-    """As in `BacktestDetails`, from the first episode that `evaluate` plays on each day."""
+class _Sales(NamedTuple):
+    by_period: np.ndarray  # (periods, n_offline)
+    by_type: np.ndarray  # (n_online,)
+
+
+def _explained(sales: _Sales, days: list[Problem]) -> ExplainedJson:
     graph = days[0].graph
-    sales = np.mean([_sales_by_period(each, days, seed) for each in policies_in(policy)], axis=0)
-    sold = sales.cumsum(axis=0) / len(days)
+    arrivals = np.mean([day.rates for day in days], axis=0)
+    unsold = graph.capacity - sales.by_period.sum(axis=0)
+    return {
+        "arrivals_earlier": float(days[0].told.rates.sum()),
+        "arrivals_later": float(arrivals.sum()),
+        "served": _shares(graph.online_labels, sales.by_type, arrivals),
+        "stock_left": _shares(graph.offline_labels, unsold, graph.capacity),
+    }
+
+
+def _shares(labels: Sequence[str], parts: np.ndarray, wholes: np.ndarray) -> dict[str, float]:
+    largest_first = np.argsort(-wholes, kind="stable")
+    return {labels[i]: max(float(parts[i] / wholes[i]), 0.0) for i in largest_first if wholes[i]}
+
+
+def _stock_over_time(sales: _Sales, days: list[Problem]) -> dict[str, list[float]]:
+    graph = days[0].graph
+    sold = sales.by_period.cumsum(axis=0)
     sold = np.pad(sold, ((1, 0), (0, 0)))[_periods_at_even_demand(days[0].told)]
     if graph.n_offline > _MOST_VERTICES:
         return {ALL_STOCK: (1 - sold.sum(axis=1) / max(graph.capacity.sum(), 1)).tolist()}
@@ -52,15 +69,18 @@ def stock_left(policy: Policy | Runs, days: list[Problem], seed: int) -> dict[st
     return dict(zip(graph.offline_labels, left.T.tolist(), strict=True))
 
 
-def _sales_by_period(policy: Policy, days: list[Problem], seed: int) -> np.ndarray:
-    """(periods, n_offline), summed over the days."""
-    sales = np.zeros((days[0].n_arrivals, days[0].graph.n_offline))
+def _sales_of(policy: Policy, days: list[Problem], seed: int) -> _Sales:
+    """Summed over the days, from the first episode that `evaluate` plays on each."""
+    graph = days[0].graph
+    sales = _Sales(np.zeros((days[0].n_arrivals, graph.n_offline)), np.zeros(graph.n_online))
 
     def step(actions: np.ndarray) -> None:
         period = episodes.status["arrival"].copy()
+        row = episodes.shown.vertex[:, 0].copy()
         episodes.step(actions)
         last = episodes.last_step
-        np.add.at(sales, (period[last.found], last.probed[last.found]), 1)
+        np.add.at(sales.by_period, (period[last.found], last.probed[last.found]), 1)
+        np.add.at(sales.by_type, row[last.found], 1)
 
     pool = Pool(days)
     size = at_once(policy, days[0])

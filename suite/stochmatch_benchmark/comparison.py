@@ -236,7 +236,7 @@ class Contest:
             scheduler=scheduler,
             progress=advance,
         )
-        return with_details(played, policy, self._task, self.problems, self._seed, stock=False)
+        return with_details(played, policy, self._task, self.problems, self._seed)
 
     def _workers_for(self, name: str) -> int:
         """A user's own policy gets none, since it may hold what cannot be sent to a worker."""
@@ -305,6 +305,8 @@ class Contest:
             ]
         if row.backtest:
             line |= {"promised": row.backtest.promised.as_json(), "earned": row.earned.as_json()}
+        if row.backtest and row.backtest.explained:
+            line["explained"] = row.backtest.explained
         if row.orders:
             line["orders"] = [
                 [problem.graph.online_labels[v] for v in order]

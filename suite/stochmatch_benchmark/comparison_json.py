@@ -5,7 +5,7 @@ A margin that is not finite stays a float until `json_text` prints it as null.
 
 from typing import NotRequired, TypedDict
 
-from stochmatch_benchmark.results_json import CeilingJson, FigureJson
+from stochmatch_benchmark.results_json import CeilingJson, ExplainedJson, FigureJson
 
 
 class PolicyJson(TypedDict):
@@ -24,6 +24,7 @@ class PolicyJson(TypedDict):
     runs: NotRequired[list[float]]  # the ratio of each training run, if there are several
     promised: NotRequired[FigureJson]  # in a backtest, a day's mean weight under the forecast
     earned: NotRequired[FigureJson]  # the same on the recorded days
+    explained: NotRequired[ExplainedJson]
     orders: NotRequired[list[list[str]]]  # an adversary's on each graph, by the vertices' labels
 
 

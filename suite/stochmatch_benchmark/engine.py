@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from stochmatch_baselines.adversary.order import in_worst_order
-from stochmatch_benchmark.results_json import FigureJson
+from stochmatch_benchmark.results_json import ExplainedJson, FigureJson
 from stochmatch_env import Estimate, Policy, Problem, Result, Runs
 from stochmatch_env.evaluation.evaluating import simulate
 from stochmatch_env.evaluation.results import mean_of_runs
@@ -54,10 +54,12 @@ class BacktestDetails(NamedTuple):
         promised: its mean weight in an episode, in a simulation of the forecast.
         stock: the mean share of the stock that is left, at evenly spaced shares of the forecast's
             demand. It is by an offline vertex's label, or for all together if they are many.
+        explained: who came, who was served and what was left. Earlier releases stored none.
     """
 
     promised: Figure
     stock: dict[str, list[float]]
+    explained: ExplainedJson | None = None
 
 
 class Played(NamedTuple):

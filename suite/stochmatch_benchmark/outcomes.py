@@ -110,7 +110,11 @@ def from_json(stored: OutcomeJson, control_variates: bool) -> Outcome | None:
         result = _result_from_json(stored, control_variates)
         details = stored.get("backtest")
         backtest = (
-            BacktestDetails(Figure(*details["promised"]), details["stock"]) if details else None
+            BacktestDetails(
+                Figure(*details["promised"]), details["stock"], details.get("explained")
+            )
+            if details
+            else None
         )
         return Played(result, stored["guarantee"], stored.get("override_rate"), backtest=backtest)
     if "ceiling" in stored:

@@ -42,6 +42,15 @@ class TableJson(TypedDict):
     forecast_error: NotRequired[float | None]  # with `forecast`. None except in the sweep of errors
 
 
+class ExplainedJson(TypedDict):
+    """Why a policy earned what it did in a backtest, from one episode on each of the later days."""
+
+    arrivals_earlier: float  # on the mean day of the forecast
+    arrivals_later: float  # on the mean day that was played
+    served: dict[str, float]  # the share of each type's arrivals, from the commonest type down
+    stock_left: dict[str, float]  # the share of each vertex's units, from the largest stock down
+
+
 class RowJson(TableJson):
     """One policy on one task. It has either an `error` or figures."""
 
@@ -71,6 +80,7 @@ class RowJson(TableJson):
     earned_by_day: NotRequired[list[float]]
     bound_by_day: NotRequired[list[float]]
     stock: NotRequired[dict[str, list[float]]]  # as in `BacktestDetails`
+    explained: NotRequired[ExplainedJson]
 
     # Once the task's ceiling is found:
     ceiling: NotRequired[CeilingJson]

@@ -77,6 +77,8 @@ def _table(
             line["earned_by_day"] = row.estimate.samples.mean(axis=1).tolist()
             line["bound_by_day"] = row.result.bounds.tolist()
             line["stock"] = row.backtest.stock
+            if row.backtest.explained:
+                line["explained"] = row.backtest.explained
         if ceiling:
             line["ceiling"] = ceiling.as_json(row.result)
             line["share_of_ceiling"] = _share_of_ceiling(row, ceiling, optimal).as_json()

@@ -30,9 +30,27 @@ def test_compare_sets_the_promise_beside_what_was_earned(stochmatch):
     assert greedy["earned"] == pytest.approx({"value": 14 / 3, "margin": margin}, rel=1e-4)
     assert 4 < greedy["promised"]["value"] < 8
     assert greedy["guarantee"] is None
+    assert greedy["explained"] == {
+        "arrivals_earlier": pytest.approx(7 / 3),
+        "arrivals_later": pytest.approx(10 / 3),
+        "served": pytest.approx({"a": 4 / 6, "b": 2 / 4}),
+        "stock_left": {"$<b>$": 0},
+    }
 
     text = stochmatch(f"compare {SOURCE}").out
-    assert all(word in text for word in ("bid-prices", "promised", "over days", "told the truth"))
+    assert all(
+        word in text
+        for word in ("bid-prices", "promised", "a served", "over days", "told the truth")
+    )
+
+
+def test_a_log_of_several_files_is_read_by_its_flags(stochmatch):
+    Path("a.csv").write_text("timestamp,type\n02.03.26_09:00,a\n02.03.26_10:00,vip\n")
+    Path("b.csv").write_text("timestamp,type\n03.03.26_09:00,b\n")
+    command = "compare rooms.csv --columns online=guest,offline=room --log a.csv --log b.csv"
+    found = stochmatch(f"{command} --skip-unknown --time-format %d.%m.%y_%H:%M --policies greedy")
+    assert found.code == 0, found.err
+    assert "left out 1 line" in found.err and "2026-03-02 09:00:00" in found.err
 
 
 @pytest.mark.slow

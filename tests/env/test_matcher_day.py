@@ -228,6 +228,18 @@ def test_a_state_of_format_1_opens():
     assert [(turn.label, turn.offer) for turn in matcher.turns.values()] == [("zoe", "double")]
 
 
+@pytest.mark.parametrize("periods", [1, 4, 9])
+def test_it_opens_with_a_warning_if_the_forecast_is_now_read_differently(periods, tmp_path, caplog):
+    problem = sm.Problem(ROOMS, sm.TimeVarying(np.full((periods, 2), 0.3), ["wed"] * periods))
+    matcher = sm.Matcher.load(DATA / "matcher-1.json", sb.Greedy(), problem)
+    assert "goes on under a problem with other arrivals" in caplog.text
+    assert (matcher.value, matcher.free) == (300, {"suite": 0, "double": 0})
+    matcher.turns[1].report(True)
+    matcher.save(tmp_path / "day.json")
+    again = sm.Matcher.load(tmp_path / "day.json", sb.Greedy(), problem)
+    assert (again.matches, again.value) == ([("ann", "suite"), ("zoe", "double")], 390)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
@@ -254,8 +266,11 @@ class Greedy(sb.Greedy):
 
 def test_so_is_one_of_another_policy_or_of_a_problem_whose_prices_it_lacks():
     for policy, problem, message in [
-        (sb.Greedy(), sm.Problem(ROOMS.with_capacity(2), HOTEL.arrivals), "other capacities"),
-        (sb.Greedy(), sm.Problem(ROOMS, sm.IID(None, 4)), "other arrivals.*then call revise"),
+        (
+            sb.Greedy(),
+            sm.Problem(ROOMS.with_capacity(2), HOTEL.arrivals),
+            "other capacities.*revise",
+        ),
         (sb.DualPrices(), HOTEL, "saved with Greedy, not DualPrices"),
     ]:
         with pytest.raises(sm.InputError, match=message):

@@ -16,6 +16,7 @@ from stochmatch_benchmark.report.tables import (
     PROMISE_HEADER,
     capped_text,
     ceiling_text,
+    explained_table,
     how_known,
     method_text,
     promise_line,
@@ -212,6 +213,9 @@ def _print(document: ComparisonJson, name_of_bound: str) -> None:
     if promises:
         say()
         say_table(PROMISE_HEADER, promises)
+        say()
+        titles, lines = explained_table(document["policies"])
+        say_table(titles, lines, optional=titles[2:])
     played = "" if uneven else f"Each policy played {counts.pop()} episodes. "
     say()
     method = method_text(graphs, document["control_variates"], uneven, document["backtest"])
@@ -237,6 +241,7 @@ def _forecast_text(document: ComparisonJson) -> str:
     text = ""
     if document["forecast"] and document["backtest"]:
         text += " Promised is what a policy earns in a simulation of the forecast."
+        text += " The shares served and left are from one episode on each day."
     if document["forecast"] and OPTIMAL in document["policies"]:
         text += f" Here {OPTIMAL} is optimal only for the forecast."
     return text

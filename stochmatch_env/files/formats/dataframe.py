@@ -22,6 +22,7 @@ def from_dataframe(
     decimal: str | None = None,
     capacity: ArrayLike | None = None,
     vertices: int | tuple[int, int] | None = None,
+    yes: object = None,
 ) -> StochasticGraph:
     """Build a graph from a pandas DataFrame that has one edge in each row.
 
@@ -30,7 +31,7 @@ def from_dataframe(
 
     Args:
         frame: the edge list. A named index counts as a column.
-        patience, transpose, probability, decimal, capacity, vertices: as for `load_graph`.
+        patience, transpose, probability, decimal, capacity, vertices, yes: as for `load_graph`.
         columns: which column plays which role, as for `load_graph`. A whole number is taken as a
             column's label if the frame has that label, and otherwise as a position counted from 1.
 
@@ -61,6 +62,7 @@ def from_dataframe(
         decimal=decimal,
         capacity=capacity,
         vertices=vertices,
+        yes=yes,
     )
     notes: Notes = []
     table = table_of_frame(frame, options, notes)

@@ -1,5 +1,6 @@
 """Read a table from a Parquet file, with PyArrow if that is installed."""
 
+import json
 from typing import Any
 
 from stochmatch_env.errors import InputError
@@ -28,7 +29,7 @@ def read_parquet(data: bytes, options: Options, notes: Notes, build: Build[T]) -
             unpacked += _unpacked_bytes(batch[0])
             check_limit(unpacked, MAX_FILE_BYTES, f"unpacked bytes in column {shown(names[i])}")
             found += _values(batch[0])
-        return found
+        return _as_periods(found, file.schema_arrow.field(i))
 
     try:
         # Text is read as a dictionary, since a few bytes can stand for a long label on every row.
@@ -51,6 +52,25 @@ def read_parquet(data: bytes, options: Options, notes: Notes, build: Build[T]) -
     except (pyarrow.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"the Parquet file is damaged ({shown(str(error))})") from None
     return build(table, options, notes)
+
+
+def _as_periods(cells: list[Any], field: Any) -> list[Any]:
+    """pandas stores a Period as its number, and the length of one in the field's description."""
+    described = field.metadata or {}
+    if getattr(field.type, "extension_name", None) == "pandas.period":
+        frequency = field.type.freq
+    elif described.get(b"ARROW:extension:name") == b"pandas.period":
+        frequency = json.loads(described[b"ARROW:extension:metadata"])["freq"]
+    else:
+        return cells
+    try:
+        from pandas import Period
+    except ImportError:
+        raise InputError(
+            f"the periods in {shown(field.name)} need pandas: pip install pandas"
+        ) from None
+    periods = {n: Period(ordinal=n, freq=frequency) for n in set(cells) - {""}}
+    return [periods.get(cell, "") for cell in cells]
 
 
 def _unpacked_bytes(array: Any) -> int:

@@ -14,11 +14,13 @@ from stochmatch_env.files.options import Options
 from stochmatch_env.files.tables.column import is_blank
 from stochmatch_env.files.tables.headerless import refuse_headerless
 from stochmatch_env.files.tables.layouts import find_header, first_rows
+from stochmatch_env.files.tables.numerals import ShownAsPercent
 from stochmatch_env.files.tables.table import Build, Header, Row, T, read_table
 from stochmatch_env.limits import MAX_SHEET_CELLS, MAX_SHEET_ROWS, check_limit
 
 _MERGED = re.compile(rb"""mergeCell\s[^>]*?ref=["']([A-Z]+[0-9]+:[A-Z]+[0-9]+)""")
 
+_LITERAL = re.compile(r'"[^"]*"|\\.')  # in a number's format, where a % then scales nothing
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
@@ -178,6 +180,8 @@ def _value(cell: Any) -> object:
         return _CellError(cell.value)
     if type(cell.value) is int and re.fullmatch("00+", cell.number_format):
         return str(cell.value).zfill(len(cell.number_format))  # 7, shown as 007
+    if type(cell.value) in (int, float) and "%" in _LITERAL.sub("", cell.number_format):
+        return ShownAsPercent(cell.value)
     return cell.value
 
 

@@ -14,26 +14,29 @@ from stochmatch_env.checks import unknown_name
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, counted, listed, shown
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.schema import SPREAD
+from stochmatch_env.files.schema import SPREAD, TIME_PARTS
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.labels import tidy
 from stochmatch_env.files.tables.numerals import find_notation
-from stochmatch_env.files.tables.periods import Periods, read_periods, with_clock
+from stochmatch_env.files.tables.periods import Periods, read_periods
 from stochmatch_env.files.tables.quantities import read_amounts, read_probabilities
 from stochmatch_env.files.tables.table import ParsedTable
+from stochmatch_env.files.tables.time_columns import TimeReader
 from stochmatch_env.files.tables.vertices import read_vertices, refuse_repeats
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit
 from stochmatch_env.model.arrivals.time_varying import ROUNDING, TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.times.calendar import Calendar
 
 _BUSIEST = 0.5  # the most chance of an arrival in a period that is cut from a day
 _CHANCES = "chances (periods × online vertices)"
+_TIMES = ("period", "clock", *TIME_PARTS)
 _ODD_TIME = re.compile(r"\d:\d[1-46-9]|\d:\d\d:(?!00)")  # not at a multiple of five minutes
 _TOTAL = re.compile(r"(.* )?(sub|grand ?)?(totals?|sum|summe|gesamt):?|all", re.IGNORECASE)
 
 
 class Entries(NamedTuple):
-    period: Column
+    line: np.ndarray  # of the table
     row: np.ndarray  # of the graph
     amount: np.ndarray
     type: Column | None  # the cells that name the rows. None if entries may repeat, and add up
@@ -44,17 +47,20 @@ def read_demand_table(
 ) -> TimeVarying:
     row_of = rows_by_label(graph)
     columns = _without_totals(table.columns, row_of, notes)
-    if "clock" in columns:
-        columns["period"] = with_clock(columns["period"], columns.pop("clock"))
     read = _read_long if "type" in columns else _read_wide
     entries = read(table._replace(columns=columns), row_of, options, notes)
     absent = np.setdiff1d(np.arange(graph.n_online), entries.row)
     if len(absent):
         notes.append(f"no demand for {listed([graph.online_labels[v] for v in absent], 4)}")
 
-    periods = read_periods(entries.period, entries.row, options.order, options.dayfirst, notes)
+    of_entries = {
+        role: column.select(entries.line) for role, column in columns.items() if role in _TIMES
+    }
+    reader = TimeReader(table._replace(columns=of_entries), options, notes)
+    periods = read_periods(reader, entries.row)
     if entries.type is not None:
-        ends = entries.period, entries.type
+        of_line = [periods.labels[period] for period in periods.of_line]
+        ends = Column("", of_line, of_entries["period"].place), entries.type
         refuse_repeats(periods.of_line, entries.row, ends, "forecast for {} of {}")
     check_limit(len(periods.labels) * graph.n_online, MAX_CHANCES, _CHANCES)
     amounts = np.zeros((len(periods.labels), graph.n_online))
@@ -62,10 +68,13 @@ def read_demand_table(
 
     if "type" in columns and "chance" in columns:
         _check_chances(amounts, periods, columns["chance"])
-        return TimeVarying(amounts, periods.labels, graph.online_labels, periods.dayfirst)
-    chances, day = _cut_into_periods(amounts, notes)
-    labels = (periods.labels[i] for i in day.tolist())
-    return TimeVarying(chances, labels, graph.online_labels, periods.dayfirst)
+        chances, labels = amounts, periods.labels
+    else:
+        chances, day = _cut_into_periods(amounts, notes)
+        labels = [periods.labels[i] for i in day.tolist()]
+    dayfirst = periods.times.dayfirst if periods.times else options.dayfirst
+    arrivals = TimeVarying(chances, labels, graph.online_labels, dayfirst)
+    return arrivals.with_timetable(Calendar(labels, dayfirst, periods.times))
 
 
 def rows_by_label(graph: StochasticGraph) -> dict[str, int]:
@@ -79,7 +88,7 @@ def _without_totals(
 ) -> dict[str, Column]:
     is_total = np.zeros(len(columns["period"].cells), bool)
     names: list[str] = []
-    for role in ("period", "clock", "type"):
+    for role in (*_TIMES, "type"):
         texts = list(map(str, columns[role].cells)) if role in columns else []
         totals = {x for x in set(texts) if _TOTAL.fullmatch(tidy(x)) and tidy(x) not in row_of}
         # Beside real periods "all" is their total, but alone it is the only one.
@@ -110,18 +119,21 @@ def _read_long(
     if not roles:
         _check_is_a_log(table, rows, options)
         notes.append("each line read as one arrival")
-        return Entries(columns["period"], rows, np.ones(len(rows)), None)
+        return Entries(np.arange(len(rows)), rows, np.ones(len(rows)), None)
     (role,) = roles
     notation = find_notation(
         [columns[role]], options.decimal, notes, expect_point=table.expect_point
     )
     read = read_probabilities if role == "chance" else partial(read_amounts, name="count")
-    return Entries(columns["period"], rows, read(columns[role], notation, notes), columns["type"])
+    return Entries(
+        np.arange(len(rows)), rows, read(columns[role], notation, notes), columns["type"]
+    )
 
 
 def _check_is_a_log(table: ParsedTable, rows: np.ndarray, options: Options) -> None:
     """A log has a type twice in a period, or odd times. Else an unused column may hold counts."""
-    periods = list(map(str, table.columns["period"].cells))
+    times = [map(str, x.cells) for role, x in table.columns.items() if role in _TIMES]
+    periods = list(map(" ".join, zip(*times, strict=True)))
     has_repeats = len(set(zip(periods, rows.tolist(), strict=True))) < len(rows)
     is_log = has_repeats or any(map(_ODD_TIME.search, periods)) or "count" in options.headers
     if table.unused and not is_log:
@@ -156,9 +168,9 @@ def _read_wide(
     for k, column in enumerate(counts.values()):
         filled = column.filled()
         amounts[filled, k] = read_amounts(column.select(filled), notation, notes, "count")
-    period = period.select(np.repeat(np.arange(n_lines), len(counts)))
+    lines = np.repeat(np.arange(n_lines), len(counts))
     rows = np.tile([row_of[label] for label in counts], n_lines)
-    return Entries(period, rows, amounts.ravel(), Column("", [*counts] * n_lines, period.place))
+    return Entries(lines, rows, amounts.ravel(), Column("", [*counts] * n_lines, str))
 
 
 def read_rows(column: Column, row_of: dict[str, int], notes: Notes) -> np.ndarray:

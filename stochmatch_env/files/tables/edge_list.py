@@ -36,8 +36,9 @@ def read_edge_list(table: ParsedTable, options: Options, notes: Notes) -> RawGra
     lines: np.ndarray | slice = first
     if is_log:
         ends = online.of_line[first], offline.of_line[first]
-        values = read_log(columns, edge, ends, notation, notes)
+        values = read_log(columns, edge, ends, notation, options.yes, notes)
     else:
+        options.refuse("a table with no answer column", "yes")
         given = {role: columns[role] for role in _EDGE_ROLES if role in columns}
         values = read_quantities(given, notation, notes)
         if len(first) == len(pair):

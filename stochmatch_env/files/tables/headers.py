@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, listed, shown
 from stochmatch_env.files.options import Options, is_position
-from stochmatch_env.files.schema import SPREAD, Schema
+from stochmatch_env.files.schema import SPREAD, TIME_PARTS, Schema
 from stochmatch_env.files.tables.labels import tidy
 
 EDGE_LIST_FORMAT = 2  # has capacities. A graph without them is still written as format 1
@@ -28,13 +28,26 @@ def candidates(header: Sequence[str], options: Options) -> dict[str, list[int]]:
     taken = {position for positions in found.values() for position in positions}
     for position, text in enumerate(header):
         role = role_of.get(_key(_UNIT.sub("", text)))
-        if role and role not in named and position not in taken:
+        is_label = role in TIME_PARTS and role != "month" and tidy(text) in options.schema.spread
+        if role and role not in named and position not in taken and not is_label:
             found.setdefault(role, []).append(position)
     found = {role: positions for role, positions in found.items() if positions}
-    for stand_in, role in options.schema.stand_ins:
-        if stand_in in found and role not in found and role not in named:
-            found[role] = found.pop(stand_in)
+    _promote_stand_ins(found, options)
     return found if options.schema.keys[1] in found else _with_spread(found, header, options.schema)
+
+
+def _promote_stand_ins(found: dict[str, list[int]], options: Options) -> None:
+    """Give each role that has no column its best stand-in, passing over one that has rivals."""
+    named, stand_ins = options.headers, options.schema.stand_ins
+    for role in dict.fromkeys(role for _, role in stand_ins):
+        present = [each for each, played in stand_ins if played == role and each in found]
+        is_wanted = role not in named or (role in options.schema.keys and not named[role])
+        if present and is_wanted and role not in found:
+            found[role] = found.pop(min(present, key=lambda each: len(found[each]) > 1))
+    for stand_in, role in dict(stand_ins).items():
+        is_overruled = stand_in == "timestamp" and named.keys() & {role, "clock"}
+        if stand_in not in named and (stand_in in options.schema.spare or is_overruled):
+            found.pop(stand_in, None)
 
 
 def _with_spread(
@@ -57,7 +70,7 @@ def assign_roles(
     required = options.schema.keys
     present = listed([text for text in header if text]) or "none"
     for role, name in options.headers.items():
-        if name and role not in found:
+        if name and not _positions(header, name):
             raise InputError(f"no column {shown(name)} for {role}. The columns are {present}")
     if keyed and (missing := options.schema.missing_keys(found)):
         matrix = (

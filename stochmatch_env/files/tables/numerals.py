@@ -31,6 +31,10 @@ _NUMERAL = {
 }
 
 
+class ShownAsPercent(float):
+    """A workbook's number that is shown with a percent sign, as 0.35 is in 35%."""
+
+
 class Notation(NamedTuple):
     mark: str = "."
     reason: str = ""  # why this mark, for the error about a number that has the other

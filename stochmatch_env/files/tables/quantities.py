@@ -11,7 +11,7 @@ import numpy as np
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, shown
 from stochmatch_env.files.tables.column import Column
-from stochmatch_env.files.tables.numerals import Notation, read_numbers
+from stochmatch_env.files.tables.numerals import Notation, ShownAsPercent, read_numbers
 from stochmatch_env.limits import MAX_CAPACITY, MAX_WEIGHT
 
 _PERCENT = re.compile("[%％]|per ?cent|pct", re.IGNORECASE)
@@ -76,7 +76,10 @@ def read_capacities(column: Column, notation: Notation, notes: Notes) -> np.ndar
 
 def _as_percentages(column: Column, values: np.ndarray) -> np.ndarray:
     """Apply a header that says percent to the cells that lack a sign of their own."""
-    bare = np.array([not _PERCENT.search(str(cell)) for cell in column.cells], bool)
+    has_sign = [
+        isinstance(x, ShownAsPercent) or bool(_PERCENT.search(str(x))) for x in column.cells
+    ]
+    bare = ~np.array(has_sign, bool)
     if values[bare].max(initial=0) <= 1:
         column.require(
             ~bare | (values <= 0),

@@ -69,7 +69,8 @@ def read_table(
     if marker is None:
         rows = _uncommented(rows, max(positions.values()), notes, unit)
 
-    pick = itemgetter(*positions.values())
+    wanted = list(positions.values())
+    pick = itemgetter(*wanted) if wanted[1:] else itemgetter(slice(wanted[0], wanted[0] + 1))
     width = len(header.names)
     unnamed = [i for i, name in enumerate(header.names) if not name or i == marker]
     first_end = positions[options.schema.keys[0]]

@@ -22,9 +22,7 @@ class Vertices(NamedTuple):
 
 def read_vertices(column: Column, spelling: Spelling, notes: Notes) -> Vertices:
     """Vertices by first appearance."""
-    texts = list(column.cells)
-    if set(map(type, texts)) != {str}:
-        texts = [_as_text(column, index) for index in range(len(texts))]
+    texts = as_texts(column)
     labels: dict[str, int] = {}
     vertex_of = dict.fromkeys(texts, 0)
     tidied = 0
@@ -83,8 +81,14 @@ def refuse_repeats(
         )
 
 
+def as_texts(column: Column) -> list[str]:
+    """Each cell as a spreadsheet shows it."""
+    if set(map(type, column.cells)) == {str}:
+        return list(column.cells)
+    return [_as_text(column, index) for index in range(len(column.cells))]
+
+
 def _as_text(column: Column, index: int) -> str:
-    """A typed cell as a spreadsheet shows it."""
     cell = column.cells[index]
     if isinstance(cell, Exception):
         raise column.error(index, "is a spreadsheet error, not a label")

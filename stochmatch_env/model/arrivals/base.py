@@ -1,11 +1,15 @@
 """What every arrival model must provide."""
 
+import copy
 from abc import ABC, abstractmethod
+from numbers import Real
 from typing import Any, ClassVar, Self
 
 from stochmatch_env import checks
+from stochmatch_env.errors import InputError
 from stochmatch_env.model.arrivals.process import ArrivalProcess
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.times.calendar import Timetable
 
 
 class ArrivalModel(ABC):
@@ -104,6 +108,15 @@ class ArrivalModel(ABC):
         Raises:
             InputError: if the time cannot be understood.
         """
+        if self.timetable is not None:
+            if not (isinstance(through, Real) and 0 <= through <= 1):
+                raise InputError(f"through must be a share from 0 to 1, not {through!r}")
+            return self.timetable.period_of(time, through)
+        if not isinstance(time, Real):
+            raise InputError(
+                f"these periods have no times, so give a period's number, not {time!r}. A "
+                "backtest's period_at finds it, and its next_day() takes times"
+            )
         return checks.as_count(time, "period", 0)
 
     def position_of(self, period: int) -> tuple[object, float]:
@@ -117,4 +130,29 @@ class ArrivalModel(ABC):
         Returns:
             The `time` and the `through` for which `period_at` gives this period.
         """
-        return period, 0.0
+        return (period, 0.0) if self.timetable is None else self.timetable.position_of(period)
+
+    @property
+    def timetable(self) -> Timetable | None:
+        """When the periods are, if that is known.
+
+        :meta private:
+        """
+        return vars(self).get("timetable")
+
+    def with_timetable(self, timetable: Timetable | None) -> Self:
+        """Say when the periods are.
+
+        :meta private:
+
+        Args:
+            timetable: for `period_at` and `position_of`.
+
+        Returns:
+            A model that has it, and is otherwise this one.
+        """
+        if timetable is None:
+            return self
+        model = copy.copy(self)
+        vars(model)["timetable"] = timetable
+        return model

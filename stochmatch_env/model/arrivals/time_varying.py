@@ -17,7 +17,7 @@ from stochmatch_env.model.arrivals.process import Countdown, IndependentDraws, I
 from stochmatch_env.model.arrivals.sampling import Sampler
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.labelled import Labels, Side, axis_labels
-from stochmatch_env.times.calendar import Calendar
+from stochmatch_env.times.calendar import Calendar, Timetable
 
 ROUNDING = 1e-6  # by which a period's chances may sum to more than 1
 
@@ -76,10 +76,15 @@ class TimeVarying(ArrivalModel):
         object.__setattr__(self, "chances", _as_chances(chances))
         if columns := tuple(map(str, online_labels)) or axis_labels(chances, 2, 1):
             object.__setattr__(self, "online_labels", columns)
-        if texts := tuple(map(str, labels)) or axis_labels(chances, 2, 0):
-            if len(texts) != len(self.chances):
-                raise InputError(f"{len(texts)} labels were given for {len(self.chances)} periods")
-            object.__setattr__(self, "labels", texts)
+        given = list(labels) or (
+            list(getattr(chances, "index", ())) if axis_labels(chances, 2, 0) else []
+        )
+        if given:
+            if len(given) != len(self.chances):
+                raise InputError(f"{len(given)} labels were given for {len(self.chances)} periods")
+            object.__setattr__(self, "labels", tuple(map(str, given)))
+            if not isinstance(given[0], str):  # which are read by their types
+                vars(self)["timetable"] = Calendar(given, self.dayfirst)
 
     @classmethod
     def from_options(cls, **options: Any) -> "TimeVarying":
@@ -95,7 +100,8 @@ class TimeVarying(ArrivalModel):
         if not self.online_labels:
             return self
         order = Side("online", graph.online_labels).order(self.online_labels, "chances")
-        return TimeVarying(self.chances[:, order], self.labels, graph.online_labels, self.dayfirst)
+        model = TimeVarying(self.chances[:, order], self.labels, graph.online_labels, self.dayfirst)
+        return model.with_timetable(self.timetable)
 
     def process_on(self, graph: StochasticGraph) -> "DrawsByPeriod":
         if (columns := self.chances.shape[1]) != graph.n_online:
@@ -109,9 +115,6 @@ class TimeVarying(ArrivalModel):
     def checksum(self) -> str:
         """A SHA-256 digest of `chances`, in hexadecimal. It does not depend on the labels."""
         return checksum_of(self.chances)
-
-    def period_at(self, time: object, through: float = 0.0) -> int:
-        return self.period_of(time, through) if self.labels else super().period_at(time)
 
     def period_of(self, label: object, through: float = 0.0) -> int:
         """Find the period that is under way at some time, by the periods' labels.
@@ -136,16 +139,15 @@ class TimeVarying(ArrivalModel):
             >>> demand.period_of("09:30"), demand.period_of("10:00", through=0.5)
             (1, 3)
         """
-        if not 0 <= through <= 1:
-            raise InputError(f"through must be a share from 0 to 1, not {through!r}")
-        return self._calendar.period_of(label, through)
+        if self.timetable is None:
+            raise InputError(f"the periods have no labels, so none of them is {label!r}")
+        return int(self.period_at(label, through))
 
-    def position_of(self, period: int) -> tuple[object, float]:
-        return self._calendar.position_of(period) if self.labels else super().position_of(period)
-
-    @cached_property
-    def _calendar(self) -> Calendar:
-        return Calendar(self.labels, self.dayfirst)
+    @property
+    def timetable(self) -> Timetable | None:
+        if self.labels and "timetable" not in vars(self):
+            vars(self)["timetable"] = Calendar(self.labels, self.dayfirst)
+        return super().timetable
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TimeVarying) and np.array_equal(self.chances, other.chances)

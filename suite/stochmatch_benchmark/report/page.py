@@ -43,6 +43,7 @@ def write_report(document: ResultsJson, folder: Path) -> Path:
         backtests=backtests,
         promise_header=tables.PROMISE_HEADER,
         promise_lines=tables.promise_lines,
+        explained_table=lambda rows: tables.explained_table({x["policy"]: x for x in rows[:6]}),
         graphs=tables.most_graphs(document),
         worst_tables=tables.worst_case_tables(document),
         tasks=tables.by_task(document),

@@ -2,12 +2,14 @@
 
 import math
 import re
-from typing import Literal
+from collections.abc import Mapping
+from typing import Any, Literal
 
 from stochmatch_benchmark.ceilings import OPTIMUM, PLAYED, TOLD_THE_TRUTH
 from stochmatch_benchmark.engine import Figure
 from stochmatch_benchmark.results_json import (
     CeilingJson,
+    ExplainedJson,
     FigureJson,
     LeadJson,
     ResultsJson,
@@ -38,6 +40,7 @@ WORST_MEASURES: dict[Measure, str] = {
 SUMMARY_NOTE = "The first two columns show the best of their kind on these test graphs."
 _OF_RUNS = "is the mean of {} training runs, and its ± counts the variation between them."
 PROMISE_HEADER = ("weight a day", "promised", "earned", "earned / promised")
+_MOST_EXPLAINED = 8  # types, and offline vertices
 _MARKDOWN = re.compile(r"([\\`*_{}\[\]<>|$&~!#@:])")
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
@@ -155,6 +158,24 @@ def promise_lines(rows: list[RowJson]) -> list[Line]:
         for row in rows
         if "promised" in row
     ]
+
+
+def explained_table(policies: Mapping[str, Any]) -> tuple[list[str], list[list[str]]]:
+    """The header and the lines of what a backtest `explained`, with a column for each policy."""
+    found: dict[str, ExplainedJson] = {
+        name: row["explained"] for name, row in policies.items() if "explained" in row
+    }
+    lines = []
+    for words, shares in (
+        ("served", [each["served"] for each in found.values()]),
+        ("left", [each["stock_left"] for each in found.values()]),
+    ):
+        labels = list(shares[0]) if shares else []
+        for label in labels[:_MOST_EXPLAINED]:
+            lines.append([f"{one_line(label)} {words}", *(f"{x[label]:.0%}" for x in shares)])
+        if more := labels[_MOST_EXPLAINED:]:
+            lines.append([f"and {len(more):,} more, in the JSON", *[""] * len(shares)])
+    return ["share", *map(one_line, found)], lines
 
 
 def promise_line(policy: str, promised: FigureJson, earned: FigureJson) -> Line:

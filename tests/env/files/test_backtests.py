@@ -149,7 +149,7 @@ def test_a_bad_log_is_refused_with_its_line(tmp_path, header, lines, message):
         sm.task_from_log(write(tmp_path, header, lines), GRAPH)
 
 
-@pytest.mark.parametrize("holdout", [0, 1, 40, "0.4", float("nan")])
+@pytest.mark.parametrize("holdout", [-0.1, 1, 40, "0.4", float("nan")])
 def test_a_bad_holdout_is_refused(tmp_path, holdout):
     with pytest.raises(sm.InputError, match="holdout must be"):
         sm.task_from_log(log_of(tmp_path, DAYS), GRAPH, holdout=holdout)
