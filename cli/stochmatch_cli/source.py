@@ -47,6 +47,8 @@ _OPTION_FLAGS = {"n_arrivals": "--n-arrivals", "chances": "--demand"}  # of arri
 
 _setting = functools.partial(Option, rich_help_panel="The setting")
 _demand = functools.partial(Option, rich_help_panel="Demand and backtests")
+_times = functools.partial(Option, rich_help_panel="Reading times")
+_graph = functools.partial(Option, rich_help_panel="The graph in a file")
 _file = functools.partial(Option, rich_help_panel="Reading a file")
 
 
@@ -112,14 +114,14 @@ class Source:
     ] = None
     period_order: Annotated[
         str | None,
-        _demand(
+        _times(
             metavar="file|rising|falling",
             help="The order of the demand's periods or the log's days, if it is in doubt.",
         ),
     ] = None
     dayfirst: Annotated[
         bool | None,
-        _demand(
+        _times(
             "--dayfirst/--monthfirst",
             help="How to read a date such as 3/4/2026.",
             show_default=False,
@@ -127,7 +129,7 @@ class Source:
     ] = None
     time_format: Annotated[
         str | None,
-        _demand(
+        _times(
             metavar="FORMAT",
             help="How times are written, if that is in doubt: a pattern such as '%d.%m.%y %H:%M', "
             "or unix, unix-ms or excel.",
@@ -146,10 +148,10 @@ class Source:
         ),
     ] = None
     transpose: Annotated[
-        bool, _file("--transpose", help="Swap the two sides, so that the other one arrives.")
+        bool, _graph("--transpose", help="Swap the two sides, so that the other one arrives.")
     ] = False
     probability: Annotated[
-        float | None, _file(metavar="P", help="Give every edge this probability.")
+        float | None, _graph(metavar="P", help="Give every edge this probability.")
     ] = None
     encoding: Annotated[
         str | None, _file(metavar="NAME", help="The text's encoding, if it is in doubt.")
@@ -164,11 +166,11 @@ class Source:
     sheet: Annotated[str | None, _file(metavar="NAME", help="The sheet of a workbook.")] = None
     vertices: Annotated[
         str | None,
-        _file(metavar="60x10", help="The online x offline vertex counts, if some have no edge."),
+        _graph(metavar="60x10", help="The online x offline vertex counts, if some have no edge."),
     ] = None
     yes: Annotated[
         str | None,
-        _file(metavar="ANSWER", help="In a log of offers, the answer that means accepted."),
+        _graph(metavar="ANSWER", help="In a log of offers, the answer that means accepted."),
     ] = None
 
     def task(self) -> Task:

@@ -94,39 +94,35 @@ class LogTimetable(NamedTuple):
 
     def _moment_of(self, when: object) -> float:
         written = self.moments.written or Times([Time(Kind.NUMBER, 0)], NUMBER)
+        earliest, latest = (
+            self.clock.past_moments[[0, -1]] if len(self.clock.past_moments) else (0, 0)
+        )
+        is_one_day = written.kind is Kind.DATE and latest - earliest < DAY
+        kind = Kind.TIME_OF_DAY if is_one_day else written.kind
+        cycle = CYCLES.get(kind, 0.0)
         time = written.read(when)
         time = time and written.align(time)
-        if time and time.kind is written.kind and time.kind in (Kind.NUMBER, Kind.DURATION):
-            return time.start
-        if time and time.kind is Kind.DURATION and written.kind is not Kind.NUMBER:
-            return time.start
-
-        # Timestamps within a day are as good as times of day. Those of a longer episode are not.
-        past = self.clock.past_moments
-        is_one_day = written.kind is Kind.DATE and len(past) and np.ptp(past) < DAY
-        kind = Kind.TIME_OF_DAY if is_one_day else written.kind
-        if time and time.kind is Kind.DATE and time.length < DAY and kind in CYCLES:
+        if time and time.kind is Kind.DATE and cycle > time.length:
             time = time.within(kind)
-        if time and time.kind is Kind.TIME_OF_DAY and kind in (Kind.DATE, Kind.DURATION):
-            return time.start
-        if not (time and time.kind is kind and kind in CYCLES):
+        taken, example = _TAKEN[kind]
+        if time is None or time.kind not in taken:
             raise InputError(
                 f"{when!r} is not like the log's times, which are {written.kind.value}. Give "
-                f"{_EXAMPLES[kind]}"
+                f"{example}"
             )
-        if len(past) and not self.moments.cycle and (past[0] < 0 or past[-1] >= CYCLES[kind]):
-            turns = round((np.mean(past[[0, -1]]) - time.start) / CYCLES[kind])
-            return time.start + CYCLES[kind] * turns * (
-                time.start < CYCLES[kind] and np.ptp(past) < CYCLES[kind]
-            )
+        # If the episodes run from 23:00 to 25:00, then 00:30 is in the middle of one.
+        runs_over = latest - earliest < cycle and not 0 <= earliest <= latest < cycle
+        if runs_over and time.kind is kind and time.start < cycle:
+            return time.start + cycle * round(((earliest + latest) / 2 - time.start) / cycle)
         return time.start
 
 
-_EXAMPLES = {
-    Kind.NUMBER: "a number",
-    Kind.DURATION: "a timedelta",
-    Kind.DATE: "the timedelta since the episode's own date began, which is negative before then",
-    Kind.TIME_OF_YEAR: "a datetime",
-    Kind.WEEKDAY: "a datetime, or a time such as 'Mon 15:30'",
-    Kind.TIME_OF_DAY: "a datetime, or a time such as '15:30'",
+# For each kind of time in a log, the kinds that can be placed among them.
+_TAKEN = {
+    Kind.NUMBER: ({Kind.NUMBER}, "a number"),
+    Kind.DURATION: ({Kind.DURATION, Kind.TIME_OF_DAY}, "a timedelta"),
+    Kind.DATE: ({Kind.DURATION, Kind.TIME_OF_DAY}, "the timedelta from the episode's own date"),
+    Kind.TIME_OF_YEAR: ({Kind.DURATION, Kind.TIME_OF_YEAR}, "a datetime"),
+    Kind.WEEKDAY: ({Kind.DURATION, Kind.WEEKDAY}, "a datetime, or a time such as 'Mon 15:30'"),
+    Kind.TIME_OF_DAY: ({Kind.DURATION, Kind.TIME_OF_DAY}, "a datetime, or a time such as '15:30'"),
 }

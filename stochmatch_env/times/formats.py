@@ -101,6 +101,15 @@ def _written(text: str, order: str) -> Time | None:
                 text = "{} {}:{}:{}{}".format(*bare.groups("00"))
     if not (match := _CLOCK.search(text)):
         return _day(text, order)
+    rest = f"{text[: match.start()]} {text[match.end() :]}".rstrip(" ,:-+").lstrip(" ,")
+    clock = _clock(match)
+    if not (clock and rest):
+        return clock
+    day = _day(rest.removeprefix("- "), order)
+    return day.at(clock) if day and day.length <= DAY else None
+
+
+def _clock(match: re.Match[str]) -> Time | None:
     hour, minute = int(match["hour"]), int(match["minute"] or 0)
     if minute > 59 or (match["half"] and hour > 12):
         return None
@@ -113,10 +122,7 @@ def _written(text: str, order: str) -> Time | None:
         offset *= 1 if match["sign"] == "+" else -1
     seconds = hour * HOUR + minute * 60 + float((match["second"] or "0").replace(",", "."))
     unknown_zone = (match["zone"] or "") if offset is None else ""
-    clock = Time(Kind.TIME_OF_DAY, seconds, 0.0, offset, unknown_zone)
-    rest = f"{text[: match.start()]} {text[match.end() :]}".strip(" ,:-+")
-    day = _day(text[0] * (text[0] == "-") + rest, order) if rest else None
-    return day.at(clock) if day and day.length <= DAY else None if rest else clock
+    return Time(Kind.TIME_OF_DAY, seconds, 0.0, offset, unknown_zone)
 
 
 @lru_cache(maxsize=4096)
@@ -148,9 +154,8 @@ def _day(text: str, order: str) -> Time | None:
         for default in (ZERO, datetime(2004, 3, 2, 1))
     )
     has_year, has_day = one.year == other.year, one.day == other.day
-    if one.month != other.month or one.hour == other.hour:
-        return None
-    if len(numbers) > has_year + has_day + in_digits:
+    uses_every_number = len(numbers) <= has_year + has_day + in_digits and one.hour != other.hour
+    if one.month != other.month or not uses_every_number or not 1900 < one.year < 2200:
         return None
     if order == EVIDENT and has_day and (in_digits or (has_year and max(map(len, numbers)) < 4)):
         return None

@@ -89,7 +89,7 @@ def _of_names(lines: Lines, order: str | None) -> Order:
         )
     first_few = ", ".join(repr(label[:60]) for label in lines.labels[:12])
     more = ", ..." if len(rank) > 12 else ""
-    return Order(rank, f"read as names, and not as times, in the file's order, {first_few}{more}")
+    return Order(rank, f"in the file's order, {first_few}{more}, as names and not as times")
 
 
 def _of_numbers(lines: Lines, numbers: np.ndarray, rising: np.ndarray) -> tuple[np.ndarray, str]:

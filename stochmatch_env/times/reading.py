@@ -50,6 +50,9 @@ class Times(NamedTuple):
         """One more value, as the column has them or in ISO 8601. None if it is no time."""
         text = str(value).strip()
         found = time_of(value) or formats.read(text, self.format)
+        is_counted = self.format in formats.COUNTED and not time_of(value)
+        if found and is_counted and abs(found.start - self.times[0].start) > 25 * 365 * DAY:
+            found = None  # 15.5 is no moment of 1970
         if found is None and (alone := read_times([text], self.dayfirst)):
             found = alone.times[0]
         return found
@@ -85,7 +88,7 @@ def read_times(
         fitting = {}
         for each in rivals:
             read = iter(_in_format(texts, each))
-            times = [time or next(read) for time in typed]
+            times = _with_short_durations([time or next(read) for time in typed])
             fits = _are_alike(times)
             if all(fits):
                 fitting[each] = _whole_days([time for time in times if time])
@@ -119,11 +122,12 @@ def _formats_to_try(texts: list[str], dayfirst: bool | None) -> Iterator[list[st
         times = [time for text in texts[:1000] if (time := formats.read(text, months))]
         if len(times) == len(texts) > 1 and _longest_step(times) <= 92 * DAY:
             yield [months]
-    yield [EVIDENT]
+    named = [formats.NAMED_NUMBER.fullmatch(text.casefold()) for text in texts]
+    words = {match and (match[1], match[3]) for match in named}
+    yield [NAMED] if words == {("", " days")} else [EVIDENT]
     stated = DAY_FIRST if dayfirst else MONTH_FIRST
     yield [DAY_FIRST, MONTH_FIRST, YEAR_FIRST] if dayfirst is None else [stated]
-    named = [formats.NAMED_NUMBER.fullmatch(text.casefold()) for text in texts]
-    yield [NAMED] if len({x and (x[1], x[3]) for x in named}) == 1 else []
+    yield [NAMED] if len(words) == 1 else []
     yield [NUMBER] if is_day_and_month else []
 
 
@@ -163,11 +167,17 @@ def _in_format(texts: list[str], format: str) -> list[Time | None]:
     return times if all(times) and len(ends) < len(set(ranges)) else list(ranges)
 
 
+def _with_short_durations(times: list[Time | None]) -> list[Time | None]:
+    """Beside "1 day, 2:00:00", the text "5:00:00" is no time of day."""
+    if not any(time and time.kind is Kind.DURATION for time in times):
+        return times
+    return [
+        x._replace(kind=Kind.DURATION) if x and x.kind is Kind.TIME_OF_DAY else x for x in times
+    ]
+
+
 def _are_alike(times: list[Time | None]) -> list[bool]:
-    """For each, whether it is of the commonest kind. A time of day may be a short duration."""
-    if any(time and time.kind is Kind.DURATION for time in times):
-        clock = Kind.TIME_OF_DAY
-        times[:] = [x._replace(kind=Kind.DURATION) if x and x.kind is clock else x for x in times]
+    """For each, whether it is of the commonest kind, and has a time zone if those have."""
     kinds = [time and (time.kind, time.offset is None, time.zone) for time in times]
     commonest = Counter(filter(None, kinds)).most_common(1)
     return [bool(commonest) and kind == commonest[0][0] for kind in kinds]
@@ -194,9 +204,8 @@ def _only(fitting: dict[str, list[Time]]) -> Times:
         same_order = np.array_equal(_order(times), _order(other))
         is_run = _longest_step(times) <= 7 * DAY < _longest_step(other)
         could_be_months = all(time.moment.day == 1 for time in other)
-        if other != times and (
-            format == YEAR_FIRST or not same_order or not is_run or could_be_months
-        ):
+        is_settled = format != YEAR_FIRST and same_order and is_run and not could_be_months
+        if other != times and not is_settled:
             doubt = "year" if format == YEAR_FIRST else "day or its month"
             raise LabelError(
                 next(i for i, time in enumerate(times) if time != other[i]),

@@ -92,7 +92,7 @@ def _check_columns(reader: TimeReader, days: TimeColumn, clock: TimeColumn | Non
     if has_no_day and not named.get("episode"):
         raise days.column.error(
             0,
-            f"does not say which day it is. If it has a full date, give its {FORMAT_OPTION}, such as "
+            f"does not say which day it is. If it has a full date, give its {FORMAT_OPTION}, as "
             "'unix' or '%d.%m.%Y %H:%M'. Or add a column of days, or give a file for each day",
         )
     if clock and clock.kind is None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from datetime import timedelta, timezone
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -108,8 +109,8 @@ class TimeReader(NamedTuple):
             return self.read(column, self.options.time_format, is_stated)
         parts = [column]
         if re.match("(?i)hour", column.header):
-            parts += [columns[part] for part in ("minute", "second") if part in columns][
-                : 2 * ("minute" in columns)
+            parts += [
+                columns[part] for part in takewhile(columns.__contains__, ("minute", "second"))
             ]
         point = self.table.expect_point
         notation = find_notation(parts, self.options.decimal, self.notes, expect_point=point)
@@ -142,8 +143,8 @@ class TimeReader(NamedTuple):
         if not parts["month"] and not (found and len(found[0].labels) > 1):
             return days
         texts = [
-            np.char.zfill(x.labels, 2)[x.of_line]
-            for x in [*found, Vertices(days.labels, days.of_line)]
+            np.array([label.removesuffix(".0").zfill(2) for label in each.labels])[each.of_line]
+            for each in [*found, Vertices(days.labels, days.of_line)]
         ]
         joined = [
             ("-W" if header == "week" else "-").join(cells) for cells in zip(*texts, strict=True)

@@ -68,7 +68,7 @@ def test_clock_times_alone_are_no_days():
         ("day,second,type", ["1,50,high", "1,5,low", "2,8,low"], "lh l"),
         ("year,week,type", ["2026,1,high", "2025,52,low", "2025,1,low"], "l l h"),
         ("year,month,day,type", ["26,Jan,2,high", "25,Dec,30,low"], "l h"),
-        ("month,day,type", ["4,1,high", "3,1,low", "3,2,low"], "l l h"),
+        ("month,day,type", ["4.0,1.0,high", "3.0,1.0,low", "3.0,2.0,low"], "l l h"),
         (
             "day,timestamp,type",
             ["a,2026-03-02 22:00,low", "a,2026-03-03 01:00,high", "b,2026-03-03 23:00,low"],
@@ -192,6 +192,8 @@ def test_a_clock_takes_what_its_log_held():
     in_utc = sm.task_from_log(CASES / "log-unix-seconds.csv", SEATS)
     late = in_utc.period_at("15:00")
     assert in_utc.period_at(1772463600) == in_utc.period_at("2026-03-02T07:00-08:00") == late > 0
+    with pytest.raises(sm.InputError, match="is not like the log's times"):
+        in_utc.period_at(15.5)
     overnight = sm.task_from_log(CASES / "log-past-midnight.csv", SEATS)
     assert (
         overnight.period_at("00:05") == overnight.period_at("24:05") > overnight.period_at("23:00")
