@@ -1,6 +1,7 @@
 """Write a file so that a failure leaves the old one whole, and nothing else behind."""
 
 import glob
+import logging
 import os
 import secrets
 import shutil
@@ -58,6 +59,28 @@ def write_text(path: str | os.PathLike[str], text: str) -> None:
     """Replace the file by this text, in UTF-8."""
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def export(path: Path, content: str | bytes) -> None:
+    """Replace a table or a figure that someone may have open, which on Windows locks it.
+
+    If it is locked, write beside it, as results.new.csv for results.csv, and log a warning. Use it
+    only for what can be made again from other files.
+    """
+    data = content.encode() if isinstance(content, str) else content
+    spare = path.with_suffix(f".new{path.suffix}")
+    try:
+        with replacing(path) as file:
+            file.write(data)
+    except PermissionError:
+        if not spare.exists():
+            message = "%s cannot be replaced, perhaps since it is open. The new one is %s"
+            logging.getLogger(__package__).warning(message, path, spare.name)
+        with suppress(PermissionError), replacing(spare) as file:
+            file.write(data)
+    else:
+        with suppress(OSError):
+            spare.unlink()
 
 
 def _unnamed_file(folder: Path) -> BinaryIO | None:

@@ -103,6 +103,13 @@ def as_labels(labels: Iterable[object], count: int, side: str) -> tuple[str, ...
     return texts
 
 
+def as_label(label: object, of_what: str) -> str:
+    """Labels are text. A whole number stands for its digits, as it does when a graph is made."""
+    if isinstance(label, bool) or not isinstance(label, str | int | np.integer):
+        raise InputError(f"{label!r} is not the label of {of_what} (labels are text)")
+    return label if isinstance(label, str) else str(label)
+
+
 def as_count(value: Any, name: str, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < minimum:
         raise InputError(f"{name} must be a whole number, {minimum} or more, not {value!r}")

@@ -10,6 +10,8 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar
 
+from stochmatch_env.fonts import with_fonts
+
 Figure = TypeVar("Figure")
 
 _QUIET_SECONDS = 1.0  # work that ends sooner shows no bar
@@ -62,7 +64,7 @@ def _text(text: str) -> str:
 def showable(figure: Figure) -> Figure:
     """The Matplotlib figure, which a notebook now shows even if pyplot was never imported."""
     vars(figure)["_repr_png_"] = partial(_as_png, figure)
-    return figure
+    return with_fonts(figure)
 
 
 def _as_png(figure: Any) -> bytes:

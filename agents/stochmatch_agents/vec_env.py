@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from stochmatch_env import Briefing, InputError, Observation
-from stochmatch_env.envs.wrapping import action_masks_of
+from stochmatch_env.envs.wrapping import WRAP_EACH, action_masks_of
 
 
 class KernelVecEnv(VecEnv):
@@ -73,7 +73,8 @@ class MatchingVecEnv(KernelVecEnv):
 
     Raises:
         InputError: if the options ask for a ``render_mode`` or for ``copy=False``, or if the
-            environment refuses them.
+            environment refuses them. Also for a subclass of `MatchingEnv`, or a wrapper of single
+            environments, which need Stable-Baselines3's own ``make_vec_env``.
 
     Example:
         >>> from stochmatch_agents import MatchingVecEnv
@@ -100,8 +101,16 @@ class MatchingVecEnv(KernelVecEnv):
             raise InputError(
                 "Stable-Baselines3 keeps each observation past the next step: drop copy"
             )
+        _check_has_vector_form(env_id, options)
         self._base: Any = gym.make_vec(env_id, n_envs, autoreset_mode="SameStep", **options)
-        self.wrapped: Any = self._base if wrapper is None else wrapper(self._base)
+        try:
+            self.wrapped: Any = self._base if wrapper is None else wrapper(self._base)
+            if not isinstance(self.wrapped, VectorEnv):
+                raise TypeError(f"it gave a {type(self.wrapped).__name__}")
+        except (TypeError, AssertionError) as error:  # as Gymnasium's wrappers of one raise
+            raise InputError(
+                f"the wrapper must take and give a vector environment ({error}). {WRAP_EACH}"
+            ) from error
         super().__init__(
             n_envs, self.wrapped.single_observation_space, self.wrapped.single_action_space
         )
@@ -140,7 +149,8 @@ class MatchingVecEnv(KernelVecEnv):
         finals = self._split(info.get("final_info", {}))
         for i in np.flatnonzero(dones):
             self.reset_infos[i] = infos[i]
-            infos[i] = finals[i] | {"terminal_observation": info["final_obs"][i]}
+            recorded = {"episode": infos[i]["episode"]} if "episode" in infos[i] else {}
+            infos[i] = finals[i] | recorded | {"terminal_observation": info["final_obs"][i]}
         for each, cut_short in zip(infos, (truncated & ~terminated).tolist(), strict=True):
             each["TimeLimit.truncated"] = cut_short
         return observations, rewards.astype(np.float32), dones, infos
@@ -154,3 +164,20 @@ class MatchingVecEnv(KernelVecEnv):
                 for i in np.flatnonzero(info.get(f"_{key}", self.num_envs * [True])).tolist():
                     infos[i][key] = each[i]
         return infos
+
+
+def _check_has_vector_form(env_id: Any, options: dict[str, Any]) -> None:
+    """One kernel plays all the copies, so a subclass's own methods would never be called."""
+    if options.keys() & {"wrappers", "wrapper_class", "vectorization_mode"}:
+        raise InputError(f"MatchingVecEnv has no single environments to wrap. {WRAP_EACH}")
+    spec = gym.registry.get(env_id) if isinstance(env_id, str) else env_id
+    if spec is None:  # Gymnasium may yet find it, and else names the nearest
+        return
+    ours = gym.spec("StochMatch/IID-v0")
+    vector_form = getattr(spec, "vector_entry_point", None)
+    is_passed_over = vector_form == ours.vector_entry_point and spec.entry_point != ours.entry_point
+    if vector_form is None or is_passed_over:
+        raise InputError(
+            f"MatchingVecEnv needs one of our ids, such as 'StochMatch/IID-v0', not {env_id!r}. "
+            "For a subclass, use Stable-Baselines3's make_vec_env"
+        )

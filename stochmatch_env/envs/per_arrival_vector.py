@@ -5,10 +5,16 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers.vector import RecordEpisodeStatistics
 
 from stochmatch_env.envs.decisions import Decision, Prices, ProbeLists
 from stochmatch_env.envs.vector import WAIT
-from stochmatch_env.envs.wrapping import MaskedVectorWrapper, our_vector_env, probing_width
+from stochmatch_env.envs.wrapping import (
+    MaskedVectorWrapper,
+    layers_of,
+    our_vector_env,
+    probing_width,
+)
 from stochmatch_env.errors import NoEpisodeError
 from stochmatch_env.model.observation import Observation, Observations
 
@@ -23,6 +29,7 @@ class _VectorPerArrival(MaskedVectorWrapper):
         self._n_offline = probing_width(env, self)
         self._base = our_vector_env(env, self)
         self._base.takes_wait = True
+        self._recorders = [x for x in layers_of(env) if isinstance(x, RecordEpisodeStatistics)]
         self._decision = decision
         self._shown: Observations | None = None
         self.single_action_space = decision.space(self._n_offline)
@@ -44,7 +51,7 @@ class _VectorPerArrival(MaskedVectorWrapper):
         in_turn = np.ones(self.num_envs, bool)
         while in_turn.any():
             probes = np.where(in_turn, self._decision.probes(self._shown, decided), WAIT)
-            observations, earned, ended, cut_short, latest = self.env.step(probes)
+            observations, earned, ended, cut_short, latest = self._step_some(probes, in_turn)
             self._shown = _own_copy(observations)
             rewards += earned * in_turn
             terminated |= ended
@@ -53,6 +60,15 @@ class _VectorPerArrival(MaskedVectorWrapper):
             _merge(info, latest, finished)
             in_turn &= ~finished
         return observations, rewards, terminated, truncated, info
+
+    def _step_some(self, probes: np.ndarray, moving: np.ndarray) -> tuple[Any, ...]:
+        """A recorder further in would count waiting as a step of the episode, so undo that."""
+        before = [(each.episode_lengths.copy(), each.prev_dones) for each in self._recorders]
+        outcome = self.env.step(probes)
+        for each, (lengths, dones) in zip(self._recorders, before, strict=True):
+            each.episode_lengths = np.where(moving, each.episode_lengths, lengths)
+            each.prev_dones = np.where(moving, each.prev_dones, dones)
+        return outcome
 
 
 class VectorProbeListActions(_VectorPerArrival):
@@ -81,11 +97,12 @@ def _own_copy(observations: Observation) -> Observations:
 def _merge(info: Info, latest: Info, which: np.ndarray) -> None:
     """Enter what `latest` says of the environments in the mask."""
     for key, values in latest.items():
-        if key.startswith("_") or not (own := latest[f"_{key}"] & which).any():
+        if key.startswith("_") or not (own := latest.get(f"_{key}", True) & which).any():
             continue
         if isinstance(values, dict):
             _merge(info.setdefault(key, {}), values, own)
         else:
             blank = np.full(len(own), None) if values.dtype == object else np.zeros_like(values)
             info.setdefault(key, blank)[own] = values[own]
-        info[f"_{key}"] = info.get(f"_{key}", False) | own
+        if f"_{key}" in latest:
+            info[f"_{key}"] = info.get(f"_{key}", False) | own

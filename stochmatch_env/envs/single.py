@@ -1,6 +1,7 @@
 """The Gymnasium environment."""
 
 import copy
+from contextlib import suppress
 from typing import Any
 
 import gymnasium as gym
@@ -21,6 +22,7 @@ from stochmatch_env.errors import NoEpisodeError
 from stochmatch_env.limits import MAX_CAPACITY
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.arrivals import ArrivalModel, TimeVarying
+from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, observation_space
 from stochmatch_env.model.problem import Briefing, Problem
 from stochmatch_env.rules.choosing import Choices, check_options, chosen_problem
@@ -28,6 +30,9 @@ from stochmatch_env.rules.episodes import Episodes, as_actions
 from stochmatch_env.rules.forking import redraw_future
 
 _FORKS = 2**36  # far from the index of any stream that `evaluate` plays
+# A fork shares these, or sets its own.
+_NOT_COPIED = {"source", "spec", "observation_space", "action_space", "_scene", "_episodes"}
+_NOT_COPIED |= {"_choices", "_times_forked", "_np_random", "_np_random_seed"}
 
 
 class MatchingEnv(gym.Env[Observation, int]):
@@ -300,7 +305,8 @@ class MatchingEnv(gym.Env[Observation, int]):
                 future each time.
 
         Returns:
-            A new environment, without wrappers. Stepping it does not affect this one.
+            A new environment, without wrappers. Stepping it does not affect this one, since a
+            subclass's own attributes are deep copies too, unless they cannot be copied.
 
         Raises:
             SettingError: if the graph is unknown, so that the policy could not simulate the future.
@@ -318,8 +324,12 @@ class MatchingEnv(gym.Env[Observation, int]):
         twin.np_random = np.random.default_rng(seeds)
         twin.action_space = copy.copy(self.action_space)
         twin.action_space.seed(int(twin.np_random.integers(2**32)))
-        twin._action = self._action.copy()
-        twin._episodes = copy.deepcopy(self._episodes)
+        copies = {id(self): twin}
+        twin._episodes = copy.deepcopy(self._episodes, copies)
+        for name, value in vars(self).items():
+            if name not in _NOT_COPIED and not isinstance(value, Problem | StochasticGraph):
+                with suppress(TypeError):  # such as a lock or an open file
+                    vars(twin)[name] = copy.deepcopy(value, copies)
         redraw_future(twin._episodes, twin.np_random)
         if self.problem.has_forecast:
             twin.source = twin._episodes.pool

@@ -1,6 +1,8 @@
 """Many environments stepped by one call of the rules kernel."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from inspect import signature
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -76,6 +78,7 @@ class MatchingVectorEnv(VectorEnv):
     """
 
     split: str | None = None
+    _users_own: Mapping[str, tuple[Any, ...]] = MappingProxyType({})  # from `set_attr`
     takes_wait = False  # until a wrapper that sends `WAIT` sets it
 
     def __init__(
@@ -151,6 +154,32 @@ class MatchingVectorEnv(VectorEnv):
         """
         return self.call(name)
 
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of each environment, as `SyncVectorEnv.set_attr` does.
+
+        Args:
+            name: "strict" or "normalize", which must be the same for all the environments. Or a
+                name of your own, which `get_attr` then reads and which changes nothing else.
+            values: a list or tuple with a value for each environment, or one value for all.
+
+        Raises:
+            InputError: if the number of values is not `num_envs`, or if the name is that of another
+                of the environment's attributes or options.
+        """
+        each = tuple(values) if isinstance(values, list | tuple) else (values,) * self.num_envs
+        if len(each) != self.num_envs:
+            raise InputError(f"{len(each)} values were given for {self.num_envs} environments")
+        if name in ("strict", "normalize"):
+            if len(set(map(bool, each))) > 1:
+                raise InputError(f"{name} must be the same for all the environments")
+            self._shared[name] = bool(each[0])
+            self._normalize = self._shared["normalize"]
+            self.episodes.set_strict(self._shared["strict"])
+        elif name in (*_SHARED, "resets", *dir(MatchingEnv), *signature(MatchingEnv).parameters):
+            raise InputError(f"{name} cannot be changed: make new environments with gym.make_vec")
+        else:
+            self._users_own = {**self._users_own, name: each}
+
     def call(self, name: str) -> tuple[Any, ...]:
         """Read an attribute or the action mask of each environment, as `SyncVectorEnv.call` does.
 
@@ -159,7 +188,8 @@ class MatchingVectorEnv(VectorEnv):
         Args:
             name: "action_masks", "briefing", "problem", "policy_key" or "resets", which depend on
                 the episode. Or "source", "split", "normalize", "strict", "render_mode",
-                "observation_space" or "action_space", which all the environments share.
+                "observation_space" or "action_space", which all the environments share. Or a name
+                that was given to `set_attr`.
 
         Returns:
             One value for each environment.
@@ -168,6 +198,8 @@ class MatchingVectorEnv(VectorEnv):
             AttributeError: for any other name.
             NoEpisodeError: if the value depends on the episode, and `reset` has not been called.
         """
+        if name in self._users_own:
+            return self._users_own[name]
         if name in self._shared:
             return (self._shared[name],) * self.num_envs
         own: dict[str, Callable[[], Iterable[Any]]] = {

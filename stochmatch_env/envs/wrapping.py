@@ -1,14 +1,20 @@
 """What our wrappers share, so that each name takes a single or a vector environment."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import VectorEnv, VectorWrapper
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 
 from stochmatch_env.envs.vector import MatchingVectorEnv
 from stochmatch_env.errors import InputError
 from stochmatch_env.model.observation import plain_width
+
+WRAP_EACH = (
+    'Wrap each copy instead, with gym.make_vec(id, n, "sync", wrappers=[...]), or with '
+    "Stable-Baselines3's make_vec_env(id, n, wrapper_class=...)"
+)
 
 
 class HasVectorForm:
@@ -22,12 +28,21 @@ class HasVectorForm:
 
     def __new__(cls, env: Any = None, *arguments: Any, **options: Any) -> Any:
         if isinstance(env, VectorEnv):
+            if "vector_form" not in vars(cls):
+                raise InputError(
+                    f"{cls.__name__} wraps one environment, and has no form for a vector of them. "
+                    f"{WRAP_EACH}"
+                )
             return cls.vector_form(env, *arguments, **options)
         return super().__new__(cls)
 
 
 class MaskedVectorWrapper(VectorWrapper):
-    """Passes on `action_masks`, `call` and `get_attr`, which Gymnasium's vector wrappers hide."""
+    """Passes on what Gymnasium's vector wrappers hide, such as `action_masks` and `get_attr`."""
+
+    def __init__(self, env: VectorEnv) -> None:
+        super().__init__(env)
+        self.autoreset_mode = env.metadata.get("autoreset_mode", AutoresetMode.NEXT_STEP)
 
     def action_masks(self) -> np.ndarray:
         """Say which actions are legal now in each environment.
@@ -69,6 +84,18 @@ class MaskedVectorWrapper(VectorWrapper):
         """
         return self.call(name)
 
+    def set_attr(self, name: str, values: Any) -> None:
+        """Set an attribute of each environment.
+
+        Args:
+            name: the name of the attribute.
+            values: a list or tuple with a value for each environment, or one value for all.
+
+        Raises:
+            InputError: if the wrapped environment does not let that attribute be set.
+        """
+        _first_with(self.env, "set_attr").set_attr(name, values)
+
 
 def action_masks_of(env: VectorEnv) -> np.ndarray:
     """Those of the outermost layer that has any, which may be a `SyncVectorEnv`."""
@@ -76,6 +103,13 @@ def action_masks_of(env: VectorEnv) -> np.ndarray:
     if hasattr(layer, "action_masks"):
         return layer.action_masks()
     return np.stack(layer.call("action_masks"))
+
+
+def layers_of(env: Any) -> Iterator[Any]:
+    """The wrappers from the outside in, and last the environment."""
+    yield env
+    if hasattr(env, "env"):
+        yield from layers_of(env.env)
 
 
 def _first_with(env: Any, name: str) -> Any:

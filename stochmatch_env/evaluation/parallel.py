@@ -1,13 +1,17 @@
 """Run independent jobs here, in worker processes, or on a Dask cluster."""
 
+import logging
+import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from typing import Any, TypeVar
 
 from stochmatch_env.errors import InputError
 
 T = TypeVar("T")
 _RESTARTS = 3  # of a pool that has lost a worker, with no job finished in between
+_PATIENCE_SECONDS = 3  # after which a cluster is asked whether it has any workers
 
 
 def run_jobs(
@@ -34,7 +38,7 @@ def _numbered(index: int, job: Callable[[], T]) -> tuple[int, T]:
 
 def _in_processes(jobs: Sequence[Callable[[], T]], n_jobs: int) -> Iterator[tuple[int, T]]:
     from joblib import Parallel, delayed
-    from joblib.externals.loky.process_executor import TerminatedWorkerError
+    from joblib.externals.loky.process_executor import BrokenProcessPool, TerminatedWorkerError
 
     # loky replaces a worker that has grown, as one does by importing torch, and loses no job by it.
     warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
@@ -51,6 +55,16 @@ def _in_processes(jobs: Sequence[Callable[[], T]], n_jobs: int) -> Iterator[tupl
         except TerminatedWorkerError:
             if (restarts := restarts + 1) > _RESTARTS:
                 raise
+        except (pickle.PicklingError, BrokenProcessPool) as error:
+            raise _unsendable(str(error.__cause__ or error).strip('"\n').splitlines()[-1]) from None
+
+
+def _unsendable(reason: object) -> InputError:
+    return InputError(
+        f"a policy or a problem cannot be sent to the workers ({reason}). Open such things as "
+        "files and locks in the policy's reset, and install its module on every worker. Or play "
+        "it here, with one job and no scheduler"
+    )
 
 
 def _on_cluster(jobs: Sequence[Callable[[], T]], address: str) -> Iterator[tuple[int, T]]:
@@ -65,6 +79,42 @@ def _on_cluster(jobs: Sequence[Callable[[], T]], address: str) -> Iterator[tuple
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
     with client:
-        futures = [client.submit(_numbered, *job, pure=False) for job in enumerate(jobs)]
-        for future in distributed.as_completed(futures, loop=client.loop):
-            yield future.result()
+        futures = [
+            client.submit(_unpacked, n, _packed(job), pure=False) for n, job in enumerate(jobs)
+        ]
+        try:
+            _wait_for_a_worker(client, address)
+            for future in distributed.as_completed(futures, loop=client.loop):
+                yield future.result()
+        except (CancelledError, distributed.comm.CommClosedError) as error:
+            raise InputError(f"lost the Dask scheduler at {address}: {error}") from None
+        except distributed.KilledWorker:
+            raise InputError(f"one job has killed several workers of {address}") from None
+
+
+def _wait_for_a_worker(client: Any, address: str) -> None:
+    """It does not give up, since a cluster's workers may wait in a queue for hours."""
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE_SECONDS)
+    except TimeoutError:
+        logging.getLogger(__package__).warning(
+            "The Dask scheduler has no workers, so we wait. Start one with: dask worker %s", address
+        )
+
+
+def _packed(job: Callable[[], T]) -> bytes:
+    """We pickle it ourselves, to tell that failure from the job's own."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(job)
+    except Exception as error:
+        raise _unsendable(error) from None
+
+
+def _unpacked(index: int, packed: bytes) -> tuple[int, Any]:
+    try:
+        job = pickle.loads(packed)
+    except Exception as error:
+        raise _unsendable(error) from None
+    return index, job()

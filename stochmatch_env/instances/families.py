@@ -16,6 +16,7 @@ import numpy as np
 
 from stochmatch_env.checks import as_count
 from stochmatch_env.errors import InputError
+from stochmatch_env.instances.family_arguments import checked
 from stochmatch_env.limits import MAX_EDGES, check_graph_size, check_limit
 from stochmatch_env.model.arrivals import TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
@@ -48,6 +49,7 @@ POPULARITY_DENSITY = (0.06, 0.9)
 POPULARITY_PROBABILITY = (0.3, 0.9)
 
 
+@checked
 def uniform(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -76,8 +78,7 @@ def uniform(
         A new graph.
 
     Raises:
-        InputError: if `density`, a size, the patience, or a probability or weight that is drawn is
-            not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = _shape(n_online, n_offline)
@@ -85,10 +86,11 @@ def uniform(
     p = rng.uniform(*probability, len(online))
     w = rng.uniform(*weight, len(online))
     return StochasticGraph.from_edges(
-        shape, online, offline, p, w, _patience(rng, n_online, patience)
+        shape, online, offline, p, w, _counts(rng, n_online, patience)
     )
 
 
+@checked
 def heavy_tail(
     rng: np.random.Generator,
     n_online: int = 30,
@@ -120,8 +122,7 @@ def heavy_tail(
         A new graph.
 
     Raises:
-        InputError: if `density`, a size, the patience, or a probability or weight that is drawn is
-            not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = _shape(n_online, n_offline)
@@ -129,10 +130,11 @@ def heavy_tail(
     p = rng.uniform(*probability, len(online))
     w = np.exp(rng.normal(0, row_sigma, n_online)[online] + rng.normal(0, edge_sigma, len(online)))
     return StochasticGraph.from_edges(
-        shape, online, offline, p, w, _patience(rng, n_online, patience)
+        shape, online, offline, p, w, _counts(rng, n_online, patience)
     )
 
 
+@checked
 def triangular(
     rng: np.random.Generator,
     n_online: int = 20,
@@ -161,7 +163,7 @@ def triangular(
         A new graph.
 
     Raises:
-        InputError: if a size, the patience, or a probability or weight that is drawn is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
@@ -170,10 +172,11 @@ def triangular(
     return StochasticGraph(
         p[:, rng.permutation(n_offline)],
         rng.uniform(*weight, n_offline),
-        _patience(rng, n_online, patience),
+        _counts(rng, n_online, patience),
     )
 
 
+@checked
 def spatial(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -202,23 +205,21 @@ def spatial(
         A new graph.
 
     Raises:
-        InputError: if `radius`, a size, the patience, or a probability or weight that is drawn is
-            not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
-    if not radius >= 0:
-        raise InputError(f"radius must be 0 or more, not {radius!r}")
     tasks = rng.random((2, n_online, 1))
     workers = rng.random((2, 1, n_offline))
     near = np.hypot(*(tasks - workers)) <= radius
     return StochasticGraph(
         near * rng.uniform(*reliability, n_offline),
         np.broadcast_to(rng.uniform(*payoff, (n_online, 1)), shape),
-        _patience(rng, n_online, patience),
+        _counts(rng, n_online, patience),
     )
 
 
+@checked
 def trend(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -249,7 +250,7 @@ def trend(
         A new graph.
 
     Raises:
-        InputError: if a size, the patience or a weight that is drawn is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     graph = heavy_tail(
@@ -259,6 +260,7 @@ def trend(
     return _with_rows_scaled(graph, factors / np.sqrt(np.mean(factors**2)))
 
 
+@checked
 def hidden_trend(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -283,7 +285,7 @@ def hidden_trend(
         A new graph.
 
     Raises:
-        InputError: if a size or the patience is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     slope, level = draw_trend(rng)
@@ -306,6 +308,7 @@ def draw_trend(rng: np.random.Generator) -> tuple[float, float]:
     return slope, rng.lognormal(0, 1)
 
 
+@checked
 def trendless(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -327,7 +330,7 @@ def trendless(
         A new graph.
 
     Raises:
-        InputError: if a size or the patience is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     sigmas = TREND_SIGMAS
@@ -362,6 +365,7 @@ def slope_of(graph: StochasticGraph) -> float:
     return min(TREND_SLOPES, key=lambda slope: abs(slope - fitted))
 
 
+@checked
 def popularity(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -391,7 +395,7 @@ def popularity(
         A new graph.
 
     Raises:
-        InputError: if a size, the patience or a probability that is drawn is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
@@ -400,7 +404,7 @@ def popularity(
     return StochasticGraph(
         present * rng.uniform(*probability, shape),
         np.exp(by_column + by_row + rng.normal(0, POPULARITY_SIGMAS.edge, shape)),
-        _patience(rng, n_online, patience),
+        _counts(rng, n_online, patience),
     )
 
 
@@ -421,11 +425,14 @@ def draw_columns(
         others are each column's probability of an edge and its mean log-weight, with shape
         (n_offline,).
     """
+    if not density[0] > 0:
+        raise InputError(f"density must be a range (low, high) above 0, not {density!r}")
     uniforms = rng.random(shape)
     chances = rng.permutation(np.geomspace(*density, shape[1]))
     return uniforms < chances, chances, rng.normal(0, POPULARITY_SIGMAS.column, shape[1])
 
 
+@checked
 def rare_prize(
     rng: np.random.Generator,
     n_online: int = 60,
@@ -453,7 +460,7 @@ def rare_prize(
         A new graph.
 
     Raises:
-        InputError: if a size or the patience is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
@@ -461,9 +468,10 @@ def rare_prize(
     p = np.where(prize, 10 ** rng.uniform(-2, -1, shape), rng.uniform(0.9, 1, shape))
     earning = np.where(prize, rng.uniform(0.1, 1, shape), rng.uniform(0.5, 1, shape))
     present = rng.random(shape) < density
-    return StochasticGraph(present * p, earning / p, _patience(rng, n_online, patience))
+    return StochasticGraph(present * p, earning / p, _counts(rng, n_online, patience))
 
 
+@checked
 def clustered(
     rng: np.random.Generator,
     n_online: int = 300,
@@ -496,11 +504,11 @@ def clustered(
         A new graph.
 
     Raises:
-        InputError: if `clusters`, a size, the patience or a probability that is drawn is not valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
-    centres = rng.random((2, as_count(clusters, "clusters")))
+    centres = rng.random((2, clusters))
     tasks, workers = (
         centres[:, rng.choice(clusters, count, p=rng.dirichlet([5] * clusters))]
         + rng.normal(0, spread, (2, count))
@@ -510,10 +518,11 @@ def clustered(
     return StochasticGraph(
         near * rng.uniform(*reliability, n_offline),
         np.broadcast_to(rng.lognormal(0, 0.6, (n_online, 1)), shape),
-        _patience(rng, n_online, patience),
+        _counts(rng, n_online, patience),
     )
 
 
+@checked
 def hotel(
     rng: np.random.Generator,
     n_online: int = 6,
@@ -542,8 +551,7 @@ def hotel(
         A new graph.
 
     Raises:
-        InputError: if a size, the capacity, the patience or a probability that is drawn is not
-            valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
@@ -553,8 +561,8 @@ def hotel(
     return StochasticGraph(
         rng.uniform(*probability, shape),
         by_guest * by_room * rng.uniform(0.8, 1.2, shape),
-        _patience(rng, n_online, patience),
-        _counts(rng, n_offline, capacity, "capacity"),
+        _counts(rng, n_online, patience),
+        _counts(rng, n_offline, capacity),
     )
 
 
@@ -583,6 +591,7 @@ def hotel_demand(n_online: int = 6, n_periods: int = 200) -> TimeVarying:
     return TimeVarying(np.column_stack([early] * cheap + [late] * (n_online - cheap)))
 
 
+@checked
 def catalogue(
     rng: np.random.Generator,
     n_online: int = 8,
@@ -609,16 +618,15 @@ def catalogue(
         A new graph.
 
     Raises:
-        InputError: if a size, the capacity, the patience or a probability that is drawn is not
-            valid.
+        InputError: if an argument is not valid.
         TooLargeError: if the graph is past the size limits.
     """
     shape = dense_shape(n_online, n_offline)
     return StochasticGraph(
         rng.uniform(*probability, shape),
         rng.uniform(1, 2, n_offline),
-        _patience(rng, n_online, patience),
-        _counts(rng, n_offline, capacity, "capacity"),
+        _counts(rng, n_online, patience),
+        _counts(rng, n_offline, capacity),
     )
 
 
@@ -666,20 +674,13 @@ def _random_edges(
     rng: np.random.Generator, shape: tuple[int, int], density: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Rows and columns of independently present edges, in time proportional to their number."""
-    if not 0 <= density <= 1:
-        raise InputError(f"density must be between 0 and 1, not {density!r}")
     pairs = shape[0] * shape[1]
     n_edges = rng.binomial(pairs, density)
     check_graph_size(*shape, n_edges)
     return np.divmod(np.sort(rng.choice(pairs, n_edges, replace=False, shuffle=False)), shape[1])
 
 
-def _patience(rng: np.random.Generator, n_online: int, patience: Patience) -> np.ndarray | int:
-    return _counts(rng, n_online, patience, "patience")
-
-
-def _counts(rng: np.random.Generator, size: int, given: Patience, name: str) -> np.ndarray | int:
+def _counts(rng: np.random.Generator, size: int, given: Patience) -> np.ndarray | int:
     if isinstance(given, tuple | list):
-        low = as_count(given[0], f"the lowest {name}", 0)
-        return rng.integers(low, as_count(given[1], f"the highest {name}", low) + 1, size)
+        return rng.integers(given[0], given[1] + 1, size)
     return given

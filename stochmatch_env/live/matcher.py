@@ -30,8 +30,9 @@ class Matcher:
     and enforces commitment and patience by the same rules as the environment.
 
     Any number of turns may be open at once. A call that is not allowed at that moment raises an
-    error and changes nothing. Use a matcher from one thread at a time. With a journal, every method
-    that changes the state also raises `InputError` if the journal is closed or cannot be written.
+    error and changes nothing. Any thread may call a matcher and its turns, and the calls are made
+    one after another. With a journal, every method that changes the state also raises `InputError`
+    if the journal is closed or cannot be written. A label of digits may be given as an int.
 
     Args:
         policy: a `Policy`, a `BatchPolicy`, or a plain function from an observation to an action.
@@ -112,7 +113,8 @@ class Matcher:
                 )
             self._begin(Session(state, history, store, hold_seconds))
         except BaseException:
-            self.close()
+            if self._close:
+                self._close()
             raise
 
     def _begin(self, session: Session) -> None:
@@ -124,7 +126,8 @@ class Matcher:
     @property
     def value(self) -> float:
         """The total weight matched so far, in the graph's own units."""
-        return self._state.value
+        with self._session.look() as state:
+            return state.value
 
     @property
     def arrivals_left(self) -> int:
@@ -132,9 +135,9 @@ class Matcher:
 
         The current arrival is counted until its turn is over or the next one opens.
         """
-        state = self._state
-        under_way = state.latest in state.turns and state.turns[state.latest].plan is None
-        return max(state.problem.n_arrivals - state.time + under_way, 0)
+        with self._session.look() as state:
+            under_way = state.latest in state.turns and state.turns[state.latest].plan is None
+            return max(state.problem.n_arrivals - state.time + under_way, 0)
 
     @property
     def free(self) -> dict[str, int]:
@@ -142,17 +145,18 @@ class Matcher:
 
         This leaves out the units that were matched or removed, and those held for an offer.
         """
-        state = self._state
-        return dict(zip(state.offline, state.free.tolist(), strict=True))
+        with self._session.look() as state:
+            return dict(zip(state.offline, state.free.tolist(), strict=True))
 
     @property
     def turns(self) -> dict[int, Turn]:
         """The turns that are still open, by their numbers. Use it to find them after a restart."""
-        return {n: Turn(n, each.label, self._session) for n, each in self._state.turns.items()}
+        with self._session.look() as state:
+            return {n: Turn(n, each.label, self._session) for n, each in state.turns.items()}
 
     def open(
         self,
-        label: str,
+        label: str | int,
         probabilities: Mapping[str, float] | None = None,
         weights: Mapping[str, float] | float | None = None,
         patience: int | None = None,
@@ -182,8 +186,7 @@ class Matcher:
             InputError: if the label is not in the graph and no edges are given, or if a stranger's
                 edges are incomplete or invalid, or name an unknown offline vertex.
         """
-        if not isinstance(label, str):
-            raise InputError(f"{label!r} is not the label of an online vertex (labels are text)")
+        label = checks.as_label(label, "an online vertex")
         stranger = None
         if any(each is not None for each in (probabilities, weights, patience)):
             stranger = self._stranger(probabilities, weights, patience)
@@ -222,7 +225,7 @@ class Matcher:
                 state.move_on()
                 state.skip()
 
-    def remove(self, offline: str, units: int = 1) -> None:
+    def remove(self, offline: str | int, units: int = 1) -> None:
         """Take free units out of the stock, because they were sold elsewhere or lost.
 
         Args:
@@ -243,7 +246,7 @@ class Matcher:
                 raise InputError(message)
             state.restock(u, -count)
 
-    def restock(self, offline: str, units: int = 1) -> None:
+    def restock(self, offline: str | int, units: int = 1) -> None:
         """Put back units that were matched or removed, as after a cancellation.
 
         `matches` and `value` stay as they are. To add units beyond the capacity, use `revise`.
@@ -304,8 +307,8 @@ class Matcher:
             InputError: if another matcher has saved to that file since this one loaded or saved it.
             OSError: if the file cannot be written.
         """
-        self._session.current()
-        self._saved_states.write(path, self._session.history)
+        with self._session.look():
+            self._saved_states.write(path, self._session.history)
 
     @classmethod
     def load(
@@ -358,7 +361,8 @@ class Matcher:
         also closed at the end of a `with` block, and when the process ends.
         """
         if self._close:
-            self._close()
+            with self._session.lock:
+                self._close()
 
     def __enter__(self) -> Self:
         return self
@@ -366,7 +370,7 @@ class Matcher:
     def __exit__(self, *error: object) -> None:
         self.close()
 
-    def arrive(self, label: str) -> None:
+    def arrive(self, label: str | int) -> None:
         """Start a turn as `open` does, but refuse anything that departs from the problem.
 
         Use this when arrivals come one at a time, and an unexpected one should be an error. Then
@@ -379,18 +383,21 @@ class Matcher:
             InputError: if the label is unknown, a turn is still open, all of the problem's arrivals
                 are over, or this vertex has already arrived in a setting where each comes once.
         """
-        state = self._state
-        if state.turns:
-            raise InputError(
-                f"the turn of {state.turns[min(state.turns)].label!r} is not over: propose until "
-                "None, or call leave. For several turns at once, call open"
-            )
-        if label in state.rows and label in state.arrived and not state.problem.repeats:
-            raise InputError(f"{label!r} has arrived already: to let it come again, call open")
-        if label in state.rows and not self.arrivals_left:
-            count = state.problem.n_arrivals
-            raise InputError(f"all {count} arrivals of the problem are over: for more, call open")
-        self.open(label)
+        label = checks.as_label(label, "an online vertex")
+        with self._session.look() as state:
+            if state.turns:
+                raise InputError(
+                    f"the turn of {state.turns[min(state.turns)].label!r} is not over: propose "
+                    "until None, or call leave. For several turns at once, call open"
+                )
+            if label in state.rows and label in state.arrived and not state.problem.repeats:
+                raise InputError(f"{label!r} has arrived already: to let it come again, call open")
+            if label in state.rows and not self.arrivals_left:
+                count = state.problem.n_arrivals
+                raise InputError(
+                    f"all {count} arrivals of the problem are over: for more, call open"
+                )
+            self.open(label)
 
     def propose(self) -> str | None:
         """Ask for the next offer of the latest turn, as `Turn.propose` does.
@@ -404,17 +411,17 @@ class Matcher:
         """
         return self._latest.propose()
 
-    def report(self, found: bool) -> None:
+    def report(self, found: bool, offer: str | int | None = None) -> None:
         """Record the answer to the offer of the latest turn, as `Turn.report` does.
 
         Args:
             found: whether the offer was accepted.
+            offer: the label of the offline vertex that this answers, if you want that checked.
 
         Raises:
-            InputError: if no offer awaits an answer, its hold has expired, or `found` is not a
-                boolean.
+            InputError: as for `Turn.report`.
         """
-        self._latest.report(found)
+        self._latest.report(found, offer)
 
     def leave(self) -> None:
         """End the latest turn early and free any unit held for it, as `Turn.leave` does."""
@@ -422,16 +429,16 @@ class Matcher:
 
     @property
     def _state(self) -> MatcherState:
-        return self._session.current()
+        return self._session.state
 
     @property
     def _latest(self) -> Turn:
-        return Turn(self._session.state.latest, "", self._session)
+        return Turn(self._state.latest, "", self._session)
 
-    def _column(self, label: str) -> int:
-        if not isinstance(label, str) or label not in self._columns:
+    def _column(self, label: str | int) -> int:
+        if (text := checks.as_label(label, "an offline vertex")) not in self._columns:
             raise checks.unknown_name(label, "offline vertex", self._columns)
-        return self._columns[label]
+        return self._columns[text]
 
     def _stranger(self, probabilities: Any, weights: Any, patience: int | None) -> Stranger:
         if not hasattr(probabilities, "keys") or weights is None:
@@ -439,10 +446,10 @@ class Matcher:
                 "a stranger needs probabilities and weights, each as a dict by offline label, "
                 "such as {'suite': 0.3} and {'suite': 400}"
             )
-        chances = dict(probabilities)
-        worth = dict(weights) if hasattr(weights, "keys") else dict.fromkeys(chances, weights)
+        chances = self._by_label(probabilities, "probability")
+        given = weights if hasattr(weights, "keys") else dict.fromkeys(chances, weights)
+        worth = self._by_label(given, "weight")
         labels = list(chances)
-        columns = list(map(self._column, [*chances, *worth]))
         if missing := [label for label in labels if label not in worth]:
             raise InputError(f"there is a probability for {missing[0]!r}, but no weight")
         p = checks.numbers(list(chances.values()), "probabilities")
@@ -450,7 +457,17 @@ class Matcher:
         checks.check_probabilities(p, lambda i: f"for {labels[i]!r}")
         checks.check_weights(w, lambda i: f"for {labels[i]!r}")
         limit = checks.as_count(1 if patience is None else patience, "patience", 0)
-        return columns[: len(labels)], p.tolist(), w.tolist(), limit
+        return list(map(self._column, labels)), p.tolist(), w.tolist(), limit
+
+    def _by_label(self, given: Any, name: str) -> dict[str, float]:
+        found = {}
+        for key, value in dict(given).items():
+            label = self._state.offline[self._column(key)]
+            number = checks.numbers(value, f"the {name} for {label!r}")
+            if number.shape or label in found:
+                raise InputError(f"the {name} for {label!r} must be one number, not {value!r}")
+            found[label] = float(number)
+        return found
 
 
 def _check(problem: Problem, hold_seconds: float | None) -> None:

@@ -162,6 +162,7 @@ def _book(state: MatcherState, entry: Entry, visits: list[_Visit], before: Effec
         if name == "report":
             arrival = state.arrival_of(*visits[number])
             state.rules.count_probe(arrival, cast(int, held_before), arguments[1])
+            state.outcomes[number, state.offline[cast(int, held_before)]] = arguments[1]
         if name == "report" and arguments[1]:
             state.sell(turn)
         elif held_before is not None:

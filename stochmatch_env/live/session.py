@@ -1,9 +1,11 @@
 """What surrounds each call of a matcher: old holds expire before it, and it is stored after it."""
 
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import Any
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.live.history import History
@@ -12,7 +14,11 @@ from stochmatch_env.live.state import MatcherState
 
 
 class Session:
-    """A matcher and its turns share one of these. A revision replaces its `state`."""
+    """A matcher and its turns share one of these. A revision replaces its `state`.
+
+    Attributes:
+        lock: held by the one thread that is changing the state, or looking at it.
+    """
 
     def __init__(
         self,
@@ -21,6 +27,7 @@ class Session:
         journal: Journal | None,
         hold_seconds: float | None,
     ) -> None:
+        self.lock = threading.RLock()
         self.state = state
         self.hold_seconds = hold_seconds
         self._journal = journal
@@ -35,23 +42,32 @@ class Session:
     @contextmanager
     def call(self) -> Iterator[MatcherState]:
         """Change the state in this block. All that changed is stored, even if it then raises."""
-        if self._journal and not self._journal.is_open:
-            raise InputError(
-                f"the journal {self._journal.path} is closed. Take it up with a new Matcher"
-            )
-        self.state.now = time.time()
-        try:
-            self._expire_holds()
-            yield self.state
-        finally:
-            self._store()
+        with self.lock:
+            if self._journal and not self._journal.is_open:
+                raise InputError(
+                    f"the journal {self._journal.path} is closed. Take it up with a new Matcher"
+                )
+            self.state.now = time.time()
+            try:
+                self._expire_holds()
+                yield self.state
+            finally:
+                self._store()
 
-    def current(self) -> MatcherState:
-        """The state, to look at. Once a journal is closed, that is as it was left."""
-        if self.hold_seconds is not None and (not self._journal or self._journal.is_open):
-            with self.call():
-                pass
-        return self.state
+    @contextmanager
+    def look(self) -> Iterator[MatcherState]:
+        """Read the state in this block. Once a journal is closed, that is as it was left."""
+        with self.lock:
+            if self.hold_seconds is not None and (not self._journal or self._journal.is_open):
+                with self.call():
+                    pass
+            yield self.state
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, lock=threading.RLock())
 
     def _expire_holds(self) -> None:
         state = self.state

@@ -69,6 +69,7 @@ class MatcherState:
         time: the periods of the forecast that are over, counting the latest turn's.
         held_since: for each turn that holds a unit, when it began to. The oldest comes first.
         expired: the turns that ended because their hold was too old.
+        outcomes: whether each offer was accepted, by its turn and the offline vertex's label.
     """
 
     def __init__(self, policy: PolicyLike, problem: Problem) -> None:
@@ -82,6 +83,7 @@ class MatcherState:
         self.turns: dict[int, OpenTurn] = {}
         self.held_since: dict[int, float] = {}
         self.expired: set[int] = set()
+        self.outcomes: dict[tuple[int, str], bool] = {}
         self.matches: list[tuple[str, str]] = []
         self.arrived: set[str] = set()
         self.value = 0.0
@@ -146,6 +148,7 @@ class MatcherState:
         turn = self.turns[number]
         u = cast(int, turn.held)
         self.rules.count_probe(turn.arrival, u, found)
+        self.outcomes[number, self.offline[u]] = found
         if found:
             self.sell(turn)
         else:

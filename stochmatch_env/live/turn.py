@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from stochmatch_env.checks import as_label
 from stochmatch_env.errors import InputError
 from stochmatch_env.live.session import Session
 from stochmatch_env.live.state import MatcherState
@@ -15,7 +16,8 @@ class Turn:
 
     Call `propose` and `report` alternately. The turn is over when the arrival accepts an offer,
     when there is no further offer for it, when it leaves, or when its hold expires. Once the
-    matcher's journal is closed, `propose`, `report` and `leave` raise `InputError`.
+    matcher's journal is closed, `propose`, `report` and `leave` raise `InputError`. They may be
+    called from any thread.
 
     Attributes:
         number: the turn's number, counted from 0, which is its key in `Matcher.turns`.
@@ -29,12 +31,14 @@ class Turn:
     @property
     def is_open(self) -> bool:
         """Whether the turn is still going on. It is False once it has ended or its hold expired."""
-        return self.number in self._day.current().turns
+        with self._day.look() as state:
+            return self.number in state.turns
 
     @property
     def offer(self) -> str | None:
         """The label of the offline vertex whose offer awaits an answer, or None if none does."""
-        return self._offer_in(self._day.current())
+        with self._day.look() as state:
+            return self._offer_in(state)
 
     def propose(self) -> str | None:
         """Ask which offline vertex to offer to this arrival next.
@@ -55,19 +59,31 @@ class Turn:
                 state.propose(self.number)
             return self._offer_in(state)
 
-    def report(self, found: bool) -> None:
+    def report(self, found: bool, offer: str | int | None = None) -> None:
         """Record the answer to the offer that `propose` returned.
 
         Args:
             found: True if the offer was accepted, which makes the match for good and ends the turn.
                 False if it was declined, which frees the held unit and uses up one probe.
+            offer: the label of the offline vertex that this answers. Give it if a message can come
+                twice: an answer that was recorded already then changes nothing.
 
         Raises:
-            InputError: if no offer awaits an answer, its hold has expired, or `found` is not a
-                boolean. Nothing is matched then. Also if the journal is closed or cannot be
-                written.
+            InputError: if no offer awaits an answer or another one does, if its hold has expired or
+                it had the other answer, or if `found` is not a boolean. Nothing is matched then.
+                Also if the journal is closed or cannot be written.
         """
+        if not isinstance(found, bool | np.bool_):
+            raise InputError(f"the outcome must be True or False, not {found!r}")
+        named = None if offer is None else as_label(offer, "an offline vertex")
         with self._day.call() as state:
+            if (
+                named is not None
+                and (earlier := state.outcomes.get((self.number, named))) is not None
+            ):
+                if earlier != found:
+                    raise InputError(f"the offer of {named!r} was answered with {earlier} already")
+                return
             if self.number in state.expired:
                 raise InputError(
                     f"the hold for turn {self.number} has expired, and its unit may be sold: open "
@@ -75,8 +91,8 @@ class Turn:
                 )
             if self._offer_in(state) is None:
                 raise InputError("no probe is waiting for its outcome: call propose first")
-            if not isinstance(found, bool | np.bool_):
-                raise InputError(f"the outcome must be True or False, not {found!r}")
+            if named not in (None, waiting := self._offer_in(state)):
+                raise InputError(f"the offer that awaits an answer is {waiting!r}, not {named!r}")
             state.report(self.number, bool(found))
 
     def leave(self) -> None:

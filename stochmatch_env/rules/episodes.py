@@ -75,6 +75,10 @@ class Episodes:
         )
         self._strict = bool(strict)
 
+    def set_strict(self, strict: bool) -> None:
+        """Say whether a masked action is an error, from now on."""
+        self._strict = strict
+
     @classmethod
     def begun(
         cls, pool: Pool, streams: Any, numbers: np.ndarray, problems: np.ndarray | int = 0

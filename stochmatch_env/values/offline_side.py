@@ -20,6 +20,9 @@ from stochmatch_env.values.recursion import (
     surplus,
 )
 
+# Left alone, such chances shrink to subnormal numbers, which some processors take ages over.
+_NEGLIGIBLE = 1e-40
+
 
 class Groups(NamedTuple):
     """A group is the edges of one offline vertex in one interval.
@@ -229,10 +232,8 @@ def _find_prices(vertices: SeveralUnits, vertex: int, chance: np.ndarray, share:
     for g in range(groups.first[vertex], groups.first[vertex + 1]):
         edges = groups.edges[groups.start[g] : groups.start[g + 1]]
         for _ in range(groups.periods[g]):
-            for k in range(len(values) - 1, 0, -1):
-                vertices.prices[n_prices] = values[k] - values[k - 1]
-                n_prices += 1
-            step_back(values, edges, chance, share)
+            first, n_prices = n_prices, n_prices + len(values) - 1
+            step_back(values, edges, chance, share, vertices.prices[first:n_prices])
     return n_prices
 
 
@@ -266,9 +267,11 @@ def _follow_prices(
         for period in range(periods):
             in_stock = max(1 - chance_of_units[0], 1e-12)
             mean_price = 0.0
+            n_prices -= units
             for k in range(1, units + 1):
-                n_prices -= 1
-                price = vertices.prices[n_prices]
+                if chance_of_units[k] < _NEGLIGIBLE:
+                    continue
+                price = vertices.prices[n_prices + k - 1]
                 sold = 0.0
                 for e in edges:
                     accepted = chance_of_units[k] * (share[e] > price)

@@ -30,13 +30,23 @@ def surplus(chance: float, weight: float, price: float) -> float:
 
 @inlined
 def step_back(
-    values: np.ndarray, requests: np.ndarray, chance: np.ndarray, weight: np.ndarray
+    values: np.ndarray,
+    requests: np.ndarray,
+    chance: np.ndarray,
+    weight: np.ndarray,
+    prices: np.ndarray,
 ) -> None:
-    """Turn `values[k]` from V′(k) into V(k). `requests` are indices into `chance` and `weight`."""
-    for k in range(len(values) - 1, 0, -1):  # downwards, so that `values[k - 1]` is still V′
-        price = values[k] - values[k - 1]
-        for j in requests:
-            values[k] += surplus(chance[j], weight[j], price)
+    """Turn `values[k]` from V′(k) into V(k). `requests` are indices into `chance` and `weight`.
+
+    It leaves the price of the k-th unit in `prices[k − 1]`.
+    """
+    above = values[1:]
+    for k in range(np.uint64(len(prices))):  # simple loops over unsigned numbers are vectorised
+        prices[k] = above[k] - values[k]
+    for j in requests:
+        q, w = chance[j], weight[j]
+        for k in range(np.uint64(len(prices))):
+            above[k] += surplus(q, w, prices[k])
 
 
 class RankedRequests(NamedTuple):

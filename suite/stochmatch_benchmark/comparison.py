@@ -54,7 +54,7 @@ class Contest:
     Attributes:
         left_out: policies of a lineup that would take too long.
         has_fixed_order: whether there is an order for an adversary to choose.
-        slow: the policies that solve an LP at every arrival. Their `seconds` need no trial.
+        slow: the policies that solve an LP at every arrival.
         played: the policies that have finished.
     """
 
@@ -151,14 +151,12 @@ class Contest:
         n_jobs: int | None = None,
         scheduler: str | None = None,
         progress: Callable[[str, float], None] = lambda name, share: None,
-        announce: Callable[[str, float], None] = lambda name, seconds: None,
     ) -> None:
         """Play every policy.
 
         Args:
             n_jobs: worker processes. By default a policy has one for each core if that pays.
             progress: is told who is playing, and the share of that work which is done.
-            announce: is told each policy's `seconds`, just before it plays.
         """
         self._prepare(progress)
         self._hindsight = None
@@ -169,7 +167,6 @@ class Contest:
         for number, name in enumerate(self.policies, 1):
             show = partial(progress, f"{name} ({number} of {len(self.policies)})")
             show(0)
-            announce(name, self.seconds(name))
             workers = self._workers_for(name) if n_jobs is None else n_jobs
             with naming(name):
                 self.played[name] = self._play_one(name, workers, scheduler, show)
@@ -179,7 +176,7 @@ class Contest:
         for problem in self.problems:
             lp_new(problem, progress=lambda gap: progress(f"LP-new, gap {gap:.1e}", 0))
         progress("preparing", 0)
-        if self._control_variates and len(self.problems) > 1:
+        if self._control_variates:  # first, since the ceiling shares most of this work
             on_every_core(reference_for, self.problems)
         if self._first.known:
             self._start_ceiling()

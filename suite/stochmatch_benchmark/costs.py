@@ -1,4 +1,4 @@
-"""Rough costs, by which a comparison sizes its defaults and warns of long runs."""
+"""Rough costs, by which a comparison sizes its defaults."""
 
 import math
 

@@ -27,7 +27,7 @@ from stochmatch_benchmark.sources import fingerprint_of, is_own
 from stochmatch_benchmark.summary import summarise, worst_cases
 from stochmatch_benchmark.text import json_text
 from stochmatch_env import TASKS, Backtest, InputError
-from stochmatch_env.atomic import write_text
+from stochmatch_env.atomic import export, write_text
 from stochmatch_env.checks import check_format
 from stochmatch_env.files.tables.labels import spreadsheet_text
 
@@ -208,7 +208,7 @@ def _write_csv(path: Path, rows: Iterable[Iterable[object]]) -> None:
     writer = csv.writer(table)
     for row in rows:
         writer.writerow(spreadsheet_text(x) if isinstance(x, str) else x for x in row)
-    write_text(path, table.getvalue())
+    export(path, table.getvalue())
 
 
 def _read_json(path: Path) -> dict[str, Any]:

@@ -161,3 +161,26 @@ def test_masks_cross_process_boundaries():
         np.testing.assert_array_equal(envs.reset()["action_mask"], get_action_masks(envs))
     finally:
         envs.close()
+
+
+def test_what_one_kernel_cannot_play_is_refused_with_what_to_use(monkeypatch):
+    class Mine(sm.MatchingEnv):
+        pass
+
+    class MyFloats(sm.FloatObservations):
+        pass
+
+    ours = gym.spec("StochMatch/IID-v0")
+    for name, vector_form in (("Mine-v0", None), ("Mine-v1", ours.vector_entry_point)):
+        spec = gym.envs.registration.EnvSpec(name, Mine, vector_entry_point=vector_form)
+        monkeypatch.setitem(gym.registry, name, spec)
+    for env_id, options in [
+        (Mine, {}),
+        ("Mine-v0", {}),
+        ("Mine-v1", {}),
+        (ours.id, {"wrapper": gym.wrappers.FlattenObservation}),
+        (ours.id, {"wrapper": MyFloats}),
+        (ours.id, {"wrappers": [gym.wrappers.FlattenObservation]}),
+    ]:
+        with pytest.raises(sm.InputError, match="make_vec_env"):
+            MatchingVecEnv(env_id, 2, **options)

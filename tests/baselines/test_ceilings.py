@@ -19,6 +19,7 @@ from stochmatch_baselines import (
 )
 from stochmatch_env.values import offline_side
 from stochmatch_env.values.bid_prices import single_unit_price
+from stochmatch_env.values.offline_side import SeveralUnits
 from stochmatch_env.values.requests import Requests
 from support import problems, small_graph
 
@@ -140,3 +141,14 @@ def test_a_whole_graph_shows_its_slope_and_being_told_it_pays():
         told = {each: BayesOptimal(task, each) for each in sm.families.TREND_SLOPES}
         results = sm.compare(told, [sm.Problem(g, task.arrivals, False) for g in graphs], 20)
         assert max(results, key=lambda each: results[each].mean) == slope
+
+
+def test_the_bound_on_large_stock_meets_no_subnormal_numbers(monkeypatch):
+    """Some processors take a hundred times as long over each of those."""
+    made, make = [], SeveralUnits.of
+    monkeypatch.setattr(SeveralUnits, "of", lambda groups: made.append(make(groups)) or made[-1])
+    graph = sm.StochasticGraph([[0.5], [0.6]], [[1], [3]], capacity=600)
+    problem = sm.Problem(graph, sm.IID(n_arrivals=7_000))
+    assert 0.99 < online_bound(problem).value / 1800 <= 1 + 1e-9
+    chances = made[0].chance_of_units
+    assert chances[chances > 0].min() > np.finfo(float).tiny

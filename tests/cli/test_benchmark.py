@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import threading
 import time
 from html.parser import HTMLParser
 from pathlib import Path
@@ -14,6 +15,7 @@ import numpy as np
 import pytest
 
 import stochmatch_agents
+import stochmatch_benchmark
 import stochmatch_env as sm
 from stochmatch_baselines import Greedy, KnownGraphThreshold, online_optimum
 from support import DATA, ROOT
@@ -40,26 +42,69 @@ def wait_for(condition):
         time.sleep(0.02)
 
 
+DASK = [sys.executable, "-m", "dask"]
+LOCAL = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+
+
 @pytest.fixture
-def cluster(stochmatch):
-    """The address of a real scheduler with two worker processes, all on 127.0.0.1."""
-    dask = [sys.executable, "-m", "dask"]
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    started = [
-        subprocess.Popen([*dask, "scheduler", *local, "--port", "0", "--scheduler-file", "at.json"])
-    ]
+def scheduler(stochmatch):
+    """A real scheduler on 127.0.0.1: its address, and the processes to stop, itself first."""
+    command = [*DASK, "scheduler", *LOCAL, "--port", "0", "--scheduler-file", "at.json"]
+    started = [subprocess.Popen(command)]
     try:
         wait_for(
             lambda: Path("at.json").exists() and Path("at.json").read_text().strip().endswith("}")
         )
-        address = json.loads(Path("at.json").read_text())["address"]
-        worker = [*dask, "worker", address, *local, "--nthreads", "1", "--no-nanny"]
-        started += [subprocess.Popen(worker) for _ in range(2)]
-        yield address
+        yield json.loads(Path("at.json").read_text())["address"], started
     finally:
         for process in started:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def cluster(scheduler):
+    """The address of that scheduler, with two worker processes."""
+    address, started = scheduler
+    worker = [*DASK, "worker", address, *LOCAL, "--nthreads", "1", "--no-nanny"]
+    started += [subprocess.Popen(worker) for _ in range(2)]
+    return address
+
+
+@pytest.mark.slow
+def test_a_cluster_says_what_it_cannot_take_that_it_has_no_workers_and_that_it_is_lost(scheduler):
+    address, started = scheduler
+    lock, problem = threading.Lock(), sm.Problem(sm.StochasticGraph([[0.5]]))
+    for where in ({"scheduler": address}, {"n_jobs": 2}):
+        with pytest.raises(sm.InputError, match=r"cannot be sent to the workers.*lock"):
+            sm.evaluate(lambda observation: int(lock.locked()), problem, 2, **where)
+
+    command = [*COMMAND, "compare", "tiny-random", "--policies", "greedy", "--scheduler", address]
+    started.append(waiting := subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+    assert any("has no workers" in line for line in waiting.stderr)
+    started[0].kill()
+    said = waiting.communicate(timeout=120)[1]
+    assert waiting.returncode == 2
+    assert "lost the Dask scheduler" in said and "Traceback" not in said
+
+
+def test_a_table_that_is_open_elsewhere_stops_nothing(tmp_path, monkeypatch, caplog):
+    replace = Path.replace
+
+    def as_on_windows(source, target):
+        if target.name == "results.csv":
+            raise PermissionError(13, "Access is denied", str(source))
+        return replace(source, target)
+
+    options = {"tasks": ["tiny-random"], "baselines": ["greedy"], "quick": True, "out": tmp_path}
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", as_on_windows)
+        assert stochmatch_benchmark.run(**options).document["complete"]
+    assert caplog.text.count("results.new.csv") == 1
+    table = (tmp_path / "results.new.csv").read_text()
+    stochmatch_benchmark.run(**options)
+    assert (tmp_path / "results.csv").read_text() == table
+    assert not (tmp_path / "results.new.csv").exists()
 
 
 @pytest.mark.slow

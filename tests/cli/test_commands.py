@@ -16,6 +16,7 @@ from stochmatch_baselines import Greedy, online_optimum
 from stochmatch_baselines.paper.claims import computed
 from stochmatch_benchmark import pace, warm_up
 from stochmatch_benchmark.comparison import Contest
+from stochmatch_cli import terminal
 from stochmatch_cli.terminal import CompilingNotice
 from stochmatch_env.evaluation.policy import as_policy
 from support import ROOT
@@ -124,11 +125,18 @@ def test_gmission_whole_and_sampled_with_a_trained_agent(stochmatch, gmission):
     assert ratios["learned"] > max(ratios["greedy"], ratios["known-graph-threshold"])
 
 
-def test_a_long_run_is_announced_before_it_starts(stochmatch, monkeypatch):
+def test_a_run_is_called_long_only_by_its_measured_pace(stochmatch, monkeypatch, capsys):
     monkeypatch.setattr("stochmatch_benchmark.comparison.Contest.play", lambda *_: sys.exit(7))
     stopped = stochmatch("compare large-random --unknown --policies unknown-graph --episodes 5000")
     assert stopped.code == 7
-    assert "This will be long: unknown-graph may take about" in stopped.err
+    assert "minutes" not in stopped.err and "hours" not in stopped.err
+
+    now = [0]
+    monkeypatch.setattr(terminal, "time", types.SimpleNamespace(monotonic=lambda: now[0]))
+    with terminal.progress_bar("playing", 100) as bar:
+        for now[0] in range(6, 120, 6):
+            bar.advance()
+    assert capsys.readouterr().err == "At this pace, about 9 minutes are left.\n"
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """Families, samples and tasks draw what their descriptions say."""
 
+import inspect
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -111,3 +113,16 @@ def test_rare_prizes_are_worth_as_much_as_sure_offers_but_only_on_average():
 def test_clusters_give_far_more_edges_than_an_even_spread():
     graph = families.clustered(np.random.default_rng(0))
     assert graph.n_edges > 2 * 300 * 250 * np.pi * 0.04**2
+
+
+@pytest.mark.parametrize(
+    "family", [*sm.families.FAMILIES.values(), sm.families.hidden_trend, sm.families.catalogue]
+)
+def test_every_bad_argument_is_refused_by_its_name(family):
+    bad = [np.nan, -1, "3", None, (), (0.6, 0.05), (1, 2, 3), (np.nan, 1), (-1, 1), True]
+    for name in inspect.signature(family).parameters:
+        is_share = name in ("density", "probability", "reliability", "prize_share")
+        values = [np.nan, 1, "3", (), (np.inf,)] if name == "slopes" else bad
+        for value in [*values, *[7, (0.5, 7)] * is_share]:
+            with pytest.raises(sm.InputError, match=name):
+                family(**{"rng": np.random.default_rng(0), name: value})

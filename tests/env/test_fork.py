@@ -1,6 +1,7 @@
 """A fork's future is drawn from what the policy may know, and never from the original's luck."""
 
 import copy
+import threading
 from collections import Counter
 from itertools import permutations, product
 
@@ -151,3 +152,20 @@ def test_a_planner_beats_the_online_optimum_with_copies_and_not_with_forks():
     cheating = planned_values(problem, lambda env, seed: copy.deepcopy(env), 200)
     assert 0.5 * optimum < honest.mean() < optimum + 2 * stats.sem(honest)
     assert cheating.mean() > optimum + 4 * stats.sem(cheating)
+
+
+def test_a_subclasss_own_state_is_not_shared_with_its_fork():
+    class Counting(sm.MatchingEnv):
+        def __init__(self):
+            super().__init__("uniform", pool=1)
+            self.counts, self.log, self.lock = np.zeros(11), {"actions": []}, threading.Lock()
+
+        def step(self, action):
+            self.counts[action] += 1
+            self.log["actions"].append(action)
+            return super().step(action)
+
+    env = Counting()
+    env.reset(seed=0), env.step(10)
+    (twin := env.fork()).step(10)
+    assert (env.counts[10], env.log, twin.counts[10]) == (1, {"actions": [10]}, 2)

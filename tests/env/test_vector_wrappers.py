@@ -72,3 +72,40 @@ def test_a_bad_action_changes_no_environment():
     with pytest.raises(sm.InputError, match="outside the action space"):
         envs.step(np.array([[0] * 4, [2] * 4]))
     assert envs.step(np.ones((2, 4)))[0]["arrivals_left"].tolist() == [[9], [9]]
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_a_recorder_further_in_counts_each_episodes_own_probes(mode):
+    from gymnasium.wrappers import RecordEpisodeStatistics, vector
+
+    batch = gym.make_vec("StochMatch/IID-v0", 4, autoreset_mode=mode, pool=2)
+    ours = sm.PriceActions(vector.RecordEpisodeStatistics(batch))
+    ours.reset(seed=0)
+    recorded = [[] for _ in range(4)]
+    for _ in range(130):
+        info = ours.step(np.full((4, 10), -0.9, np.float32))[-1]
+        for i in np.flatnonzero(info.get("_episode", [])):
+            recorded[i].append((info["episode"]["r"][i], info["episode"]["l"][i]))
+    for i in range(4):
+        single = RecordEpisodeStatistics(gym.make("StochMatch/IID-v0", pool=2))
+        env = sm.PriceActions(single)
+        for seed in (i, None):
+            env.reset(seed=seed)
+            while not env.step(np.full(10, -0.9, np.float32))[2]:
+                pass
+        expected = list(zip(single.return_queue, single.length_queue, strict=True))
+        np.testing.assert_allclose(recorded[i], expected)
+
+
+def test_wrappers_pass_on_the_autoreset_mode_and_set_attr():
+    envs = sm.FloatObservations(gym.make_vec("StochMatch/IID-v0", 2, autoreset_mode="SameStep"))
+    assert envs.autoreset_mode is gym.vector.AutoresetMode.SAME_STEP
+    envs.set_attr("level", [1, 2])
+    envs.set_attr("strict", True)
+    assert (envs.get_attr("level"), envs.get_attr("strict")) == ((1, 2), (True, True))
+    envs.reset(seed=0)
+    with pytest.raises(sm.InputError, match="is masked"):
+        envs.step(envs.action_masks().argmin(axis=1))
+    for name, values in [("level", [1]), ("strict", [True, False]), ("graph", 1), ("problem", 1)]:
+        with pytest.raises(sm.InputError):
+            envs.set_attr(name, values)

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from stochmatch_env.atomic import replacing
+from stochmatch_env.fonts import with_fonts
 
 
 def draw_curve(
@@ -32,4 +33,4 @@ def draw_curve(
     axes.spines[["top", "right"]].set_visible(False)
     figure.legend(loc="outside right center", frameon=False, fontsize=8)
     with replacing(path) as file:
-        figure.savefig(file, format="png")
+        with_fonts(figure).savefig(file, format="png")

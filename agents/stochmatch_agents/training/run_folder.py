@@ -13,7 +13,7 @@ from stochmatch_agents.pricing.agent import PriceAgent
 from stochmatch_agents.storage import CHECKPOINT
 from stochmatch_agents.training.curve import draw_curve
 from stochmatch_env import BatchPolicy, InputError
-from stochmatch_env.atomic import write_text
+from stochmatch_env.atomic import export
 
 LOG = "log.csv"
 CURVE = "curve.png"
@@ -98,7 +98,7 @@ def save_run(
     table = io.StringIO()
     rows = [(*row, *run.baselines.values()) for row in run.log]
     csv.writer(table).writerows([(*Validation._fields, *run.baselines), *rows])
-    write_text(folder / LOG, table.getvalue())
+    export(folder / LOG, table.getvalue())
     steps, _, ratios, margins, *_ = zip(*run.log, strict=True)
     draw_curve(folder / CURVE, run.settings["source"], steps, ratios, margins, run.baselines)
 

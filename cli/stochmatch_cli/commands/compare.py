@@ -10,7 +10,6 @@ from typer import Exit, Option
 from stochmatch_benchmark.background import help_with_compiling
 from stochmatch_benchmark.comparison import Contest
 from stochmatch_benchmark.comparison_json import ComparisonJson
-from stochmatch_benchmark.costs import LONG_SECONDS
 from stochmatch_benchmark.policies import OPTIMAL, is_ours
 from stochmatch_benchmark.report.tables import (
     PROMISE_HEADER,
@@ -22,7 +21,7 @@ from stochmatch_benchmark.report.tables import (
     promise_line,
     runs_text,
 )
-from stochmatch_benchmark.text import amount, duration, json_text, percent, with_margin
+from stochmatch_benchmark.text import amount, json_text, percent, with_margin
 from stochmatch_cli.flags import ControlVariates, Json, Scheduler, Seed, split_names
 from stochmatch_cli.source import Source, takes_source
 from stochmatch_cli.terminal import note, progress_bar, say, say_table, say_wrapped
@@ -117,12 +116,6 @@ def compare(
     if slow := contest.left_out:
         with_one = f"{policies or usual},{slow[0]}"
         note(f"Left out as slow: {', '.join(slow)}. To add one: --policies {with_one}")
-    for name in contest.slow:
-        _warn_if_long(name, contest.seconds(name))
-
-    def announce(name: str, seconds: float) -> None:
-        if name not in contest.slow:
-            _warn_if_long(name, seconds)
 
     def show(doing: str, share: float) -> None:
         if share == 0:
@@ -133,7 +126,7 @@ def compare(
     ours = list(filter(is_ours, contest.policies))
     helper = help_with_compiling(contest.problems[0].setting, ours)
     with suppress(KeyboardInterrupt), helper, progress_bar("starting", 1) as bar:
-        contest.play(jobs, scheduler, show, announce)
+        contest.play(jobs, scheduler, show)
     if contest.played and json:
         document = contest.document()
         say(json_text(document))
@@ -153,14 +146,6 @@ def compare(
     if unfinished := [name for name in contest.policies if name not in contest.played]:
         note(f"Stopped before these had finished: {', '.join(unfinished)}")
         raise Exit(130)
-
-
-def _warn_if_long(name: str, seconds: float) -> None:
-    if seconds > LONG_SECONDS:
-        note(
-            f"This will be long: {name} may take about {duration(seconds)} of one core. "
-            "--episodes, --graphs, --sample and --jobs shorten it."
-        )
 
 
 def _print(document: ComparisonJson, name_of_bound: str) -> None:

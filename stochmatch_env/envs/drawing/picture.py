@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from stochmatch_env.envs.drawing.scene import Scene, Status
+from stochmatch_env.fonts import with_fonts
 
 _COLOURS = {
     Status.FREE: "#dde1e6",
@@ -38,6 +39,8 @@ def draw_picture(scene: Scene) -> np.ndarray:
         _draw_map(figure.add_axes((0.03, bottom, 0.94, 0.15)), scene)
         bottom = 0.28
     _draw_arrival(figure.add_axes((0.03, bottom, 0.94, 0.85 - bottom)), scene)
+    if not all(label.isascii() for label in scene.labels):
+        with_fonts(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[..., :3].copy()
 

@@ -13,14 +13,15 @@ from stochmatch_benchmark.report import figures, forecasts, tables
 from stochmatch_benchmark.report.conclusions import conclusions
 from stochmatch_benchmark.report.tradeoff import GROUPS, tradeoff
 from stochmatch_benchmark.results_json import ResultsJson, RowJson
-from stochmatch_env.atomic import replacing, write_text
+from stochmatch_env.atomic import export, write_text
+from stochmatch_env.fonts import with_fonts
 from stochmatch_env.notebooks import filled_columns
 
 
 def write_report(document: ResultsJson, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    write_text(folder / "table.md", tables.markdown(document))
-    write_text(folder / "table.tex", tables.latex(document))
+    export(folder / "table.md", tables.markdown(document))
+    export(folder / "table.tex", tables.latex(document))
     drawn = {"standings": figures.standings(document), "patience": figures.patience_sweep(document)}
     drawn |= {name: tradeoff(document, group) for name, group in GROUPS.items()}
     drawn["forecast-error"] = forecasts.error_sweep(document)
@@ -67,12 +68,12 @@ def _backtests(document: ResultsJson) -> dict[str, tuple[list[RowJson], list[str
 
 def _save(figure: Figure, stem: Path) -> str:
     """Write PDF and PNG, and return the PNG in base 64."""
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=140)
-    with replacing(stem.with_suffix(".png")) as file:
-        file.write(png.getvalue())
+    png, pdf = io.BytesIO(), io.BytesIO()
+    with_fonts(figure).savefig(png, format="png", dpi=140)
+    export(stem.with_suffix(".png"), png.getvalue())
     figure.set_layout_engine("none")  # it is laid out now, and that is most of the time
     # Publishers refuse the default Type 3 fonts.
-    with matplotlib.rc_context({"pdf.fonttype": 42}), replacing(stem.with_suffix(".pdf")) as file:
-        figure.savefig(file, format="pdf")
+    with matplotlib.rc_context({"pdf.fonttype": 42}):
+        figure.savefig(pdf, format="pdf")
+    export(stem.with_suffix(".pdf"), pdf.getvalue())
     return base64.b64encode(png.getvalue()).decode()
