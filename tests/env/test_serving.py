@@ -211,6 +211,7 @@ def test_integers_find_their_vertices_and_a_matcher_can_be_copied():
         (True,),
         ("zoe", {"0": [0.1, 0.2]}, 1),
         ("zoe", {"0": [0.1]}, 1),
+        ("zoe", {"0": [0.1, 7]}, 1),
         ("zoe", {"0": 0.1, "1": 0.1}, [1, 2]),
         ("zoe", {"0": 0.1}, {"0": np.ones((2, 2))}),
         ("zoe", {"0": 0.1, 0: 0.2}, 1),
