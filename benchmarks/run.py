@@ -12,6 +12,7 @@ import estimates
 import journal
 import loading
 import policies
+import rules
 import scaling
 import solving
 import stepping
@@ -26,6 +27,7 @@ def main() -> None:
     parts = {
         "stepping": stepping.rows,
         "solving": partial(solving.rows, options.gmission),
+        "rules": partial(rules.rows, options.gmission),
         "estimates": partial(estimates.rows, options.gmission),
         "policies": partial(policies.rows, options.gmission),
         "scaling": scaling.rows,

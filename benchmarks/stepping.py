@@ -78,8 +78,8 @@ def random_steps(envs: gym.vector.VectorEnv, count: int) -> Callable[[], None]:
     return work
 
 
-def single_steps(env_id: str) -> Callable[[], None]:
-    env = gym.make(env_id)
+def single_steps(env_id: str, **options: Any) -> Callable[[], None]:
+    env = gym.make(env_id, **options)
     env.reset(seed=0)
     env.action_space.seed(0)
     actions = [env.action_space.sample() for _ in range(SINGLE_STEPS)]

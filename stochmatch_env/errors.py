@@ -26,6 +26,10 @@ class SettingError(InputError):
     """
 
 
+class RuleError(SettingError):
+    """The graph has a further rule that a policy or a function has not declared."""
+
+
 class NoEpisodeError(InputError, ResetNeeded):
     """A call needs an episode, but the last one has ended or none was started.
 

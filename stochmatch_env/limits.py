@@ -19,6 +19,10 @@ MAX_EDGES = 100_000_000
 MAX_ARRIVALS = 10_000_000
 #: The largest capacity of an offline vertex. Whole numbers up to here are exact as floats.
 MAX_CAPACITY = 10**15
+#: The largest cost of a probe, and the largest offline patience.
+MAX_COUNT = 2**31 - 1
+#: The largest patience of a row with costs, once both are divided by the costs' common factor.
+MAX_BUDGET = 10_000
 #: The most entries (periods × online vertices) in the chances of time-varying arrivals.
 MAX_CHANCES = 100_000_000
 #: The largest batch of episodes, measured as episodes × (offline vertices + arrivals).

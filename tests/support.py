@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import stochmatch_env as sm
 from stochmatch_env.envs.registration import ENVIRONMENTS
+from stochmatch_env.model.rules import RULES
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -21,13 +22,19 @@ KNOWN_ANSWERS = json.loads((DATA / "known_answers.json").read_text())
 each_known_answer = pytest.mark.parametrize("answer", KNOWN_ANSWERS, ids=range(len(KNOWN_ANSWERS)))
 STOCK_ANSWERS = json.loads((DATA / "stock_answers.json").read_text())
 each_stock_answer = pytest.mark.parametrize("answer", STOCK_ANSWERS, ids=range(len(STOCK_ANSWERS)))
+RULE_ANSWERS = json.loads((DATA / "rule_answers.json").read_text())
+RULE_ANSWERS = [answer for answer in RULE_ANSWERS if "durations" not in answer]
+each_rule_answer = pytest.mark.parametrize("answer", RULE_ANSWERS, ids=range(len(RULE_ANSWERS)))
+RULE_SETS = [(name,) for name in RULES] + [tuple(RULES)]
+each_rule_set = pytest.mark.parametrize("rules", RULE_SETS, ids="+".join)
 EVERY_MODEL = ("adversarial", "random", "iid", "time-varying")
 each_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def graph_of(answer):
     numbers = (answer[key] for key in ("probabilities", "weights", "patience"))
-    return sm.StochasticGraph(*numbers, answer.get("capacity", 1))
+    rules = {name: answer[name] for name in RULES if name in answer}
+    return sm.StochasticGraph(*numbers, answer.get("capacity", 1), **rules)
 
 
 def problems_of(answer):
@@ -52,6 +59,30 @@ def on_graph(env_id, family):
 
 def small_graph(seed=0, n_online=8, n_offline=4, **options):
     return sm.families.heavy_tail(np.random.default_rng(seed), n_online, n_offline, **options)
+
+
+def ruled_graph(rules, seed=0, n_online=4, n_offline=3, stock=2, vertex_weights=False):
+    """A small random graph on which each of these further rules matters."""
+    rng = np.random.default_rng(seed)
+    shape = n_online, n_offline
+    values = {
+        "costs": rng.integers(1, 4, shape),
+        "leaving": rng.uniform(0.1, 0.7, n_online),
+        "offline_patience": rng.integers(1, 3, n_offline),
+    }
+    return sm.StochasticGraph(
+        rng.uniform(0.1, 0.9, shape) * (rng.random(shape) < 0.9),
+        rng.lognormal(0, 0.8, n_offline if vertex_weights else shape),
+        rng.integers(2, 6 if "costs" in rules else 4, n_online),
+        rng.integers(1, stock + 1, n_offline),
+        **{name: values[name] for name in rules},
+    )
+
+
+def in_every_model(graph):
+    chances = np.random.default_rng(0).dirichlet(np.ones(graph.n_online + 1), 5)[:, 1:]
+    models = sm.Adversarial(), sm.RandomOrder(), sm.IID(), sm.TimeVarying(chances)
+    return [sm.Problem(graph, model) for model in models]
 
 
 def settings_of(graph):

@@ -120,6 +120,11 @@ def test_the_backtest_page_shows_the_tables_that_its_command_prints(capsys, monk
     assert tables in capsys.readouterr().out
 
 
+def test_the_rules_page_has_the_table_that_the_code_gives():
+    script = runpy.run_path(str(DOCS / "scripts" / "make_rules_table.py"))
+    assert script["table"]() in (DOCS / "how-to" / "rules.md").read_text("utf-8")
+
+
 @each_id
 def test_an_environments_page_gives_its_spaces(env_id):
     titled = f"# {env_id.removeprefix('StochMatch/')}\n"

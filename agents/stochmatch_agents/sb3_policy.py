@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import gymnasium as gym
@@ -31,8 +31,9 @@ from stochmatch_env import (
 )
 from stochmatch_env.envs.floats import FloatForm
 from stochmatch_env.envs.functions import ModelPolicy
-from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.limits import MAX_COUNT, MAX_WEIGHT
 from stochmatch_env.model.observation import RUNNING_COUNTS, observation_space
+from stochmatch_env.model.rules import RULES, rules_shown
 
 _ADVICE = "Write the policy as a function of the observations instead, for from_function"
 _FOLLOWED = ("FloatObservations", "FlattenObservation", "FilterObservation")
@@ -109,6 +110,7 @@ class _ModelPolicy(ModelPolicy):
         self._space = model.observation_space
         self._uses_features = "context" in keys or "vertex_features" in keys
         self._uses_stock = "stock" in keys
+        self.handled_rules = rules_shown(keys)
         super().__init__(self._actions)
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
@@ -119,6 +121,8 @@ class _ModelPolicy(ModelPolicy):
             )
         if briefing.has_stock and not (self._uses_stock or self._uses_features):
             raise SettingError("this model was trained without stock, and would not see it here")
+        if lacking := [rule for rule in self.handled_rules if rule not in briefing.rules]:
+            raise SettingError(f"this model was trained with {lacking[0]}, which this graph lacks")
         if self._uses_features:
             self._features = Features(len(keys), briefing.n_offline)
             self._features.open(slice(None), briefing)
@@ -184,7 +188,8 @@ def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[
     features = feature_spaces(n_offline)
     if isinstance(space, spaces.Dict):
         n_online = spaces.flatdim(space["arrived"]) if "arrived" in space.spaces else _ANY
-        ours = observation_space(n_online, n_offline, _ANY, _ANY, counts=True).spaces | features
+        rules = rules_shown(space.spaces)
+        ours = observation_space(n_online, n_offline, _ANY, _ANY, True, rules).spaces | features
         if all(key in ours and _alike(each, ours[key]) for key, each in space.items()):
             return tuple(space), partial(_only, tuple(space))
     for entries in _flattened_candidates(space, n_offline):
@@ -198,14 +203,17 @@ def _input_form(space: Any, n_offline: int) -> tuple[tuple[str, ...], Callable[[
 
 def _flattened_candidates(space: Any, n_offline: int) -> Iterator[dict[str, Any]]:
     """The sets of entries that a flat space may have been joined from."""
-    for counts, features, most_stock in product((False, True), (False, True), (0, _ANY)):
+    either = False, True
+    rule_sets = [each for k in range(len(RULES) + 1) for each in combinations(RULES, k)]
+    for rules, counts, features, most_stock in product(rule_sets, either, either, (0, _ANY)):
+        rest = n_offline, _ANY, most_stock, counts, rules
         added = feature_spaces(n_offline) if features else {}
-        entries = observation_space(_ANY, n_offline, _ANY, most_stock, counts).spaces | added
+        entries = observation_space(_ANY, *rest).spaces | added
         n_online = _ANY + spaces.flatdim(space) - spaces.flatdim(spaces.Dict(entries))
         if not counts:
             yield entries
         elif n_online > 0:
-            yield observation_space(n_online, n_offline, _ANY, most_stock, counts).spaces | added
+            yield observation_space(n_online, *rest).spaces | added
 
 
 def _alike(one: Any, other: Any) -> bool:
@@ -215,6 +223,7 @@ def _alike(one: Any, other: Any) -> bool:
     return not isinstance(one, spaces.Box) or (
         np.array_equal(one.low, other.low)
         and np.array_equal(one.high > MAX_WEIGHT / 2, other.high > MAX_WEIGHT / 2)
+        and np.array_equal(one.high == MAX_COUNT, other.high == MAX_COUNT)  # as rules have
         and bool((one.high[other.high == 1] == 1).all())
     )
 

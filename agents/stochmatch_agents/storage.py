@@ -7,6 +7,7 @@ A folder holds `agent.json`, which describes the network and does not change dur
 import hashlib
 import json
 import os
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,11 @@ from stochmatch_agents.pricing.inputs.layouts import FORMAT_2, Layouts, read_lay
 from stochmatch_env import BatchPolicy, InputError, __version__
 from stochmatch_env.atomic import replacing, write_text
 from stochmatch_env.checks import check_format
+from stochmatch_env.model.rules import EVERY_RULE
 
 FORMATS = {"features": 1, "prices": 3, "raw": 2}  # by design. Format 1 does not name its own
+_RAW_WITH_RULES = "raw", 4  # which lists the further rules that it has inputs for
+_NEWEST = 4
 _OLD_PRICES = "prices", 2  # whose inputs were always the same
 DESCRIPTION = "agent.json"
 CHECKPOINT = "checkpoint.safetensors"
@@ -82,7 +86,7 @@ def load(folder: str | os.PathLike[str] | None = None) -> BatchPolicy:
         agent = PriceAgent(tensors, layouts_in(description, path / DESCRIPTION))
         wanted = pricing.shapes(hidden, agent.layouts)
     else:
-        agent = _untrained(design, hidden)
+        agent = _untrained(design, hidden, description.get("rules", ()))
         wanted = _shapes(weights_of(agent))
     if _shapes(tensors) != wanted or any(x.dtype != np.float32 for x in tensors.values()):
         raise InputError(f"{path / WEIGHTS} does not fit the network in {DESCRIPTION}")
@@ -125,6 +129,8 @@ def weights_of(agent: Any) -> Tensors:
 def write_description(folder: Path, agent: Any, training: dict[str, Any] | None = None) -> None:
     hidden = agent.hidden if isinstance(agent, PriceAgent) else agent.network.hidden
     description = {"format": FORMATS[agent.design], "version": __version__, "design": agent.design}
+    if rules := list(getattr(agent, "handled_rules", ())):
+        description |= {"format": _RAW_WITH_RULES[1], "rules": rules}
     description |= {"hidden": hidden, **inputs_of(agent), "training": training}
     write_text(folder / DESCRIPTION, json.dumps(description, indent=2) + "\n")
 
@@ -137,14 +143,17 @@ def read_description(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder} is not an agent's folder: {path}: {error.strerror}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {error}") from None
-    check_format(description, path, max(FORMATS.values()))
+    check_format(description, path, _NEWEST)
     design = description.setdefault("design", "features")
     hidden = description.get("hidden")
-    if (design, description["format"]) not in (*FORMATS.items(), _OLD_PRICES):
+    if (design, description["format"]) not in (*FORMATS.items(), _OLD_PRICES, _RAW_WITH_RULES):
         raise InputError(f"{path} is damaged: its format has no design {design!r}")
     if type(hidden) is not int or not 1 <= hidden <= _MAX_HIDDEN:
         raise InputError(f"{path} is damaged: hidden is {hidden!r}, not from 1 to {_MAX_HIDDEN}")
-    fixed = {} if description["format"] == FORMATS["prices"] else _fixed_features(design)
+    rules = description.get("rules", [])
+    if not isinstance(rules, list) or not all(rule in EVERY_RULE for rule in rules):
+        raise InputError(f"{path} is damaged, or from a newer version: its rules are {rules!r}")
+    fixed = {} if description["format"] == FORMATS["prices"] else _fixed_features(design, rules)
     if any(description.get(key) != names for key, names in fixed.items()):
         raise InputError(f"{path} is damaged: its features are not those of its format")
     return description
@@ -154,7 +163,7 @@ def inputs_of(agent: Any) -> dict[str, Any]:
     """The entries of a description that name the agent's inputs."""
     if isinstance(agent, PriceAgent):
         return {"inputs": {part: each._asdict() for part, each in agent.layouts.items()}}
-    return _fixed_features(agent.design)
+    return _fixed_features(agent.design, agent.handled_rules)
 
 
 def layouts_in(description: dict[str, Any], path: Path) -> Layouts:
@@ -187,11 +196,11 @@ def read_tensors(path: Path) -> tuple[Tensors, dict[str, Any]]:
     if metadata.get("sha256") != _digest(tensors, metadata.get("notes", "")):
         raise InputError(f"{path} is damaged: its contents do not match their checksum")
     notes = json.loads(metadata["notes"])
-    check_format(notes, path, max(FORMATS.values()))
+    check_format(notes, path, _NEWEST)
     return tensors, notes
 
 
-def _untrained(design: str, hidden: int) -> BatchPolicy:
+def _untrained(design: str, hidden: int, rules: Collection[str]) -> BatchPolicy:
     require_extra()
     import torch
 
@@ -203,14 +212,14 @@ def _untrained(design: str, hidden: int) -> BatchPolicy:
             return Agent(SetNetwork(hidden))
         from stochmatch_agents.raw import RawAgent, RawNetwork
 
-        return RawAgent(RawNetwork(hidden))
+        return RawAgent(RawNetwork(hidden, rules))
 
 
-def _fixed_features(design: str) -> dict[str, list[str]]:
+def _fixed_features(design: str, rules: Collection[str]) -> dict[str, list[str]]:
     """Their names, in the formats that leave no choice of them."""
     if design == "prices":
         return {f"{part}_features": list(each.features) for part, each in FORMAT_2.items()}
-    vertex, context = _untrained(design, 1).network.features  # type: ignore[attr-defined]
+    vertex, context = _untrained(design, 1, rules).network.features  # type: ignore[attr-defined]
     return {"vertex_features": list(vertex), "context_features": list(context)}
 
 

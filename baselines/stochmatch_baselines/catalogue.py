@@ -33,6 +33,7 @@ from stochmatch_baselines.prices.value_prices import ValuePrices
 from stochmatch_baselines.unweighted import MinDegree, StochasticSWOR, is_unweighted
 from stochmatch_baselines.updating.policy import ThompsonPrices, UpdatingPrices
 from stochmatch_env import Policy, Problem
+from stochmatch_env.evaluation.policy import rules_handled_by
 from stochmatch_env.model.arrivals import PROCESSES
 
 _ONCE_EACH = ("adversarial", "random")
@@ -122,7 +123,7 @@ def baselines_for(problem: Problem) -> dict[str, Policy]:
     A baseline is included if it is made for the problem's setting. Some have a further condition.
     For example, `UpdatingPrices` is included only if there is a forecast, and `MinDegree` only if
     every edge surely exists and all weigh the same. `OptimalOnline` is never included, because it
-    takes exponential time.
+    takes exponential time. Nor is one that does not handle the graph's further rules.
 
     Args:
         problem: the problem that the policies are to play.
@@ -138,6 +139,13 @@ def baselines_for(problem: Problem) -> dict[str, Policy]:
         >>> "known-iid" in policies, "known-graph" in policies
         (True, False)
     """
+    rules = set(problem.graph.rules)
+    policies = made_for(problem).items()
+    return {name: each for name, each in policies if rules <= set(rules_handled_by(each))}
+
+
+def made_for(problem: Problem) -> dict[str, Policy]:
+    """`baselines_for`, with those that will refuse the graph's rules."""
     return {
         name: baseline.make()
         for name, baseline in BASELINES.items()

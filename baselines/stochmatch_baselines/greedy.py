@@ -14,6 +14,7 @@ from stochmatch_env import (
     proved,
 )
 from stochmatch_env.compiling import kernel
+from stochmatch_env.model.rules import EVERY_RULE, TURN_RULES
 
 
 class Greedy(BatchPolicy):
@@ -37,6 +38,8 @@ class Greedy(BatchPolicy):
         1.0 of 9.0
     """
 
+    handled_rules = EVERY_RULE
+
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._no_prices = np.zeros((1, briefing.n_offline))
         self._rows = np.zeros(len(keys), np.int64)
@@ -44,7 +47,7 @@ class Greedy(BatchPolicy):
     def act_batch(self, shown: Observations) -> np.ndarray:
         return best_probes(shown, self._no_prices, self._rows)
 
-    @proved(for_any_demand=True)
+    @proved(for_any_demand=True, under=TURN_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 
@@ -79,6 +82,8 @@ class PerturbedGreedy(BatchPolicy):
     ``perturbed-greedy``.
     """
 
+    handled_rules = TURN_RULES
+
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._first = luck.uniforms(keys, briefing.n_offline)
         self._capacity = briefing.units
@@ -95,6 +100,8 @@ class RandomPolicy(BatchPolicy):
     It shows what a problem yields with no skill at all. It needs no knowledge of the graph, runs in
     every setting, and has no guarantee. Its name on the command line is ``random``.
     """
+
+    handled_rules = EVERY_RULE
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._keys = keys

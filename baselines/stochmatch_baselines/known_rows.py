@@ -6,7 +6,9 @@ import numpy as np
 
 from stochmatch_env import Briefing, Observations, Problem
 from stochmatch_env.compiling import inlined, kernel, record_type
+from stochmatch_env.evaluation.pricing import turn_rules
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import COSTS, LEAVING, RuleArrays
 from stochmatch_env.model.tracking import ArrivalTracker
 
 _EPISODE = record_type(
@@ -51,10 +53,14 @@ class KnownRows:
         self._tracker = ArrivalTracker(batch, 0)
         # The masses of each `Countdown` that has them, with a mask of the episodes that follow it.
         self._countdowns: list[tuple[np.ndarray, np.ndarray]] = []
+        # Under costs or leaving, those of each row that an episode has seen of a hidden graph.
+        self._rules: dict[int, list[tuple[np.ndarray, float]]] = {}
 
     def open(self, which: int | slice, briefing: Briefing, use_graph: bool = True) -> None:
         """Start new episodes. Without `use_graph`, a known graph is treated as unknown."""
         self._tracker.restart(which, briefing.n_arrivals)
+        for i in np.arange(len(self.arrays.episodes))[which].reshape(-1) if self._rules else ():
+            self._rules.pop(int(i), None)
         for _, followers in self._countdowns:
             followers[which] = False
         self._countdowns = [each for each in self._countdowns if each[1].any()]
@@ -78,6 +84,10 @@ class KnownRows:
         arrived = self._tracker.update(shown)
         self._make_room(0, _edges_needed(self.arrays, shown, arrived))
         _record(self.arrays, shown, arrived)
+        for i in arrived.tolist() if turn_rules(shown) else ():
+            neighbours = shown.neighbours[i, : shown.degree[i]]
+            costs = shown.cost[i, neighbours] if shown.cost.size else np.ones(len(neighbours))
+            self._rules.setdefault(i, []).append((costs, float(shown.leaving[i].sum())))
         for masses, followers in self._countdowns:
             moved = arrived[followers[arrived]]
             later = shown.arrivals_left[moved, 0] - 1
@@ -92,6 +102,13 @@ class KnownRows:
         return Edges.of(
             degrees, edges["offline"], edges["probability"], edges["weight"], rows["patience"]
         )
+
+    def rules_of(self, i: int) -> RuleArrays | None:
+        """The costs and the leaving that go with `graph_of`, if the graph is treated as unknown."""
+        if i not in self._rules:
+            return None
+        costs, leaving = zip(*self._rules[i][: self.arrays.episodes["rows"][i]], strict=True)
+        return RuleArrays.of(self.graph_of(i), {COSTS: np.concatenate(costs), LEAVING: leaving})
 
     def _followers_of(self, masses: np.ndarray) -> np.ndarray:
         for known, followers in self._countdowns:

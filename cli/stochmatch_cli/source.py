@@ -31,6 +31,7 @@ from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family
 from stochmatch_env.instances.tasks import arrivals_for
 from stochmatch_env.model.arrivals import MODELS, ArrivalModel, model_named, model_taking
+from stochmatch_env.model.rules import RULES
 
 _FILE_FLAGS = (
     "columns",
@@ -46,6 +47,7 @@ _FILE_FLAGS = (
 _OPTION_FLAGS = {"n_arrivals": "--n-arrivals", "chances": "--demand"}  # of arrival models
 
 _setting = functools.partial(Option, rich_help_panel="The setting")
+_rules = functools.partial(Option, rich_help_panel="Further rules")
 _demand = functools.partial(Option, rich_help_panel="Demand and backtests")
 _times = functools.partial(Option, rich_help_panel="Reading times")
 _graph = functools.partial(Option, rich_help_panel="The graph in a file")
@@ -86,6 +88,16 @@ class Source:
         _setting(
             metavar="60x10", help="Use random subgraphs with so many online x offline vertices."
         ),
+    ] = None
+    costs: Annotated[
+        int | None,
+        _rules("--costs", "--cost", metavar="N", help="How much patience every probe uses up."),
+    ] = None
+    leaving: Annotated[
+        float | None, _rules(metavar="P", help="The chance that an arrival leaves after a refusal.")
+    ] = None
+    offline_patience: Annotated[
+        int | None, _rules(metavar="N", help="How many refusals close an offline vertex.")
     ] = None
     demand: Annotated[
         str | None,
@@ -176,6 +188,10 @@ class Source:
     def task(self) -> Task:
         """Read the source, and report in one line what was read and which defaults apply."""
         task, summary = self._named() or self._file()
+        if rules := {name: x for name in RULES if (x := getattr(self, name)) is not None}:
+            task = task.with_rules(**rules)
+        for name, values in task.problem("test").graph.rule_values.items():
+            summary += f"; {name.replace('_', ' ')} {_span(values)}"
         if self.log is not None:
             return self._backtest(self.log, task, summary)
         if (self.holdout, self.periods) != (None, None) or self.skip_unknown:
@@ -350,7 +366,8 @@ def parse_size(text: str, flag: str) -> tuple[int, int]:
 
 
 def _span(values: np.ndarray) -> str:
-    return f"{values.min()} to {values.max()}" if np.ptp(values) else str(values[0])
+    form = "d" if values.dtype.kind == "i" else ".2g"
+    return " to ".join(f"{end:{form}}" for end in np.unique([values.min(), values.max()]))
 
 
 def _sample(

@@ -55,19 +55,19 @@ def entry(function: F) -> F:
     """A `kernel` that Python calls very often, and always with arguments of the same types.
 
     Only the first call looks up those types, which takes longer than a step of an environment.
+    The last argument alone may have a second type, which is None.
     """
     checked = _decorated(function, inline=False)
     if _INTERPRETED:
         return checked
-    unchecked = None
+    unchecked: list[Any] = [None, None]
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        nonlocal unchecked
-        if unchecked is not None:
-            return unchecked(*arguments)
+        if (code := unchecked[arguments[-1] is None]) is not None:
+            return code(*arguments)
         result = checked(*arguments)
-        unchecked = checked.compiled_for(arguments)
+        unchecked[arguments[-1] is None] = checked.compiled_for(arguments)
         return result
 
     return cast(F, call)

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from stochmatch_env.envs.wrapping import HasVectorForm, MaskedVectorWrapper
 from stochmatch_env.errors import InputError
-from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.limits import MAX_COUNT, MAX_WEIGHT
 from stochmatch_env.model.observation import Observation, plain_width
 from stochmatch_env.rules.pool import Pool
 
@@ -192,6 +192,9 @@ def _float_space(
     boxes["weight"] = spaces.Box(0, np.float32(form.max_weight or heaviest), shape)
     if split is not None and "stock" in boxes:  # a huge bound would be rescaled to nothing
         boxes["stock"] = spaces.Box(0, np.inf, shape)
+    for key in ("cost", "budget", "refusals_left"):
+        if key in boxes and plain[key].high.max() == MAX_COUNT:
+            boxes[key] = spaces.Box(0, np.inf, plain[key].shape)
     low, high = (
         form.convert({key: getattr(box, end) for key, box in boxes.items()})
         for end in ("low", "high")

@@ -13,6 +13,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.policy import BatchPolicy
 from stochmatch_env.model.observation import Observations
 from stochmatch_env.model.problem import Briefing
+from stochmatch_env.model.rules import EVERY_RULE
 from stochmatch_env.model.tracking import ArrivalTracker
 
 
@@ -107,6 +108,8 @@ class ModelPolicy(BatchPolicy):
 
 
 class _FunctionPolicy(ModelPolicy):
+    handled_rules = EVERY_RULE
+
     def __init__(
         self,
         act: Callable[[Any], Any],

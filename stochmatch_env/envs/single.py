@@ -15,8 +15,8 @@ from stochmatch_env.envs.drawing.text import draw_text
 from stochmatch_env.envs.source import (
     GraphSpec,
     episode_source,
-    has_stock_in_any_split,
     problems_named,
+    shown_in_any_split,
 )
 from stochmatch_env.errors import NoEpisodeError
 from stochmatch_env.limits import MAX_CAPACITY
@@ -60,9 +60,15 @@ class MatchingEnv(gym.Env[Observation, int]):
     successful probes of each offline vertex, and `expected_matches` is how many the forecast would
     expect.
 
+    Each further rule of the graph adds one entry. With costs, `cost` is what each probe would use
+    up, and `budget` is what the arrival can still spend. With leaving, `leaving`, of shape (1,), is
+    the chance that it leaves after a refusal. With offline patience, `refusals_left` counts down to
+    0, at which the vertex is no longer available.
+
     **Action.** The index of the offline vertex to probe, or `n_offline` to pass. The next vertex
-    arrives after a match or a pass, or when no budget or no legal probe is left. An action that the
-    mask forbids wastes a probe and sets `info["invalid"]`.
+    arrives after a match or a pass, or when no budget or no legal probe is left, or when the
+    arrival leaves. An action that the mask forbids uses up 1 of the budget and sets
+    `info["invalid"]`.
 
     **Reward.** The weight matched in the step, divided by the upper bound from `lp_new`. So the
     expected return is the policy's ratio to that bound, and a lucky episode can exceed 1.
@@ -155,8 +161,8 @@ class MatchingEnv(gym.Env[Observation, int]):
         self.normalize = normalize
         self.strict = strict
         self.render_mode = render_mode
-        show_stock = split is not None and has_stock_in_any_split(problems)
-        self._episodes = Episodes(self.source, 1, strict, show_stock)
+        also_shown = (False, ()) if split is None else shown_in_any_split(problems)
+        self._episodes = Episodes(self.source, 1, strict, *also_shown)
         told = self._episodes.problem(0).briefing
         self.observation_space: Any = observation_space(
             told.n_online,
@@ -164,6 +170,7 @@ class MatchingEnv(gym.Env[Observation, int]):
             told.n_arrivals,
             self._most_stock(),
             self._episodes.pool.has_forecast,
+            self._episodes.rules,
         )
         self.action_space = gym.spaces.Discrete(told.n_offline + 1)  # type: ignore[assignment]
         self._action = np.zeros(1, np.int64)

@@ -16,6 +16,7 @@ from stochmatch_env.instances.tasks import TASKS, Task, arrivals_for, check_spli
 from stochmatch_env.model.arrivals import ArrivalModel, RandomOrder
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.model.rules import rules_in
 from stochmatch_env.rules.episodes import Source
 from stochmatch_env.rules.pool import Pool
 
@@ -71,11 +72,15 @@ def episode_source(
     return _pool_of(task.problems(split, task.size(split) or size))
 
 
-def has_stock_in_any_split(problems: Task | list[Problem]) -> bool:
-    """Judged by the same graphs whichever split is played, so that the spaces are equal."""
+def shown_in_any_split(problems: Task | list[Problem]) -> tuple[bool, tuple[str, ...]]:
+    """Whether the graphs have stock, and their rules.
+
+    It judges by the same graphs whichever split is played, so that the spaces are equal.
+    """
     if isinstance(problems, Task):
         problems = problems.problems("train", _GRAPHS_TO_INSPECT)
-    return any(problem.graph.has_stock for problem in problems)
+    graphs = [problem.graph for problem in problems]
+    return any(graph.has_stock for graph in graphs), rules_in([graph.rules for graph in graphs])
 
 
 def _is_list(graph: GraphSpec) -> bool:

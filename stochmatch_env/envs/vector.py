@@ -98,7 +98,8 @@ class MatchingVectorEnv(VectorEnv):
         self.split = single.split
         self.copy = copy
         show_stock = "stock" in single.observation_space.spaces
-        self.episodes = Episodes(single.source, self.num_envs, single.strict, show_stock)
+        rules = single._episodes.rules
+        self.episodes = Episodes(single.source, self.num_envs, single.strict, show_stock, rules)
         self.resets = np.zeros(self.num_envs, np.int64)
         self._shared = {name: getattr(single, name) for name in _SHARED}
         self._choices: dict[int, Choices] = {}

@@ -13,10 +13,19 @@ import numpy as np
 from stochmatch_env.compiling import entry, inlined, kernel, record_type
 from stochmatch_env.evaluation import reference_prices
 from stochmatch_env.evaluation.reference_prices import ReferencePrices
-from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain, choose
+from stochmatch_env.lp.oracle import (
+    Oracle,
+    add_candidate,
+    add_probe,
+    best_gain,
+    choose_affordable,
+    choose_edges,
+)
 from stochmatch_env.model.arrivals import IID
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import leaving_of
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.model.rules import RuleArrays
 from stochmatch_env.rules.episodes import Episodes
 from stochmatch_env.rules.kernel import NO_PROBE, State
 from stochmatch_env.rules.table import Table
@@ -73,6 +82,7 @@ class ControlVariates:
         self.controls = np.zeros(batch, CONTROLS)
         self._episodes = episodes
         self._reference = reference_for(problem)
+        self._rules = episodes.rule_table and episodes.rule_table.arrays
         self._measure_arrivals = _method_for(problem).measure_arrivals
         self._all_units = max(graph.capacity.sum(dtype=float), 1.0)
         self._memory = _Memory(
@@ -83,15 +93,15 @@ class ControlVariates:
             to_come=np.ones((batch, graph.n_online), bool),
             prices=np.zeros(graph.n_offline),
             no_prices=np.zeros(graph.n_offline),
-            oracle=Oracle.for_edges(problem.legal_edges),
+            oracle=Oracle.for_edges(problem.legal_edges, problem.told.graph.rule_arrays),
             ranked=self._reference.requests.ranking_memory(),
         )
 
     def step(self, actions: np.ndarray) -> None:
         episodes = self._episodes
         table = episodes.pool.table
-        self._measure_arrivals(table, episodes.state, self._reference, self._memory)
-        _before_step(table, episodes.state, actions, self._reference, self._memory)
+        self._measure_arrivals(table, episodes.state, self._reference, self._memory, self._rules)
+        _before_step(table, episodes.state, actions, self._reference, self._memory, self._rules)
         episodes.step(actions)
         _after_step(episodes.status, self._all_units, self._memory.progress, self.controls)
 
@@ -100,7 +110,7 @@ class _Method(NamedTuple):
     """How the luck of arrivals is measured under one kind of process."""
 
     prices: Callable[[Problem], ReferencePrices]
-    measure_arrivals: Callable[[Table, State, ReferencePrices, _Memory], None]
+    measure_arrivals: Callable[[Table, State, ReferencePrices, _Memory, RuleArrays | None], None]
 
 
 def _method_for(problem: Problem) -> _Method:
@@ -131,12 +141,17 @@ def _find_reference(problem: Problem) -> ReferencePrices:
 
 @entry
 def _before_step(
-    table: Table, state: State, actions: np.ndarray, reference: ReferencePrices, memory: _Memory
+    table: Table,
+    state: State,
+    actions: np.ndarray,
+    reference: ReferencePrices,
+    memory: _Memory,
+    rules: RuleArrays | None,
 ) -> None:
     for i, episode in enumerate(state.episodes):
         u = actions[i]
         if episode.playing and 0 <= u < state.units.shape[1] and state.shown.action_mask[i, u]:
-            _weigh_probe(table, state, i, u, reference, memory)
+            _weigh_probe(table, state, i, u, reference, memory, rules)
 
 
 @entry
@@ -157,7 +172,11 @@ def _after_step(
 
 @entry
 def _measure_independent_draws(
-    table: Table, state: State, reference: ReferencePrices, memory: _Memory
+    table: Table,
+    state: State,
+    reference: ReferencePrices,
+    memory: _Memory,
+    rules: RuleArrays | None,
 ) -> None:
     for i, episode in enumerate(state.episodes):
         if not episode.new_arrival:
@@ -167,7 +186,7 @@ def _measure_independent_draws(
         progress = memory.progress[i]
         is_new_stage = t % reference.stride == 0
         if is_new_stage:
-            _value_rows_now(table, state, i, reference, memory)
+            _value_rows_now(table, state, i, reference, memory, rules)
         if is_new_stage or len(reference.chance) > 1:  # else the mean is as it was
             chance = reference.chance[min(t, len(reference.chance) - 1)]
             progress.total_now = 0.0
@@ -179,7 +198,11 @@ def _measure_independent_draws(
 
 @entry
 def _measure_draws_without_replacement(
-    table: Table, state: State, reference: ReferencePrices, memory: _Memory
+    table: Table,
+    state: State,
+    reference: ReferencePrices,
+    memory: _Memory,
+    rules: RuleArrays | None,
 ) -> None:
     for i, episode in enumerate(state.episodes):
         if not episode.new_arrival:
@@ -189,7 +212,7 @@ def _measure_draws_without_replacement(
         later = memory.worth_later[i]
         progress = memory.progress[i]
         if t % reference.stride == 0:
-            _value_rows_now(table, state, i, reference, memory)
+            _value_rows_now(table, state, i, reference, memory, rules)
             gain = reference.later_gain[t // reference.stride]
             free = state.shown.available[i]
             progress.total_now = 0.0
@@ -197,7 +220,7 @@ def _measure_draws_without_replacement(
             for v in range(len(now)):
                 if memory.to_come[i, v]:
                     later[v] = _best_gain(
-                        table.edges, v, gain, memory.no_prices, free, memory.oracle
+                        table.edges, v, gain, memory.no_prices, free, memory.oracle, rules
                     )
                     progress.total_now += now[v]
                     progress.total_later += later[v]
@@ -213,7 +236,12 @@ def _measure_draws_without_replacement(
 
 @inlined
 def _value_rows_now(
-    table: Table, state: State, i: int, reference: ReferencePrices, memory: _Memory
+    table: Table,
+    state: State,
+    i: int,
+    reference: ReferencePrices,
+    memory: _Memory,
+    rules: RuleArrays | None,
 ) -> None:
     """At the start of a stage, set `worth_now` for each row that can come."""
     t = state.episodes[i].arrival
@@ -224,26 +252,43 @@ def _value_rows_now(
     free = state.shown.available[i]
     for v in range(table.problems[0].n_online):
         if memory.to_come[i, v]:
-            worth = _best_gain(table.edges, v, gain, memory.prices, free, memory.oracle)
+            worth = _best_gain(table.edges, v, gain, memory.prices, free, memory.oracle, rules)
             memory.worth_now[i, v] = worth
 
 
 @kernel
 def _best_gain(
-    edges: Edges, v: int, gain: np.ndarray, prices: np.ndarray, free: np.ndarray, oracle: Oracle
+    edges: Edges,
+    v: int,
+    gain: np.ndarray,
+    prices: np.ndarray,
+    free: np.ndarray,
+    oracle: Oracle,
+    rules: RuleArrays | None,
 ) -> float:
     """Of row v's best list over the free vertices, with their prices taken off each edge's gain."""
     count = 0
     for e in range(np.uint64(edges.start[v]), np.uint64(edges.start[v + 1])):
         u = np.uint64(edges.offline[e])  # unsigned numbers are quicker to index by
         net = (gain[e] - prices[u]) * free[u]
-        count = add_candidate(oracle, count, 0, edges.probability[e], net)
-    return best_gain(oracle, count, edges.patience[v])
+        if rules is None:
+            count = add_candidate(oracle, count, 0, edges.probability[e], net)
+        else:
+            count = add_probe(oracle, count, e, edges.probability[e], net, rules.leaving[v])
+    if rules is None:
+        return best_gain(oracle, count, edges.patience[v])
+    return choose_affordable(oracle, count, edges.patience[v], rules.costs)[1]
 
 
 @inlined
 def _weigh_probe(
-    table: Table, state: State, i: int, action: int, reference: ReferencePrices, memory: _Memory
+    table: Table,
+    state: State,
+    i: int,
+    action: int,
+    reference: ReferencePrices,
+    memory: _Memory,
+    rules: RuleArrays | None,
 ) -> None:
     """Fix what rides on the probe, in the graph's own double precision."""
     episode = state.episodes[i]
@@ -252,6 +297,10 @@ def _weigh_probe(
     n_arrivals = table.problems[0].n_arrivals
     later = n_arrivals - episode.arrival - 1
     spare_probes = state.shown.budget[i, 0] - 1
+    leaving = 0.0
+    if rules is not None:
+        leaving = leaving_of(state.shown, i)
+        spare_probes -= state.shown.cost[i, action] - 1 if state.shown.cost.shape[1] else 0
     first_of_problem = edges.start[table.problems[episode.problem].first_row]
     count = 0
     for e in range(episode.first_edge, episode.end_edge):
@@ -262,7 +311,7 @@ def _weigh_probe(
         if len(reference.table.block_size):
             gain -= tabled_price(reference.table, u, state.units[i, u], later)
         if u != action:
-            count = add_candidate(memory.oracle, count, e, edges.probability[e], gain)
+            count = add_probe(memory.oracle, count, e, edges.probability[e], gain, leaving)
             continue
         if len(reference.requests.steps) and state.units[i, u] == 1:
             to_come = memory.to_come[i]
@@ -272,4 +321,4 @@ def _weigh_probe(
         probe.success_gain = gain
         probe.price = edges.weight[e] - gain
         probe.share_left = later / n_arrivals
-    probe.success_gain -= choose(memory.oracle, count, spare_probes)[1]
+    probe.success_gain -= (1 - leaving) * choose_edges(memory.oracle, count, spare_probes, rules)[1]

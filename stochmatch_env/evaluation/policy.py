@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
@@ -13,6 +13,7 @@ from stochmatch_env.errors import InputError, NoEpisodeError
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.precision import misleading_edge
 from stochmatch_env.model.problem import Briefing, Problem
+from stochmatch_env.model.rules import EVERY_RULE, RULES, require_handled
 
 
 @runtime_checkable
@@ -60,7 +61,28 @@ class Policy(Protocol):
         """
 
 
+_OUR_PACKAGES = "stochmatch_env.", "stochmatch_baselines.", "stochmatch_agents."
 PolicyLike = Policy | Callable[[Observation], int]
+
+
+def rules_handled_by(policy: object) -> Collection[str]:
+    """A policy that says nothing handles them all, since the environment enforces them."""
+    return getattr(policy, "handled_rules", EVERY_RULE)
+
+
+def check_rules(policy: object, rules: Collection[str]) -> None:
+    """Refuse a rule that the policy does not handle."""
+    require_handled(rules, type(policy).__name__, "BidPrices or Greedy", rules_handled_by(policy))
+
+
+def _refusing_other_rules(method: Callable[..., None]) -> Callable[..., None]:
+    @functools.wraps(method)
+    def checked(policy: object, briefing: Briefing, *arguments: Any, **options: Any) -> None:
+        if rules := getattr(briefing, "rules", ()):
+            check_rules(policy, rules)
+        return method(policy, briefing, *arguments, **options)
+
+    return checked
 
 
 class BatchPolicy(ABC):
@@ -92,8 +114,25 @@ class BatchPolicy(ABC):
 
     Set it to False to be given only batches of one, as a wrapper of a plain `Policy` must be.
     """
+    handled_rules: Collection[str] = EVERY_RULE
+    """The further rules, such as "costs", under which the policy may be played.
+
+    Under any other, `reset` raises `SettingError`. Your own class is played under every rule,
+    unless it says otherwise or extends one of ours. Each of ours handles only those that it names
+    itself.
+    """
+
     _briefed: Briefing | None = None
     _stocked = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        is_ours = cls.__module__.startswith(_OUR_PACKAGES)
+        if is_ours and "handled_rules" not in vars(cls):  # which is not inherited
+            cls.handled_rules = ()
+        for name in ("precompute_for", "reset_batch"):
+            if name in vars(cls):
+                setattr(cls, name, _refusing_other_rules(vars(cls)[name]))
 
     def precompute_for(self, briefing: Briefing) -> None:  # noqa: B027
         """Do expensive work on a problem once, before `evaluate` sends it to any worker process.
@@ -173,12 +212,18 @@ class BatchPolicy(ABC):
             not fits
             or left[0] > told.n_arrivals
             or ((self._stocked or "stock" in observation) and not _within(observation, told))
+            or (told.rules and not _shows_rules(observation, told))
         ):
             raise InputError(
                 f"this observation is not of the problem in the policy's briefing ({told.n_online} "
                 f"× {told.n_offline}, {told.n_arrivals} arrivals): reset it with the current one"
             )
         return int(self.act_batch(Observations.of(observation))[0])
+
+
+def _shows_rules(observation: Observation, told: Briefing) -> bool:
+    sizes = {RULES[x].entry: 1 if RULES[x].per == "online" else told.n_offline for x in told.rules}
+    return all(np.shape(observation.get(key, ())) == (size,) for key, size in sizes.items())
 
 
 def _within(observation: Observation, told: Briefing) -> bool:
@@ -217,14 +262,15 @@ class Guarantee(NamedTuple):
 Claim = Callable[[Any, Problem], Guarantee | None]
 
 
-def proved(for_any_demand: bool = False) -> Callable[[Claim], Claim]:
+def proved(for_any_demand: bool = False, under: Collection[str] = ()) -> Callable[[Claim], Claim]:
     """Decorate a policy's `guarantee` method, so that it claims nothing if the forecast is wrong.
 
     `guarantee_of` treats an undecorated method as if it had the default, so you need this only for
-    a proof that holds under any demand.
+    a proof that holds under any demand, or under a further rule.
 
     Args:
         for_any_demand: whether the proof needs only the probabilities to be right.
+        under: the further rules that the proof allows. Under any other, nothing is claimed.
 
     Returns:
         The decorator, for a method that takes a `Problem` and returns a `Guarantee` or None.
@@ -234,6 +280,7 @@ def proved(for_any_demand: bool = False) -> Callable[[Claim], Claim]:
         @functools.wraps(claim)
         def guarantee(policy: Any, problem: Problem) -> Guarantee | None:
             holds = problem.has_true_probabilities and (for_any_demand or problem.has_true_demand)
+            holds &= all(rule in under for rule in problem.graph.rules)
             return claim(policy, problem) if holds else None
 
         vars(guarantee)["checks_forecast"] = True

@@ -7,9 +7,10 @@ import numpy as np
 from stochmatch_env.compiling import inlined, kernel
 from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.policy import BatchPolicy
-from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
-from stochmatch_env.model.observation import Observations
+from stochmatch_env.lp.oracle import Oracle, add_candidate, add_probe, choose, choose_affordable
+from stochmatch_env.model.observation import Observations, leaving_of
 from stochmatch_env.model.problem import Briefing
+from stochmatch_env.model.rules import EVERY_RULE
 
 
 class PricePolicy(BatchPolicy):
@@ -18,6 +19,9 @@ class PricePolicy(BatchPolicy):
     A unit's *bid price* is the least weight for which the policy will part with it. Write the
     method `prices`, and `best_probes` does the rest. `record` logs the prices of such a policy. To
     keep state of your own, extend `reset_batch` too.
+
+    Under offline patience a refusal has a cost too, its *fee*. To charge it, add fee × (1 − p) / p
+    to the price, where p is the probability of the current arrival's edge.
 
     Attributes:
         briefing: what the policy may know about the problem, as given to `reset_batch`.
@@ -36,6 +40,8 @@ class PricePolicy(BatchPolicy):
         >>> sm.evaluate(Falling(), sm.Problem(graph, sm.Adversarial()), episodes=10).mean
         4.0
     """
+
+    handled_rules = EVERY_RULE
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self.briefing = briefing
@@ -68,6 +74,7 @@ def best_probes(
     is the list of legal probes, no longer than the arrival's budget, that has the highest expected
     gain. This function returns its first entry. What remains of a best list after a failed probe is
     again a best list, so calling this at every step with the same prices plays the whole list.
+    It allows for any costs and leaving that the observations show.
 
     Args:
         shown: the current observations of a batch of episodes.
@@ -104,7 +111,7 @@ def best_probes(
     if prices.shape[1:] != (n_offline,) or len(rows) != count or not inside:
         raise InputError(f"prices of shape {prices.shape} do not fit {count} × {n_offline}")
     actions = np.empty(count, np.int64)
-    if (i := _best_probes(shown, prices, rows, oracle_for(shown), actions)) >= 0:
+    if (i := _best_probes(shown, prices, rows, oracle_for(shown), actions, turn_rules(shown))) >= 0:
         u = np.argmax(np.isnan(prices[rows[i]]) & (shown.action_mask[i, :-1] > 0))
         raise InputError(f"the price of offline vertex {u} is NaN, in episode {i} of the batch")
     return actions
@@ -112,7 +119,18 @@ def best_probes(
 
 def oracle_for(shown: Observations) -> Oracle:
     """With room for any arrival of the batch."""
-    return Oracle.sized(*_largest(shown.degree, shown.budget))
+    degree, budget = _largest(shown.degree, shown.budget)
+    if not shown.cost.size:
+        return Oracle.sized(degree, budget)
+    steps = np.minimum(shown.budget[:, 0], shown.cost.sum(axis=1))
+    if steps.max() > degree:  # which is worth the time to divide by their common factor
+        steps //= np.maximum(np.gcd.reduce(shown.cost, axis=1), 1)
+    return Oracle.sized(degree, int(steps.max()), has_costs=True)
+
+
+def turn_rules(shown: Observations) -> bool | None:
+    """True if costs or leaving are shown. Otherwise None, for which numba drops their code."""
+    return True if shown.cost.size or shown.leaving.size else None
 
 
 @kernel
@@ -127,20 +145,36 @@ def _largest(degree: np.ndarray, budget: np.ndarray) -> tuple[int, int]:
 
 @inlined
 def best_probe(
-    shown: Observations, i: int, prices: np.ndarray, scale: float, oracle: Oracle
+    shown: Observations,
+    i: int,
+    prices: np.ndarray,
+    scale: float,
+    oracle: Oracle,
+    ruled: bool | None,
 ) -> int:
-    """`best_probes` for episode i alone, at `scale` times the prices."""
+    """`best_probes` for episode i alone, at `scale` times the prices. See `turn_rules`."""
     count = 0
     for u in shown.neighbours[i, : shown.degree[i]]:
         gain = (shown.weight[i, u] - scale * prices[u]) * shown.action_mask[i, u]
-        count = add_candidate(oracle, count, u, shown.probability[i, u], gain)
-    length, _ = choose(oracle, count, shown.budget[i, 0])
+        if ruled is None:
+            count = add_candidate(oracle, count, u, shown.probability[i, u], gain)
+        else:
+            count = add_probe(oracle, count, u, shown.probability[i, u], gain, leaving_of(shown, i))
+    if ruled is None:
+        length, _ = choose(oracle, count, shown.budget[i, 0])
+    else:
+        length, _ = choose_affordable(oracle, count, shown.budget[i, 0], shown.cost[i])
     return oracle.item[0] if length else len(prices)
 
 
 @kernel
 def _best_probes(
-    shown: Observations, prices: np.ndarray, rows: np.ndarray, oracle: Oracle, actions: np.ndarray
+    shown: Observations,
+    prices: np.ndarray,
+    rows: np.ndarray,
+    oracle: Oracle,
+    actions: np.ndarray,
+    ruled: bool | None,
 ) -> int:
     """Returns the first episode in which a legal probe's price is NaN, or else -1."""
     for i in range(len(actions)):
@@ -148,5 +182,5 @@ def _best_probes(
         for u in shown.neighbours[i, : shown.degree[i]]:
             if own[u] != own[u] and shown.action_mask[i, u]:
                 return i
-        actions[i] = best_probe(shown, i, own, 1.0, oracle)
+        actions[i] = best_probe(shown, i, own, 1.0, oracle, ruled)
     return -1

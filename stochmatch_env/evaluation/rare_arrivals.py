@@ -93,4 +93,4 @@ def _put(episodes: Episodes, i: int, row: int, period: int) -> None:
         order[order == row] = order[period]
     order[period] = row
     episodes.shown.arrived[i] = 0
-    kernel.arrive(episodes.pool.table, episodes.state, i, order[0])
+    kernel.arrive(episodes.pool.table, episodes.state, i, order[0], episodes.rule_table)

@@ -65,7 +65,7 @@ def in_random_order(problem: Problem) -> ReferencePrices:
 
 def _with_gains(problem: Problem, stride: int, gain: np.ndarray) -> ReferencePrices:
     table = PriceTable.empty()
-    if needs_price_table(problem):
+    if needs_price_table(problem) and problem.graph.offline_patience is None:  # it has no fees
         table = share_price_table(problem)
         gain[:] = problem.graph.edges.weight
     chance = problem.process.chances.copy()

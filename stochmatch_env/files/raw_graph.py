@@ -3,8 +3,8 @@
 import logging
 import re
 import unicodedata
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, counted, option, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.rules import RULE_OF_COLUMN
 
 _IDLE_ENDING = re.compile(r"(?<=[0-9])\.0+$|[.,;:]+$")
 _MOST_LOOKALIKES = 5  # that a summary names
@@ -22,7 +23,7 @@ class RawGraph:
     """Edges as the source has them, with None for what it does not give.
 
     `patience` and `rates` are those of the side that will arrive, once any transposing is done,
-    and `capacity` is that of the other.
+    and `capacity` is that of the other. So it is with the values of `rules`, which are by name.
     """
 
     kind: str
@@ -35,6 +36,7 @@ class RawGraph:
     rates: np.ndarray | None = None
     labels: tuple[Sequence[str] | None, Sequence[str] | None] = (None, None)
     capacity: np.ndarray | None = None
+    rules: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def finish(self, source: str, options: Options, notes: Notes) -> StochasticGraph:
         """The graph, with its `summary`, which is logged too."""
@@ -71,7 +73,10 @@ class RawGraph:
             rates=self.rates,
             online_labels=self.labels[v],
             offline_labels=self.labels[u],
+            **self.rules,
         )
+        if graph.rules:
+            notes.append(f"with {' and '.join(graph.rules)}")
         sizes = f"{graph.n_online:,} online × {graph.n_offline:,} offline vertices"
         sizes += f", {counted(graph.n_edges, 'edge')}"
         if graph.has_stock:
@@ -97,6 +102,11 @@ class RawGraph:
             return self.probability
         notes.append(f"probability {given} as given, in place of the file's")
         return np.where(self.probability > 0, given, 0.0)
+
+
+def rules_among(values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """From a table's values by role, those of the further rules by name."""
+    return {name: values[role] for role, name in RULE_OF_COLUMN.items() if role in values}
 
 
 def _note_lookalikes(labels: Sequence[str], notes: Notes) -> None:

@@ -3,6 +3,8 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from stochmatch_env.model.rules import RULE_OF_COLUMN, RULES
+
 SPREAD = "count of "
 
 
@@ -56,6 +58,8 @@ EDGES = Schema(
         "patience": ("patience", "budget", "probe budget"),
         "rate": ("rate", "rates", "arrival rate"),
         "capacity": ("capacity", "capacities", "stock", "inventory"),
+        # A column of such a name may mean something else, and so is a rule only on request.
+        **dict.fromkeys(RULE_OF_COLUMN, ()),
         # These make the table a log of offers, and so only on request.
         "answer": (),
         "offers": (),
@@ -63,6 +67,10 @@ EDGES = Schema(
     },
     texts=("answer",),
 )
+SIDE_OF_ROLE = {"patience": "online", "rate": "online", "capacity": "offline"} | {
+    rule.column: rule.per for rule in RULES.values() if rule.per != "edge"
+}
+"""The roles of an edge list that describe a vertex, with that vertex's side."""
 # Columns that may say more than a table's own for the day or the time, or complete it.
 TIME_PARTS: dict[str, tuple[str, ...]] = {
     "timestamp": ("timestamp", "datetime"),

@@ -10,7 +10,7 @@ import numpy as np
 
 from stochmatch_env.checks import as_count, unknown_name
 from stochmatch_env.errors import InputError
-from stochmatch_env.instances import families
+from stochmatch_env.instances import families, rule_families
 from stochmatch_env.instances.uncertainty import (
     UncertainDemand,
     UncertainProbabilities,
@@ -147,6 +147,24 @@ class Task:
             return self._with_graphs(lambda graph: graph.with_capacity(capacity))
         return replace(self, family=partial(_with_capacity, self.family, capacity))
 
+    def with_rules(self, **rules: float | None) -> "Task":
+        """Make a task with the same graphs, but one value of a further rule for all.
+
+        Args:
+            **rules: any of `costs`, `leaving` and `offline_patience`, as for
+                `StochasticGraph.with_rules`. None removes a rule.
+
+        Returns:
+            The new task, which has the same name.
+
+        Raises:
+            InputError: if a name or a value is not valid. Unless the graph is fixed, this is raised
+                only when a problem is drawn.
+        """
+        if isinstance(self.family, StochasticGraph):
+            return self._with_graphs(lambda graph: graph.with_rules(**rules))
+        return replace(self, family=partial(_with_rules, self.family, tuple(rules.items())))
+
     def with_forecast_error(self, error: float) -> "Task":
         """Make a task whose forecasts are more wrong, or less.
 
@@ -250,6 +268,12 @@ def _with_capacity(
     return family(rng).with_capacity(capacity)
 
 
+def _with_rules(
+    family: families.Family, rules: tuple[tuple[str, Any], ...], rng: np.random.Generator
+) -> StochasticGraph:
+    return family(rng).with_rules(**dict(rules))
+
+
 def _lightest_first(rng: np.random.Generator) -> StochasticGraph:
     """A small heavy-tailed graph. Row order is a hard one already, which keeps its ceiling low."""
     graph = families.heavy_tail(rng, 16, 5, probability=(0.2, 0.9))
@@ -302,6 +326,8 @@ TASKS = {
             strata=len(families.TREND_SLOPES),
             counts_equally=True,
         ),
+        Task("costly-probes", rule_families.costly_probes, seed=19),
+        Task("offline-patience", rule_families.offline_patience, IID(), seed=20),
     )
 }
 

@@ -83,6 +83,7 @@ def fingerprints(problem: Problem) -> dict[str, str]:
         "arrivals": [problem.arrivals.name, problem.n_arrivals, _rounded(problem.process.demand)],
         "knowledge of the graph": bool(problem.known),
     }
+    parts |= {name: _rounded(values) for name, values in graph.rule_values.items()}
     found = {name: digest(part)[:16] for name, part in parts.items()}
     if problem.has_forecast:
         found["scenarios"] = digest(list(map(_in_scenario, problem.briefing.scenarios)))[:16]

@@ -5,7 +5,7 @@ import secrets
 import weakref
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any, Self
+from typing import Self
 
 from stochmatch_env import checks
 from stochmatch_env.errors import InputError
@@ -15,7 +15,8 @@ from stochmatch_env.live.journal import Journal
 from stochmatch_env.live.resuming import resume
 from stochmatch_env.live.saved_state import SavedStates
 from stochmatch_env.live.session import Session
-from stochmatch_env.live.state import MatcherState, Stranger
+from stochmatch_env.live.state import MatcherState
+from stochmatch_env.live.strangers import Described, as_stranger
 from stochmatch_env.live.turn import Turn
 from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
@@ -27,7 +28,8 @@ class Matcher:
 
     Call `open` when someone arrives, which starts a `Turn`. The turn proposes offers, which are the
     policy's probes, and you report whether each was accepted. The matcher keeps track of the stock,
-    and enforces commitment and patience by the same rules as the environment.
+    and enforces commitment, patience, costs and offline patience as the environment does. It tosses
+    no coin for leaving: when an arrival has gone, call `Turn.leave`.
 
     Any number of turns may be open at once. A call that is not allowed at that moment raises an
     error and changes nothing. Any thread may call a matcher and its turns, and the calls are made
@@ -143,10 +145,12 @@ class Matcher:
     def free(self) -> dict[str, int]:
         """The units that can still be offered, by the label of each offline vertex.
 
-        This leaves out the units that were matched or removed, and those held for an offer.
+        This leaves out the units that were matched or removed, and those held for an offer. A
+        vertex that its refusals have closed has none.
         """
         with self._session.look() as state:
-            return dict(zip(state.offline, state.free.tolist(), strict=True))
+            units = state.free * (state.rules.refusals_left > 0)
+            return dict(zip(state.offline, units.tolist(), strict=True))
 
     @property
     def turns(self) -> dict[int, Turn]:
@@ -160,6 +164,9 @@ class Matcher:
         probabilities: Mapping[str, float] | None = None,
         weights: Mapping[str, float] | float | None = None,
         patience: int | None = None,
+        *,
+        costs: Mapping[str, int] | int | None = None,
+        leaving: float | None = None,
     ) -> Turn:
         """Say that someone has arrived, and start their turn.
 
@@ -178,6 +185,10 @@ class Matcher:
                 all of them. None for a vertex of the graph.
             patience: the most offers that a stranger will listen to, where None means 1. Leave it
                 as None for a vertex of the graph.
+            costs: a stranger's costs, given like its weights. They are needed just if the graph has
+                costs.
+            leaving: a stranger's chance to leave after a refusal. It is needed just if the graph
+                has that rule.
 
         Returns:
             The new turn. Call its `Turn.propose` for the first offer.
@@ -188,9 +199,10 @@ class Matcher:
         """
         label = checks.as_label(label, "an online vertex")
         stranger = None
-        if any(each is not None for each in (probabilities, weights, patience)):
-            stranger = self._stranger(probabilities, weights, patience)
         with self._session.call() as state:
+            if any(each is not None for each in (probabilities, weights, patience, costs, leaving)):
+                described = Described(probabilities, weights, patience, costs, leaving)
+                stranger = as_stranger(described, state.problem.graph.rules, self._column)
             if stranger is None and label not in state.rows:
                 raise InputError(
                     f"{label!r} is not the label of an online vertex. For a stranger, call "
@@ -439,35 +451,6 @@ class Matcher:
         if (text := checks.as_label(label, "an offline vertex")) not in self._columns:
             raise checks.unknown_name(label, "offline vertex", self._columns)
         return self._columns[text]
-
-    def _stranger(self, probabilities: Any, weights: Any, patience: int | None) -> Stranger:
-        if not hasattr(probabilities, "keys") or weights is None:
-            raise InputError(
-                "a stranger needs probabilities and weights, each as a dict by offline label, "
-                "such as {'suite': 0.3} and {'suite': 400}"
-            )
-        chances = self._by_label(probabilities, "probability")
-        given = weights if hasattr(weights, "keys") else dict.fromkeys(chances, weights)
-        worth = self._by_label(given, "weight")
-        labels = list(chances)
-        if missing := [label for label in labels if label not in worth]:
-            raise InputError(f"there is a probability for {missing[0]!r}, but no weight")
-        p = checks.numbers(list(chances.values()), "probabilities")
-        w = checks.numbers([worth[label] for label in labels], "weights")
-        checks.check_probabilities(p, lambda i: f"for {labels[i]!r}")
-        checks.check_weights(w, lambda i: f"for {labels[i]!r}")
-        limit = checks.as_count(1 if patience is None else patience, "patience", 0)
-        return list(map(self._column, labels)), p.tolist(), w.tolist(), limit
-
-    def _by_label(self, given: Any, name: str) -> dict[str, float]:
-        found = {}
-        for key, value in dict(given).items():
-            label = self._state.offline[self._column(key)]
-            number = checks.numbers(value, f"the {name} for {label!r}")
-            if number.shape or label in found:
-                raise InputError(f"the {name} for {label!r} must be one number, not {value!r}")
-            found[label] = float(number)
-        return found
 
 
 def _check(problem: Problem, hold_seconds: float | None) -> None:

@@ -5,7 +5,8 @@ is first asked what it would probe after each failure, and the turn goes on by t
 """
 
 import functools
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar, cast
 
@@ -15,13 +16,15 @@ from stochmatch_env import luck
 from stochmatch_env.evaluation.policy import PolicyLike
 from stochmatch_env.live.asking import RecordedPolicy
 from stochmatch_env.live.history import Effect, Entry
-from stochmatch_env.live.turn_rules import Arrival, TurnRules
+from stochmatch_env.live.turn_rules import WASTED, Arrival, TurnRules
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.model.rules import OFFLINE_PATIENCE
 
 F = TypeVar("F", bound=Callable[..., Any])
-Stranger = tuple[list[int], list[float], list[float], int]
-"""The offline vertices, probabilities and weights of its edges, and its patience."""
+Stranger = Sequence[Any]
+"""The offline vertices, probabilities and weights of its edges, and its patience. On a graph with
+costs or leaving, a dict of its own values of those follows."""
 
 CALLS_ON_A_TURN = ("propose", "report", "leave", "expire", "plan")  # their first argument
 CALLS = ("open", "skip", "restock", "adopt", "revise", *CALLS_ON_A_TURN)
@@ -108,7 +111,10 @@ class MatcherState:
         n_online, n_offline = self.problem.graph.shape
         if stranger is None:
             return Arrival(time, self.rows.get(label, n_online))
-        alone = StochasticGraph.from_edges((1, n_offline), [0] * len(stranger[0]), *stranger)
+        own = stranger[4] if stranger[4:] else {}
+        rules = {name: own[name] for name in self.problem.graph.rules if name in own}
+        rows = [0] * len(stranger[0])
+        alone = StochasticGraph.from_edges((1, n_offline), rows, *stranger[:4], **rules)
         return Arrival.of_stranger(time, n_online, alone)
 
     def units_for(self, turn: OpenTurn) -> np.ndarray:
@@ -116,6 +122,11 @@ class MatcherState:
         units = self.free.copy()
         if turn.held is not None:
             units[turn.held] += 1
+        if OFFLINE_PATIENCE in self.problem.graph.rules:  # every waiting offer may be refused
+            held = Counter(each.held for each in self.turns.values() if each is not turn)
+            for u, offers in held.items():
+                if u is not None and offers >= self.rules.refusals_left[u]:
+                    units[u] = 0
         return units if turn.units is None else np.minimum(units, turn.units)
 
     def sell(self, turn: OpenTurn) -> None:
@@ -224,11 +235,16 @@ class MatcherState:
                 break
             if shown.action_mask[0, action]:
                 return action, failed
-            failed = [*failed, action]
+            failed = [*failed, WASTED if self.problem.graph.rules else action]
         return None, failed
 
     def _follow_plan(self, number: int, plan: list[int]) -> None:
-        while plan and not self.free[plan[0]]:
+        is_possible = self.free > 0
+        if self.problem.graph.rules:
+            turn = self.turns[number]
+            shown = self.rules.show(turn.arrival, self.units_for(turn), turn.failed)
+            is_possible &= shown is not None and shown.action_mask[0, :-1] > 0
+        while plan and not is_possible[plan[0]]:
             del plan[0]
         self._hold(number, plan.pop(0) if plan else None)
 

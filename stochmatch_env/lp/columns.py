@@ -6,10 +6,12 @@ import numpy as np
 
 from stochmatch_env.compiling import kernel
 from stochmatch_env.lp import highs
+from stochmatch_env.lp.constraints import limits_of, uses_of
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import RuleArrays
 
 
 def generate_columns(start: Solution) -> Iterator[Solution]:
@@ -17,21 +19,25 @@ def generate_columns(start: Solution) -> Iterator[Solution]:
     edges = start.edges
     rates = start.rates
     capacity = start.units
-    oracle = Oracle.for_edges(edges)
-    master = _Master(edges, rates, capacity)
-    prices = start.prices
+    rules = start.rules
+    limits = limits_of(capacity, rules)
+    oracle = Oracle.for_edges(edges, rules)
+    master = _Master(start)
+    duals = start.duals
     bound = start.upper_bound
     master.add(start.lists)
-    master.add(_lists_gaining_over(np.zeros(len(rates)), edges, np.zeros(len(capacity)), oracle))
+    master.add(
+        _lists_gaining_over(np.zeros(len(rates)), edges, np.zeros(len(limits)), oracle, rules)
+    )
 
     while True:
-        lists, new_prices, row_prices = master.solve()
-        if (new_bound := certified_bound(edges, rates, capacity, new_prices, oracle)) < bound:
-            prices = new_prices
+        lists, new_duals, row_prices = master.solve()
+        if (new_bound := certified_bound(edges, rates, limits, new_duals, oracle, rules)) < bound:
+            duals = new_duals
             bound = new_bound
-        yield Solution.of(edges, rates, lists, prices, bound, start.tol, True, capacity)
+        yield Solution.of(edges, rates, lists, duals, bound, start.tol, True, capacity, rules)
         # The dual constraint holds the row's price alone: its rate is in the dual objective.
-        if not master.add(_lists_gaining_over(row_prices, edges, new_prices, oracle)):
+        if not master.add(_lists_gaining_over(row_prices, edges, new_duals, oracle, rules)):
             return
 
 
@@ -39,25 +45,25 @@ def concentrated(solution: Solution) -> Solution:
     """The best mix of the solution's own lists, at a vertex: worth no less, with few lists."""
     edges = solution.edges
     rates = solution.rates
-    master = _Master(edges, rates, solution.units, solver="ipm")  # ends with a crossover
+    master = _Master(solution, solver="ipm")  # ends with a crossover
     if not master.add(solution.lists):
         return solution
     lists, _, _ = master.solve()
-    certificate = solution.prices, solution.upper_bound, solution.tol
-    return Solution.of(edges, rates, lists, *certificate, True, solution.capacity)
+    certificate = solution.duals, solution.upper_bound, solution.tol
+    return Solution.of(edges, rates, lists, *certificate, True, solution.capacity, solution.rules)
 
 
 class _Master:
     """LP-new over the lists met so far. The offline vertices' rows come first."""
 
-    def __init__(
-        self, edges: Edges, rates: np.ndarray, capacity: np.ndarray, solver: str = "choose"
-    ) -> None:
-        self._edges = edges
-        self._rates = rates
-        self._n_offline = len(capacity)
-        self._scale = highs.weight_scale(edges, rates, capacity)
-        self._model = highs.new_model(np.concatenate((capacity, rates)))
+    def __init__(self, like: Solution, solver: str = "choose") -> None:
+        self._edges = like.edges
+        self._rates = like.rates
+        self._rules = like.rules
+        self._n_offline = len(like.units)
+        self._limits = limits_of(like.units, like.rules)
+        self._scale = highs.weight_scale(like.edges, like.rates, like.units)
+        self._model = highs.new_model(np.concatenate((self._limits, like.rates)))
         self._model.setOptionValue("solver", solver)
         self._model.setOptionValue("presolve", "off")
         self._model.setOptionValue("simplex_strategy", 4)  # primal: new columns keep it feasible
@@ -79,34 +85,40 @@ class _Master:
         lists = lists._replace(mass=is_new).used()
         count = len(lists.mass)
         heads = lists.start[:-1]
-        chances = lists.chances(self._edges)
+        chances = lists.chances(self._edges, self._rules)
+        constraint, use = uses_of(self._edges, self._n_offline, self._rules, chances, lists.edge)
+        firsts = heads * use.shape[1]
         self._model.addCols(
             count,
             np.add.reduceat(chances * self._edges.weight[lists.edge], heads) / self._scale,
             np.zeros(count),
             np.full(count, np.inf),
-            len(chances) + count,
-            heads + np.arange(count),
-            np.insert(self._edges.offline[lists.edge], heads, self._n_offline + lists.online),
-            np.insert(chances, heads, 1.0),
+            use.size + count,
+            firsts + np.arange(count),
+            np.insert(constraint.ravel(), firsts, len(self._limits) + lists.online),
+            np.insert(use.ravel(), firsts, 1.0),
         )
         self._columns.append((lists.online, lists.lengths, lists.edge))
         return True
 
     def solve(self) -> tuple[Lists, np.ndarray, np.ndarray]:
-        """The best mix, the offline vertices' prices, and the rows' prices."""
+        """The best mix, the offline vertices' duals, and the rows' prices."""
         mass, duals = highs.optimum(self._model)
         online, lengths, edge = map(np.concatenate, zip(*self._columns, strict=True))
-        prices, row_prices = np.split(duals * self._scale, [self._n_offline])
+        prices, row_prices = np.split(duals * self._scale, [len(self._limits)])
         return Lists.of(online, lengths, edge, mass), prices, row_prices
 
 
 def _lists_gaining_over(
-    row_prices: np.ndarray, edges: Edges, prices: np.ndarray, oracle: Oracle
+    row_prices: np.ndarray,
+    edges: Edges,
+    prices: np.ndarray,
+    oracle: Oracle,
+    rules: RuleArrays | None,
 ) -> Lists:
     lengths = np.zeros(len(row_prices), np.int64)
     edge = np.zeros(len(edges.offline), np.int64)
-    _price_rows(row_prices, edges, prices, oracle, lengths, edge)
+    _price_rows(row_prices, edges, prices, oracle, lengths, edge, rules)
     rows = np.flatnonzero(lengths)
     return Lists.of(rows, lengths[rows], edge[: lengths.sum()], np.ones(len(rows)))
 
@@ -119,10 +131,11 @@ def _price_rows(
     oracle: Oracle,
     lengths: np.ndarray,
     edge: np.ndarray,
+    rules: RuleArrays | None,
 ) -> None:
     written = 0
     for v in range(len(row_prices)):
-        length, gain = best_list(edges, v, prices, oracle)
+        length, gain = best_list(edges, v, prices, oracle, rules)
         if gain > row_prices[v]:
             lengths[v] = length
             for i in range(length):

@@ -4,6 +4,8 @@ Each online vertex keeps a few weighted lists. An offline vertex has the price
 max(0, λ + ρ·(load − capacity)). A sweep visits the online vertices in random order and moves mass
 from their worse lists to their best one, by the step that is best for the quadratic penalty; then λ
 moves halfway to the prices. Ties, which stall the simplex method, do no harm here.
+
+With offline patience a vertex has three `constraints`, and each is priced in this way.
 """
 
 from collections.abc import Iterator
@@ -14,10 +16,12 @@ import numpy as np
 from stochmatch_env import luck
 from stochmatch_env.compiling import inlined, kernel, record_type
 from stochmatch_env.limits import check_memory
+from stochmatch_env.lp.constraints import constraints_per_vertex, limits_of, use_of
 from stochmatch_env.lp.lists import Lists
-from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound
+from stochmatch_env.lp.oracle import Oracle, best_list, certified_bound, leaving_in, still_there
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.model.edges import Edges, ranges
+from stochmatch_env.model.rules import RuleArrays
 
 _STIFFNESS = 0.2  # ρ, as a share of the offline vertex's mean weight over its capacity
 _SWEEPS_PER_ROUND = 8  # only the first asks the oracle, which costs more than a sweep
@@ -26,7 +30,7 @@ _SLOTS = 12  # the lists that any row has room for
 _LIST = record_type(
     [("mass", "f8"), ("value", "f8"), ("gain", "f8"), ("start", "i8"), ("length", "i8")]
 )
-_ENTRY = record_type([("chance", "f8"), ("offline", "i4"), ("edge", "i4")])
+_ENTRY = record_type([("use", "f8"), ("constraint", "i4"), ("edge", "i4")])
 
 
 class _Mix(NamedTuple):
@@ -40,7 +44,7 @@ class _Mix(NamedTuple):
 
 
 class _Duals(NamedTuple):
-    """One number per offline vertex in each field."""
+    """One number per constraint in each field."""
 
     capacity: np.ndarray
     load: np.ndarray
@@ -52,29 +56,43 @@ class _Duals(NamedTuple):
 
 
 def descend(
-    edges: Edges, rates: np.ndarray, capacity: np.ndarray, tol: float
+    edges: Edges,
+    rates: np.ndarray,
+    capacity: np.ndarray,
+    tol: float,
+    rules: RuleArrays | None = None,
 ) -> Iterator[Solution]:
     """Solutions on the way to a gap of `tol`. The last falls short if the method stalls."""
-    mix = _empty_mix(edges, rates)
-    duals = _first_duals(edges, rates, capacity)
-    oracle = Oracle.for_edges(edges)
+    limits = limits_of(capacity, rules)
+    kinds = len(limits) // len(capacity)
+    mix = _empty_mix(edges, rates, kinds)
+    duals = _first_duals(edges, rates, limits, kinds)
+    oracle = Oracle.for_edges(edges, rules)
     bound = np.inf
     stride = min(_MAX_ROUNDS, max(20, 20_000_000 // (len(edges.offline) + 1)))
     for done in range(0, _MAX_ROUNDS, stride):
-        bound = _run(edges, rates, mix, duals, oracle, done, done + stride, bound, tol)
+        bound = _run(edges, rates, mix, duals, oracle, done, done + stride, bound, tol, rules)
         yield Solution.of(
-            edges, rates, _lists_of(mix), duals.certificate, bound, tol, False, capacity
+            edges,
+            rates,
+            _lists_of(mix, kinds),
+            duals.certificate,
+            bound,
+            tol,
+            False,
+            capacity,
+            rules,
         )
 
 
-def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
+def _empty_mix(edges: Edges, rates: np.ndarray, kinds: int) -> _Mix:
     budgets = edges.budgets
     # A row that arrives often spreads over more offline vertices, and so needs more lists.
     slots = _SLOTS + np.minimum(2 * rates + np.minimum(budgets, 20), edges.degrees).astype(np.int64)
-    needed = float(slots @ (_LIST.itemsize + 24.0 + _ENTRY.itemsize * budgets))
+    needed = float(slots @ (_LIST.itemsize + 24.0 + _ENTRY.itemsize * kinds * budgets))
     check_memory(needed, f"LP-new on {len(rates):,} online vertices", "Use a sample of the graph.")
     first = np.concatenate(([0], np.cumsum(slots)))
-    room = np.repeat(budgets, slots)
+    room = np.repeat(kinds * budgets, slots)
     lists = np.zeros(first[-1], _LIST)
     lists["start"] = np.cumsum(room) - room
     lists["mass"][first[:-1]] = rates
@@ -82,23 +100,29 @@ def _empty_mix(edges: Edges, rates: np.ndarray) -> _Mix:
     return _Mix(first, used, lists, np.zeros(room.sum(), _ENTRY), used.copy())
 
 
-def _first_duals(edges: Edges, rates: np.ndarray, capacity: np.ndarray) -> _Duals:
-    n_offline = len(capacity)
-    duals = _Duals(*np.zeros((len(_Duals._fields), n_offline)))
+def _first_duals(edges: Edges, rates: np.ndarray, limits: np.ndarray, kinds: int) -> _Duals:
+    n_offline = len(limits) // kinds
+    duals = _Duals(*np.zeros((len(_Duals._fields), len(limits))))
     p = edges.probability * edges.usable(rates)
     total = np.bincount(edges.offline, p * edges.weight, n_offline)
     chance = np.bincount(edges.offline, p, n_offline)
-    duals.capacity[:] = capacity
-    duals.stiffness[:] = _STIFFNESS * total / np.where(chance > 0, chance, 1) / capacity
+    duals.capacity[:] = limits
+    # What a match earns on average, and for the other constraints what a probe does.
+    probes = np.bincount(edges.offline, p > 0, n_offline)
+    counts = np.concatenate([chance, probes, probes][:kinds])
+    duals.stiffness[:] = (
+        _STIFFNESS * np.tile(total, kinds) / np.where(counts > 0, counts, 1) / limits
+    )
     return duals
 
 
-def _lists_of(mix: _Mix) -> Lists:
+def _lists_of(mix: _Mix, kinds: int) -> Lists:
     slots = np.flatnonzero((mix.lists["mass"] > 0) & (mix.lists["length"] > 0))
     lists = mix.lists[slots]
     lengths = lists["length"]
-    edge = mix.entries["edge"][ranges(lists["start"], lengths)]
-    return Lists.of(np.searchsorted(mix.first, slots, "right") - 1, lengths, edge, lists["mass"])
+    edge = mix.entries["edge"][ranges(lists["start"], lengths)][::kinds]
+    rows = np.searchsorted(mix.first, slots, "right") - 1
+    return Lists.of(rows, lengths // kinds, edge, lists["mass"])
 
 
 @kernel
@@ -112,6 +136,7 @@ def _run(
     last_round: int,
     bound: float,
     tol: float,
+    rules: RuleArrays | None,
 ) -> float:
     """Play rounds until the gap is within `tol`, and return the lowest bound."""
     for round_ in range(first_round, last_round):
@@ -119,14 +144,14 @@ def _run(
         for sweep in range(_SWEEPS_PER_ROUND):
             for v in mix.order:
                 if sweep == 0:
-                    _admit_best_list(edges, v, mix, duals, oracle)
+                    _admit_best_list(edges, v, mix, duals, oracle, rules)
                 if mix.used[v] > 1:
                     _rebalance(v, mix, duals)
             for u in range(len(duals.prices)):
                 duals.multiplier[u] += (duals.prices[u] - duals.multiplier[u]) / 2
                 _reprice(u, duals)
 
-        new_bound = certified_bound(edges, rates, duals.capacity, duals.multiplier, oracle)
+        new_bound = certified_bound(edges, rates, duals.capacity, duals.multiplier, oracle, rules)
         if new_bound < bound:
             bound = new_bound
             for u in range(len(duals.prices)):
@@ -148,7 +173,9 @@ def _span(j: int, mix: _Mix) -> slice:
 
 
 @inlined
-def _admit_best_list(edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Oracle) -> None:
+def _admit_best_list(
+    edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Oracle, rules: RuleArrays | None
+) -> None:
     """Drop the row's unused lists, and give the oracle's list a slot with no mass yet."""
     lists = mix.lists
     first = mix.first[v]
@@ -159,13 +186,14 @@ def _admit_best_list(edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Ora
             _swap(lists[j], lists[end])
     mix.used[v] = end - first
 
-    length, _ = best_list(edges, v, duals.prices, oracle)
+    length, _ = best_list(edges, v, duals.prices, oracle, rules)
+    kinds = constraints_per_vertex(rules)  # and so entries for each probe
     if length == 0 or end == mix.first[v + 1]:
         return
     for j in range(first + 1, end):
-        same = lists[j].length == length
+        same = lists[j].length == kinds * length
         for i in range(length):
-            same = same and mix.entries[lists[j].start + i].edge == oracle.item[i]
+            same = same and mix.entries[lists[j].start + kinds * i].edge == oracle.item[i]
         if same:
             return
 
@@ -173,13 +201,15 @@ def _admit_best_list(edges: Edges, v: int, mix: _Mix, duals: _Duals, oracle: Ora
     value = 0.0
     for i in range(length):
         e = oracle.item[i]
-        entry = mix.entries[lists[end].start + i]
-        entry.edge = e
-        entry.offline = edges.offline[e]
-        entry.chance = reach * edges.probability[e]
-        value += entry.chance * edges.weight[e]
-        reach *= 1 - edges.probability[e]
-    lists[end].length = length
+        p = edges.probability[e]
+        for kind in range(kinds):
+            entry = mix.entries[lists[end].start + kinds * i + kind]
+            entry.edge = e
+            entry.constraint = edges.offline[e] + kind * (len(duals.prices) // kinds)
+            entry.use = reach * use_of(kind, p)
+        value += reach * p * edges.weight[e]
+        reach *= still_there(p, leaving_in(rules, v))
+    lists[end].length = kinds * length
     lists[end].value = value
     mix.used[v] += 1
 
@@ -202,7 +232,7 @@ def _rebalance(v: int, mix: _Mix, duals: _Duals) -> None:
     for j in range(first + 1, first + mix.used[v]):
         gain = lists[j].value
         for entry in mix.entries[_span(j, mix)]:
-            gain -= entry.chance * duals.prices[entry.offline]
+            gain -= entry.use * duals.prices[entry.constraint]
         lists[j].gain = gain
         if gain > lists[best].gain:
             best = j
@@ -215,18 +245,18 @@ def _rebalance(v: int, mix: _Mix, duals: _Duals) -> None:
     curvature = 0.0
     for j, sign in ((best, 1.0), (worst, -1.0)):
         for entry in mix.entries[_span(j, mix)]:
-            change[entry.offline] += sign * entry.chance
+            change[entry.constraint] += sign * entry.use
     for j in (best, worst):
         for entry in mix.entries[_span(j, mix)]:
-            curvature += duals.stiffness[entry.offline] * change[entry.offline] ** 2
-            change[entry.offline] = 0.0
+            curvature += duals.stiffness[entry.constraint] * change[entry.constraint] ** 2
+            change[entry.constraint] = 0.0
 
     step = min(lists[worst].mass, (lists[best].gain - lists[worst].gain) / curvature)
     for j, moved in ((best, step), (worst, -step)):
         lists[j].mass += moved
         for entry in mix.entries[_span(j, mix)]:
-            duals.load[entry.offline] += moved * entry.chance
-            _reprice(entry.offline, duals)
+            duals.load[entry.constraint] += moved * entry.use
+            _reprice(entry.constraint, duals)
 
 
 @inlined
@@ -237,6 +267,8 @@ def _feasible_value(mix: _Mix, duals: _Duals) -> float:
         for j in range(mix.first[v] + 1, mix.first[v] + mix.used[v]):
             overload = 1.0
             for entry in mix.entries[_span(j, mix)]:
-                overload = max(overload, duals.load[entry.offline] / duals.capacity[entry.offline])
+                overload = max(
+                    overload, duals.load[entry.constraint] / duals.capacity[entry.constraint]
+                )
             value += mix.lists[j].mass * mix.lists[j].value / overload
     return value

@@ -5,7 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_env.compiling import kernel
+from stochmatch_env.lp.constraints import limits_of, uses_of
+from stochmatch_env.lp.oracle import still_there
 from stochmatch_env.model.edges import Edges, ranges
+from stochmatch_env.model.rules import RuleArrays
 
 
 class Lists(NamedTuple):
@@ -31,15 +34,20 @@ class Lists(NamedTuple):
     def lengths(self) -> np.ndarray:
         return self.start[1:] - self.start[:-1]
 
-    def chances(self, edges: Edges) -> np.ndarray:
-        """For each entry, the chance that its list reaches it and finds it, (n_entries,)."""
-        chances = np.empty(len(self.edge))
-        _walk(self.start, edges.probability[self.edge], chances)
-        return chances
+    def reach(self, edges: Edges, rules: RuleArrays | None = None) -> np.ndarray:
+        """For each entry, the chance that its list gets so far, (n_entries,)."""
+        reach = np.empty(len(self.edge))
+        leaving = np.zeros(len(self.mass)) if rules is None else rules.leaving[self.online]
+        _walk(self.start, edges.probability[self.edge], leaving, reach)
+        return reach
 
-    def matches(self, edges: Edges) -> np.ndarray:
+    def chances(self, edges: Edges, rules: RuleArrays | None = None) -> np.ndarray:
+        """For each entry, the chance that its list reaches it and finds it, (n_entries,)."""
+        return self.reach(edges, rules) * edges.probability[self.edge]
+
+    def matches(self, edges: Edges, rules: RuleArrays | None = None) -> np.ndarray:
         """How often each edge is found, (n_edges,). The paper writes this p·x̃."""
-        found = self.chances(edges) * np.repeat(self.mass, self.lengths)
+        found = self.chances(edges, rules) * np.repeat(self.mass, self.lengths)
         return np.bincount(self.edge, found, len(edges.offline)).astype(np.float64)
 
     def used(self) -> "Lists":
@@ -50,12 +58,16 @@ class Lists(NamedTuple):
         edge = self.edge[ranges(self.start[kept], lengths)]
         return Lists.of(self.online[kept], lengths, edge, self.mass[kept])
 
-    def made_feasible(self, edges: Edges, rates: np.ndarray, capacity: np.ndarray) -> "Lists":
+    def made_feasible(
+        self, edges: Edges, rates: np.ndarray, capacity: np.ndarray, rules: RuleArrays | None = None
+    ) -> "Lists":
         """Scale down every list whose row, or any of whose offline vertices, is overloaded."""
         if not len(self.mass):
             return self
-        load = np.bincount(edges.offline, self.matches(edges), len(capacity))
-        load = load / np.maximum(capacity, 1)  # no list reaches a vertex that has no units
+        limits = np.maximum(limits_of(capacity, rules), 1)  # no list reaches a vertex with no units
+        constraint, use = uses_of(edges, len(capacity), rules, self.matches(edges, rules))
+        load = np.bincount(constraint.ravel(), use.ravel(), len(limits)) / limits
+        load = load.reshape(-1, len(capacity)).max(axis=0)
         overload = np.maximum.reduceat(load[edges.offline[self.edge]], self.start[:-1])
         row_mass = np.bincount(self.online, self.mass)[self.online]
         share = np.minimum(1 / np.maximum(overload, 1), rates[self.online] / row_mass)
@@ -63,9 +75,11 @@ class Lists(NamedTuple):
 
 
 @kernel
-def _walk(start: np.ndarray, probability: np.ndarray, chances: np.ndarray) -> None:
+def _walk(
+    start: np.ndarray, probability: np.ndarray, leaving: np.ndarray, reach: np.ndarray
+) -> None:
     for j in range(len(start) - 1):
-        reach = 1.0
+        so_far = 1.0
         for i in range(start[j], start[j + 1]):
-            chances[i] = reach * probability[i]
-            reach *= 1 - probability[i]
+            reach[i] = so_far
+            so_far *= still_there(probability[i], leaving[j])

@@ -19,6 +19,7 @@ from stochmatch_env.lp.solution import Solution
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem, as_problem
+from stochmatch_env.model.rules import RuleArrays
 
 SMALL_GRAPH_EDGES = 5_000
 SMALL_GRAPH_EDGES_AT_UNIT_PATIENCE = 50_000
@@ -47,6 +48,9 @@ def lp_new(
 
     It depends on the arrivals only through `problem.rates`. Where rows can repeat, it is the
     paper's LP-new-iid. It is solved on the true graph and arrivals, whatever the forecast.
+
+    It takes any further rules into account. Costs and leaving change which lists are allowed, and
+    how far they get. Offline patience also limits each vertex's expected refusals and probes.
 
     The same input always gives the same solution. That is cached on the graph, so a second call
     with the same rates and `tol` returns at once.
@@ -85,7 +89,9 @@ def lp_new(
         raise InputError(f"tol must be at least 0 and below 1, not {tol!r}")
     return graph.remember(
         ("LP-new", problem.rates.tobytes(), tol),
-        lambda: solve_edges(graph.edges, problem.rates, graph.capacity, float(tol), progress),
+        lambda: solve_edges(
+            graph.edges, problem.rates, graph.capacity, float(tol), progress, graph.rule_arrays
+        ),
     )
 
 
@@ -108,11 +114,12 @@ def solve_edges(
     capacity: np.ndarray,
     tol: float,
     progress: Callable[[float], None] | None = None,
+    rules: RuleArrays | None = None,
 ) -> Solution:
     """`lp_new` on bare arrays, for policies that solve it at every arrival."""
     if not capacity.all():
-        return _without_sold_out(edges, rates, capacity, tol, progress)
-    for solution in _improving_solutions(edges, frozen(rates, np.float64), capacity, tol):
+        return _without_sold_out(edges, rates, capacity, tol, progress, rules)
+    for solution in _improving_solutions(edges, frozen(rates, np.float64), capacity, tol, rules):
         if progress:
             progress(solution.gap)
         if solution.gap <= tol:
@@ -133,20 +140,21 @@ def _without_sold_out(
     capacity: np.ndarray,
     tol: float,
     progress: Callable[[float], None] | None,
+    rules: RuleArrays | None,
 ) -> Solution:
     """No list holds an edge of weight 0. And a price on no units adds nothing to the bound."""
     gone = capacity[edges.offline] == 0
     rest = edges._replace(weight=frozen(edges.weight * ~gone))
-    solution = solve_edges(rest, rates, np.maximum(capacity, 1), tol, progress)
+    solution = solve_edges(rest, rates, np.maximum(capacity, 1), tol, progress, rules)
     prices = solution.prices.copy()
     np.maximum.at(prices, edges.offline[gone], edges.weight[gone])
     return replace(solution, edges=edges, prices=frozen(prices), capacity=capacity)
 
 
 def _improving_solutions(
-    edges: Edges, rates: np.ndarray, capacity: np.ndarray, tol: float
+    edges: Edges, rates: np.ndarray, capacity: np.ndarray, tol: float, rules: RuleArrays | None
 ) -> Iterator[Solution]:
-    for solution in descend(edges, rates, capacity, max(tol, _FIRST_ORDER_TOL)):
+    for solution in descend(edges, rates, capacity, max(tol, _FIRST_ORDER_TOL), rules):
         solution = replace(solution, tol=tol)
         yield solution
         if solution.gap <= _FIRST_ORDER_TOL:

@@ -1,12 +1,14 @@
 """A solution of LP-new, with the certificate of how good it is."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from stochmatch_env.lp.constraints import duals_of, prices_and_fees
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import RuleArrays
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,10 @@ class Solution:
             which uses few lists.
         capacity: how often each offline vertex can be matched. It has shape (n_offline,), or is one
             number for all.
+        fees: with offline patience, the dual price of one refusal of each offline vertex, and else
+            empty. A refusal then costs its fee in the best lists, and `upper_bound` also has each
+            fee times the offline patience, less the smaller of the vertex's price and fee.
+        rules: the graph's further rules, as flat arrays, or None if it has none.
     """
 
     value: float
@@ -44,6 +50,8 @@ class Solution:
     rates: np.ndarray = field(repr=False)
     is_vertex: bool = field(default=False, repr=False)
     capacity: np.ndarray | float = field(default=1.0, repr=False)
+    fees: np.ndarray = field(default_factory=partial(np.zeros, 0), repr=False)
+    rules: RuleArrays | None = field(default=None, repr=False)
 
     @classmethod
     def of(
@@ -56,27 +64,41 @@ class Solution:
         tol: float,
         is_vertex: bool = False,
         capacity: np.ndarray | float = 1.0,
+        rules: RuleArrays | None = None,
     ) -> "Solution":
         """Make a solution from a solver's lists, scaling down any that break a constraint.
 
         :meta private:
 
         Args:
-            edges, rates, prices, upper_bound, tol, is_vertex, capacity: as for `Solution`.
+            edges, rates, upper_bound, tol, is_vertex, capacity, rules: as for `Solution`.
+            prices: the duals of the offline vertices' constraints.
             lists: probe lists that are feasible, or nearly so.
 
         Returns:
             A feasible solution, with its `value` and `matches` worked out.
         """
-        lists = lists.used().made_feasible(edges, rates, np.full(len(prices), capacity))
-        matches = lists.matches(edges)
-        prices = prices.copy()
-        for array in (*lists, matches, prices):
+        n_offline = len(prices) // (3 if rules and len(rules.offline_patience) else 1)
+        lists = lists.used().made_feasible(edges, rates, np.full(n_offline, capacity), rules)
+        matches = lists.matches(edges, rules)
+        prices, fees = prices_and_fees(prices, n_offline)
+        for array in (*lists, matches, prices, fees):
             array.flags.writeable = False  # one solution is shared by all who ask for it
         # Rounding can put an optimal value an ulp above its own bound.
         value = min(float((matches * edges.weight).sum()), upper_bound)
         return cls(
-            value, upper_bound, tol, prices, matches, lists, edges, rates, is_vertex, capacity
+            value,
+            upper_bound,
+            tol,
+            prices,
+            matches,
+            lists,
+            edges,
+            rates,
+            is_vertex,
+            capacity,
+            fees,
+            rules,
         )
 
     @property
@@ -92,6 +114,14 @@ class Solution:
         """
         earned = np.bincount(self.edges.offline, self.matches * self.edges.weight, len(self.prices))
         return earned.astype(np.float64)
+
+    @property
+    def duals(self) -> np.ndarray:
+        """The prices and the fees, as the duals of the offline vertices' constraints.
+
+        :meta private:
+        """
+        return duals_of(self.prices, self.fees)
 
     @property
     def units(self) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from stochmatch_env.lp import highs
 from stochmatch_env.model.problem import Problem, as_problem
+from stochmatch_env.model.rules import require_handled
 
 
 class EdgeSolution(NamedTuple):
@@ -45,6 +46,7 @@ def solve_standard(problem: Problem) -> EdgeSolution:
 
 def standard_model(problem: Problem) -> Any:
     """Rows: each offline vertex's matches, each online vertex's matches, and its probes."""
+    require_handled(problem.graph.rules, "lp_std", "lp_new")
     edges = problem.graph.edges
     rates = problem.rates
     n, m = problem.graph.shape

@@ -14,6 +14,7 @@ from stochmatch_env.lp import highs
 from stochmatch_env.lp.oracle import Oracle, best_list
 from stochmatch_env.lp.standard import solve_model, standard_model
 from stochmatch_env.model.problem import Problem, as_problem
+from stochmatch_env.model.rules import require_handled
 
 MAX_CONSTRAINTS = 100_000
 
@@ -36,6 +37,7 @@ def lp_dp(problem: Problem) -> float:
         TooLargeError: if the rows have more than 100,000 subsets of edges in all.
     """
     graph = as_problem(problem).graph
+    require_handled(graph.rules, "lp_dp", "lp_new")
     edges = graph.edges
     rates = problem.rates
     size = np.exp2(np.minimum(edges.degrees, 60)).sum()
@@ -72,6 +74,7 @@ def lp_rel(problem: Problem) -> float:
         TooLargeError: if the program would have more than 100,000 constraints on subsets of edges.
     """
     graph = as_problem(problem).graph
+    require_handled(graph.rules, "lp_rel", "lp_new")
     edges = graph.edges
     rates = problem.rates
     size = sum(

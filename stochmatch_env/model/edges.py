@@ -84,11 +84,15 @@ class Edges(NamedTuple):
     def row(self, v: int) -> slice:
         return slice(self.start[v], self.start[v + 1])
 
+    def of_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The indices of those rows' edges, row after row."""
+        return ranges(self.start[rows], self.degrees[rows])
+
     def select(self, rows: np.ndarray, columns: np.ndarray | None = None) -> "Edges":
         """The given rows in the given order, with only their edges into the mask `columns`."""
         degrees = self.degrees[rows]
         owner = np.repeat(np.arange(len(rows)), degrees)
-        kept = ranges(self.start[rows], degrees)
+        kept = self.of_rows(rows)
         if columns is not None:
             inside = columns[self.offline[kept]]
             kept = kept[inside]

@@ -8,6 +8,7 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.model.arrivals import IID, ArrivalModel, ArrivalProcess, TimeVarying
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.rules import RULES
 
 _RULE = "A forecast may differ only in its probabilities and its arrival model"
 
@@ -41,6 +42,14 @@ def check_comparable(one: StochasticGraph, other: StochasticGraph, names: tuple[
         raise refusal(f"the capacity of column {u}", one.capacity[u], other.capacity[u])
 
     here, there = one.edges.find(other.edges)
+    if one.rules != other.rules:
+        raise refusal("the list of rules", list(one.rules), list(other.rules))
+    for name, values in one.rule_values.items():
+        mine, yours = values, other.rule_values[name]
+        if RULES[name].per == "edge":
+            mine, yours = mine[here], yours[there]
+        if (i := _first_difference(mine, yours)) is not None:
+            raise refusal(f"a value of {name}", mine[i], yours[i])
     if (i := _first_difference(one.edges.weight[here], other.edges.weight[there])) is not None:
         e = here[i]
         edge = f"the weight at row {one.edges.online[e]}, column {one.edges.offline[e]}"
@@ -76,7 +85,16 @@ def mean_graph(graphs: Sequence[StochasticGraph]) -> StochasticGraph:
         weight=joined.weight[first_copy],
         patience=first.patience,
     )
-    return first.with_edges(mean)
+    of_edges = {}
+    for name in (name for name in first.rules if RULES[name].per == "edge"):
+        values = np.concatenate([graph.rule_values[name] for graph in graphs])
+        if (values != values[first_copy][edge_of_copy]).any():
+            raise InputError(f"the scenarios differ in their {name}. {_RULE}")
+        of_edges[name] = values[first_copy]
+    if not of_edges:
+        return first.with_edges(mean)
+    graph = first.with_rules(**dict.fromkeys(of_edges)).with_edges(mean)
+    return graph.with_rules(**{name: graph.matrix(values) for name, values in of_edges.items()})
 
 
 def mean_arrivals(

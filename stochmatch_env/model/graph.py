@@ -2,8 +2,9 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,8 +14,16 @@ from stochmatch_env import checks
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import check_graph_size
 from stochmatch_env.model.edges import Edges
-from stochmatch_env.model.labelled import Side, labels_of, unlabelled
-from stochmatch_env.model.matrices import edge_weights, entries_of
+from stochmatch_env.model.labelled import Side, aligned, labels_of, unlabelled
+from stochmatch_env.model.matrices import entries_of, per_edge
+from stochmatch_env.model.rules import (
+    COSTS,
+    LEAVING,
+    OFFLINE_PATIENCE,
+    RULES,
+    RuleArrays,
+    checked_rules,
+)
 from stochmatch_env.moved import remembered
 from stochmatch_env.notebooks import html_table
 
@@ -33,7 +42,7 @@ class StochasticGraph:
     the graph in a `Problem`.
 
     A graph cannot be changed, so methods such as `with_patience` return a new one. Two graphs are
-    equal if their edges, patience, capacities, rates and labels are.
+    equal if their edges, patience, capacities, rules, rates and labels are.
 
     Arguments that are pandas objects are aligned by their labels, and give the graph those labels.
     In a DataFrame of probabilities, NaN means that there is no edge.
@@ -51,11 +60,18 @@ class StochasticGraph:
             that the graph has no rates of its own.
         online_labels, offline_labels: a distinct name for each vertex of that side, which is kept
             as text. If None, they come from any pandas argument, or else are "0", "1" and so on.
+        costs: what a probe of each edge uses up of its arrival's patience, which is then a budget.
+            They are whole numbers of 1 or more, in any of the forms of `weights`. None means 1.
+        leaving: the chance that an arrival leaves after each refused probe. Give one number, or one
+            for each row. None means 0.
+        offline_patience: how many refusals close an offline vertex for good, 1 or more. Give one
+            whole number, or one for each column. None means that no vertex closes.
 
     Raises:
         InputError: if a value is out of range, the shapes or labels do not fit together, or a side
             has no vertex.
-        TooLargeError: if the graph is past `limits.MAX_VERTICES` or `limits.MAX_EDGES`.
+        TooLargeError: if the graph is past `limits.MAX_VERTICES` or `limits.MAX_EDGES`, or a budget
+            is past `limits.MAX_BUDGET`.
 
     Attributes:
         summary: for a graph that was read from a file or a table, a description of all that was
@@ -71,6 +87,7 @@ class StochasticGraph:
     """
 
     summary = ""
+    _rules: Mapping[str, np.ndarray] = MappingProxyType({})  # by name, as `RULES` lays them out
 
     def __init__(
         self,
@@ -82,8 +99,13 @@ class StochasticGraph:
         rates: ArrayLike | None = None,
         online_labels: Labels = None,
         offline_labels: Labels = None,
+        costs: Any = None,
+        leaving: ArrayLike | None = None,
+        offline_patience: ArrayLike | None = None,
     ) -> None:
-        by_row, by_column = labels_of(probabilities, weights, (patience, rates), (capacity,))
+        by_row, by_column = labels_of(
+            probabilities, weights, (patience, rates, leaving), (capacity, offline_patience)
+        )
         rows = Side("online", online_labels, by_row)
         columns = Side("offline", offline_labels, by_column)
         probabilities, weights = unlabelled(probabilities, weights, rows, columns)
@@ -94,9 +116,11 @@ class StochasticGraph:
         offline_labels = columns.labels
         shape, online, offline, probability = entries_of(probabilities, "probabilities")
         _check_shape(shape, len(online))
-        weight = edge_weights(weights, shape, online, offline)
+        weight = per_edge(weights, "weights", shape, (online, offline), checks.check_weights)
         self._store_edges(shape, online, offline, probability, weight, patience)
         self._store_vertices(capacity, rates, online_labels, offline_labels)
+        rules = {COSTS: costs, LEAVING: leaving, OFFLINE_PATIENCE: offline_patience}
+        self._store_rules(self._laid_out(rules, rows, columns))
 
     @classmethod
     def from_edges(
@@ -112,6 +136,9 @@ class StochasticGraph:
         rates: ArrayLike | None = None,
         online_labels: Labels = None,
         offline_labels: Labels = None,
+        costs: Any = None,
+        leaving: ArrayLike | None = None,
+        offline_patience: ArrayLike | None = None,
     ) -> "StochasticGraph":
         """Build a graph from a list of its edges, which may be in any order.
 
@@ -125,6 +152,8 @@ class StochasticGraph:
             patience, capacity, rates: as for `StochasticGraph`.
             online_labels, offline_labels: a distinct name for each vertex of that side. If None,
                 they are "0", "1" and so on.
+            costs: one whole number, or one for each edge. None means 1.
+            leaving, offline_patience: as for `StochasticGraph`.
 
         Returns:
             The new graph.
@@ -154,8 +183,16 @@ class StochasticGraph:
         patience = types.align(patience, "patience")
         rates = types.align(rates, "rates")
         graph = cls.__new__(cls)
-        graph._store_edges(shape, rows, columns, p, w, patience)
+        kept = graph._store_edges(shape, rows, columns, p, w, patience)
         graph._store_vertices(stock.align(capacity, "capacity"), rates, types.labels, stock.labels)
+        if costs is not None and (costs := checks.numbers(costs, COSTS)).shape:
+            if costs.shape != rows.shape:
+                raise InputError("costs needs one number, or one entry per edge")
+            costs = costs[kept]
+        rules = graph._laid_out(
+            {LEAVING: leaving, OFFLINE_PATIENCE: offline_patience}, types, stock
+        )
+        graph._store_rules(rules | {COSTS: costs})
         return graph
 
     def _store_edges(
@@ -166,7 +203,9 @@ class StochasticGraph:
         probability: np.ndarray,
         weight: np.ndarray,
         patience: ArrayLike,
-    ) -> None:
+    ) -> np.ndarray:
+        """Returns where each of the stored edges is among those given."""
+
         def where(edge: int) -> str:
             return f"at row {online[edge]}, column {offline[edge]}"
 
@@ -187,6 +226,23 @@ class StochasticGraph:
             checks.as_patience(patience, shape[0]),
         )
         self._memo: dict[Hashable, Any] = {}
+        return kept
+
+    def _laid_out(self, rules: Mapping[str, Any], rows: Side, columns: Side) -> dict[str, Any]:
+        """From the forms that a user may give, to a number or a flat array for each rule."""
+        found = {}
+        for name, given in rules.items():
+            if name not in RULES:
+                raise checks.unknown_name(name, "rule", RULES)
+            if given is not None and RULES[name].per == "edge" and not np.isscalar(given):
+                ends = self._edges.online, self._edges.offline
+                found[name] = per_edge(aligned(given, name, rows, columns), name, self.shape, ends)
+            else:
+                found[name] = (rows if RULES[name].per == "online" else columns).align(given, name)
+        return found
+
+    def _store_rules(self, rules: Mapping[str, Any]) -> None:
+        self._rules = checked_rules(rules, self._edges, self._n_offline)
 
     def _store_vertices(
         self, capacity: ArrayLike, rates: ArrayLike | None, online: Labels, offline: Labels
@@ -242,6 +298,45 @@ class StochasticGraph:
     def has_stock(self) -> bool:
         """Whether any offline vertex has a capacity other than 1."""
         return bool((self._capacity != 1).any())
+
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """The names of the further rules that the graph has, such as `("costs", "leaving")`.
+
+        A rule that changes nothing, as when every cost is 1, is not among them.
+        """
+        return tuple(self._rules)
+
+    @property
+    def costs(self) -> Any:
+        """The costs, as a new sparse matrix like `weights`, or None without that rule."""
+        return self.matrix(self._rules[COSTS]) if COSTS in self._rules else None
+
+    @property
+    def leaving(self) -> np.ndarray | None:
+        """Each row's chance to leave after a refusal, (n_online,), or None without that rule."""
+        return self._rules.get(LEAVING)
+
+    @property
+    def offline_patience(self) -> np.ndarray | None:
+        """The refusals that close each offline vertex, (n_offline,), or None without that rule."""
+        return self._rules.get(OFFLINE_PATIENCE)
+
+    @property
+    def rule_values(self) -> dict[str, np.ndarray]:
+        """Each rule's values, as `from_edges` takes them for the edges in the order of `edges`.
+
+        :meta private:
+        """
+        return dict(self._rules)
+
+    @cached_property
+    def rule_arrays(self) -> RuleArrays | None:
+        """The rules for a kernel, or None if there are none.
+
+        :meta private:
+        """
+        return RuleArrays.of(self._edges, self._rules) if self._rules else None
 
     @property
     def rates(self) -> np.ndarray | None:
@@ -305,13 +400,38 @@ class StochasticGraph:
 
     @cached_property
     def checksum(self) -> str:
-        """A SHA-256 digest of the edges, patience, capacities, rates and labels, in hexadecimal."""
+        """A SHA-256 digest of the edges, patience, capacities, rules, rates and labels, in hex."""
         digest = hashlib.sha256(ascii((self.online_labels, self.offline_labels)).encode())
         for array in (*self._edges, *(() if self._rates is None else (self._rates,))):
             digest.update(array.tobytes())
         if self.has_stock:
             digest.update(b"capacity" + self._capacity.tobytes())
+        for name, values in self._rules.items():
+            digest.update(name.encode() + values.tobytes())
         return digest.hexdigest()
+
+    def with_rules(self, **rules: Any) -> "StochasticGraph":
+        """Make a copy of the graph with other costs, leaving or offline patience.
+
+        Args:
+            **rules: any of `costs`, `leaving` and `offline_patience`, as for `StochasticGraph`.
+                None removes a rule, and one that is not named stays as it is.
+
+        Returns:
+            The new graph.
+
+        Raises:
+            InputError: if a name is no rule, or a value has the wrong shape or is not allowed.
+            TooLargeError: if a budget is past `limits.MAX_BUDGET`.
+
+        Example:
+            >>> import stochmatch_env as sm
+            >>> graph = sm.StochasticGraph([[0.5, 0.5]], patience=3, leaving=0.1)
+            >>> graph.with_rules(costs=[1, 2]).rules, graph.with_rules(leaving=None).rules
+            (('costs', 'leaving'), ())
+        """
+        sides = Side("online", self._online_labels), Side("offline", self._offline_labels)
+        return self._with(self._edges, self.rule_values | self._laid_out(rules, *sides))
 
     def with_patience(self, patience: ArrayLike) -> "StochasticGraph":
         """Make a copy of the graph with another patience.
@@ -353,12 +473,21 @@ class StochasticGraph:
                 probability 0 are left out.
 
         Returns:
-            The new graph. It keeps this graph's patience, capacities, rates and labels.
+            The new graph. It keeps this graph's patience, capacities, rules, rates and labels.
 
         Raises:
-            InputError: if an edge lies outside the graph, or its probability or weight is out of
-                range.
+            InputError: if an edge lies outside the graph, if its probability or weight is out of
+                range, or if it is new and the graph has costs.
         """
+        rules = self.rule_values
+        for name in (name for name in rules if RULES[name].per == "edge"):
+            here = np.searchsorted(self._edges.pairs, edges.pairs).clip(max=self.n_edges - 1)
+            if (self._edges.pairs[here] != edges.pairs).any():
+                raise InputError(f"a new edge has no {RULES[name].column}: add it without {name}")
+            rules[name] = rules[name][here]
+        return self._with(edges, rules)
+
+    def _with(self, edges: Edges, rules: Mapping[str, Any]) -> "StochasticGraph":
         return StochasticGraph.from_edges(
             self.shape,
             edges.online,
@@ -370,6 +499,7 @@ class StochasticGraph:
             rates=self._rates,
             online_labels=self._online_labels,
             offline_labels=self._offline_labels,
+            **rules,
         )
 
     def subgraph(self, online: ArrayLike, offline: ArrayLike) -> "StochasticGraph":
@@ -380,7 +510,7 @@ class StochasticGraph:
             offline: the indices of the columns to keep, in the same way.
 
         Returns:
-            The new graph. Its vertices keep their patience, capacities, rates and labels.
+            The new graph. Its vertices keep their patience, capacities, rules, rates and labels.
 
         Raises:
             InputError: if a list is empty, a number is out of range or repeated, or the graph has
@@ -396,6 +526,10 @@ class StochasticGraph:
         renumbered = np.full(self.n_offline, -1)
         renumbered[columns] = np.arange(len(columns))
         edges = self._edges.select(rows, renumbered >= 0)
+        kept = {"online": rows, "offline": columns}
+        if self._rules:
+            of_rows = self._edges.of_rows(rows)
+            kept["edge"] = of_rows[renumbered[self._edges.offline[of_rows]] >= 0]
         return StochasticGraph.from_edges(
             (len(rows), len(columns)),
             edges.online,
@@ -407,6 +541,7 @@ class StochasticGraph:
             rates=None if self._rates is None else self._rates[rows],
             online_labels=[self.online_labels[v] for v in rows],
             offline_labels=[self.offline_labels[u] for u in columns],
+            **{name: values[kept[RULES[name].per]] for name, values in self._rules.items()},
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -472,11 +607,15 @@ class StochasticGraph:
         self._capacity = checks.as_capacity(state.get("_capacity", 1), self._n_offline)
         self._edges = Edges(*map(checks.frozen, self._edges))
         self._rates = None if self._rates is None else checks.frozen(self._rates)
+        self._rules = {name: checks.frozen(values) for name, values in self._rules.items()}
+        vars(self).pop("rule_arrays", None)
 
     def _repr_html_(self) -> str:
         """Its first edges, as the lines of an edge list."""
         edges = self.edges
-        header = ("online", "offline", "probability", "weight", "patience", "capacity")
+        header = ["online", "offline", "probability", "weight", "patience", "capacity"]
+        header += [RULES[name].column for name in self._rules]
+        rules = self._rules.items()
         lines = [
             (
                 self.online_labels[v],
@@ -485,6 +624,7 @@ class StochasticGraph:
                 f"{edges.weight[e]:.6g}",
                 str(self.patience[v]),
                 str(self.capacity[u]) if self.has_stock else "",
+                *(f"{values[RULES[name].place_of(e, v, u)]:g}" for name, values in rules),
             )
             for e, v, u in zip(range(_EDGES_SHOWN), edges.online, edges.offline, strict=False)
         ]
@@ -493,7 +633,8 @@ class StochasticGraph:
 
     def __repr__(self) -> str:
         units = f", {sum(self._capacity.tolist())} units" if self.has_stock else ""
-        return f"StochasticGraph({self.n_online} × {self.n_offline}, {self.n_edges} edges{units})"
+        sizes = f"{self.n_online} × {self.n_offline}, {self.n_edges} edges{units}"
+        return f"StochasticGraph({', '.join((sizes, *self._rules))})"
 
 
 def _check_shape(shape: tuple[int, int], n_edges: int) -> None:

@@ -72,18 +72,21 @@ class Side:
         return labels if ours and ours <= set(labels) else axis_labels(values, values.ndim, axis)
 
 
+def aligned(values: Any, what: str, rows: Side, columns: Side) -> Any:
+    """A DataFrame, or a Series over the columns, as an array in the sides' order."""
+    if not is_pandas(values, 2):
+        return columns.align(values, what)
+    by_row = values.to_numpy(na_value=np.nan)[rows.order(rows.labels_on(values, 0), what)]
+    return by_row[:, columns.order(columns.labels_on(values, 1), what)]
+
+
 def unlabelled(probabilities: Any, weights: Any, rows: Side, columns: Side) -> tuple[Any, Any]:
     """As arrays, in the sides' order."""
-
-    def matrix(frame: Any, what: str) -> np.ndarray:
-        by_row = frame.to_numpy(na_value=np.nan)[rows.order(rows.labels_on(frame, 0), what)]
-        return by_row[:, columns.order(columns.labels_on(frame, 1), what)]
-
     if is_pandas(probabilities, 2):
-        probabilities = matrix(probabilities.fillna(0), "probabilities")
+        probabilities = aligned(probabilities.fillna(0), "probabilities", rows, columns)
     if not is_pandas(weights, 2):
         return probabilities, columns.align(weights, "weights")
-    weights = matrix(weights, "weights")
+    weights = aligned(weights, "weights", rows, columns)
     if np.shape(probabilities) == weights.shape:  # a weight is needed only where there is an edge
         dense = probabilities.toarray() if hasattr(probabilities, "toarray") else probabilities
         weights = np.where(np.equal(dense, 0), 0, weights)

@@ -1,6 +1,7 @@
 """Read edges out of dense and scipy-sparse matrices."""
 
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -32,23 +33,29 @@ def entries_of(
     return matrix.shape, rows, columns, matrix[rows, columns]
 
 
-def edge_weights(
-    weights: Any, shape: tuple[int, int], online: np.ndarray, offline: np.ndarray
+def per_edge(
+    given: Any,
+    name: str,
+    shape: tuple[int, int],
+    ends: tuple[np.ndarray, np.ndarray],
+    check: Callable[[np.ndarray, checks.Where], None] = lambda values, where: None,
 ) -> np.ndarray:
-    if not _is_sparse(weights):
-        weights = checks.numbers(weights, "weights")
-    if weights.shape not in ((), shape[1:], shape):
+    """Each edge's value, from one number, one for each offline vertex, or a matrix.
+
+    Args:
+        ends: the row and the column of each edge.
+        check: is applied to all that was given, also where there is no edge.
+    """
+    if not _is_sparse(given):
+        given = checks.numbers(given, name)
+    if given.shape not in ((), shape[1:], shape):
         raise InputError(
-            f"weights has shape {weights.shape}: give one number, one per offline vertex "
+            f"{name} has shape {given.shape}: give one number, one per offline vertex "
             f"({shape[1]}), or a matrix of the shape of probabilities, {shape}"
         )
-    if _is_sparse(weights):
-        _, rows, columns, values = entries_of(weights, "weights")
-        checks.check_weights(values, lambda i: f"at row {rows[i]}, column {columns[i]}")
-        return (
-            np.asarray(weights.tocsr()[online, offline], float).ravel()
-            if len(online)
-            else values[:0]
-        )
-    checks.check_weights(weights, checks.place_in(weights.shape, "column"))
-    return np.broadcast_to(weights, shape)[online, offline]
+    if _is_sparse(given):
+        _, rows, columns, values = entries_of(given, name)
+        check(values, lambda i: f"at row {rows[i]}, column {columns[i]}")
+        return np.asarray(given.tocsr()[ends], float).ravel() if len(ends[0]) else values[:0]
+    check(given, checks.place_in(given.shape, "column"))
+    return np.broadcast_to(given, shape)[ends]

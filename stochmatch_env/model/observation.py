@@ -1,13 +1,16 @@
 """What a policy is shown: one observation as a dict, or a batch of them as arrays."""
 
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium import spaces
 
+from stochmatch_env.checks import frozen
 from stochmatch_env.compiling import inlined
 from stochmatch_env.errors import InputError
-from stochmatch_env.limits import MAX_WEIGHT
+from stochmatch_env.limits import MAX_COUNT, MAX_WEIGHT
+from stochmatch_env.model.rules import COSTS, LEAVING, OFFLINE_PATIENCE
 
 Observation = dict[str, np.ndarray]
 RUNNING_COUNTS = ("arrived", "matches", "expected_matches")
@@ -20,8 +23,9 @@ class Observations(NamedTuple):
     Every field is an array whose first axis is the episode. An episode that is over has no arrivals
     left and no edges. If the problem has a forecast, the probabilities are the forecast's.
 
-    The last three fields are running counts, by which a policy can tell how wrong a forecast is.
-    They have no columns if the problem has no forecast.
+    `arrived`, `matches` and `expected_matches` are running counts, by which a policy can tell how
+    wrong a forecast is. They have no columns if the problem has no forecast. Each of the last three
+    fields has none unless the graph has its rule.
 
     Attributes:
         action_mask: 1 where an action is legal and 0 elsewhere, with shape (batch, n_offline + 1).
@@ -30,7 +34,7 @@ class Observations(NamedTuple):
         available: 1 where an offline vertex can still be matched and 0 elsewhere, with shape
             (batch, n_offline).
         budget: how many more probes the current arrival allows, with shape (batch, 1). It is never
-            above n_offline.
+            above n_offline. With costs, it is instead what the arrival can still spend.
         probability: the probability of the current arrival's edge to each offline vertex, or 0 if
             there is none, with shape (batch, n_offline).
         vertex: the current arrival's row, with shape (batch, 1). It is n_online if the arrival is
@@ -50,6 +54,11 @@ class Observations(NamedTuple):
             n_offline).
         expected_matches: how many successes the forecast expected, which is the sum of its
             probabilities over all probes of each offline vertex, with shape (batch, n_offline).
+        cost: what a probe of each offline vertex would use up of the budget, or 0 if there is no
+            edge, with shape (batch, n_offline).
+        leaving: the chance that the arrival leaves after a refusal, with shape (batch, 1).
+        refusals_left: how many more refusals would close each offline vertex, with shape (batch,
+            n_offline). At 0 it is closed, and no longer `available`.
     """
 
     action_mask: np.ndarray  # (batch, n_offline + 1)
@@ -65,6 +74,9 @@ class Observations(NamedTuple):
     arrived: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_online)
     matches: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
     expected_matches: np.ndarray = np.zeros((0, 0), np.float32)  # (batch, n_offline)
+    cost: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
+    leaving: np.ndarray = np.zeros((0, 0), np.float32)  # (batch, 1)
+    refusals_left: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
 
     @property
     def units(self) -> np.ndarray:
@@ -76,7 +88,9 @@ class Observations(NamedTuple):
         return self.stock if self.stock.shape[1] else self.available
 
     @classmethod
-    def zeros(cls, batch: int, n_offline: int, stock: bool = False) -> "Observations":
+    def zeros(
+        cls, batch: int, n_offline: int, stock: bool = False, rules: Collection[str] = ()
+    ) -> "Observations":
         """Allocate a batch in which every entry is 0, and which has no running counts.
 
         :meta private:
@@ -85,6 +99,7 @@ class Observations(NamedTuple):
             batch: the number of episodes.
             n_offline: the number of offline vertices.
             stock: whether the field `stock` gets a column for each offline vertex.
+            rules: those whose fields get columns.
 
         Returns:
             A batch of new, writeable arrays.
@@ -103,6 +118,9 @@ class Observations(NamedTuple):
             arrived=np.zeros((batch, 0), np.int64),
             matches=np.zeros((batch, 0), np.int64),
             expected_matches=np.zeros((batch, 0), np.float32),
+            cost=np.zeros((batch, n_offline * (COSTS in rules)), np.int64),
+            leaving=np.zeros((batch, int(LEAVING in rules)), np.float32),
+            refusals_left=np.zeros((batch, n_offline * (OFFLINE_PATIENCE in rules)), np.int64),
         )
 
     def with_counts(self, n_online: int) -> "Observations":
@@ -134,9 +152,13 @@ class Observations(NamedTuple):
             A read-only batch of one episode, which shares memory with the dict's arrays.
         """
         neighbours = observation["probability"].nonzero()[0].astype(np.int32)
-        degree = np.array(len(neighbours), np.int32)
-        entries = _ABSENT | observation | {"degree": degree, "neighbours": neighbours}
-        return cls._make([entries[key][None] for key in cls._fields]).view()
+        entries = observation | {"degree": np.array(len(neighbours), np.int32)}
+        entries["neighbours"] = neighbours
+        batch = _ABSENT_FROM_ONE.copy()
+        for key in entries.keys() & cls._fields:
+            batch[key] = view = entries[key][None]
+            view.setflags(write=False)
+        return cls(**batch)
 
     @classmethod
     def of_batch(cls, observations: Observation) -> "Observations":
@@ -197,6 +219,7 @@ class Observations(NamedTuple):
 
 _ABSENT = {key: empty.ravel() for key, empty in Observations._field_defaults.items()}
 """What stands for each entry that an observation may lack."""
+_ABSENT_FROM_ONE = {key: frozen(empty[None], empty.dtype) for key, empty in _ABSENT.items()}
 
 
 @inlined
@@ -205,8 +228,19 @@ def units_left(shown: Observations, i: int, u: int) -> int:
     return int(shown.stock[i, u]) if shown.stock.shape[1] else int(shown.available[i, u])
 
 
+@inlined
+def leaving_of(shown: Observations, i: int) -> float:
+    """The chance that episode i's arrival leaves after a refusal, in a kernel."""
+    return float(shown.leaving[i, 0]) if shown.leaving.shape[1] else 0.0
+
+
 def observation_space(
-    n_online: int, n_offline: int, n_arrivals: int, most_stock: int = 0, counts: bool = False
+    n_online: int,
+    n_offline: int,
+    n_arrivals: int,
+    most_stock: int = 0,
+    counts: bool = False,
+    rules: Collection[str] = (),
 ) -> spaces.Dict:
     """The bounds depend on the counts alone, so they reveal nothing of an unknown graph."""
     entries: dict[str, Any] = {
@@ -224,6 +258,13 @@ def observation_space(
         entries["arrived"] = spaces.Box(0, n_arrivals, (n_online,), np.int64)
         entries["matches"] = spaces.Box(0, n_arrivals, (n_offline,), np.int64)
         entries["expected_matches"] = spaces.Box(0, n_arrivals, (n_offline,), np.float32)
+    if COSTS in rules:
+        entries["cost"] = spaces.Box(0, MAX_COUNT, (n_offline,), np.int64)
+        entries["budget"] = spaces.Box(0, MAX_COUNT, (1,), np.int64)
+    if LEAVING in rules:
+        entries["leaving"] = spaces.Box(0, 1, (1,), np.float32)
+    if OFFLINE_PATIENCE in rules:
+        entries["refusals_left"] = spaces.Box(0, MAX_COUNT, (n_offline,), np.int64)
     return spaces.Dict(sorted(entries.items()))
 
 

@@ -239,8 +239,16 @@ class Problem:
         that could have an edge to the vertex. Where rows repeat, every period counts as such an
         arrival, unless the vertex has no edges.
         """
+        return self.graph.capacity >= np.maximum(self.most_visits, 2)
+
+    @cached_property
+    def most_visits(self) -> np.ndarray:
+        """The most arrivals that can have an edge to each offline vertex, (n_offline,).
+
+        :meta private:
+        """
         degrees = np.bincount(self.graph.edges.offline, minlength=self.graph.n_offline)
-        return self.graph.capacity >= np.maximum(self.process.most_visits(degrees), 2)
+        return self.process.most_visits(degrees)
 
     def remember(self, key: Hashable, compute: Callable[[], T]) -> T:
         """Compute a value once, and cache it on this problem.
@@ -271,7 +279,9 @@ class Problem:
         # To a policy that cannot tell the rows apart, a recorded order is like an adversary's.
         setting = Adversarial.name if self.process.is_recorded else self.process.setting
         graph = self.graph
-        return Briefing(setting, self.n_arrivals, graph.n_offline, None, graph.capacity)
+        return Briefing(
+            setting, self.n_arrivals, graph.n_offline, None, graph.capacity, (), graph.rules
+        )
 
     @cached_property
     def _briefing_as_forecast(self) -> "Briefing":
@@ -338,6 +348,7 @@ class Briefing:
         capacity: how often each offline vertex can be matched, which is given even if the graph is
             unknown. It has shape (n_offline,), or is one number for all.
         scenarios: the scenarios of the forecast, or an empty tuple if there are none.
+        rules: the names of the graph's further rules, which are given even if it is unknown.
     """
 
     arrivals: str
@@ -346,6 +357,7 @@ class Briefing:
     problem: Problem | None
     capacity: np.ndarray | int = 1
     scenarios: tuple[Problem, ...] = field(default=(), repr=False)
+    rules: tuple[str, ...] = field(default=(), repr=False)
 
     @classmethod
     def of(cls, told: Problem, scenarios: tuple[Problem, ...] = ()) -> "Briefing":
@@ -362,7 +374,8 @@ class Briefing:
         """
         graph = told.graph
         setting = told.process.setting
-        return cls(setting, told.n_arrivals, graph.n_offline, told, graph.capacity, scenarios)
+        sizes = told.n_arrivals, graph.n_offline
+        return cls(setting, *sizes, told, graph.capacity, scenarios, graph.rules)
 
     @property
     def process_type(self) -> type[ArrivalProcess]:

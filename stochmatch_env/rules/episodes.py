@@ -11,8 +11,10 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_BATCH_CELLS, check_limit
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.model.rules import rules_in
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.pool import Pool
+from stochmatch_env.rules.table import RuleTable
 
 Source = Pool | Callable[[int], Problem]
 """A pool to pick from, or a function that makes each episode's problem from a random number."""
@@ -34,8 +36,10 @@ class Episodes:
 
     Args:
         show_stock: even if no graph of the pool has any.
+        show_rules: likewise.
 
     Attributes:
+        rules: the names of the further rules that the observations show.
         shown: what the policy may see now. It changes in place.
         status: a record per stream, with `value` and `playing` among its fields. It changes in
             place.
@@ -43,8 +47,15 @@ class Episodes:
             default each episode plays a random one.
     """
 
+    rules: tuple[str, ...] = ()
+
     def __init__(
-        self, source: Source, count: int, strict: bool = False, show_stock: bool = False
+        self,
+        source: Source,
+        count: int,
+        strict: bool = False,
+        show_stock: bool = False,
+        show_rules: tuple[str, ...] = (),
     ) -> None:
         self._draw = None if isinstance(source, Pool) else source
         self.pool = source if isinstance(source, Pool) else Pool([source(0)])
@@ -58,7 +69,8 @@ class Episodes:
             "Use fewer environments at once.",
         )
         self.status = np.zeros(count, kernel.EPISODE)
-        self.shown = Observations.zeros(count, self.n_offline)
+        self.rules = rules_in([self.pool.rules, show_rules])
+        self.shown = Observations.zeros(count, self.n_offline, rules=self.rules)
         units = np.zeros((count, self.n_offline), np.int64)
         if self.pool.has_stock or show_stock:  # only here is it decided whether policies see units
             self.shown = self.shown._replace(stock=units)
@@ -93,6 +105,11 @@ class Episodes:
         episodes.seed(slice(None), streams, numbers)
         episodes.begin()
         return episodes
+
+    @property
+    def rule_table(self) -> RuleTable | None:
+        """What the kernels take as their `rules`."""
+        return self.pool.rule_table if self.rules else None
 
     @property
     def last_step(self) -> Step:
@@ -163,7 +180,9 @@ class Episodes:
                 self.status["stream"][i], self.status["begun"][i] = self._paused.pop(i)
         if self._draw is not None and which.any():
             self._redraw(self._draw, which)
-        kernel.begin(self.pool.table, self.state, self.pool.capacity, which, self.assigned)
+        kernel.begin(
+            self.pool.table, self.state, self.pool.capacity, which, self.assigned, self.rule_table
+        )
         for i in self._paused:
             self.assigned[i] = kernel.ANY_PROBLEM
 
@@ -172,13 +191,14 @@ class Episodes:
 
         Streams whose episode is over ignore theirs.
         """
+        rules = self.pool.rule_table if self.rules else None  # as `rule_table`, but sooner
         if which is None:
-            refused = kernel.step(self.pool.table, self.state, actions, self._strict)
+            refused = kernel.step(self.pool.table, self.state, actions, self._strict, rules)
         else:
             playing = self.status["playing"]
             waiting = playing & ~which
             playing[waiting] = False
-            refused = kernel.step(self.pool.table, self.state, actions, self._strict)
+            refused = kernel.step(self.pool.table, self.state, actions, self._strict, rules)
             playing[waiting] = True
         if refused >= 0:
             where = f" in episode {refused} of the batch" if len(actions) > 1 else ""
@@ -210,10 +230,12 @@ class Episodes:
         keys = self.keys(luck.GRAPH, ahead=1)
         for i in np.flatnonzero(which):
             problems[i] = draw(int(keys[i]))
-            if problems[i].graph.has_stock and "stock" not in self.entries:
+            graph = problems[i].graph
+            unshown = ["stock"] * (graph.has_stock and "stock" not in self.entries)
+            if unshown := unshown + [rule for rule in graph.rules if rule not in self.rules]:
                 raise InputError(
-                    "the family's first graph has no stock, and so the observations have none, but "
-                    "a later graph has: give a pool size"
+                    f"the family's first graph has no {unshown[0]}, and so the observations have "
+                    "none, but a later graph has: give a pool size"
                 )
         self.pool = Pool(problems)
         for field in ("first_edge", "end_edge"):  # episodes under way move with their edges
@@ -225,10 +247,14 @@ class Episodes:
             return f"is outside the action space, 0 to {self.n_offline}"
         if not self.shown.probability[i, u]:
             return "is masked: the arrival has no edge to that offline vertex"
+        if self.shown.refusals_left.size and not self.shown.refusals_left[i, u]:
+            return "is masked: that offline vertex is closed, after its last refusal"
         if not self.shown.available[i, u]:
             return "is masked: that offline vertex is matched already, to its capacity"
         if not self.shown.budget[i, 0]:
             return "is masked: the arrival has no patience"
+        if self.shown.cost.size and self.shown.cost[i, u] > self.shown.budget[i, 0]:
+            return "is masked: that probe costs more than is left of the budget"
         return "is masked: that edge was probed already"
 
 

@@ -1,6 +1,7 @@
 """The rules of the game, compiled, over a batch of episodes.
 
-A step costs time in proportion to the arrival's degree, however wide the graph.
+A step costs time in proportion to the arrival's degree, however wide the graph. `rules` is None
+unless the observations show a further rule.
 """
 
 from typing import NamedTuple
@@ -11,10 +12,13 @@ from stochmatch_env import luck
 from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record_type
 from stochmatch_env.model.arrivals.sampling import draw_sequence
 from stochmatch_env.model.observation import Observations
-from stochmatch_env.rules.table import Table
+from stochmatch_env.model.rules import NEVER
+from stochmatch_env.rules.table import RuleTable, Table
 
 NO_PROBE = -1
 ANY_PROBLEM = -1
+_LEAVING = 2**31  # past every offline vertex, so that an arrival's other draws stay as they are
+_NARROW = 32  # up to here, a loop over all vertices beats one of unpredictable length
 _ROUNDING = 1e-7  # more than float32 can misstate a probability by
 
 EPISODE = record_type(
@@ -52,7 +56,12 @@ class State(NamedTuple):
 
 @entry
 def begin(
-    table: Table, state: State, capacity: np.ndarray, which: np.ndarray, assigned: np.ndarray
+    table: Table,
+    state: State,
+    capacity: np.ndarray,
+    which: np.ndarray,
+    assigned: np.ndarray,
+    rules: RuleTable | None,
 ) -> None:
     """Start the next episode of each stream in the mask `which`.
 
@@ -82,11 +91,16 @@ def begin(
             available[u] = count > 0
         state.shown.action_mask[i, -1] = 1
         _clear_counts(state.shown, i)
-        arrive(table, state, i, state.order[i, 0])
+        if rules is not None:
+            for u in range(state.shown.refusals_left.shape[1]):
+                state.shown.refusals_left[i, u] = rules.offline_patience[episode.problem, u]
+        arrive(table, state, i, state.order[i, 0], rules)
 
 
 @entry
-def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
+def step(
+    table: Table, state: State, actions: np.ndarray, strict: bool, rules: RuleTable | None
+) -> int:
     """Play one action in each episode that is under way, and return -1.
 
     If an action is outside the space, or masked when `strict`, change nothing and return its index.
@@ -105,21 +119,27 @@ def step(table: Table, state: State, actions: np.ndarray, strict: bool) -> int:
         if episode.playing:
             draw = edge_draw(episode.states, episode.arrival, actions[i])
             state.queue[turns_over] = i
-            turns_over += apply_action(table, state, i, actions[i], draw)
-    _next_arrivals(table, state, turns_over)
+            is_over = apply_action(table, state, i, actions[i], draw, rules)
+            if rules is not None:
+                is_over |= _leaves(table, state, i, rules)
+            turns_over += is_over
+    _next_arrivals(table, state, turns_over, rules)
     return -1
 
 
 @entry
 def step_with(table: Table, state: State, actions: np.ndarray, found: np.ndarray) -> None:
-    """`step`, with each probe's outcome given. The actions must lie in the space."""
+    """`step`, with each probe's outcome given. The actions must lie in the space.
+
+    It is for graphs with no further rule.
+    """
     turns_over = 0
     for i in range(len(actions)):
         _clear_step(state.episodes[i])
         if state.episodes[i].playing:
             state.queue[turns_over] = i
-            turns_over += apply_action(table, state, i, actions[i], 0.0 if found[i] else 1.0)
-    _next_arrivals(table, state, turns_over)
+            turns_over += apply_action(table, state, i, actions[i], 0.0 if found[i] else 1.0, None)
+    _next_arrivals(table, state, turns_over, None)
 
 
 @inlined
@@ -129,8 +149,10 @@ def edge_draw(key: np.uint64, arrival: int, u: int) -> float:
 
 
 @inlined
-def apply_action(table: Table, state: State, i: int, action: int, draw: float) -> bool:
-    """Apply an action, and say whether the arrival's turn is over.
+def apply_action(
+    table: Table, state: State, i: int, action: int, draw: float, rules: RuleTable | None
+) -> bool:
+    """Apply an action, and say whether the arrival's turn is over, unless it leaves.
 
     A probed edge exists if `draw` is below its true probability.
     """
@@ -164,14 +186,66 @@ def apply_action(table: Table, state: State, i: int, action: int, draw: float) -
                 episode.gained = table.edges.weight[e]
                 episode.value += episode.gained
                 return True
+        if rules is not None:
+            _note_refusal(shown, i, action)
+    if rules is not None:
+        _mask_the_unaffordable(state, i)
     return (shown.budget[i, 0] <= 0) | (episode.legal == 0)
 
 
+@inlined
+def waste_probe(state: State, i: int) -> bool:
+    """What a masked action does under further rules. It says whether the turn is over."""
+    state.shown.budget[i, 0] -= 1
+    _mask_the_unaffordable(state, i)
+    return (state.shown.budget[i, 0] <= 0) | (state.episodes[i].legal == 0)
+
+
+@inlined
+def _note_refusal(shown: Observations, i: int, u: int) -> None:
+    """Charge the rest of the probe's cost, and close the vertex if that was its last refusal."""
+    if shown.cost.shape[1]:
+        shown.budget[i, 0] -= shown.cost[i, u] - 1
+    if shown.refusals_left.shape[1] and shown.refusals_left[i, u] < NEVER:
+        shown.refusals_left[i, u] -= 1
+        shown.available[i, u] = shown.refusals_left[i, u] > 0
+
+
+@inlined
+def _mask_the_unaffordable(state: State, i: int) -> None:
+    shown = state.shown
+    budget = shown.budget[i, 0]
+    if shown.cost.shape[1] == 0:
+        return
+    mask, cost = shown.action_mask[i], shown.cost[i]
+    legal = 0
+    if len(cost) <= _NARROW:
+        for u in range(np.uint64(len(cost))):
+            mask[u] &= cost[u] <= budget
+            legal += mask[u]
+    else:
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            mask[u] &= cost[u] <= budget
+            legal += mask[u]
+    state.episodes[i].legal = legal
+
+
+@inlined
+def _leaves(table: Table, state: State, i: int, rules: RuleTable) -> bool:
+    """Whether the arrival leaves after the last step, which it can only if that was a probe."""
+    episode = state.episodes[i]
+    if episode.probed == NO_PROBE:
+        return False
+    row = table.problems[episode.problem].first_row + state.order[i, episode.arrival]
+    draw = edge_draw(episode.states, episode.arrival, _LEAVING + episode.probed)
+    return draw < rules.arrays.leaving[row]
+
+
 @kernel
-def arrive(table: Table, state: State, i: int, v: int) -> None:
+def arrive(table: Table, state: State, i: int, v: int, rules: RuleTable | None) -> None:
     """Show row v as the current arrival. Row `n_online` is nobody, who has no edges."""
-    _announce(table, state, i, v)
-    _show_edges(table, state, i)
+    _announce(table, state, i, v, rules)
+    _show_edges(table, state, i, rules)
 
 
 @inlined
@@ -193,7 +267,7 @@ def _clear_step(episode: np.record) -> None:
 
 
 @inlined
-def _next_arrivals(table: Table, state: State, turns_over: int) -> None:
+def _next_arrivals(table: Table, state: State, turns_over: int, rules: RuleTable | None) -> None:
     """Move on in the first so many episodes of `state.queue`."""
     shown = state.shown
     for i in state.queue[:turns_over]:
@@ -201,18 +275,20 @@ def _next_arrivals(table: Table, state: State, turns_over: int) -> None:
         episode.arrival += 1
         episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
         if episode.playing:
-            _announce(table, state, i, state.order[i, episode.arrival])
+            _announce(table, state, i, state.order[i, episode.arrival], rules)
         else:
             episode.first_edge = episode.end_edge
             shown.budget[i, 0] = 0
             shown.vertex[i, 0] = 0
             shown.arrivals_left[i, 0] = 0
+            if rules is not None:
+                _show_leaving(shown, i, 0.0)
     for i in state.queue[:turns_over]:
-        _show_edges(table, state, i)
+        _show_edges(table, state, i, rules)
 
 
 @inlined
-def _announce(table: Table, state: State, i: int, v: int) -> None:
+def _announce(table: Table, state: State, i: int, v: int, rules: RuleTable | None) -> None:
     """All of `arrive` but the edges, which meanwhile are fetched from memory."""
     episode = state.episodes[i]
     shown = state.shown
@@ -230,10 +306,21 @@ def _announce(table: Table, state: State, i: int, v: int) -> None:
     shown.vertex[i, 0] = v if problem.known else episode.arrival
     if shown.arrived.shape[1] and somebody and problem.known:
         shown.arrived[i, v] += 1
+    if rules is not None:
+        prefetch(rules.arrays.costs, episode.first_edge)
+        prefetch(rules.arrays.costs, episode.end_edge)
+        shown.budget[i, 0] = rules.budget[row] if somebody else 0
+        _show_leaving(shown, i, rules.arrays.leaving[row] if somebody else 0.0)
 
 
 @inlined
-def _show_edges(table: Table, state: State, i: int) -> None:
+def _show_leaving(shown: Observations, i: int, chance: float) -> None:
+    if shown.leaving.shape[1]:
+        shown.leaving[i, 0] = chance
+
+
+@inlined
+def _show_edges(table: Table, state: State, i: int, rules: RuleTable | None) -> None:
     """Replace the last arrival's edges in the observation by the current one's."""
     episode = state.episodes[i]
     shown = state.shown
@@ -243,19 +330,26 @@ def _show_edges(table: Table, state: State, i: int) -> None:
     mask = shown.action_mask[i]
     neighbours = shown.neighbours[i]
     available = shown.available[i]
-    if len(available) <= 32:  # wiping it whole is quicker than a loop of unpredictable length
+    if len(available) <= _NARROW:
         for u in range(np.uint64(len(available))):  # unsigned numbers are quicker to index by
             probability[u] = weight[u] = mask[u] = 0
     else:
         for u in neighbours[: shown.degree[i]]:
             probability[u] = weight[u] = mask[u] = 0
 
+    if rules is not None:
+        _clear_costs(shown, i)
+
     edges = table.packed[episode.first_edge : episode.end_edge]
-    has_patience = shown.budget[i, 0] > 0
+    budget = shown.budget[i, 0]
+    has_patience = budget > 0
     legal = 0
     for j in range(np.uint64(len(edges))):
         u = edges[j].offline
         allowed = available[u] & has_patience
+        if rules is not None and shown.cost.shape[1]:
+            shown.cost[i, u] = cost = rules.arrays.costs[episode.first_edge + j]
+            allowed &= cost <= budget
         true_probability[u] = edges[j].true_probability
         neighbours[j] = u
         probability[u] = edges[j].probability
@@ -264,6 +358,17 @@ def _show_edges(table: Table, state: State, i: int) -> None:
         legal += int(allowed)
     shown.degree[i] = len(edges)
     episode.legal = legal
+
+
+@inlined
+def _clear_costs(shown: Observations, i: int) -> None:
+    cost = shown.cost[i]
+    if len(cost) <= _NARROW:
+        for u in range(np.uint64(len(cost))):
+            cost[u] = 0
+    else:
+        for u in shown.neighbours[i, : shown.degree[i]]:
+            cost[u] = 0
 
 
 @inlined

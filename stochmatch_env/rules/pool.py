@@ -8,7 +8,8 @@ import numpy as np
 
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.rules.table import Table
+from stochmatch_env.model.rules import rules_in
+from stochmatch_env.rules.table import RuleTable, Table
 
 
 class Pool:
@@ -25,6 +26,15 @@ class Pool:
     @cached_property
     def has_forecast(self) -> bool:
         return any(problem.has_forecast for problem in self.problems)
+
+    @cached_property
+    def rules(self) -> tuple[str, ...]:
+        """Those that any of the problems has."""
+        return rules_in([problem.graph.rules for problem in self.problems])
+
+    @cached_property
+    def rule_table(self) -> RuleTable:
+        return RuleTable.of(self.problems)
 
     @cached_property
     def capacity(self) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_env.checks import frozen
 from stochmatch_env.compiling import record_type
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MIN_TOP_WEIGHT
@@ -12,6 +13,7 @@ from stochmatch_env.model.arrivals.sampling import Sampler
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.precision import TINY
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.model.rules import COSTS, NEVER, RuleArrays
 
 _PROBLEM = record_type(
     [
@@ -64,6 +66,29 @@ class Table(NamedTuple):
             records.append((first_row, *sizes, problem.known, *samplers.add(problem)))
             first_row += problem.graph.n_online
         return cls(np.array(records, _PROBLEM), edges, packed, *samplers.joined())
+
+
+class RuleTable(NamedTuple):
+    """The further rules of the same problems. A problem that lacks one has its neutral values."""
+
+    arrays: RuleArrays  # for the table's edges and rows, with no offline patience
+    budget: np.ndarray  # of each row, as a turn begins
+    offline_patience: np.ndarray  # (problems, the most offline vertices)
+
+    @classmethod
+    def of(cls, problems: Sequence[Problem]) -> "RuleTable":
+        graphs = [problem.told.graph for problem in problems]  # whose edges are the legal probes
+        each = [RuleArrays.of(graph.edges, graph.rule_values) for graph in graphs]
+        arrays = RuleArrays(*(frozen(np.concatenate(parts)) for parts in zip(*each, strict=True)))
+        patience = np.full((len(graphs), max(graph.n_offline for graph in graphs)), NEVER)
+        for line, own in zip(patience, each, strict=True):
+            line[: len(own.offline_patience)] = own.offline_patience
+        budgets = [
+            graph.patience if COSTS in graph.rules else np.minimum(graph.patience, graph.n_offline)
+            for graph in graphs
+        ]
+        no_patience = frozen((), np.int64)
+        return cls(arrays._replace(offline_patience=no_patience), np.concatenate(budgets), patience)
 
 
 class _Samplers:

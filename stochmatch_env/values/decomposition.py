@@ -13,17 +13,27 @@ Either side could copy what it does under any online policy, so no such policy e
 
 That holds for any shares, so a subgradient method may lower the bound without having to converge.
 It needs each period's chances to be independent of the past, which in random order they are not.
+Costs and leaving bind only the arrivals' side, and offline patience only the other.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from stochmatch_env.compiling import concurrent, inlined
 from stochmatch_env.lp.new import lp_new
-from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.lp.oracle import (
+    Oracle,
+    add_probe,
+    choose_edges,
+    leaving_in,
+    still_there,
+)
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
+from stochmatch_env.model.rules import RuleArrays
+from stochmatch_env.values.closing import ClosingVertices, solve_closing_vertices
 from stochmatch_env.values.offline_side import (
     Groups,
     Outcomes,
@@ -32,6 +42,7 @@ from stochmatch_env.values.offline_side import (
     solve_several_units,
     solve_single_units,
 )
+from stochmatch_env.values.refusals import States
 
 _MOST_ITERATIONS = 300
 _FEWEST_ITERATIONS = 10
@@ -40,6 +51,7 @@ _WORK = 10_000_000  # iterations × shares, which takes about a second
 _MOST_INTERVALS = 16  # but for those that end where the chances change
 _MOST_SHARES = 4_000_000
 _STOCK_STEPS_PER_SHARE = 30  # so many steps of a vertex with stock cost as much as one share
+_STATES_PER_SHARE = 15  # likewise, under offline patience
 _MOMENTUM = 0.8
 _FIRST_STEP = 0.25  # as a fraction of the edge's weight. Later steps are shorter
 
@@ -90,15 +102,14 @@ def decompose_order(problem: Problem, order: np.ndarray, work: int = _WORK) -> D
     """With each row arriving once, in this order. `work` limits iterations × shares."""
     n = len(order)
     period = np.argsort(order)
-    return _decompose(problem, problem.graph.edges, period, np.ones(n), np.ones(n, np.int64), work)
+    return _decompose(problem, np.arange(n), period, np.ones(n), np.ones(n, np.int64), work)
 
 
 def _decompose_recorded(problem: Problem) -> Decomposition:
     """Each arrival gets its own copy of its row, and an interval of one period."""
     rows = problem.order[problem.order < problem.graph.n_online]
     n = len(rows)
-    edges = problem.graph.edges.select(rows)
-    return _decompose(problem, edges, np.arange(n), np.ones(n), np.ones(n, np.int64), _WORK)
+    return _decompose(problem, rows, np.arange(n), np.ones(n), np.ones(n, np.int64), _WORK)
 
 
 def _decompose_draws(problem: Problem) -> Decomposition:
@@ -107,10 +118,10 @@ def _decompose_draws(problem: Problem) -> Decomposition:
     steps, chance, averaged = problem.process.intervals(wanted, _MOST_SHARES / (graph.n_edges + 1))
 
     # Each interval gets its own copy of the graph's rows.
-    edges = graph.edges.select(np.tile(np.arange(graph.n_online), len(steps)))
+    rows = np.tile(np.arange(graph.n_online), len(steps))
     interval = np.repeat(np.arange(len(steps)), graph.n_online)
     chance = np.broadcast_to(chance, (len(steps), graph.n_online)).ravel()
-    found = _decompose(problem, edges, interval, chance, steps, _WORK, lines=len(steps))
+    found = _decompose(problem, rows, interval, chance, steps, _WORK, lines=len(steps))
     # With averaged chances, it is the bound of another problem.
     return found._replace(bound=lp_new(problem).upper_bound) if averaged else found
 
@@ -135,19 +146,22 @@ class _Iterate(NamedTuple):
 
 def _decompose(
     problem: Problem,
-    edges: Edges,
+    rows: np.ndarray,
     interval: np.ndarray,
     chance: np.ndarray,
     steps: np.ndarray,
     work: int,
     lines: int = 1,
 ) -> Decomposition:
-    """Row r of `edges` comes with `chance[r]` in each period of the interval `interval[r]`.
+    """The row `rows[r]` comes with `chance[r]` in each period of the interval `interval[r]`.
 
     The results for the edges are laid out in so many `lines`.
     """
     solution = lp_new(problem)
-    capacity = problem.graph.capacity
+    graph = problem.graph
+    capacity = graph.capacity
+    edges = graph.edges.select(rows)
+    rules = graph.rule_arrays and graph.rule_arrays.select(graph.edges, rows)
     usable = edges.usable(chance)
     interval_of_edge = interval[edges.online]
 
@@ -161,7 +175,18 @@ def _decompose(
     followed = _affordable((capacity > 1) & ~problem.plentiful, effort, work)
     fixed = (capacity != 1) & ~followed
     lp_prices = solution.prices * ~problem.plentiful  # a vertex that cannot run out is free
-    single = SingleUnits.of(groups_of(capacity == 1))
+    first_share = lp_prices[edges.offline]
+    fixed_value = float(capacity[fixed] @ lp_prices[fixed])
+    cost = len(usable) + 1 + int(effort @ followed) // _STOCK_STEPS_PER_SHARE
+    closing = None
+    if graph.offline_patience is not None:  # then all vertices are followed together, or none is
+        closing, cost = _closing_vertices(problem, edges, usable, interval_of_edge, steps, work)
+        followed[:] = False
+        fixed[:] = closing is None
+        fees = solution.fees[edges.offline] * (1 - edges.probability) / edges.probability
+        first_share = solution.prices[edges.offline] + fees
+        fixed_value = 0.0 if closing else math.inf
+    single = SingleUnits.of(groups_of((capacity == 1) & (graph.offline_patience is None)))
     groups = groups_of(followed)
     several = SeveralUnits.of(groups) if len(groups.units) else None  # None compiles sooner
 
@@ -173,15 +198,15 @@ def _decompose(
     )
     n_shares = len(edges.offline)
     now = _Iterate(*np.zeros((len(_Iterate._fields), n_shares)))
-    now.share[:] = np.minimum(lp_prices[edges.offline], edges.weight)  # so bound(s) ≤ LP-new
+    now.share[:] = np.minimum(first_share, edges.weight)  # so bound(s) ≤ LP-new
     outcomes = Outcomes(*np.zeros((len(Outcomes._fields), n_shares)))
     outcomes.closing_price[:] = outcomes.opening_price[:] = now.share * (program.step_size == 0)
     outcomes.survival[:] = fixed[edges.offline]
 
-    cost = n_shares + 1 + int(effort @ followed) // _STOCK_STEPS_PER_SHARE
     iterations = int(np.clip(work // cost, _FEWEST_ITERATIONS, _MOST_ITERATIONS))
-    bound = _minimise(program, now, single, several, Oracle.for_edges(edges), outcomes, iterations)
-    bound += float(capacity[fixed] @ lp_prices[fixed])
+    oracle = Oracle.for_edges(edges, rules)
+    bound = _minimise(program, now, single, several, closing, oracle, outcomes, iterations, rules)
+    bound += fixed_value
 
     shape = lines, n_shares // lines
     return Decomposition(
@@ -193,6 +218,23 @@ def _decompose(
         opening_price=outcomes.opening_price.reshape(shape).copy(),
         survival=outcomes.survival.reshape(shape).copy(),
     )
+
+
+def _closing_vertices(
+    problem: Problem,
+    edges: Edges,
+    usable: np.ndarray,
+    interval: np.ndarray,
+    steps: np.ndarray,
+    work: int,
+) -> tuple[ClosingVertices | None, int]:
+    """None if they have too many states to follow. The number is what an iteration then costs."""
+    states = States.of(problem)
+    visits = np.diff(states.first)[edges.offline] @ (1.0 * usable * steps[interval])
+    cost = int(visits + 4.0 * steps.sum() * states.first[-1]) // _STATES_PER_SHARE
+    if cost * _FEWEST_ITERATIONS > 2 * work:
+        return None, len(usable) + 1
+    return ClosingVertices.of(states, usable, interval, steps), len(usable) + 1 + cost
 
 
 def _affordable(wanted: np.ndarray, effort: np.ndarray, work: int) -> np.ndarray:
@@ -209,9 +251,11 @@ def _minimise(
     now: _Iterate,
     single: SingleUnits,
     several: SeveralUnits | None,
+    closing: ClosingVertices | None,
     oracle: Oracle,
     outcomes: Outcomes,
     iterations: int,
+    rules: RuleArrays | None,
 ) -> float:
     """The lowest bound met. The mean shares are left in `now`, and their results in `outcomes`.
 
@@ -224,7 +268,11 @@ def _minimise(
         bound = solve_single_units(single, program.chance, now.share, outcomes)
         if several is not None:
             bound += solve_several_units(several, program.chance, now.share, outcomes)
-        bound += _online_side(program, now, oracle)
+        if closing is not None:
+            bound += solve_closing_vertices(
+                closing, program.edges, program.chance, now.share, outcomes
+            )
+        bound += _online_side(program, now, oracle, rules)
         lowest = min(lowest, bound)
 
         step = _FIRST_STEP * (1 - k / iterations) ** 2
@@ -242,19 +290,24 @@ def _minimise(
 
 
 @inlined
-def _online_side(program: _Program, now: _Iterate, oracle: Oracle) -> float:
+def _online_side(
+    program: _Program, now: _Iterate, oracle: Oracle, rules: RuleArrays | None
+) -> float:
     """What the arrivals earn. This sets `probed` for the edges on their best lists."""
     edges = program.edges
     total = 0.0
     for v in range(len(program.arrivals)):
+        leaving = leaving_in(rules, v)
         count = 0
         for e in range(edges.start[v], edges.start[v + 1]):
             gain = edges.weight[e] - now.share[e]
-            count = add_candidate(oracle, count, e, edges.probability[e], gain)
-        length, best = choose(oracle, count, edges.patience[v] * (program.arrivals[v] > 0))
+            count = add_probe(oracle, count, e, edges.probability[e], gain, leaving)
+        length, best = choose_edges(
+            oracle, count, edges.patience[v] * (program.arrivals[v] > 0), rules
+        )
         total += program.arrivals[v] * best
         reached = 1.0
         for e in oracle.item[:length]:
             now.probed[e] = reached
-            reached *= 1 - edges.probability[e]
+            reached *= still_there(edges.probability[e], leaving)
     return total

@@ -21,7 +21,7 @@ from stochmatch_env.values.recursion import (
 )
 
 # Left alone, such chances shrink to subnormal numbers, which some processors take ages over.
-_NEGLIGIBLE = 1e-40
+NEGLIGIBLE = 1e-40
 
 
 class Groups(NamedTuple):
@@ -93,7 +93,7 @@ class SeveralUnits(NamedTuple):
     groups: Groups
     values: np.ndarray  # [k]: V(k)
     chance_of_units: np.ndarray  # [k]: the chance that k units are left
-    prices: np.ndarray  # of each unit in each period, the last period and the highest k first
+    prices: np.ndarray  # of each unit in each period, the last period first
 
     @classmethod
     def of(cls, groups: Groups) -> "SeveralUnits":
@@ -269,7 +269,7 @@ def _follow_prices(
             mean_price = 0.0
             n_prices -= units
             for k in range(1, units + 1):
-                if chance_of_units[k] < _NEGLIGIBLE:
+                if chance_of_units[k] < NEGLIGIBLE:
                     continue
                 price = vertices.prices[n_prices + k - 1]
                 sold = 0.0

@@ -22,6 +22,7 @@ from stochmatch_benchmark.policies import (
     is_packaged,
     load_policy,
     naming,
+    refusal_of,
 )
 from stochmatch_benchmark.precision import enough_episodes
 from stochmatch_env import Adversarial, Backtest, InputError, Policy, Problem, Runs, Task, lp_new
@@ -88,6 +89,7 @@ class Contest:
             self._rivals = []
         self._rivals = [name for name in self._rivals if name not in names]
         self.left_out = [name for name in self.left_out if name not in self.policies]
+        self.refusals = self._drop_for_rules()
         self.has_fixed_order = isinstance(first.arrivals, Adversarial)
         if tries and not self.has_fixed_order:
             raise InputError("--adversary chooses the order, so it needs --arrivals adversarial")
@@ -322,6 +324,15 @@ class Contest:
             self.left_out += too_slow
             self._rivals += rivals
         self.policies |= {each: load_policy(each) for each in names}
+
+    def _drop_for_rules(self) -> dict[str, str]:
+        """Leave out the policies that do not handle the graph's rules, and give their reasons."""
+        found = {name: refusal_of(each, self._first) for name, each in self.policies.items()}
+        refusals = {name: reason for name, reason in found.items() if reason}
+        if refusals.keys() == self.policies.keys():
+            raise InputError("{}: {}".format(*next(iter(refusals.items()))))
+        self.policies = {name: x for name, x in self.policies.items() if name not in refusals}
+        return refusals
 
     @property
     def passed_over(self) -> list[str]:

@@ -2,8 +2,7 @@
 
 from typing import NamedTuple
 
-from stochmatch_baselines import baselines_for
-from stochmatch_baselines.catalogue import papers_algorithm
+from stochmatch_baselines.catalogue import made_for, papers_algorithm
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.costs import too_costly
 from stochmatch_benchmark.policies import GUARDED, LEARNED, OPTIMAL
@@ -38,7 +37,7 @@ class Lineup(NamedTuple):
 
 def default_lineup(problem: Problem) -> Lineup:
     """The agent, and every baseline that suits the problem."""
-    suited = baselines_for(problem)
+    suited = made_for(problem)
     too_slow = too_costly(suited, problem)
     names = [name for name in suited if name not in too_slow]
     if problem.has_forecast and optimum_is_quick(problem.told):
@@ -48,7 +47,7 @@ def default_lineup(problem: Problem) -> Lineup:
 
 def main_lineup(problem: Problem) -> Lineup:
     """What a paper needs. On an unknown graph no heuristic is always strongest, so all play."""
-    suited = baselines_for(problem)
+    suited = made_for(problem)
     paper = papers_algorithm(problem)
     too_slow = too_costly({paper: suited[paper]}, problem)
     provable = [

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
-from stochmatch_baselines import BASELINES, baselines_for
+from stochmatch_baselines import BASELINES
 from stochmatch_baselines.adversary.space import Searchable
-from stochmatch_baselines.catalogue import papers_algorithm
+from stochmatch_baselines.catalogue import made_for, papers_algorithm
 from stochmatch_baselines.exact.online import optimum_is_quick
 from stochmatch_benchmark.costs import LONG_SECONDS, episode_seconds, too_costly
 from stochmatch_benchmark.engine import OrderSearch
@@ -113,6 +113,10 @@ class Cell:
     def has_forecast(self) -> bool:
         return _first_of(self.given or get_task(self.task)).has_forecast
 
+    @property
+    def rules(self) -> tuple[str, ...]:
+        return _first_of(self.given or get_task(self.task)).graph.rules
+
 
 @lru_cache(maxsize=64)
 def _first_of(task: Task) -> Problem:
@@ -136,7 +140,7 @@ def problems_of(cell: Cell, settings: Settings) -> list[Problem]:
 def worst_case_cells(cells: list[Cell]) -> list[Cell]:
     """One for each policy in each setting with hard graphs, under its first task there."""
     played = [cell for cell in cells if cell.policy not in (CEILING, OPTIMAL)]
-    played = [cell for cell in played if not cell.has_forecast]
+    played = [cell for cell in played if not (cell.has_forecast or cell.rules)]
     played = [cell for cell in played if isinstance(cell.source.arrivals, Searchable)]
     firsts = {(cell.setting, cell.policy): cell for cell in reversed(played)}
     return [replace(cell, patience=None, worst_case=True) for cell in reversed(firsts.values())]
@@ -172,7 +176,7 @@ def plan_cells(
 
 def _affordable(task: Task, problem: Problem, settings: Settings) -> list[str]:
     """The baselines for the task, but for those that would take too long."""
-    policies = baselines_for(problem)
+    policies = made_for(problem)
     if is_own(task):
         graphs = settings.graphs_of(task)
         count = graphs * settings.episodes_on(problem, True, graphs)

@@ -4,15 +4,19 @@ import importlib
 import re
 import sys
 import traceback
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import ModuleType
 
+import numpy as np
+
 from stochmatch_baselines import BASELINES, Guarded
 from stochmatch_baselines.catalogue import PAPERS_ALGORITHMS
-from stochmatch_env import InputError, Policy, Runs, SettingError, TooLargeError
+from stochmatch_env import InputError, Policy, Problem, Runs, SettingError, TooLargeError
 from stochmatch_env.checks import unknown_name
+from stochmatch_env.errors import RuleError
+from stochmatch_env.evaluation.policy import check_rules
 from stochmatch_env.evaluation.runs import as_policy_or_runs, policies_in
 
 LEARNED = "learned"
@@ -108,6 +112,22 @@ def usual_setting(name: str) -> str:
     baseline = BASELINES.get(unguarded(name))
     settings = baseline.settings if baseline else ()
     return settings[0] if settings and "random" not in settings else "random"
+
+
+def refusal_of(policy: Policy | Runs, problem: Problem) -> str | None:
+    """Why the policy does not play under the problem's further rules, if that is so."""
+    try:
+        for run in policies_in(policy):
+            check_rules(run, problem.graph.rules)
+            if isinstance(run, Guarded) and problem.graph.rules:  # which depends on the setting
+                run.reset(problem.briefing, np.random.default_rng(0))
+    except RuleError as error:
+        return by_names(error)
+    return None
+
+
+def left_out_text(names: Iterable[str], rules: Iterable[str]) -> str:
+    return f"Left out, as not made for {' with '.join(rules)} here: {', '.join(names)}."
 
 
 @contextmanager

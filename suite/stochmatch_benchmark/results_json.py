@@ -136,3 +136,4 @@ class ResultsJson(TypedDict):
     worst_cases: list[WorstCaseJson]  # `load` supplies an empty list if a file has none
     days: NotRequired[dict[str, list[str]]]  # the labels of each backtest's test days
     days_may_drift: NotRequired[bool]  # whether intervals allow for days like their neighbours
+    left_out: NotRequired[dict[str, str]]  # by task, which policies do not handle its rules

@@ -24,7 +24,7 @@ from stochmatch_benchmark.plan import Cell, Settings
 from stochmatch_benchmark.results import COLUMNS, Results
 from stochmatch_benchmark.results_json import ResultsJson, SettingsJson
 from stochmatch_benchmark.sources import fingerprint_of, is_own
-from stochmatch_benchmark.summary import summarise, worst_cases
+from stochmatch_benchmark.summary import left_out, summarise, worst_cases
 from stochmatch_benchmark.text import json_text
 from stochmatch_env import TASKS, Backtest, InputError
 from stochmatch_env.atomic import export, write_text
@@ -134,6 +134,7 @@ class Store:
             "worst_cases": worst_cases(done, self._kinds),
             "days": self._days,
             "days_may_drift": True,
+            "left_out": left_out(done),
         }
         return Results(json.loads(json_text(document)))  # exactly what `load` would give
 

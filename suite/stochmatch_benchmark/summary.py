@@ -8,9 +8,9 @@ import numpy as np
 
 from stochmatch_benchmark.ceilings import OPTIMUM, Ceiling
 from stochmatch_benchmark.engine import Figure, LPNew, Played, Row, rank
-from stochmatch_benchmark.outcomes import Failure, Outcome, WorstCase
+from stochmatch_benchmark.outcomes import Failure, Outcome, Refusal, WorstCase
 from stochmatch_benchmark.plan import CEILING, Cell
-from stochmatch_benchmark.policies import OPTIMAL
+from stochmatch_benchmark.policies import OPTIMAL, left_out_text
 from stochmatch_benchmark.results_json import (
     LeadJson,
     RowJson,
@@ -57,6 +57,15 @@ def worst_cases(outcomes: Mapping[Cell, Outcome], kinds: Mapping[str, str]) -> l
         elif isinstance(outcome, Failure) and cell.worst_case:
             rows.append({**row, "error": outcome.error})
     return rows
+
+
+def left_out(outcomes: Mapping[Cell, Outcome]) -> dict[str, str]:
+    """For each task that has further rules, a sentence that names the policies that refused it."""
+    refused = defaultdict(list)
+    for cell, outcome in outcomes.items():
+        if isinstance(outcome, Refusal) and cell.rules and not cell.is_swept:
+            refused[cell.task, cell.rules].append(cell.policy)
+    return {task: left_out_text(names, rules) for (task, rules), names in refused.items()}
 
 
 def _table(

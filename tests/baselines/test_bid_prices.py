@@ -29,7 +29,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.fixture
 def vertex_by_vertex(monkeypatch):
     """As on a problem that is too large to solve whole."""
-    monkeypatch.setattr("stochmatch_baselines.bid.demand._EXACT_WORK", 0)
+    monkeypatch.setattr("stochmatch_baselines.bid.demand.EXACT_WORK", 0)
 
 
 def lead(policy, rival, problems, episodes):
@@ -164,7 +164,7 @@ def test_scarcity_prices_leads_where_weights_are_heavy_tailed():
 @given(support.problems(EVERY_MODEL, stock=True))
 def test_on_any_small_problem_its_prices_are_sane_and_its_probes_legal(problem):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("stochmatch_baselines.bid.demand._EXACT_WORK", 0)
+        patch.setattr("stochmatch_baselines.bid.demand.EXACT_WORK", 0)
         steps = sm.record(BidPrices(), problem, 2, observations=True)
     prices = np.stack([step["prices"] for step in steps])
     assert 0 <= prices.min() <= prices.max() <= 2 * problem.graph.edges.weight.max(initial=0)

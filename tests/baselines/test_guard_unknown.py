@@ -135,7 +135,7 @@ def exactly(monkeypatch):
     solve = episode.solve_so_far
     solved = {}
 
-    def solve_once(rows, order, capacity):
+    def solve_once(rows, order, capacity, rules):
         key = *(x.tobytes() for x in rows.select(order)), capacity.tobytes()
         if key not in solved:
             solved[key] = solve(rows, order, capacity)[0]

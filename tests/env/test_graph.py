@@ -129,4 +129,6 @@ def test_the_briefing_hides_the_order_and_an_unknown_graph():
     assert sm.Problem(GRAPH, sm.Adversarial([1, 0])).briefing.problem.arrivals.order is None
     hidden = sm.Problem(GRAPH, known=False).briefing
     told = {"arrivals": "random", "n_arrivals": 2, "n_offline": 3, "problem": None}
-    np.testing.assert_equal(vars(hidden), told | {"capacity": [1, 1, 1], "scenarios": ()})
+    np.testing.assert_equal(
+        vars(hidden), told | {"capacity": [1, 1, 1], "scenarios": (), "rules": ()}
+    )

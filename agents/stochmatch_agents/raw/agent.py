@@ -15,6 +15,7 @@ class RawAgent(BatchPolicy):
 
     def __init__(self, network: RawNetwork) -> None:
         self.network = network
+        self.handled_rules = network.rules
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._n_arrivals = briefing.n_arrivals

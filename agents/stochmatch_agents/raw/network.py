@@ -1,6 +1,7 @@
 """The set network on the plain observation, and the policy through which it is trained."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
+from typing import NamedTuple
 
 import gymnasium as gym
 import torch
@@ -9,15 +10,53 @@ from torch import Tensor
 
 from stochmatch_agents.ppo.network import ActorCritic
 from stochmatch_agents.ppo.policy import ActorCriticPolicy
+from stochmatch_env.model.rules import COSTS, LEAVING, OFFLINE_PATIENCE, rules_shown
+
+
+class _RuleFeature(NamedTuple):
+    """`of` reads it from observations, which may be of a graph that lacks the rule."""
+
+    name: str
+    per_vertex: bool
+    of: Callable[[Mapping[str, Tensor]], Tensor]
+
+
+_RULE_FEATURES = {
+    COSTS: _RuleFeature(
+        "cost / budget",
+        True,
+        lambda shown: 2 * (shown.get("cost", 1) / shown["budget"].clamp(min=1)).clamp(max=1),
+    ),
+    LEAVING: _RuleFeature("leaving", False, lambda shown: shown.get("leaving", torch.zeros(1))),
+    OFFLINE_PATIENCE: _RuleFeature(
+        "1 / refusals left",
+        True,
+        lambda shown: 2 / shown.get("refusals_left", torch.tensor(torch.inf)).clamp(min=1),
+    ),
+}
 
 
 class RawNetwork(ActorCritic):
-    """Its inputs are the entries of the observation, brought to about the same range."""
+    """Its inputs are the entries of the observation, brought to about the same range.
 
-    features = (
+    Args:
+        rules: the further rules that it has inputs for.
+    """
+
+    features: tuple[tuple[str, ...], tuple[str, ...]] = (
         ("free", "legal", "p", "log(1 + w)", "their product", "log(units)"),
         ("1 / budget", "share of arrivals left", "share of vertices free"),
     )
+
+    def __init__(self, hidden: int = 32, rules: Collection[str] = ()) -> None:
+        self.rules = tuple(name for name in _RULE_FEATURES if name in rules)
+        added = [_RULE_FEATURES[name] for name in self.rules]
+        vertex, context = self.features
+        self.features = (
+            (*vertex, *(each.name for each in added if each.per_vertex)),
+            (*context, *(each.name for each in added if not each.per_vertex)),
+        )
+        super().__init__(hidden)
 
     def inputs(self, observation: Mapping[str, Tensor], n_arrivals: float) -> tuple[Tensor, Tensor]:
         """From a batch of observations, as floats."""
@@ -28,14 +67,18 @@ class RawNetwork(ActorCritic):
         units = observation.get("stock", free).clamp(min=1).log()
         budget = observation["budget"].clamp(min=1)
         left = observation["arrivals_left"]
-        context = 1 / budget, left / n_arrivals, free.mean(dim=1, keepdim=True)
-        return torch.stack((free, legal, p, w, p * w, units), dim=2), 2 * torch.cat(context, 1) - 1
+        vertex = [free, legal, p, w, p * w, units]
+        context = [1 / budget, left / n_arrivals, free.mean(dim=1, keepdim=True)]
+        for feature in map(_RULE_FEATURES.__getitem__, self.rules):
+            inputs = vertex if feature.per_vertex else context
+            inputs.append(feature.of(observation).expand_as(inputs[0]))
+        return torch.stack(vertex, dim=2), 2 * torch.cat(context, 1) - 1
 
 
 class _Outputs(BaseFeaturesExtractor):
     def __init__(self, observation_space: gym.spaces.Dict, hidden: int) -> None:
         super().__init__(observation_space, features_dim=1)
-        self.network = RawNetwork(hidden)
+        self.network = RawNetwork(hidden, rules_shown(observation_space.spaces))
         self._n_arrivals = float(observation_space["arrivals_left"].high[0])  # type: ignore[attr-defined]
 
     def forward(self, observation: dict[str, Tensor]) -> Tensor:
@@ -49,9 +92,10 @@ class RawSetPolicy(ActorCriticPolicy):
     Use it as in ``MaskablePPO(RawSetPolicy, env)``, with no wrapper. As in `SetPolicy`, the same
     layers are applied to every offline vertex, so one set of weights plays a graph of any size. The
     network sees the current arrival's probabilities and weights, the units left, the patience left,
-    and the shares of the arrivals and of the offline vertices that are left. Rescaling the edges'
-    weights changes its behaviour. It does not read the running counts of a problem with a forecast,
-    so it cannot notice that a forecast is wrong. To evaluate the trained model, use `from_sb3`.
+    the shares of the arrivals and of the offline vertices that are left, and the entry of each
+    further rule that its environment has. Rescaling the edges' weights changes its behaviour. It
+    does not read the running counts of a problem with a forecast, so it cannot notice that a
+    forecast is wrong. To evaluate the trained model, use `from_sb3`.
 
     Args:
         *spaces_and_schedule: as for `SetPolicy`.

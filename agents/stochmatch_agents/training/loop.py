@@ -23,6 +23,7 @@ from stochmatch_agents.training.validation import Validator
 from stochmatch_env import InputError, Task, get_task
 from stochmatch_env.atomic import leftovers_in
 from stochmatch_env.checks import as_count, unknown_name
+from stochmatch_env.model.rules import require_handled, rules_in
 
 LEARNERS: dict[str, Callable[[list[Task], Budget, int], Learner]] = {
     "prices": PricesLearner,
@@ -131,6 +132,9 @@ def train(
             run.minutes = earlier.minutes
     elif not overwrite and folder.exists() and set(folder.iterdir()) - set(leftovers_in(folder)):
         raise InputError(f"{folder} is not empty: use --resume, --overwrite or another folder")
+    if run.design != "raw":
+        rules = rules_in([task.problem("train").graph.rules for task in tasks])
+        require_handled(rules, f"the design {run.design!r}", "--raw (design='raw' in Python)")
     first_agent = None if resume or start is None else _as_price_agent(start, run.design)
     if first_agent and isinstance(start, str | os.PathLike):
         run.settings["start"] = Path(start).name

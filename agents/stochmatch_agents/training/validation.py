@@ -8,6 +8,7 @@ from stochmatch_baselines import BASELINES
 from stochmatch_baselines.catalogue import papers_algorithm
 from stochmatch_env import Policy, Result, Task, lp_new, luck
 from stochmatch_env.evaluation.playing import play
+from stochmatch_env.evaluation.policy import rules_handled_by
 
 _GRAPHS = 16
 _MANY_TASKS = 24  # in a mix. With more, each gives only one graph
@@ -61,7 +62,10 @@ class Validator:
         if all(problem.has_forecast for problem in self.problems):
             lines.append(["updating-prices"] * len(self.problems))
         policies = {name: BASELINES[name].make() for names in lines for name in names}
+        rules = {rule for problem in self.problems for rule in problem.graph.rules}
+        playable = {name for name, each in policies.items() if rules <= set(rules_handled_by(each))}
         return {
             " / ".join(dict.fromkeys(names)): self.measure([policies[name] for name in names])
             for names in lines
+            if playable.issuperset(names)
         }

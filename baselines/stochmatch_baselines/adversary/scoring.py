@@ -47,7 +47,8 @@ class Scores:
     def exact(self, problem: Problem) -> float | None:
         if (value := exact_value_of(self._policy, problem)) is not None:
             return value
-        return exact_value(self._policy, problem, self.outcomes) if self.outcomes else None
+        can_list = self.outcomes and not problem.graph.rules
+        return exact_value(self._policy, problem, self.outcomes) if can_list else None
 
     def estimate(self, problem: Problem) -> float:
         played = play_measured(self._policy, problem, self._stream, range(self._episodes))

@@ -13,14 +13,15 @@ from stochmatch_env.compiling import kernel
 from stochmatch_env.model.observation import units_left
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.values.price_table import PriceTable, tabled_price
+from stochmatch_env.values.refusals import RefusalTable, add_prices_with_fees
 
-_EXACT_WORK = 2_000_000  # best lists for one scenario, which take about a tenth of a second
+EXACT_WORK = 2_000_000  # best lists for one scenario, which take about a tenth of a second
 _CELLS = 2_000_000  # in the tables of all scenarios
-_MOST_CELLS = 500_000  # in one table
+MOST_CELLS = 500_000  # in one table
 _POWER = 0.45  # on the likelihood: no scenario is just right, and real arrivals come in clumps
 _MEAN_SHARE = 0.05  # of the mean forecast in each likelihood, so that no arrival rules one out
 
-Values = ValueFunction | PriceTable
+Values = ValueFunction | PriceTable | RefusalTable
 """One value function for all offline vertices together, or else one for each."""
 
 
@@ -53,9 +54,9 @@ def solved(briefing: Briefing, forecast: Problem) -> tuple[list[Values], Likelih
 
 
 def _solved_forecast(forecast: Problem) -> Values:
-    if oracle_calls(forecast) <= _EXACT_WORK:
+    if oracle_calls(forecast) <= EXACT_WORK:
         return ValueFunction.of(forecast)
-    return PriceTable.of_requests(marginal.requests_of(forecast), forecast.graph, _MOST_CELLS)
+    return marginal.table_of(forecast, MOST_CELLS)
 
 
 @lru_cache(maxsize=1)  # only the last, as it is large
@@ -65,12 +66,11 @@ def _solved_scenarios(briefing: Briefing) -> tuple[list[Values], Likelihood]:
     count = len(scenarios.prior)
 
     def solve(k: int) -> Values:
-        if oracle_calls(forecast) <= _EXACT_WORK:
+        if oracle_calls(forecast) <= EXACT_WORK:
             shape = forecast.n_arrivals, forecast.graph.n_online
             chances = np.broadcast_to(scenarios.chances(k), shape)
             return ValueFunction.of(Problem(forecast.graph, TimeVarying(chances)))
-        requests = marginal.requests_in_scenario(scenarios, k)
-        return PriceTable.of_requests(requests, forecast.graph, min(_CELLS // count, _MOST_CELLS))
+        return marginal.table_in_scenario(scenarios, k, min(_CELLS // count, MOST_CELLS))
 
     return list(map(solve, range(count))), Likelihood.of(scenarios)
 
@@ -93,8 +93,10 @@ class ByScenario:
         for k, (values, weights) in enumerate(zip(self._values, self._weights, strict=True)):
             if isinstance(values, PriceTable):
                 _add_prices(shown, values, weights, of_all, k > 0, self._prices)
+            elif isinstance(values, RefusalTable):
+                add_prices_with_fees(shown, values, weights, of_all, k > 0, self._prices)
             else:
-                own = weights[:, None] * values.prices(periods_left, shown.units)
+                own = weights[:, None] * values.prices(periods_left, shown)
                 self._prices = self._prices * (k > 0) + own
         return self._prices
 

@@ -14,17 +14,20 @@ overlook that would drive prices far too high on a dense graph. The first reques
 bound on online policies, which are near enough for a few rounds to do.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from stochmatch_baselines.bid import further_rules
 from stochmatch_baselines.updating.scenarios import DemandScenarios
 from stochmatch_env import Problem, StochasticGraph, lp_new, luck
 from stochmatch_env.compiling import concurrent, inlined, kernel
-from stochmatch_env.lp.oracle import Oracle, best_list
+from stochmatch_env.lp.oracle import Oracle, best_list, still_there
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import NEVER, OFFLINE_PATIENCE, RuleArrays
 from stochmatch_env.values.decomposition import decompose_draws
 from stochmatch_env.values.price_table import PriceTable, tabled_price
+from stochmatch_env.values.refusals import Offers, RefusalTable
 from stochmatch_env.values.requests import Requests
 
 # These were chosen on generated validation problems.
@@ -73,6 +76,15 @@ class Worth(NamedTuple):
         frequency = self.chance * demand.chance[:, graph.edges.online] * demand.steps.sum()
         return Requests.of(graph.edges, graph.n_offline, demand.steps, weight, frequency)
 
+    def table(self, problem: Problem, demand: Demand, cells: int) -> PriceTable | RefusalTable:
+        """The prices at these requests, in about so many cells."""
+        graph = problem.graph
+        if graph.offline_patience is None:
+            return PriceTable.of_requests(self.requests(graph, demand), graph, cells)
+        weight = self.earning / np.where(self.chance > 0, self.chance, 1)
+        offers = Offers(demand.steps, self.chance / graph.edges.probability, weight)
+        return RefusalTable.of(problem, offers, demand.chance, cells)
+
 
 class _States(NamedTuple):
     """Halfway through each interval of some episodes. Both are (episodes, intervals, n_offline)."""
@@ -88,19 +100,25 @@ def requests_of(problem: Problem) -> Requests:
     return problem.graph.remember(key, lambda: worth.requests(problem.graph, demand))
 
 
-def requests_in_scenario(scenarios: DemandScenarios, k: int) -> Requests:
+def table_of(problem: Problem, cells: int) -> PriceTable | RefusalTable:
+    """The prices that follow from those requests, in about so many cells."""
+    demand, worth = _solved(problem)
+    return worth.table(problem, demand, cells)
+
+
+def table_in_scenario(scenarios: DemandScenarios, k: int, cells: int) -> PriceTable | RefusalTable:
     """The same in scenario k. Its rounds begin where those of the mean forecast ended."""
-    graph = scenarios.forecast.graph
     usual, worth = _solved(scenarios.forecast)
     chance = usual.chance * scenarios.factors[k, scenarios.stretch[usual.middles]]
     demand = Demand(usual.steps, chance / np.maximum(chance.sum(axis=1, keepdims=True), 1))
-    return _improved(worth, graph, demand, _WORK // len(scenarios.prior)).requests(graph, demand)
+    worth = _improved(worth, scenarios.forecast, demand, _WORK // len(scenarios.prior))
+    return worth.table(scenarios.forecast, demand, cells)
 
 
 def _solved(problem: Problem) -> tuple[Demand, Worth]:
     def solve() -> tuple[Demand, Worth]:
         demand = Demand.of(problem)
-        return demand, _improved(_first_guess(problem, demand), problem.graph, demand, _WORK)
+        return demand, _improved(_first_guess(problem, demand), problem, demand, _WORK)
 
     return problem.graph.remember(("marginal worth", problem.repeats, problem.demand_key), solve)
 
@@ -117,30 +135,58 @@ def _first_guess(problem: Problem, demand: Demand) -> Worth:
     return Worth(np.tile(chance, (len(share), 1)), chance * np.where(fixed, edges.weight, share))
 
 
-def _improved(worth: Worth, graph: StochasticGraph, demand: Demand, work: int) -> Worth:
+def _improved(worth: Worth, problem: Problem, demand: Demand, work: int) -> Worth:
     """The requests after some rounds, in each of which about `work` edges are looked at."""
+    graph = problem.graph
     edges = graph.edges
-    oracle = Oracle.for_edges(edges)
+    play = _play_round if graph.rule_arrays is None else _play_round_under_rules
     per_episode = len(demand.steps) * graph.n_edges + demand.steps @ demand.chance @ edges.degrees
     episodes = int(np.clip(work // (per_episode + 1), _FEWEST_EPISODES, _MOST_EPISODES))
     shape = episodes, len(demand.steps), graph.n_offline
-    so_far = demand.chance.cumsum(axis=1)
     for number in range(_ROUNDS):
-        table = PriceTable.of_requests(worth.requests(graph, demand), graph, _ROUGH_CELLS)
-        states = _States(np.zeros(shape), np.zeros(shape, bool))
-        units = np.tile(graph.capacity, (episodes, 1))
-        prices = np.zeros(graph.n_offline)
-        key = luck.stream(0, number)
-        _simulate(edges, demand.steps, so_far, table, key, units, prices, oracle, states)
-
-        found = Worth(*np.zeros((2, *worth.chance.shape)))
-        _add_marginal_worth(edges, demand, states, prices, oracle, _Places.sized(edges), found)
-        kept = 1 - _STEP * states.is_free.mean(axis=0)[:, edges.offline]
+        table = worth.table(problem, demand, _ROUGH_CELLS)
+        found, is_free = play(graph, demand, table, luck.stream(0, number), shape)
+        kept = 1 - _STEP * is_free.mean(axis=0)[:, edges.offline]
         worth = Worth(
             kept * worth.chance + _STEP * found.chance / episodes,
             kept * worth.earning + _STEP * found.earning / episodes,
         )
     return worth
+
+
+def _play_round(
+    graph: StochasticGraph, demand: Demand, table: Any, key: np.uint64, shape: tuple[int, int, int]
+) -> tuple[Worth, np.ndarray]:
+    """The sum of the requests over some episodes, and `_States.is_free`, which has that `shape`."""
+    edges = graph.edges
+    oracle = Oracle.for_edges(edges)
+    states = _States(np.zeros(shape), np.zeros(shape, bool))
+    units = np.tile(graph.capacity, (shape[0], 1))
+    prices = np.zeros(graph.n_offline)
+    so_far = demand.chance.cumsum(axis=1)
+    _simulate(edges, demand.steps, so_far, table, key, units, prices, oracle, states)
+    found = Worth(*np.zeros((2, len(demand.steps), graph.n_edges)))
+    _add_marginal_worth(edges, demand, states, prices, oracle, _Places.sized(edges), found)
+    return found, states.is_free
+
+
+def _play_round_under_rules(
+    graph: StochasticGraph, demand: Demand, table: Any, key: np.uint64, shape: tuple[int, int, int]
+) -> tuple[Worth, np.ndarray]:
+    edges = graph.edges
+    rules = cast(RuleArrays, graph.rule_arrays)
+    memory = further_rules.Memory.sized(edges, rules)
+    quotes = further_rules.Quotes(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
+    refusals = graph.rule_values.get(OFFLINE_PATIENCE, np.full(graph.n_offline, NEVER))
+    stock = np.tile([graph.capacity, refusals], (shape[0], 1, 1))
+    plain, closing = (table, None) if isinstance(table, PriceTable) else (None, table)
+    so_far = demand.chance.cumsum(axis=1)
+    further_rules.simulate(
+        edges, rules, demand.steps, so_far, plain, closing, key, stock, memory, quotes
+    )
+    found = np.zeros((2, len(demand.steps), graph.n_edges))
+    further_rules.add_marginal_worth(edges, rules, demand.chance, quotes, memory, found)
+    return Worth(*found), quotes.is_free
 
 
 @concurrent
@@ -254,7 +300,7 @@ def _find_places(edges: Edges, v: int, prices: np.ndarray, oracle: Oracle, place
     length, _ = best_list(edges, v, prices, oracle)
     places.reach[0] = 1.0
     for j in range(length):
-        places.reach[j + 1] = places.reach[j] * (1 - edges.probability[oracle.item[j]])
+        places.reach[j + 1] = places.reach[j] * still_there(edges.probability[oracle.item[j]], 0.0)
     places.gain[length] = 0.0
     places.gain_if_moved[length] = 0.0
     for j in range(length - 1, -1, -1):

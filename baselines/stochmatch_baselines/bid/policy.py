@@ -2,16 +2,20 @@
 
 import numpy as np
 
-from stochmatch_baselines.bid.demand import ByScenario
+from stochmatch_baselines.bid.demand import EXACT_WORK, ByScenario
 from stochmatch_baselines.bid.probabilities import Revision
-from stochmatch_baselines.bid.rows import AsIfDrawn, InWorstOrder
+from stochmatch_baselines.bid.rows import AsIfDrawn, ByTimeAlone, Exactly, InWorstOrder
+from stochmatch_baselines.exact.online import oracle_calls
 from stochmatch_baselines.settings import known_problem
 from stochmatch_baselines.updating.probabilities import prior_variances
-from stochmatch_env import Briefing, Observations, PricePolicy, best_probes
+from stochmatch_env import Briefing, Observations, PricePolicy, Problem, best_probes
+from stochmatch_env.model.rules import EVERY_RULE
+
+_Pricer = ByScenario | AsIfDrawn | InWorstOrder | Exactly | ByTimeAlone
 
 
 class BidPrices(PricePolicy):
-    """The heuristic to beat on a known graph, under any forecast.
+    """The heuristic to beat on a known graph, under any forecast and any rule.
 
     A unit's bid price is what the rest of the episode would lose without it. The policy probes the
     list with the highest expected gain, where an edge gains its weight less that price.
@@ -22,6 +26,9 @@ class BidPrices(PricePolicy):
     stock that the others have in a simulation. Where each row comes once, only the rows that are
     still to come count. Against an adversary, a vertex with no stock expects them in the order that
     is worst for it.
+
+    Under offline patience, a vertex's value also depends on the refusals that it has left. Its
+    price then includes a fee for those that a match with the present arrival takes on average.
 
     A plain forecast is trusted. If it has scenarios, the policy revises it during the episode. It
     weighs the scenarios of demand by the arrivals so far. If they differ in their probabilities, it
@@ -42,6 +49,8 @@ class BidPrices(PricePolicy):
         >>> print(f"{sm.evaluate(BidPrices(), sm.Problem(graph, sm.Adversarial()), 10).mean:.1f}")
         9.0
     """
+
+    handled_rules = EVERY_RULE
 
     def precompute_for(self, briefing: Briefing) -> None:
         if not briefing.scenarios:  # whose prices are too large to keep for every problem
@@ -82,10 +91,14 @@ class BidPrices(PricePolicy):
         prices = self._pricer.prices(shown, of_all)
         return prices if self._revision is None else self._revision.prices(shown, prices)
 
-    def _pricer_for(self, briefing: Briefing, batch: int) -> ByScenario | AsIfDrawn | InWorstOrder:
+    def _pricer_for(self, briefing: Briefing, batch: int) -> _Pricer:
         forecast = known_problem(self, briefing)
         if forecast.repeats:
             return ByScenario(briefing, forecast, batch)
+        if forecast.graph.rules and oracle_calls(shuffled := Problem(forecast.graph)) <= EXACT_WORK:
+            return Exactly(shuffled, batch)
+        if forecast.graph.offline_patience is not None:
+            return ByTimeAlone(forecast, batch)
         if forecast.process.is_certain and not briefing.has_stock:
             return InWorstOrder(forecast, batch)
         return AsIfDrawn(forecast, batch)

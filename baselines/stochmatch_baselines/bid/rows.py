@@ -1,8 +1,12 @@
 """Bid prices where each row comes once, so that they depend on which rows are still to come."""
 
+from typing import cast
+
 import numpy as np
 
 from stochmatch_baselines.bid import marginal
+from stochmatch_baselines.bid.demand import MOST_CELLS
+from stochmatch_baselines.exact.online import ValueFunction
 from stochmatch_baselines.prices.bid_prices import OnArrival
 from stochmatch_baselines.prices.kept_prices import KeptPrices, pays_to_keep_prices
 from stochmatch_baselines.prices.substitutes import substitutes_in
@@ -11,6 +15,7 @@ from stochmatch_env.compiling import kernel
 from stochmatch_env.model.observation import units_left
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.values.bid_prices import PricingMemory, bid_price, price_if_lightest_first
+from stochmatch_env.values.refusals import RefusalTable, add_prices_with_fees
 from stochmatch_env.values.requests import Requests
 
 
@@ -22,10 +27,11 @@ class AsIfDrawn:
 
     def __init__(self, problem: Problem, batch: int) -> None:
         self._requests = marginal.requests_of(problem)
-        self._substitutes = substitutes_in(problem)
+        is_plain = not problem.graph.rules  # which both shortcuts assume
+        self._substitutes = substitutes_in(problem) if is_plain else None
         self._pricer = (
             KeptPrices(self._requests, problem, batch, rough=True)
-            if pays_to_keep_prices(problem)
+            if is_plain and pays_to_keep_prices(problem)
             else OnArrival(self._requests, problem, batch)
         )
         self._tracker = ArrivalTracker(batch, problem.n_arrivals)
@@ -60,6 +66,39 @@ class InWorstOrder:
         """(batch, n_offline). Unless `of_all`, only those of legal probes are up to date."""
         _follow(self._tracker, shown)
         _price_in_worst_order(shown, self._requests, self._to_come, of_all, self._prices)
+        return self._prices
+
+
+class Exactly:
+    """The prices of the best policy in random order, for a small graph with further rules."""
+
+    def __init__(self, problem: Problem, batch: int) -> None:
+        self._process = problem.process
+        self._values = problem.graph.remember("exact prices", lambda: ValueFunction.of(problem))
+        self._states = np.full(batch, self._process.n_states - 1)
+        self._tracker = ArrivalTracker(batch, problem.n_arrivals)
+
+    def prices(self, shown: Observations, of_all: bool) -> np.ndarray:
+        """(batch, n_offline)."""
+        _follow(self._tracker, shown)
+        rows, left = shown.vertex[:, 0], shown.arrivals_left[:, 0]
+        self._states = self._process.states_after(self._states, rows, left)
+        return self._values.prices(self._states, shown)
+
+
+class ByTimeAlone:
+    """Under offline patience, prices go by the time that is left, not by who is to come."""
+
+    def __init__(self, problem: Problem, batch: int) -> None:
+        key = "bid prices by time"
+        self._table = problem.graph.remember(key, lambda: marginal.table_of(problem, MOST_CELLS))
+        self._ones = np.ones(batch)
+        self._prices = np.zeros((batch, problem.graph.n_offline))
+
+    def prices(self, shown: Observations, of_all: bool) -> np.ndarray:
+        """(batch, n_offline). Unless `of_all`, only the arrivals' neighbours are up to date."""
+        table = cast(RefusalTable, self._table)
+        add_prices_with_fees(shown, table, self._ones, of_all, False, self._prices)
         return self._prices
 
 

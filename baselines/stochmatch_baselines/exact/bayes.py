@@ -46,7 +46,8 @@ def has_bayes_optimum(task: Task) -> bool:
     while isinstance(family, partial):
         family = family.func
     alike = family is families.uniform or family is families.heavy_tail
-    return alike and not task.known and not task.problem("train").repeats
+    first = task.problem("train")
+    return alike and not (task.known or first.repeats or first.graph.rules)
 
 
 def has_hidden_slope(task: Task) -> bool:

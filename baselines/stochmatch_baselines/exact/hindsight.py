@@ -10,6 +10,7 @@ from stochmatch_env.evaluation.evaluating import as_problems, check_room
 from stochmatch_env.evaluation.rare_events import unseen_in
 from stochmatch_env.evaluation.scales import scales_of
 from stochmatch_env.model.edges import ranges
+from stochmatch_env.model.rules import require_handled
 from stochmatch_env.rules.realising import realised
 
 _MOST_COPIES = 50  # of an edge, on average, before an LP is the quicker way
@@ -75,6 +76,7 @@ def hindsight_optimum(
 
 def best_matchings(problem: Problem, stream: np.uint64, numbers: range) -> Iterator[np.ndarray]:
     """The graph's edges in a heaviest matching, for each of the stream's episodes."""
+    require_handled(problem.graph.rules, "the matching in hindsight", "lp_new or online_bound")
     edges = problem.graph.edges
     capacity = np.minimum(problem.graph.capacity, problem.n_arrivals)
     useful = (edges.weight > 0) & (capacity > 0)[edges.offline]

@@ -16,6 +16,7 @@ import numpy as np
 from stochmatch_env import Problem, SettingError
 from stochmatch_env.limits import check_limit
 from stochmatch_env.model.problem import as_problem
+from stochmatch_env.model.rules import require_handled
 
 MAX_STATES = 2_000_000  # under a minute, and under 1 GB
 MAX_PROBES = 150  # the depth of the search
@@ -162,6 +163,7 @@ def _expected(
     instead: str,
 ) -> float:
     """`value` of the graph, or its mean over the multisets that i.i.d. arrivals can form."""
+    require_handled(problem.graph.rules, "an offline benchmark", "lp_new or online_optimum")
     if problem.process.varies_with_time:
         raise SettingError(f"this benchmark does not take time-varying arrivals. {instead}")
     rates = _rates_of_distinct_rows(problem)

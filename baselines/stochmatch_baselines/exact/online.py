@@ -7,6 +7,7 @@ best list at those prices is optimal, so
     V(s, k) = Σ over (v, s′) of chance(v, s′) · [V(s′, k) + gain of v's best list at those prices].
 
 To index V, the entries of k are the digits of one number, which without stock is a bit mask.
+Offline patience needs more than that, and has its own steps in `refusals`.
 """
 
 import math
@@ -16,6 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from stochmatch_baselines.exact import refusals
+from stochmatch_baselines.exact.refusals import NOBODY, JointStates
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import (
     Briefing,
@@ -29,9 +32,10 @@ from stochmatch_env import (
 )
 from stochmatch_env.compiling import concurrent, kernel, record_type
 from stochmatch_env.limits import check_limit
-from stochmatch_env.lp.oracle import Oracle, add_candidate, best_gain
+from stochmatch_env.lp.oracle import Oracle, add_candidate, add_probe, best_gain, choose_affordable
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import as_problem
+from stochmatch_env.model.rules import EVERY_RULE, TURN_RULES, RuleArrays, require_handled
 from stochmatch_env.model.tracking import ArrivalTracker
 
 MAX_STATES = 2**25  # 256 MB
@@ -39,8 +43,8 @@ MAX_ORACLE_CALLS = 2**29  # a few minutes
 _QUICK_ORACLE_CALLS = 8_000_000  # about a second
 _MOST_TRANSITIONS = 100_000  # that are listed at once
 _TRANSITION = record_type([("state", "i8"), ("row", "i8"), ("chance", "f8"), ("next_state", "i8")])
-_NOBODY = -1
-_INSTEAD = "Use lp_new for an upper bound, and DualPrices for a strong policy."
+_SETS_PER_CALL = 8  # of refused edges, which take about as long as one best list
+_INSTEAD = "Use lp_new for an upper bound, and BidPrices for a strong policy."
 
 
 def online_optimum(problem: Problem) -> float:
@@ -83,7 +87,13 @@ def online_optimum(problem: Problem) -> float:
 def oracle_calls(problem: Problem) -> int:
     """The work that `online_optimum` takes."""
     process = problem.process
-    return process.n_states * process.rows_per_state * _count_stocks(problem)
+    calls = process.n_states * process.rows_per_state * _count_stocks(problem)
+    if problem.graph.offline_patience is None:
+        return calls
+    degree = int(problem.graph.edges.degrees.max())
+    if degree > refusals.MOST_PROBES:
+        return MAX_ORACLE_CALLS + calls
+    return calls * max(int(np.mean(2.0**problem.graph.edges.degrees)) // _SETS_PER_CALL, 1)
 
 
 def optimum_is_quick(problem: Problem, seconds: float = 1) -> bool:
@@ -109,10 +119,11 @@ def order_gap(graph: StochasticGraph) -> float:
             number of ways in which units can be left is over 2²⁵.
     """
     n = (problem := Problem(graph)).n_arrivals
+    require_handled(graph.rules, "order_gap", "online_optimum in each order", TURN_RULES)
     check_limit(math.factorial(min(n, 30)), math.factorial(9), "orders", "Use worst_order.")
     calls = math.factorial(n) * _count_stocks(problem)
     check_limit(calls, MAX_STATES, "orders × sets of offline vertices", "Use worst_order.")
-    oracle = Oracle.for_edges(graph.edges)
+    oracle = Oracle.for_edges(graph.edges, graph.rule_arrays)
     digits = _Digits.of(problem)
 
     def optima(earlier: frozenset[int], after: np.ndarray) -> Iterator[float]:
@@ -120,7 +131,7 @@ def order_gap(graph: StochasticGraph) -> float:
             yield after[-1]
         for v in earlier:
             before = np.zeros_like(after)
-            _add_arrival(graph.edges, v, 1.0, after, before, digits, oracle)
+            _add_arrival(graph.edges, v, 1.0, after, before, digits, oracle, graph.rule_arrays)
             yield from optima(earlier - {v}, before)
 
     values = np.fromiter(optima(frozenset(range(n)), np.zeros(_count_stocks(problem))), float)
@@ -131,18 +142,43 @@ class ValueFunction(NamedTuple):
     """V of one problem, from which the exact bid prices follow."""
 
     values: np.ndarray  # [state of the arrival process, units left]
-    digits: "_Digits"
+    digits: "_Digits | JointStates"
 
     @classmethod
-    def of(cls, problem: Problem) -> "ValueFunction":
-        return cls(_values(problem), _Digits.of(problem))
+    def of(cls, problem: Problem, values: np.ndarray | None = None) -> "ValueFunction":
+        digits = _Digits if problem.graph.offline_patience is None else JointStates
+        return cls(_values(problem) if values is None else values, digits.of(problem))
 
-    def prices(self, states: np.ndarray, units: np.ndarray) -> np.ndarray:
-        """For each episode's state of the process after its arrival, and its (n_offline,) units."""
-        units = np.minimum(units, self.digits.most)
+    def prices(self, states: np.ndarray, shown: Observations) -> np.ndarray:
+        """(batch, n_offline), for each episode's state of the process after its arrival."""
+        if isinstance(self.digits, JointStates):
+            prices = np.empty(shown.available.shape)
+            numbers = self.digits.number(shown)
+            refusals.set_prices(shown, self.values, states, numbers, self.digits, prices)
+            return prices
+        units = np.minimum(shown.units, self.digits.most)
         stock = (units @ self.digits.step)[:, None]
         one_fewer = stock - self.digits.step * (units > 0)
         return self.values[states[:, None], stock] - self.values[states[:, None], one_fewer]
+
+    def optimal_prices(self, states: np.ndarray, shown: Observations) -> np.ndarray:
+        """`prices`, changed wherever their best list would not start with an optimal probe."""
+        prices = self.prices(states, shown)
+        if not isinstance(self.digits, JointStates):
+            return prices
+        choices = int(shown.action_mask[:, :-1].sum(axis=1).max())
+        check_limit(choices, refusals.MOST_PROBES, "legal probes for the online optimum", _INSTEAD)
+        best = np.empty(len(states), np.int64)
+        numbers = self.digits.number(shown)
+        turn = refusals.Turn.sized(choices)
+        refusals.set_best_actions(shown, self.values, states, numbers, self.digits, turn, best)
+        differs = (best_probes(shown, prices) != best)[:, None]
+        is_best = np.arange(prices.shape[1]) == best[:, None]
+        nearly_all = shown.weight * (1 - 1e-6)
+        changed = np.where(
+            is_best, np.minimum(prices, nearly_all), np.maximum(prices, shown.weight)
+        )
+        return np.where(differs & (shown.action_mask[:, :-1] > 0), changed, prices)
 
 
 class OptimalOnline(PricePolicy):
@@ -153,9 +189,9 @@ class OptimalOnline(PricePolicy):
     one of its units. The policy probes the list with the highest expected gain, where an edge gains
     its weight less that price.
 
-    It runs in every setting with a known graph. No online policy earns more in expectation on the
-    problem that it has solved, but it states no guarantee against LP-new. Its name on the command
-    line is ``optimal-online``.
+    It runs in every setting with a known graph, under every rule. No online policy earns more in
+    expectation on the problem that it has solved, but it states no guarantee against LP-new. Its
+    name on the command line is ``optimal-online``.
 
     Args:
         problem: the problem to solve now, and the only one that the policy will play. The policy is
@@ -171,6 +207,8 @@ class OptimalOnline(PricePolicy):
             arrivals is not the one that it solved for.
     """
 
+    handled_rules = EVERY_RULE
+
     def __init__(self, problem: Problem | None = None) -> None:
         self._fixed = problem is not None
         self._solved = None if problem is None else (problem, _values(as_problem(problem)))
@@ -183,7 +221,7 @@ class OptimalOnline(PricePolicy):
             self._solved = told, _values(told)
         super().reset_batch(briefing, keys)
         self.problem, values = self._solved
-        self._function = ValueFunction(values, _Digits.of(self.problem))
+        self._function = ValueFunction.of(self.problem, values)
         self._states = np.full(len(keys), len(values) - 1)
         self._tracker = ArrivalTracker(len(keys), briefing.n_arrivals)
         self._true_probabilities = None
@@ -193,9 +231,12 @@ class OptimalOnline(PricePolicy):
 
     def act_batch(self, shown: Observations) -> np.ndarray:
         prices = type(self).prices(self, shown)
-        if self._true_probabilities is not None:
-            shown = shown._replace(probability=self._true_probabilities[shown.vertex[:, 0]]).view()
-        return best_probes(shown, prices)
+        return best_probes(self._with_true_probabilities(shown), prices)
+
+    def _with_true_probabilities(self, shown: Observations) -> Observations:
+        if self._true_probabilities is None:
+            return shown
+        return shown._replace(probability=self._true_probabilities[shown.vertex[:, 0]]).view()
 
     def prices(self, shown: Observations) -> np.ndarray:
         """Give the exact bid price of every offline vertex, as for learning by imitation.
@@ -207,7 +248,9 @@ class OptimalOnline(PricePolicy):
 
         Returns:
             A new array of shape (batch, n_offline), in units of weight. A vertex with no units left
-            has the price 0. After `act_batch`, these are the prices that it acted on.
+            has the price 0. After `act_batch`, these are the prices that it acted on. Under
+            offline patience they include the fees, and are changed at the few steps at which no
+            such prices would lead to the optimal probe.
 
         Raises:
             SettingError: if the arrivals are not in the order that the policy solved for.
@@ -223,7 +266,7 @@ class OptimalOnline(PricePolicy):
                 raise NoEpisodeError("in random order, OptimalOnline must see every arrival")
             self._tracker.update(shown)
         self._states = process.states_after(self._states, rows, left)
-        return self._function.prices(self._states, shown.units)
+        return self._function.optimal_prices(self._states, self._with_true_probabilities(shown))
 
     def prices_for(self, shown: Observations) -> np.ndarray:
         """Give the same as `prices`, under its earlier name.
@@ -255,6 +298,8 @@ class _Digits(NamedTuple):
 
 def _count_stocks(problem: Problem) -> int:
     """The ways in which units can be left, or at least 2⁶⁴."""
+    if problem.graph.offline_patience is not None:
+        return JointStates.of(problem).count
     capacity = problem.graph.capacity[~problem.plentiful]
     return math.prod(units + 1 for units in capacity[capacity > 0][:64].tolist())
 
@@ -271,31 +316,49 @@ def _values(problem: Problem) -> np.ndarray:
     check_limit(oracle_calls(problem), MAX_ORACLE_CALLS, "lists for the online optimum", _INSTEAD)
 
     values = np.zeros(shape)
-    oracle = Oracle.for_edges(edges)
-    digits = _Digits.of(problem)
+    rules = problem.graph.rule_arrays
+    if rules is not None and len(rules.offline_patience):
+        turn = refusals.Turn.sized(int(edges.degrees.max()))
+        states = JointStates.of(problem)
+
+        def add(some: np.ndarray) -> None:
+            refusals.add_transitions(edges, rules, some, values, states, turn)
+
+    else:
+        oracle = Oracle.for_edges(edges, rules)
+        digits = _Digits.of(problem)
+
+        def add(some: np.ndarray) -> None:
+            _add_transitions(edges, some, values, digits, oracle, rules)
+
     per_call = max(1, min(_QUICK_ORACLE_CALLS // shape[1], _MOST_TRANSITIONS))
     transitions = (
-        (state, _NOBODY if row is None else row, chance, next_state)
+        (state, NOBODY if row is None else row, chance, next_state)
         for state in range(1, len(values))
         for row, chance, next_state in problem.process.transitions(state)
     )
     while some := list(islice(transitions, per_call)):  # Ctrl-C is noticed between calls
-        _add_transitions(edges, np.array(some, _TRANSITION), values, digits, oracle)
+        add(np.array(some, _TRANSITION))
     return values
 
 
 @concurrent
 def _add_transitions(
-    edges: Edges, transitions: np.ndarray, values: np.ndarray, digits: _Digits, oracle: Oracle
+    edges: Edges,
+    transitions: np.ndarray,
+    values: np.ndarray,
+    digits: _Digits,
+    oracle: Oracle,
+    rules: RuleArrays | None,
 ) -> None:
     for each in transitions:
         before = values[each.state]
         after = values[each.next_state]
-        if each.row == _NOBODY:
+        if each.row == NOBODY:
             for stock in range(len(after)):
                 before[stock] += each.chance * after[stock]
         else:
-            _add_arrival(edges, each.row, each.chance, after, before, digits, oracle)
+            _add_arrival(edges, each.row, each.chance, after, before, digits, oracle, rules)
 
 
 @kernel
@@ -307,6 +370,7 @@ def _add_arrival(
     before: np.ndarray,
     digits: _Digits,
     oracle: Oracle,
+    rules: RuleArrays | None,
 ) -> None:
     """Add to `before`, for each stock, `chance` times its value if row v arrives now."""
     most, step, now = digits
@@ -319,8 +383,15 @@ def _add_arrival(
             u = np.uint64(edges.offline[e])
             price = after[stock] - after[stock - np.uint64(step[u] * (now[u] > 0))]
             gain = (edges.weight[e] - price) * ((now[u] > 0) | (step[u] == 0))
-            count = add_candidate(oracle, count, 0, edges.probability[e], gain)
-        before[stock] += chance * (after[stock] + best_gain(oracle, count, patience))
+            if rules is None:
+                count = add_candidate(oracle, count, 0, edges.probability[e], gain)
+            else:
+                count = add_probe(oracle, count, e, edges.probability[e], gain, rules.leaving[v])
+        if rules is None:
+            best = best_gain(oracle, count, patience)
+        else:
+            best = choose_affordable(oracle, count, patience, rules.costs)[1]
+        before[stock] += chance * (after[stock] + best)
         for digit in range(len(now)):  # count up, and at the last stock round to 0
             now[digit] = 0 if now[digit] == most[digit] else now[digit] + 1
             if now[digit]:

@@ -15,9 +15,11 @@ from stochmatch_env.evaluation.policy import (
     Counting,
     PolicyLike,
     as_policy,
+    check_rules,
     has_batched_form,
     start_batch,
 )
+from stochmatch_env.model.rules import EVERY_RULE
 from stochmatch_env.rules.episodes import as_actions
 
 
@@ -82,6 +84,8 @@ class Guarded(BatchPolicy, Counting):
         9.0
     """
 
+    handled_rules = EVERY_RULE
+
     floor: float | None = None
     slow_if_unknown = True
 
@@ -104,7 +108,7 @@ class Guarded(BatchPolicy, Counting):
         """
         return self.counts["overrides"] / max(self.counts["steps"], 1)
 
-    @proved()
+    @proved(under=EVERY_RULE)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the floor that the guard proves on a problem, as a share of LP-new.
 
@@ -119,6 +123,7 @@ class Guarded(BatchPolicy, Counting):
         return guard_for(problem.briefing).guarantee(problem.briefing, self.floor)
 
     def precompute_for(self, briefing: Briefing) -> None:
+        check_rules(self.policy, briefing.rules)
         if briefing.known:
             strategy_for(briefing)
         if isinstance(self.policy, BatchPolicy):

@@ -23,6 +23,7 @@ from stochmatch_env import (
     proved,
 )
 from stochmatch_env.lp.new import solution_to_follow
+from stochmatch_env.model.rules import TURN_RULES
 
 
 class _FollowsLP(ListPolicy):
@@ -94,13 +95,15 @@ class KnownGraph(_FollowsLP):
             i.i.d. or time-varying.
     """
 
+    handled_rules = TURN_RULES
+
     _proved: ClassVar = {"random": HALF}
     _closed_forms: ClassVar = {
         "adversarial": lambda lp, problem: closed_form.in_fixed_order(lp, problem.order),
         "random": lambda lp, problem: closed_form.in_random_order(lp, thresholds=False),
     }
 
-    @proved()
+    @proved(under=TURN_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 
@@ -166,6 +169,8 @@ class KnownGraphThreshold(_FollowsLP):
         1.0
     """
 
+    handled_rules = TURN_RULES
+
     _proved: ClassVar = {"random": ONE_MINUS_1_OVER_E}
     _closed_forms: ClassVar = {
         "random": lambda lp, problem: closed_form.in_random_order(lp, thresholds=True)
@@ -181,7 +186,7 @@ class KnownGraphThreshold(_FollowsLP):
         time = self.times[arrived, -shown.arrivals_left[arrived, 0]]
         self.turns.threshold[arrived] = 1 - np.exp(time - 1)
 
-    @proved()
+    @proved(under=TURN_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 
@@ -242,6 +247,8 @@ class KnownIID(_FollowsLP):
         0.632
     """
 
+    handled_rules = TURN_RULES
+
     _settings = ("iid", "time-varying")
     _instead = "KnownGraph or KnownGraphThreshold"
     _proved: ClassVar = {"iid": ONE_MINUS_1_OVER_E}
@@ -249,7 +256,7 @@ class KnownIID(_FollowsLP):
         "iid": lambda lp, problem: closed_form.under_iid(lp, problem.n_arrivals)
     }
 
-    @proved()
+    @proved(under=TURN_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 
@@ -296,7 +303,7 @@ def _with_vertex_weights(policy: _FollowsLP, problem: Problem) -> Guarantee | No
     return ONE_MINUS_1_OVER_E if applies and problem.graph.has_vertex_weights else None
 
 
-@proved()
+@proved(under=TURN_RULES)
 def _adaptive_guarantee(policy: _FollowsLP, problem: Problem) -> Guarantee | None:
     """Give the share of LP-new that the policy is proved to earn in expectation.
 
@@ -329,6 +336,8 @@ class AdaptiveKnownGraph(Adaptive, _FollowsLP):
             i.i.d. or time-varying.
     """
 
+    handled_rules = TURN_RULES
+
     guarantee = _adaptive_guarantee
 
 
@@ -349,6 +358,8 @@ class AdaptiveKnownGraphThreshold(Adaptive, KnownGraphThreshold):
             i.i.d. or time-varying.
     """
 
+    handled_rules = TURN_RULES
+
     guarantee = _adaptive_guarantee
     expected_value = None  # type: ignore[assignment]  # the closed form is for the paper's own
 
@@ -368,6 +379,8 @@ class AdaptiveKnownIID(Adaptive, _FollowsLP):
         SettingError: at the start of an episode, if the graph is unknown, or if the arrivals are in
             adversarial or random order.
     """
+
+    handled_rules = TURN_RULES
 
     _settings = KnownIID._settings
     _instead = "AdaptiveKnownGraph"

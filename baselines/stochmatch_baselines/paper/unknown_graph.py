@@ -11,6 +11,7 @@ from stochmatch_env import Briefing, Guarantee, InputError, Observations, Proble
 from stochmatch_env.limits import MAX_WEIGHT
 from stochmatch_env.lp.new import solve_edges
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import TURN_RULES, RuleArrays
 
 TOL = 1e-4
 _WORK = 100_000_000
@@ -37,6 +38,8 @@ class UnknownGraph(ListPolicy):
         InputError: if `alpha` is not between 0 and 1.
     """
 
+    handled_rules = TURN_RULES
+
     slow = True
 
     def __init__(self, alpha: float = 1 / math.e) -> None:
@@ -62,11 +65,13 @@ class UnknownGraph(ListPolicy):
                 self.turns.reserve[i] = 1
                 continue
             order = np.random.default_rng(self.turns.coins[i]).permutation(t)
-            solution, newest = solve_so_far(self.seen.graph_of(i), order, capacity)
+            solution, newest = solve_so_far(
+                self.seen.graph_of(i), order, capacity, self.seen.rules_of(i)
+            )
             self.draw_lists(solution, np.array([i]), np.array([newest]))
             self.turns.contribution[i] = solution.for_one_unit().contributions
 
-    @proved()
+    @proved(under=TURN_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn, at the problem's own size.
 
@@ -100,13 +105,16 @@ class UnknownGraph(ListPolicy):
         return Guarantee((1 - TOL) * float(ratio), f"finite-n form of 1/e, at n = {n}")
 
 
-def solve_so_far(rows: Edges, order: np.ndarray, capacity: np.ndarray) -> tuple[Solution, int]:
+def solve_so_far(
+    rows: Edges, order: np.ndarray, capacity: np.ndarray, rules: RuleArrays | None = None
+) -> tuple[Solution, int]:
     """LP-new on the rows so far, put in a random `order`; and the newest row's place in that.
 
     The proof needs a solution that cannot tell which vertex came last. In arrival order, or from a
     warm start, ties would all go against the newest.
     """
-    solution = solve_edges(rows.select(order), np.ones(len(order)), capacity, TOL)
+    rules = rules and rules.select(rows, order)
+    solution = solve_edges(rows.select(order), np.ones(len(order)), capacity, TOL, rules=rules)
     return solution, int(order.argmax())
 
 
@@ -139,5 +147,7 @@ class AdaptiveUnknownGraph(Adaptive, UnknownGraph):
     Raises:
         InputError: if `alpha` is not between 0 and 1.
     """
+
+    handled_rules = TURN_RULES
 
     guarantee = None  # type: ignore[assignment]

@@ -7,11 +7,11 @@ import numpy as np
 
 from stochmatch_env import BatchPolicy, Briefing, Observations, Solution, luck
 from stochmatch_env.compiling import inlined, kernel
-from stochmatch_env.evaluation.pricing import best_probe, oracle_for
+from stochmatch_env.evaluation.pricing import best_probe, oracle_for, turn_rules
 from stochmatch_env.lp.lists import Lists
-from stochmatch_env.lp.oracle import Oracle
+from stochmatch_env.lp.oracle import Oracle, still_there
 from stochmatch_env.model.edges import Edges
-from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.observation import leaving_of, units_left
 from stochmatch_env.model.tracking import ArrivalTracker
 
 
@@ -32,7 +32,8 @@ def vertex_probe(shown: Observations, i: int, turns: Turns, simulate: bool) -> i
 
     With a threshold of 0 this is VertexProbe, and otherwise VertexProbe-S. An entry that is taken
     or too light is not probed. The paper's analysis needs the later entries to be reached no more
-    often for that, so a private coin stands in for the probe, and its success ends the turn.
+    often for that, so a private coin stands in for the probe, and its success ends the turn. So
+    does the arrival's leaving after such a probe, which the same coin stands in for.
     """
     for u in turns.probes[i, : turns.length[i]]:
         if (
@@ -41,9 +42,16 @@ def vertex_probe(shown: Observations, i: int, turns: Turns, simulate: bool) -> i
         ):
             if shown.action_mask[i, u]:  # if not, it was probed already and failed
                 return u
-        elif simulate and luck.uniform(turns.coins[i], u) < shown.probability[i, u]:
+        elif simulate and luck.uniform(turns.coins[i], u) < _chance_to_end(shown, i, u):
             return shown.available.shape[1]
     return -1
+
+
+@inlined
+def _chance_to_end(shown: Observations, i: int, u: int) -> float:
+    leaving = leaving_of(shown, i)
+    p = shown.probability[i, u]
+    return 1 - still_there(p, leaving) if leaving > 0 else p
 
 
 class ListPolicy(BatchPolicy):
@@ -89,7 +97,16 @@ class ListPolicy(BatchPolicy):
         # A matcher's stranger has no list, and so only spare patience.
         spare = self.uses_spare_patience | (shown.vertex[:, 0] == self.briefing.n_online)
         memory = self._worth, oracle_for(shown)
-        _walk(shown, self.turns, self.simulates, spare, self._capacity, *memory, actions)
+        _walk(
+            shown,
+            self.turns,
+            self.simulates,
+            spare,
+            self._capacity,
+            *memory,
+            actions,
+            turn_rules(shown),
+        )
         return actions
 
     def draw_lists(self, solution: Solution, episodes: np.ndarray, rows: np.ndarray) -> None:
@@ -161,6 +178,7 @@ def _walk(
     worth: np.ndarray,
     oracle: Oracle,
     actions: np.ndarray,
+    ruled: bool | None,
 ) -> None:
     """Each episode's next action: by its list, and then by any spare patience.
 
@@ -171,6 +189,6 @@ def _walk(
         if actions[i] < 0 and spare[i]:
             for u in shown.neighbours[i, : shown.degree[i]]:
                 worth[u] = turns.contribution[i, u] * capacity[u] / max(units_left(shown, i, u), 1)
-            actions[i] = best_probe(shown, i, worth, turns.reserve[i], oracle)
+            actions[i] = best_probe(shown, i, worth, turns.reserve[i], oracle, ruled)
         elif actions[i] < 0:
             actions[i] = shown.available.shape[1]

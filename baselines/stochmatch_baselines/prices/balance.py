@@ -12,6 +12,7 @@ from stochmatch_env import (
     Problem,
     proved,
 )
+from stochmatch_env.model.rules import TURN_RULES
 
 
 class Balance(PricePolicy):
@@ -28,6 +29,8 @@ class Balance(PricePolicy):
     the smallest capacity grows. With edge weights it has no guarantee. Its name on the command line
     is ``balance``.
     """
+
+    handled_rules = TURN_RULES
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._capacity = np.maximum(briefing.units, 1)
@@ -50,7 +53,7 @@ class Balance(PricePolicy):
         """
         return np.expm1(sold) / (math.e - 1)
 
-    @proved(for_any_demand=True)
+    @proved(for_any_demand=True, under=TURN_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 

@@ -87,7 +87,7 @@ class BidPricePolicy(PricePolicy):
         self._pricer.update(shown, self._prices)
         return self._prices
 
-    def _pricer_for(self, problem: Problem, batch: int) -> "_Pricer":
+    def _pricer_for(self, problem: Problem, batch: int) -> "Pricer":
         if is_tabled(problem):
             return _FromTable(self.table(problem))
         if self.keeps_prices and pays_to_keep_prices(problem):
@@ -105,7 +105,9 @@ def is_tabled(problem: Problem) -> bool:
     return problem.repeats and needs_price_table(problem)
 
 
-class _Pricer(Protocol):
+class Pricer(Protocol):
+    """Brings the prices of the legal probes up to date."""
+
     def update(self, shown: Observations, prices: np.ndarray) -> None: ...
 
 

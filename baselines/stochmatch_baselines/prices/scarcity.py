@@ -3,6 +3,7 @@
 import numpy as np
 
 from stochmatch_env import Briefing, Observations, PricePolicy
+from stochmatch_env.model.rules import TURN_RULES
 from stochmatch_env.model.tracking import ArrivalTracker
 
 # Chosen on the validation graphs of heavy-tail-unknown.
@@ -22,6 +23,8 @@ class ScarcityPrices(PricePolicy):
     alike, its price is too high, and `ThresholdGreedy` is better. It runs in every setting, and has
     no guarantee. Its name on the command line is ``scarcity-prices``.
     """
+
+    handled_rules = TURN_RULES
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         super().reset_batch(briefing, keys)

@@ -4,6 +4,7 @@ import numpy as np
 
 from stochmatch_baselines.prices.forecast import PRIOR_ARRIVALS, Forecast
 from stochmatch_env import Briefing, Observations, PricePolicy
+from stochmatch_env.model.rules import TURN_RULES
 from stochmatch_env.model.tracking import ArrivalTracker
 
 # Chosen on the validation graphs of popularity-unknown.
@@ -70,6 +71,8 @@ class PopularityGreedy(PricePolicy):
     It needs no knowledge of the graph, and runs in every setting. It is a heuristic with no
     guarantee. Its name on the command line is ``popularity-greedy``.
     """
+
+    handled_rules = TURN_RULES
 
     def reset_batch(self, briefing: Briefing, keys: np.ndarray) -> None:
         self._edges, self._log_weights = np.zeros((2, len(keys), briefing.n_offline))

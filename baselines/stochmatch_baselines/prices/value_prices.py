@@ -1,12 +1,26 @@
 """Prices that fall as time runs out, worked out from LP-new."""
 
-from stochmatch_baselines.prices.bid_prices import BidPricePolicy, is_tabled
+from typing import NamedTuple
+
+import numpy as np
+
+from stochmatch_baselines.prices.bid_prices import BidPricePolicy, Pricer, is_tabled
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E
-from stochmatch_env import Guarantee, Problem, lp_new, proved
+from stochmatch_env import Guarantee, Observations, Problem, lp_new, proved
+from stochmatch_env.model.rules import EVERY_RULE
 from stochmatch_env.values.price_table import PriceTable
+from stochmatch_env.values.refusals import RefusalTable, add_prices_with_fees
 from stochmatch_env.values.requests import Requests
 
 _PROVED = {"iid": ONE_MINUS_1_OVER_E, "time-varying": HALF}
+
+
+class _WithFees(NamedTuple):
+    table: RefusalTable
+    ones: np.ndarray  # (batch,)
+
+    def update(self, shown: Observations, prices: np.ndarray) -> None:
+        add_prices_with_fees(shown, self.table, self.ones, False, False, prices)
 
 
 class ValuePrices(BidPricePolicy):
@@ -28,6 +42,8 @@ class ValuePrices(BidPricePolicy):
         SettingError: at the start of an episode, if the graph is unknown.
     """
 
+    handled_rules = EVERY_RULE
+
     def offers(self, problem: Problem) -> Requests:
         return problem.remember(
             "LP's requests", lambda: Requests.of_lp(lp_new(problem), problem.n_arrivals)
@@ -39,7 +55,12 @@ class ValuePrices(BidPricePolicy):
 
         return problem.graph.remember(("value prices", problem.demand_key), tabulate)
 
-    @proved()
+    def _pricer_for(self, problem: Problem, batch: int) -> Pricer:
+        if problem.graph.offline_patience is None:
+            return super()._pricer_for(problem, batch)
+        return _WithFees(RefusalTable.of_lp(problem), np.ones(batch))
+
+    @proved(under=EVERY_RULE)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 
@@ -58,13 +79,14 @@ class ValuePrices(BidPricePolicy):
             On a known graph, 1 − 1/e under i.i.d. arrivals and 1/2 under time-varying ones, or the
             opening prices' share of LP-new if that is lower. None in any other setting, if the
             forecast is wrong, or if the arrival chances change so often that the table has to
-            average them.
+            average them. Under offline patience it is None if the table is not exact.
         """
         claim = _PROVED.get(problem.setting)
-        if claim is None or not is_tabled(problem):
+        is_closing = problem.graph.offline_patience is not None
+        if claim is None or not (is_closing or is_tabled(problem)):
             return claim
-        # A table may have grouped units or periods, so the sum of its first prices is checked.
-        floor = self.table(problem).floor
+        # With refusals, or grouped units or periods, only the sum of the first prices is proved.
+        floor = (RefusalTable.of_lp(problem) if is_closing else self.table(problem)).floor
         value = lp_new(problem).value
         if floor >= claim.ratio * value * (1 - 1e-9):
             return claim

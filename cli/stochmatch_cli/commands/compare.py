@@ -10,7 +10,7 @@ from typer import Exit, Option
 from stochmatch_benchmark.background import help_with_compiling
 from stochmatch_benchmark.comparison import Contest
 from stochmatch_benchmark.comparison_json import ComparisonJson
-from stochmatch_benchmark.policies import OPTIMAL, is_ours
+from stochmatch_benchmark.policies import OPTIMAL, is_ours, left_out_text
 from stochmatch_benchmark.report.tables import (
     PROMISE_HEADER,
     capped_text,
@@ -113,6 +113,8 @@ def compare(
     )
     if contest.has_fixed_order and not adversary:
         note("Vertices arrive in row order. Add --adversary to search for each policy's worst.")
+    if contest.refusals:
+        note(left_out_text(contest.refusals, contest.problems[0].graph.rules))
     if slow := contest.left_out:
         with_one = f"{policies or usual},{slow[0]}"
         note(f"Left out as slow: {', '.join(slow)}. To add one: --policies {with_one}")

@@ -17,8 +17,9 @@ _COLOURS = {
     Status.LEGAL: "#2a78d6",
     Status.FAILED: "#d9481c",
     Status.MATCHED: "#1b9e77",
+    Status.CLOSED: "#5d6470",
 }
-_NAMES = ("free", "can be probed", "failed probe", "matched")
+_NAMES = ("free", "can be probed", "failed probe", "matched", "closed")
 _INK = "#22262b"
 _MOST_DRAWN = 12
 _MAP_CELLS = 1_200
@@ -30,9 +31,11 @@ def draw_picture(scene: Scene) -> np.ndarray:
     canvas = FigureCanvasAgg(figure)
     figure.text(0.03, 0.93, scene.headline, color=_INK, size=11, weight="bold")
     figure.text(0.03, 0.87, scene.event, color=_INK, size=9, parse_math=False)
-    keys = [Line2D([], [], marker="o", ls="", color=colour) for colour in _COLOURS.values()]
-    names = (*_NAMES[:-1], "no units left") if "stock" in scene.observation else _NAMES
-    figure.legend(keys, names, loc="lower center", ncols=4, frameon=False, fontsize=8)
+    keys = [Line2D([], [], marker="o", ls="", color=_COLOURS[status]) for status in scene.legend]
+    names = [_NAMES[status] for status in scene.legend]
+    if "stock" in scene.observation:
+        names[Status.MATCHED] = "no units left"
+    figure.legend(keys, names, loc="lower center", ncols=len(keys), frameon=False, fontsize=8)
 
     bottom = 0.08
     if len(scene.labels) > _MOST_DRAWN:
@@ -60,6 +63,10 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
             axes.plot([0.5, x], [0.88, 0.36], style, color=_COLOURS[status], lw=0.8 + 3 * p)
         elif status == Status.MATCHED:
             detail = f"+{scene.earned[u]:.{3 if scene.earned[u] < 999 else 5}g}"
+        if status == Status.CLOSED:
+            detail = ""
+        elif status != Status.MATCHED:
+            detail = "\n".join([detail, *scene.rules_at(u)]).strip()
         ring = "white"
         if u == scene.probed:  # a failure that ended a turn would otherwise leave no trace
             ring = _INK if scene.found else _COLOURS[Status.FAILED]
@@ -77,7 +84,10 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
         axes.scatter(0.5, 0.88, s=520, c=_INK, zorder=3)
         axes.text(0.5, 0.875, str(scene.arrival), color="white", ha="center", va="center", size=8)
         budget = "● " * scene.budget if scene.budget <= 8 else scene.budget
-        axes.text(0.55, 0.9, f"probes left: {budget or 0}", color=_INK, va="center", size=8)
+        words = f"{'budget' if 'cost' in scene.observation else 'probes'} left: {budget or 0}"
+        if chance := scene.observation.get("leaving", [0])[0]:
+            words += f"   chance to leave: {chance:.2g}"
+        axes.text(0.55, 0.9, words, color=_INK, va="center", size=8)
 
 
 def _draw_map(axes: Axes, scene: Scene) -> None:
@@ -86,7 +96,7 @@ def _draw_map(axes: Axes, scene: Scene) -> None:
     columns = min(len(cells), max(40, math.ceil(math.sqrt(len(cells) * 11))))
     grid = np.pad(cells.astype(float), (0, -len(cells) % columns), constant_values=np.nan)
     colours = ListedColormap(list(_COLOURS.values()))
-    axes.pcolormesh(grid.reshape(-1, columns), cmap=colours, vmin=0, vmax=3, ec="white", lw=0.3)
+    axes.pcolormesh(grid.reshape(-1, columns), cmap=colours, vmin=0, vmax=4, ec="white", lw=0.3)
     axes.invert_yaxis()
     axes.set_axis_off()
     title = f"all {len(scene.labels):,} offline vertices; the best edges are drawn above"

@@ -6,6 +6,7 @@ from enum import IntEnum
 import numpy as np
 
 from stochmatch_env.model.observation import Observation
+from stochmatch_env.model.rules import NEVER
 from stochmatch_env.rules.episodes import Step
 from stochmatch_env.rules.kernel import NO_PROBE
 
@@ -17,6 +18,7 @@ class Status(IntEnum):
     LEGAL = 1
     FAILED = 2
     MATCHED = 3  # to its capacity
+    CLOSED = 4  # by its refusals
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Scene:
         capacity: of each offline vertex.
         probed: the offline vertex of the last action, if that was a legal probe.
         found: whether that probe succeeded.
+        refused: the offline vertices whose probes have failed in this turn.
     """
 
     labels: tuple[str, ...]
@@ -39,6 +42,7 @@ class Scene:
     event: str = "the first vertex arrives"
     probed: int | None = None
     found: bool = False
+    refused: tuple[int, ...] = ()
 
     @classmethod
     def opening(cls, labels: tuple[str, ...], observation: Observation) -> "Scene":
@@ -50,6 +54,7 @@ class Scene:
         """The next scene. `step` is about a batch of one episode."""
         who = f"arrival {self.arrival}"
         earned = self.earned.copy()
+        refused = self.refused
         if step.invalid[0]:
             event = f"{who} wasted a probe on vertex {self.label(action)}"
         elif step.probed[0] == NO_PROBE:
@@ -60,6 +65,11 @@ class Scene:
             event = f"{who} matched vertex {self.label(action)} for {weight:.3g}"
         else:
             event = f"{who} probed vertex {self.label(action)}: no edge"
+            refused = (*refused, action)
+            if "refusals_left" in observation and not observation["refusals_left"][action]:
+                event += ", and it closed"
+            if self._has_left(action, observation):
+                event += ". The arrival left"
         return replace(
             self,
             observation=_copy(observation),
@@ -68,12 +78,25 @@ class Scene:
             event=event,
             probed=None if step.probed[0] == NO_PROBE else action,
             found=bool(step.found[0]),
+            refused=refused if observation["arrivals_left"] == self._arrivals_left else (),
         )
+
+    @property
+    def _arrivals_left(self) -> int:
+        return int(self.observation["arrivals_left"][0])
+
+    def _has_left(self, refused: int, after: Observation) -> bool:
+        """Whether the turn ended with that refusal, though another probe would have been legal."""
+        legal = self.observation["action_mask"][:-1] == 1
+        legal[refused] = False
+        costs = self.observation.get("cost", np.ones(len(legal)))
+        could_go_on = (costs[legal] <= self.budget - costs[refused]).any()
+        return bool(could_go_on and after["arrivals_left"] != self._arrivals_left)
 
     @property
     def arrival(self) -> int:
         """Counted from 1. Past `n_arrivals` once the episode is over."""
-        return self.n_arrivals - int(self.observation["arrivals_left"][0]) + 1
+        return self.n_arrivals - self._arrivals_left + 1
 
     @property
     def budget(self) -> int:
@@ -81,7 +104,29 @@ class Scene:
 
     @property
     def units(self) -> np.ndarray:
-        return _units(self.observation)
+        return np.where(
+            self.is_closed & ("stock" not in self.observation), 1, _units(self.observation)
+        )
+
+    @property
+    def is_closed(self) -> np.ndarray:
+        return self.observation.get("refusals_left", np.ones(len(self.labels))) == 0
+
+    @property
+    def legend(self) -> list[Status]:
+        """The statuses that this problem can show."""
+        can_close = "refusals_left" in self.observation
+        return [status for status in Status if can_close or status != Status.CLOSED]
+
+    def rules_at(self, u: int) -> list[str]:
+        """What the further rules say of a vertex, in a phrase each."""
+        shown = self.observation
+        phrases = []
+        if "cost" in shown and shown["cost"][u]:
+            phrases.append(f"cost {shown['cost'][u]}")
+        if "refusals_left" in shown and 0 < (left := shown["refusals_left"][u]) < NEVER:
+            phrases.append(f"{left} to close")
+        return phrases
 
     def stock(self, u: int) -> str:
         """What the vertex has left, if the graph has stock."""
@@ -91,10 +136,10 @@ class Scene:
     def statuses(self) -> np.ndarray:
         shown = self.observation
         legal = shown["action_mask"][:-1] == 1
-        has_edge = shown["probability"] > 0
+        has_failed = np.isin(np.arange(len(legal)), self.refused)
         return np.select(
-            [shown["available"] == 0, legal, has_edge & (self.budget > 0)],
-            [Status.MATCHED, Status.LEGAL, Status.FAILED],
+            [self.is_closed, shown["available"] == 0, legal, has_failed],
+            [Status.CLOSED, Status.MATCHED, Status.LEGAL, Status.FAILED],
             Status.FREE,
         )
 
@@ -125,7 +170,7 @@ class Scene:
 
     def overview(self, most: int) -> np.ndarray:
         """Statuses in at most `most` cells. A cell of several vertices shows a failed probe if it
-        has one, then a legal one, and else whether most of them are matched."""
+        has one, then a legal one, and else what most of them are."""
         cells = np.array_split(self.statuses, min(most, len(self.labels)))
         return np.array([_summary(cell) for cell in cells])
 
@@ -134,7 +179,7 @@ def _summary(statuses: np.ndarray) -> Status:
     for status in (Status.FAILED, Status.LEGAL):
         if status in statuses:
             return status
-    return Status.MATCHED if (statuses == Status.MATCHED).mean() > 0.5 else Status.FREE
+    return Status(int(np.bincount(statuses).argmax()))
 
 
 def _units(observation: Observation) -> np.ndarray:

@@ -27,8 +27,10 @@ from stochmatch_env.files.tables.table import (
     read_table,
 )
 from stochmatch_env.files.text import Text
+from stochmatch_env.files.versions import format_for
 from stochmatch_env.limits import MAX_CSV_LABEL
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.rules import RULES
 
 _SEPARATORS = ",;\t|"
 _SEPARATOR_LINE = re.compile(r'"?sep=([^"\r\n])"?[,;\s]*', re.IGNORECASE)
@@ -140,21 +142,30 @@ def write_delimited(graph: StochasticGraph, file: BinaryIO, separator: str) -> N
 def _lines(graph: StochasticGraph, separator: str) -> Iterator[str]:
     online = [_label_cell(label) for label in graph.online_labels]
     offline = [_label_cell(label) for label in graph.offline_labels]
-    per_vertex = {"patience": graph.patience.tolist()}
-    if graph.rates is not None:
-        per_vertex["rate"] = graph.rates.tolist()
-    stock = [f"{units}{separator}" * graph.has_stock for units in graph.capacity.tolist()]
-    header = ["online", "offline", "probability", "weight", *per_vertex]
-    yield separator.join([*header, *["capacity"] * graph.has_stock, FORMAT_HEADER])
-    yield "2\n" if graph.has_stock else "1\n"
+    edges = graph.edges
+    by_role = {  # each with what has a value of its own, and the value where there is no edge
+        "probability": (edges.probability, "edge", 0.0),
+        "weight": (edges.weight, "edge", 0.0),
+        "patience": (graph.patience, "online", None),
+        "rate": (graph.rates, "online", None),
+        "capacity": (graph.capacity if graph.has_stock else None, "offline", None),
+        **{r.column: (graph.rule_values.get(name), r.per, r.neutral) for name, r in RULES.items()},
+    }
+    columns = {
+        role: ([*map(repr, values.tolist()), repr(otherwise)], per)
+        for role, (values, per, otherwise) in by_role.items()
+        if values is not None
+    }
+    yield separator.join(["online", "offline", *columns, f"{FORMAT_HEADER}{format_for(graph)}\n"])
     for v, row in enumerate(_listed_edges(graph)):
-        end = separator.join([*(repr(values[v]) for values in per_vertex.values()), ""])
-        for u, (p, w) in sorted(row.items()):
-            yield separator.join((online[v], offline[u], repr(p), repr(w), f"{end}{stock[u]}\n"))
+        for u, e in sorted(row.items()):
+            place = {"edge": e, "online": v, "offline": u}
+            cells = [texts[place[per]] for texts, per in columns.values()]
+            yield separator.join((online[v], offline[u], *cells, "\n"))
 
 
-def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, tuple[float, float]]]:
-    """For each online vertex, the probability and weight to list for each offline vertex.
+def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, int]]:
+    """For each online vertex, the offline vertices to list, each with its edge or else -1.
 
     Readers number vertices by first appearance. A vertex that would appear too late, or never,
     is brought in by a line of probability 0, which is no edge.
@@ -163,10 +174,9 @@ def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, tuple[float, flo
     listed = 0
     for v in range(graph.n_online):
         own = edges.row(v)
-        values = zip(edges.probability[own].tolist(), edges.weight[own].tolist(), strict=True)
-        row = dict(zip(edges.offline[own].tolist(), values, strict=True)) or {0: (0.0, 0.0)}
+        row = {u: e for e, u in enumerate(edges.offline[own].tolist(), own.start)} or {0: -1}
         reach = graph.n_offline if v == graph.n_online - 1 else max(row) + 1
-        yield dict.fromkeys(range(listed, reach), (0.0, 0.0)) | row
+        yield dict.fromkeys(range(listed, reach), -1) | row
         listed = max(listed, reach)
 
 

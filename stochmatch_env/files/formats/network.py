@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, listed, shown
 from stochmatch_env.files.options import Columns, Options
-from stochmatch_env.files.raw_graph import RawGraph
+from stochmatch_env.files.raw_graph import RawGraph, rules_among
+from stochmatch_env.files.schema import SIDE_OF_ROLE
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.headers import assign_roles, candidates
 from stochmatch_env.files.tables.numerals import find_notation
 from stochmatch_env.files.tables.quantities import read_quantities
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.rules import RULES
 
 
 def from_networkx(
@@ -74,15 +76,14 @@ def from_networkx(
     values = _attributes(
         list(edges.values()),
         lambda i: f"edge {shown(pairs[i])}",
-        ("probability", "weight"),
+        ("probability", "weight", *(each.column for each in RULES.values() if each.per == "edge")),
         options,
         notes,
     )
-    for nodes, others, role in (
-        (arriving, waiting, "patience"),
-        (arriving, [], "rate"),
-        (waiting, arriving, "capacity"),
-    ):
+    for role, side in SIDE_OF_ROLE.items():
+        nodes, others = (arriving, waiting) if side == "online" else (waiting, arriving)
+        if role not in ("patience", "capacity"):  # whose names may well mean something else there
+            others = []
         if getattr(options, role, None) is None:
             values |= _of_nodes(graph, nodes, others, role, options, notes)
     raw = RawGraph(
@@ -96,6 +97,7 @@ def from_networkx(
         values.get("rate"),
         (list(map(str, sides[0])), list(map(str, sides[1]))),
         values.get("capacity"),
+        rules_among(values),
     )
     return raw.finish("a NetworkX graph", options, notes)
 
@@ -147,7 +149,7 @@ def _attributes(
     chosen = Options(columns={r: h for r, h in named.items() if h is not None})
     said = Notes()
     positions = assign_roles(header, chosen, said, keyed=False)
-    notes += [note for note in said if not note.startswith("ignored")]
+    notes += [note for note in said if not note.startswith("ignored") and note not in notes]
     if ignored := [name for i, name in enumerate(header) if i not in positions.values()]:
         kind = "edges" if "weight" in roles else "nodes"
         others = [x for x in ignored if kind == "edges" or not candidates([x], options)]

@@ -15,10 +15,11 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, option, shown
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.raw_graph import RawGraph
+from stochmatch_env.files.versions import FORMAT_WITH_RULES, FORMAT_WITH_STOCK, format_for
 from stochmatch_env.limits import MAX_FILE_BYTES, check_graph_size, check_limit
 from stochmatch_env.model.graph import StochasticGraph
+from stochmatch_env.model.rules import RULES
 
-FORMAT = 2  # has capacities. A graph without them is still written as format 1
 _KIND = "a saved graph"
 
 
@@ -26,10 +27,13 @@ def write_archive(graph: StochasticGraph, file: BinaryIO) -> None:
     edges = graph.edges
     # NumPy's own strings lose trailing NULs and pad every label to the longest.
     labels = json.dumps([graph.online_labels, graph.offline_labels], ensure_ascii=False)
-    stock: dict[str, Any] = {"capacity": graph.capacity} if graph.has_stock else {}
+    version = format_for(graph)
+    added: dict[str, Any] = {"capacity": graph.capacity} if version >= FORMAT_WITH_STOCK else {}
+    if graph.rules:  # the list shows if one has been lost, or is from a later release
+        added |= graph.rule_values | {"rules": np.frombuffer(" ".join(graph.rules).encode(), "u1")}
     np.savez(
         file,
-        format=2 if stock else 1,
+        format=version,
         sizes=[*graph.shape, graph.n_edges],
         online=edges.online.astype(np.int32),
         offline=edges.offline,
@@ -38,17 +42,17 @@ def write_archive(graph: StochasticGraph, file: BinaryIO) -> None:
         patience=edges.patience,
         rates=np.empty(0) if graph.rates is None else graph.rates,
         labels=np.frombuffer(labels.encode(errors="surrogatepass"), np.uint8),
-        **stock,
+        **added,
     )
 
 
 def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
     options.refuse(_KIND, "columns", "encoding", "separator", "decimal", "sheet", "vertices")
     version = int(_array(archive, "format", "i", [()]))
-    if not 1 <= version <= FORMAT:
+    if not 1 <= version <= FORMAT_WITH_RULES:
         raise InputError(
-            f"the graph has format {version}, and this version reads up to {FORMAT}."
-            + (" Upgrade stochmatch-env" if version > FORMAT else "")
+            f"the graph has format {version}, and this version reads up to {FORMAT_WITH_RULES}."
+            + (" Upgrade stochmatch-env" if version > FORMAT_WITH_RULES else "")
         )
     n, m, n_edges = _array(archive, "sizes", "i", [(3,)]).tolist()
     check_graph_size(n, m, n_edges)
@@ -57,7 +61,13 @@ def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
     patience = _array(archive, "patience", "i", [(n,)])
     rates = _array(archive, "rates", "f", [(n,), (0,)])
     capacity = _array(archive, "capacity", "i", [(m,)]) if version > 1 else None
+    sizes = {"edge": n_edges, "online": n, "offline": m}
+    rules = _rules(archive, sizes) if version >= FORMAT_WITH_RULES else {}
+    if capacity is not None and rules and (capacity == 1).all():
+        capacity = None
     if options.transpose:
+        if sided := [name for name in rules if RULES[name].per != "edge"]:
+            raise InputError(f"the graph cannot be transposed, since one side has {sided[0]}")
         if options.capacity is None and capacity is not None:
             raise InputError(
                 "transposed, the side that has the stock arrives. "
@@ -83,7 +93,18 @@ def read_archive(archive: ZipFile, options: Options, notes: Notes) -> RawGraph:
         rates if len(rates) else None,
         _labels(archive),
         capacity,
+        rules,
     )
+
+
+def _rules(archive: ZipFile, sizes: dict[str, int]) -> dict[str, np.ndarray]:
+    found = {}
+    for name in _array(archive, "rules", "u", None).tobytes().decode(errors="replace").split():
+        if name not in RULES:
+            raise InputError(f"the graph has the rule {shown(name)}. Upgrade stochmatch-env")
+        kind = np.array(RULES[name].neutral).dtype.kind
+        found[name] = _array(archive, name, kind, [(sizes[RULES[name].per],)])
+    return found
 
 
 def _labels(archive: ZipFile) -> tuple[list[str], list[str]]:

@@ -5,7 +5,8 @@ import numpy as np
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, counted, option, shown
 from stochmatch_env.files.options import Options
-from stochmatch_env.files.raw_graph import RawGraph
+from stochmatch_env.files.raw_graph import RawGraph, rules_among
+from stochmatch_env.files.schema import SIDE_OF_ROLE
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.numbering import renumbered
 from stochmatch_env.files.tables.numerals import Notation, find_notation
@@ -13,9 +14,10 @@ from stochmatch_env.files.tables.offer_log import LOG_ROLES, read_log
 from stochmatch_env.files.tables.quantities import read_quantities
 from stochmatch_env.files.tables.table import ParsedTable
 from stochmatch_env.files.tables.vertices import Vertices, per_vertex, read_vertices, refuse_repeats
+from stochmatch_env.model.rules import RULES
 
-_EDGE_ROLES = ("probability", "weight")
-_VERTEX_ROLES = ("patience", "rate", "capacity")
+_EDGE_RULES = [rule.column for rule in RULES.values() if rule.per == "edge"]
+_EDGE_ROLES = ("probability", "weight", *_EDGE_RULES)
 _FAR_MORE = 10  # times the largest degree, which as a patience is more likely a sum of money
 
 
@@ -28,7 +30,7 @@ def read_edge_list(table: ParsedTable, options: Options, notes: Notes) -> RawGra
             notes.append(f"overrode column {shown(columns.pop(role).header)}")
     is_log = any(role in columns for role in LOG_ROLES)
     has_counts = ("offers", "answer", "revenue") if "offers" in columns else ("revenue",)
-    numeric = [columns[x] for x in (*_EDGE_ROLES, *_VERTEX_ROLES, *has_counts) if x in columns]
+    numeric = [columns[x] for x in (*_EDGE_ROLES, *SIDE_OF_ROLE, *has_counts) if x in columns]
     notation = find_notation(numeric, options.decimal, notes, expect_point=table.expect_point)
 
     pair = online.of_line * len(offline.labels) + offline.of_line
@@ -37,6 +39,10 @@ def read_edge_list(table: ParsedTable, options: Options, notes: Notes) -> RawGra
     if is_log:
         ends = online.of_line[first], offline.of_line[first]
         values = read_log(columns, edge, ends, notation, options.yes, notes)
+        for role in (role for role in _EDGE_RULES if role in columns):
+            each = read_quantities({role: columns[role]}, notation, notes)[role]
+            columns[role].require(each == each[first][edge], f"is a second {role} for its edge")
+            values[role] = each[first]
     else:
         options.refuse("a table with no answer column", "yes")
         given = {role: columns[role] for role in _EDGE_ROLES if role in columns}
@@ -49,9 +55,9 @@ def read_edge_list(table: ParsedTable, options: Options, notes: Notes) -> RawGra
             values = {role: each[first] for role, each in values.items()}
 
     arriving, waiting = (offline, online) if options.transpose else (online, offline)
-    for role in _VERTEX_ROLES:
+    for role in SIDE_OF_ROLE:
         if role in columns:
-            vertices = waiting if role == "capacity" else arriving
+            vertices = waiting if SIDE_OF_ROLE[role] == "offline" else arriving
             values[role] = _per_vertex(role, columns[role], vertices, notation, options, notes)
     if table.spelling != "saved":
         if "rate" in values:
@@ -71,6 +77,7 @@ def read_edge_list(table: ParsedTable, options: Options, notes: Notes) -> RawGra
         values.get("rate"),
         (online.labels, offline.labels),
         values.get("capacity"),
+        rules_among(values),
     )
     return renumbered(raw, table.declared, options, notes)
 
@@ -109,7 +116,7 @@ def _per_vertex(
     filled = column.filled()
     has_value = np.zeros(len(vertices.labels), bool)
     has_value[vertices.of_line[filled]] = True
-    side, does = ("offline", "waits") if role == "capacity" else ("online", "arrives")
+    side = SIDE_OF_ROLE[role]
     if not has_value.all():
         v = int(has_value.argmin())
         place = column.place(int(np.argmax(vertices.of_line == v)))
@@ -124,11 +131,11 @@ def _per_vertex(
         "patience": f"override the column with {option('patience')}",
         "rate": f"ignore the column with {columns_option('rate', '')}. If it is a price, give "
         f"--columns weight={column.header}",
-        "capacity": f"ignore the column with {columns_option('capacity', '')}",
     }
-    advice = f"Make them agree, or {remedies[role]}"
+    remedy = remedies.get(role, f"ignore the column with {columns_option(role, '')}")
+    advice = f"Make them agree, or {remedy}"
     if options.transpose:
-        advice = f"Transposed, this side {does}. {advice}"
+        advice = f"Transposed, this side {'waits' if side == 'offline' else 'arrives'}. {advice}"
     if role == "patience" and "budget" in column.header.casefold():
         advice += f". If it is a stock, give --columns capacity={column.header}"
     values = read_quantities({role: column}, notation, notes)[role]

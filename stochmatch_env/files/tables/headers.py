@@ -2,15 +2,16 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, listed, shown
 from stochmatch_env.files.options import Options, is_position
-from stochmatch_env.files.schema import SPREAD, TIME_PARTS, Schema
+from stochmatch_env.files.schema import EDGES, SPREAD, TIME_PARTS, Schema
 from stochmatch_env.files.tables.labels import tidy
+from stochmatch_env.files.versions import FORMAT_WITH_RULES
+from stochmatch_env.model.rules import RULE_OF_COLUMN
 
-EDGE_LIST_FORMAT = 2  # has capacities. A graph without them is still written as format 1
 # The format number heads an empty last column. Unlike a comment line, that troubles no other
 # CSV reader, and it stays in place when the rows are sorted.
 FORMAT_HEADER = "stochmatch_format_"
@@ -24,6 +25,8 @@ def candidates(header: Sequence[str], options: Options) -> dict[str, list[int]]:
     named = options.headers
     synonyms = options.schema.synonyms
     role_of = {name.replace(" ", ""): role for role in synonyms for name in synonyms[role]}
+    if _format_of(header) >= FORMAT_WITH_RULES:
+        role_of |= {_key(role): role for role in RULE_OF_COLUMN if role in synonyms}
     found = {role: _positions(header, name) for role, name in named.items() if name}
     taken = {position for positions in found.values() for position in positions}
     for position, text in enumerate(header):
@@ -96,7 +99,19 @@ def assign_roles(
     positions = {role: position for position, role in roles.items()}
     if ignored := [text for text in unused(header, positions) if not _FORMAT.fullmatch(text)]:
         notes.append(f"ignored column{'s' * (len(ignored) > 1)} {listed(ignored)}")
+    if options.schema is EDGES:
+        notes += unused_rules(ignored)
     return positions
+
+
+def unused_rules(ignored: Iterable[str]) -> list[str]:
+    """A note for each of these headers that is named as a further rule is."""
+    role_of = {_key(text): role for role, name in RULE_OF_COLUMN.items() for text in (role, name)}
+    return [
+        f"to play {shown(text)} as a rule, give {columns_option(role_of[_key(text)], text)}"
+        for text in ignored
+        if _key(text) in role_of
+    ]
 
 
 def unused(header: Sequence[str], positions: Mapping[str, int]) -> tuple[str, ...]:
@@ -108,13 +123,18 @@ def format_column(header: Sequence[str]) -> int | None:
     """The position of the header that marks a list written by `StochasticGraph.save`."""
     for position, text in enumerate(header):
         if match := _FORMAT.fullmatch(text):
-            if not 1 <= int(match[1]) <= EDGE_LIST_FORMAT:
+            if not 1 <= int(match[1]) <= FORMAT_WITH_RULES:
                 raise InputError(
                     f"the edge list has format {match[1]}, and this version reads up to "
-                    f"{EDGE_LIST_FORMAT}. Upgrade stochmatch-env"
+                    f"{FORMAT_WITH_RULES}. Upgrade stochmatch-env"
                 )
             return position
     return None
+
+
+def _format_of(header: Sequence[str]) -> int:
+    """That of a saved edge list, or else 0."""
+    return max((int(match[1]) for match in map(_FORMAT.fullmatch, header) if match), default=0)
 
 
 def _positions(header: Sequence[str], name: str) -> list[int]:

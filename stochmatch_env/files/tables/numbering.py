@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from stochmatch_env.files.messages import Notes, option
 from stochmatch_env.files.options import Options
 from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.limits import check_graph_size
+from stochmatch_env.model.rules import RULES
 
 _WHOLE = re.compile("0|[1-9][0-9]{0,14}")
 
@@ -48,15 +50,18 @@ def renumbered(
     sides = (online, counts[0]), (offline, counts[1])
     arriving, waiting = reversed(sides) if options.transpose else sides
 
-    def spread(
-        values: np.ndarray | None, side: tuple[np.ndarray, int], other: int
-    ) -> np.ndarray | None:
+    def spread(values: Any, side: tuple[np.ndarray, int], other: float) -> Any:
         if values is None:
             return None
         every = np.full(side[1], float(other))
         every[side[0] - base] = values
         return every
 
+    rules = dict(raw.rules)
+    for name, rule in RULES.items():
+        if name in rules and rule.per != "edge":
+            side = arriving if rule.per == "online" else waiting
+            rules[name] = spread(rules[name], side, rule.neutral)
     return replace(
         raw,
         shape=counts,
@@ -65,6 +70,7 @@ def renumbered(
         patience=spread(raw.patience, arriving, 1),
         rates=spread(raw.rates, arriving, 0),
         capacity=spread(raw.capacity, waiting, 1),
+        rules=rules,
         labels=(
             [str(x + base) for x in range(counts[0])],
             [str(x + base) for x in range(counts[1])],

@@ -13,6 +13,7 @@ from stochmatch_env.files.messages import Notes, columns_option, shown
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.numerals import Notation, ShownAsPercent, read_numbers
 from stochmatch_env.limits import MAX_CAPACITY, MAX_WEIGHT
+from stochmatch_env.model.rules import RULES, Rule
 
 _PERCENT = re.compile("[%％]|per ?cent|pct", re.IGNORECASE)
 
@@ -27,6 +28,7 @@ def read_quantities(
         "patience": read_counts,
         "capacity": read_capacities,
         "rate": partial(read_amounts, name="rate", most=sys.float_info.max),
+        **{rule.column: partial(_read_rule, rule) for rule in RULES.values()},
     }
     return {role: readers[role](column, notation, notes) for role, column in columns.items()}
 
@@ -71,6 +73,14 @@ def read_capacities(column: Column, notation: Notation, notes: Notes) -> np.ndar
     except InputError as error:
         ignore = columns_option("capacity", "")
         raise InputError(f"{error}. If the column is not a stock, give {ignore}") from None
+    return values
+
+
+def _read_rule(rule: Rule, column: Column, notation: Notation, notes: Notes) -> np.ndarray:
+    read = read_probabilities if isinstance(rule.neutral, float) else read_numbers
+    values = read(column, notation, notes)
+    ok, allowed = rule.allows(values)
+    column.require(ok, f"is not {allowed}")
     return values
 
 

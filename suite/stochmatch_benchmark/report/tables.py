@@ -270,6 +270,7 @@ def method_of(document: ResultsJson) -> str:
         if any(row.get("counts_equally") for row in rows):
             text += f" On {task}, a ratio is the mean of the graphs' own ratios."
         text += "".join(f" On {task}: {warning}" for warning in warnings_in(rows))
+    text += "".join(f" On {task}: {line}" for task, line in document.get("left_out", {}).items())
     return text
 
 

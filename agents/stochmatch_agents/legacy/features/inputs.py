@@ -14,6 +14,7 @@ from stochmatch_env.compiling import inlined, kernel, record_type
 from stochmatch_env.evaluation.pricing import oracle_for
 from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
 from stochmatch_env.model.observation import units_left
+from stochmatch_env.model.rules import require_handled
 
 # Each feature's field in the kernels, and its name in a stored agent.
 _VERTEX = {
@@ -94,6 +95,7 @@ class Features:
 
     def open(self, which: int | slice, briefing: Briefing) -> None:
         """Start new episodes."""
+        require_handled(briefing.rules, "FeatureObservations", "the plain observations")
         self.forecast.open(which, briefing)
         context = self._description.context_fields
         context["known"][which] = briefing.known

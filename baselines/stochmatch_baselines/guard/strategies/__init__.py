@@ -1,13 +1,17 @@
-"""The guard's prices and floor, with one `Strategy` for each setting. Read `base` first."""
+"""The guard's prices and floor, with one `Strategy` for each setting. Read `units` first."""
+
+from collections.abc import Callable
 
 from stochmatch_baselines.guard.strategies.any_order import AnyOrderStrategy
 from stochmatch_baselines.guard.strategies.base import Strategy
 from stochmatch_baselines.guard.strategies.draws import IIDStrategy, TimeVaryingStrategy
 from stochmatch_baselines.guard.strategies.random_order import RandomOrderStrategy
+from stochmatch_baselines.guard.strategies.refusals import RefusalStrategy
 from stochmatch_baselines.settings import known_problem
-from stochmatch_env import Briefing
+from stochmatch_env import Briefing, Problem
+from stochmatch_env.model.rules import OFFLINE_PATIENCE, TURN_RULES, require_handled
 
-STRATEGIES: dict[str, type[Strategy]] = {
+STRATEGIES: dict[str, Callable[[Problem], Strategy]] = {
     "adversarial": AnyOrderStrategy,
     "random": RandomOrderStrategy,
     "iid": IIDStrategy,
@@ -19,4 +23,8 @@ def strategy_for(briefing: Briefing) -> Strategy:
     """It rests on the briefing alone, and so not on an adversary's order."""
     problem = known_problem(Strategy, briefing)
     key = "guard's strategy", problem.process.public_key
-    return problem.graph.remember(key, lambda: STRATEGIES[problem.setting](problem))
+    require_handled(
+        briefing.rules, "the guard", "the policy alone", (*TURN_RULES, OFFLINE_PATIENCE)
+    )
+    kind = RefusalStrategy if OFFLINE_PATIENCE in briefing.rules else STRATEGIES[problem.setting]
+    return problem.graph.remember(key, lambda: kind(problem))

@@ -8,7 +8,8 @@ order is worse than the one assumed, the best list gains at least that.
 
 import numpy as np
 
-from stochmatch_baselines.guard.strategies.base import Ledger, Strategy
+from stochmatch_baselines.guard.strategies.base import Ledger
+from stochmatch_baselines.guard.strategies.units import UnitStrategy
 from stochmatch_baselines.paper import closed_form
 from stochmatch_env import Observations
 from stochmatch_env.compiling import kernel
@@ -17,7 +18,7 @@ from stochmatch_env.values.bid_prices import price_if_lightest_first
 from stochmatch_env.values.requests import Requests
 
 
-class AnyOrderStrategy(Strategy):
+class AnyOrderStrategy(UnitStrategy):
     """The floor is half of LP-new, or with vertex weights what `KnownGraph` earns."""
 
     def papers_value(self) -> np.ndarray | None:

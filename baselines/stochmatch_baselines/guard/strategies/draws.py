@@ -14,8 +14,9 @@ from functools import cached_property
 
 import numpy as np
 
-from stochmatch_baselines.guard.strategies.base import Ledger, Strategy
+from stochmatch_baselines.guard.strategies.base import Ledger
 from stochmatch_baselines.guard.strategies.lists import WORK, sweep_work
+from stochmatch_baselines.guard.strategies.units import UnitStrategy
 from stochmatch_baselines.paper import closed_form
 from stochmatch_env import Observations
 from stochmatch_env.compiling import kernel
@@ -30,7 +31,7 @@ _MOST_INTERVALS = 20
 _WANTED_SWEEPS = 3  # a graph gets fewer intervals rather than fewer sweeps than this
 
 
-class _DrawsStrategy(Strategy):
+class _DrawsStrategy(UnitStrategy):
     """The search for lists takes the chances to be constant within each interval."""
 
     def intervals(self) -> tuple[np.ndarray, np.ndarray]:

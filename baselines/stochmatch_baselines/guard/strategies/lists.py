@@ -11,8 +11,9 @@ import numpy as np
 
 from stochmatch_env import StochasticGraph
 from stochmatch_env.compiling import kernel
-from stochmatch_env.lp.oracle import Oracle, add_candidate, choose
+from stochmatch_env.lp.oracle import Oracle, add_probe, choose_edges, leaving_in, still_there
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import RuleArrays
 from stochmatch_env.values.requests import Requests
 
 Prices = Callable[[Requests, np.ndarray], np.ndarray]
@@ -77,7 +78,8 @@ class _Search:
         self._capacity = graph.capacity.astype(float)
         self._rates = rates
         self._prices = prices
-        self._oracle = Oracle.for_edges(edges)
+        self._oracle = Oracle.for_edges(edges, graph.rule_arrays)
+        self._rules = graph.rule_arrays
 
         by_vertex = np.lexsort((-edges.weight, edges.offline))  # the heaviest first
         start = np.searchsorted(edges.offline[by_vertex], np.arange(graph.n_offline + 1))
@@ -111,7 +113,7 @@ class _Search:
 
         gains = (values_at(probability / units) - values_at(0.0)) / probability
         best = np.zeros(len(vertices))
-        _chances_on_best_list(self._edges, v, gains, self._oracle, best)
+        _chances_on_best_list(self._edges, v, gains, self._oracle, best, self._rules)
         best /= units
         # Half of the way is a mix of lists, which suits a row that several vertices need.
         for candidate in (best, (best + self.z[interval, own]) / 2):
@@ -125,15 +127,21 @@ class _Search:
 
 @kernel
 def _chances_on_best_list(
-    edges: Edges, v: int, gains: np.ndarray, oracle: Oracle, chances: np.ndarray
+    edges: Edges,
+    v: int,
+    gains: np.ndarray,
+    oracle: Oracle,
+    chances: np.ndarray,
+    rules: RuleArrays | None,
 ) -> None:
     """The chance that each of row v's edges is found. Both arrays are for that row alone."""
-    probability = edges.probability[edges.start[v] : edges.start[v + 1]]
+    first = edges.start[v]
+    leaving = leaving_in(rules, v)
     count = 0
     for j in range(len(gains)):
-        count = add_candidate(oracle, count, j, probability[j], gains[j])
-    length, _ = choose(oracle, count, edges.patience[v])
+        count = add_probe(oracle, count, first + j, edges.probability[first + j], gains[j], leaving)
+    length, _ = choose_edges(oracle, count, edges.patience[v], rules)
     reached = 1.0
-    for j in oracle.item[:length]:
-        chances[j] = reached * probability[j]
-        reached *= 1 - probability[j]
+    for e in oracle.item[:length]:
+        chances[e - first] = reached * edges.probability[e]
+        reached *= still_there(edges.probability[e], leaving)

@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines.guard.strategies.base import Ledger, Strategy
+from stochmatch_baselines.guard.strategies.base import Ledger
+from stochmatch_baselines.guard.strategies.units import UnitStrategy
 from stochmatch_baselines.paper import closed_form
 from stochmatch_env import Observations, luck
 from stochmatch_env.compiling import inlined, kernel
@@ -37,7 +38,7 @@ class _Memory(NamedTuple):
     opens: np.ndarray  # as a share of the time that is left
 
 
-class RandomOrderStrategy(Strategy):
+class RandomOrderStrategy(UnitStrategy):
     """The floor is what `KnownGraphThreshold` earns. By its lists and its rule, that is Σ φ."""
 
     def papers_value(self) -> np.ndarray:

@@ -7,7 +7,9 @@ import numpy as np
 from stochmatch_baselines.guard.unknown.schedule import Schedule
 from stochmatch_baselines.paper.unknown_graph import solve_so_far
 from stochmatch_env import Solution
+from stochmatch_env.lp.oracle import still_there
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.rules import RuleArrays
 
 
 class Coins:
@@ -52,6 +54,7 @@ class GuardedEpisode:
         self.claims: list[int] = []
         self.is_forced = False
         self._probability: dict[int, float] = {}  # of the claims
+        self._leaving = 0.0
         self._answers: dict[int, bool] = {}
         self._spare_chance = np.zeros(len(capacity))
 
@@ -61,10 +64,11 @@ class GuardedEpisode:
             self.reserved[:] = 0
         return t >= self._schedule.first and bool(self.reserved.any())
 
-    def begin_turn(self, rows: Edges) -> None:
+    def begin_turn(self, rows: Edges, rules: RuleArrays | None = None) -> None:
         """Draw the shadow's list for the newest of the rows so far, and pay for it if possible."""
         t = len(rows.patience)
-        solution, newest = solve_so_far(rows, self._coins.order(t), self._capacity)
+        solution, newest = solve_so_far(rows, self._coins.order(t), self._capacity, rules)
+        self._leaving = 0.0 if rules is None else float(rules.leaving[-1])
         own = rows.row(t - 1)
         probability = dict(zip(rows.offline[own].tolist(), rows.probability[own], strict=True))
         weight = dict(zip(rows.offline[own].tolist(), rows.weight[own], strict=True))
@@ -75,8 +79,8 @@ class GuardedEpisode:
             if self._coins.toss(self.reserved[u] / self._capacity[u]):  # it is for a random unit
                 self.claims.append(u)
                 gain += reached * probability[u] * weight[u]
-                reached *= 1 - probability[u]
-            elif self._coins.toss(probability[u]):  # the shadow commits, and its turn is over
+                reached *= still_there(probability[u], self._leaving)
+            elif self._coins.toss(probability[u]) or self._leaves():  # the shadow's turn is over
                 break
         self._probability = probability
         self.is_forced = gain > self.balance
@@ -105,7 +109,14 @@ class GuardedEpisode:
 
     def end_turn(self) -> None:
         """Release the unit that the shadow commits to. A coin stands in for a probe not made."""
-        for u in self.claims:
+        for place, u in enumerate(self.claims):
+            # In a forced turn the arrival has really left, if this claim was not probed.
+            if (
+                place
+                and self._leaving
+                and (u not in self._answers if self.is_forced else self._leaves())
+            ):
+                break
             if self._answers[u] if u in self._answers else self._coins.toss(self._probability[u]):
                 self.reserved[u] -= 1
                 break
@@ -115,6 +126,9 @@ class GuardedEpisode:
         self.is_forced = False
         self._answers = {}
         self._spare_chance = np.zeros(len(self._capacity))
+
+    def _leaves(self) -> bool:
+        return self._leaving > 0 and self._coins.toss(self._leaving)
 
     def _draw_list(self, solution: Solution, row: int) -> tuple[int, ...]:
         lists = solution.probe_lists(row)

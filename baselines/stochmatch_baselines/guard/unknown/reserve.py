@@ -7,6 +7,7 @@ from stochmatch_baselines.guard.unknown.episode import Coins, GuardedEpisode
 from stochmatch_baselines.guard.unknown.schedule import Schedule
 from stochmatch_baselines.known_rows import KnownRows
 from stochmatch_env import Briefing, Guarantee, Observations, RandomOrder, SettingError, luck
+from stochmatch_env.model.rules import TURN_RULES, require_handled
 
 _COINS = 2**40  # what the episode's key is split by, far from any index that a policy uses
 
@@ -19,6 +20,9 @@ class Reserve:
     """
 
     def __init__(self, briefing: Briefing, keys: np.ndarray, floor: float | None) -> None:
+        require_handled(
+            briefing.rules, "the guard on an unknown graph", "the policy alone", TURN_RULES
+        )
         if briefing.arrivals != RandomOrder.name:
             raise SettingError(
                 "on an unknown graph the guard needs random order, and these arrivals are "
@@ -46,6 +50,8 @@ class Reserve:
     @staticmethod
     def guarantee(briefing: Briefing, floor: float | None) -> Guarantee | None:
         if floor is None or briefing.arrivals != RandomOrder.name:
+            return None
+        if not set(briefing.rules) <= set(TURN_RULES):
             return None
         return as_asked(floor, _highest_ratio(briefing))
 
@@ -93,7 +99,7 @@ class Reserve:
             episode = self.episodes[i]
             episode.end_turn()
             if episode.needs_shadow(self._n_arrivals - shown.arrivals_left[i, 0] + 1):
-                episode.begin_turn(self._seen.graph_of(i))
+                episode.begin_turn(self._seen.graph_of(i), self._seen.rules_of(i))
 
 
 def _highest_ratio(briefing: Briefing) -> float:
