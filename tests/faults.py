@@ -1,7 +1,8 @@
 """Plant a fault in each of the paper's algorithms, the oracle and the rules, and see it caught.
 
 `python tests/faults.py` edits a copy of the source for each, and runs the claims of `stochmatch
-reproduce` there. It compiles that copy's kernels each time, and so takes minutes.
+reproduce` there. It compiles that copy's kernels each time, and so takes minutes. Give
+faults by name to plant only those.
 """
 
 import shutil
@@ -56,6 +57,19 @@ FAULTS = {
     "new edges at each arrival, one match": (RULES, "int(np.int64(arrival)) * 2**32 + u", "u"),
     "random order is uniform": ("stochmatch_env/luck.py", "* (i + 1))", "* i)"),
 }
+# Each of these must fail `TESTS`.
+FAULTS_IN_FURTHER_RULES = {
+    "an arrival leaves before its first probe": (
+        RULES,
+        "        shown.budget[i, 0] = rules.budget[row] if somebody else 0\n",
+        "        stays = edge_draw(episode.states, episode.arrival, _LEAVING) >= "
+        "rules.arrays.leaving[row]\n"
+        "        shown.budget[i, 0] = rules.budget[row] if somebody and stays else 0\n",
+    ),
+    "an unaffordable probe is allowed": (RULES, "allowed &= cost <= budget", "allowed &= cost > 0"),
+    "a refusal is not counted": (RULES, "refusals_left[i, u] -= 1", "refusals_left[i, u] -= 0"),
+}
+TESTS = "tests/test_conformance.py::test_the_environment_plays_the_game_of_brute_force"
 CHECK = """
 from stochmatch_baselines.paper.claims.played import played_claims
 print(next(claim.holds for claim in played_claims() if claim.what == "played: " + {!a}))
@@ -65,7 +79,7 @@ print(next(claim.holds for claim in played_claims() if claim.what == "played: " 
 def planted(claim, folder):
     for package in ("stochmatch_env", "baselines/stochmatch_baselines"):
         shutil.copytree(ROOT / package, folder / Path(package).name)
-    name, right, wrong = FAULTS[claim]
+    name, right, wrong = (FAULTS | FAULTS_IN_FURTHER_RULES)[claim]
     source = (folder / name).read_text("utf-8")
     assert source.count(right) == 1, f"{name} no longer says {right!r} once"
     (folder / name).write_text(source.replace(right, wrong), "utf-8")
@@ -74,13 +88,16 @@ def planted(claim, folder):
 def is_caught(claim):
     with tempfile.TemporaryDirectory() as folder:
         planted(claim, Path(folder))
+        if claim in FAULTS_IN_FURTHER_RULES:
+            command = [sys.executable, "-m", "pytest", "-x", f"{ROOT}/{TESTS}"]
+            return subprocess.run(command, cwd=folder, capture_output=True).returncode == 1
         holds = subprocess.check_output([sys.executable, "-c", CHECK.format(claim)], cwd=folder)
     return holds.strip() == b"False"
 
 
 if __name__ == "__main__":
     missed = 0
-    for claim in FAULTS:
+    for claim in sys.argv[1:] or FAULTS | FAULTS_IN_FURTHER_RULES:
         missed += not (caught := is_caught(claim))
         print("caught by" if caught else "MISSED by", claim, flush=True)
     sys.exit(missed)

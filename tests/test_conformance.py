@@ -136,6 +136,15 @@ def test_some_policy_has_a_floor_and_the_guard_holds_that_of_one_that_never_prob
         assert result.ratio >= floor - 4 * result.stderr / result.bound
 
 
+def test_under_offline_patience_the_guard_claims_nothing_in_a_fixed_order():
+    """Prices made for i.i.d. arrivals would be nearly 0 when the light row comes."""
+    weights = [[0]] * 8 + [[2], [10]]
+    graph = sm.StochasticGraph(np.sign(weights), weights, offline_patience=1)
+    problem = sm.Problem(graph, sm.Adversarial())
+    assert sm.guarantee_of(sb.Guarded(sb.Greedy()), problem) is None
+    assert refuses(graph.rules, sm.evaluate, sb.Guarded(sb.Greedy()), problem, 1)
+
+
 def test_a_guarantee_of_a_users_own_claims_nothing_under_a_rule_that_it_does_not_name():
     class Mine(sb.Greedy):
         @sm.proved(under=["costs"])

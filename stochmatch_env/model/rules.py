@@ -49,8 +49,11 @@ RULES = {
 }
 RULE_OF_COLUMN = {rule.column: name for name, rule in RULES.items()}
 EVERY_RULE = tuple(RULES)
+"""Declare this only for what needs no more than the mask, since it will take in any new rule."""
 TURN_RULES = COSTS, LEAVING
 """Those that change only an arrival's own turn: which lists it allows, and how far it listens."""
+PROBE_RULES = (*TURN_RULES, OFFLINE_PATIENCE)
+"""Those that say which probes can be made."""
 
 
 class RuleArrays(NamedTuple):

@@ -9,7 +9,7 @@ from stochmatch_baselines.exact.online import oracle_calls
 from stochmatch_baselines.settings import known_problem
 from stochmatch_baselines.updating.probabilities import prior_variances
 from stochmatch_env import Briefing, Observations, PricePolicy, Problem, best_probes
-from stochmatch_env.model.rules import EVERY_RULE
+from stochmatch_env.model.rules import PROBE_RULES
 
 _Pricer = ByScenario | AsIfDrawn | InWorstOrder | Exactly | ByTimeAlone
 
@@ -50,7 +50,7 @@ class BidPrices(PricePolicy):
         9.0
     """
 
-    handled_rules = EVERY_RULE
+    handled_rules = PROBE_RULES
 
     def precompute_for(self, briefing: Briefing) -> None:
         if not briefing.scenarios:  # whose prices are too large to keep for every problem

@@ -35,7 +35,7 @@ from stochmatch_env.limits import check_limit
 from stochmatch_env.lp.oracle import Oracle, add_candidate, add_probe, best_gain, choose_affordable
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import as_problem
-from stochmatch_env.model.rules import EVERY_RULE, TURN_RULES, RuleArrays, require_handled
+from stochmatch_env.model.rules import PROBE_RULES, TURN_RULES, RuleArrays, require_handled
 from stochmatch_env.model.tracking import ArrivalTracker
 
 MAX_STATES = 2**25  # 256 MB
@@ -207,7 +207,7 @@ class OptimalOnline(PricePolicy):
             arrivals is not the one that it solved for.
     """
 
-    handled_rules = EVERY_RULE
+    handled_rules = PROBE_RULES
 
     def __init__(self, problem: Problem | None = None) -> None:
         self._fixed = problem is not None
@@ -310,6 +310,7 @@ def _alike(one: Problem, other: Problem) -> bool:
 
 def _values(problem: Problem) -> np.ndarray:
     """V[state of the arrival process, units left]."""
+    require_handled(problem.graph.rules, "the online optimum", "lp_new", PROBE_RULES)
     edges = problem.graph.edges
     shape = problem.process.n_states, _count_stocks(problem)
     check_limit(math.prod(shape), MAX_STATES, "states for the online optimum", _INSTEAD)

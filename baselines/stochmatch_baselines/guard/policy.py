@@ -19,7 +19,7 @@ from stochmatch_env.evaluation.policy import (
     has_batched_form,
     start_batch,
 )
-from stochmatch_env.model.rules import EVERY_RULE
+from stochmatch_env.model.rules import PROBE_RULES
 from stochmatch_env.rules.episodes import as_actions
 
 
@@ -84,7 +84,7 @@ class Guarded(BatchPolicy, Counting):
         9.0
     """
 
-    handled_rules = EVERY_RULE
+    handled_rules = PROBE_RULES
 
     floor: float | None = None
     slow_if_unknown = True
@@ -108,7 +108,7 @@ class Guarded(BatchPolicy, Counting):
         """
         return self.counts["overrides"] / max(self.counts["steps"], 1)
 
-    @proved(under=EVERY_RULE)
+    @proved(under=PROBE_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the floor that the guard proves on a problem, as a share of LP-new.
 

@@ -7,7 +7,7 @@ import numpy as np
 from stochmatch_baselines.prices.bid_prices import BidPricePolicy, Pricer, is_tabled
 from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E
 from stochmatch_env import Guarantee, Observations, Problem, lp_new, proved
-from stochmatch_env.model.rules import EVERY_RULE
+from stochmatch_env.model.rules import PROBE_RULES
 from stochmatch_env.values.price_table import PriceTable
 from stochmatch_env.values.refusals import RefusalTable, add_prices_with_fees
 from stochmatch_env.values.requests import Requests
@@ -42,7 +42,7 @@ class ValuePrices(BidPricePolicy):
         SettingError: at the start of an episode, if the graph is unknown.
     """
 
-    handled_rules = EVERY_RULE
+    handled_rules = PROBE_RULES
 
     def offers(self, problem: Problem) -> Requests:
         return problem.remember(
@@ -60,7 +60,7 @@ class ValuePrices(BidPricePolicy):
             return super()._pricer_for(problem, batch)
         return _WithFees(RefusalTable.of_lp(problem), np.ones(batch))
 
-    @proved(under=EVERY_RULE)
+    @proved(under=PROBE_RULES)
     def guarantee(self, problem: Problem) -> Guarantee | None:
         """Give the share of LP-new that the policy is proved to earn in expectation.
 

@@ -78,16 +78,18 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
             axes.text(
                 x, 0.357, count, ha="center", va="center", size=8 - len(count) // 2, color=ink
             )
-        axes.text(x, 0.26, text, ha="center", va="top", size=8, color=_INK, parse_math=False)
+        size = 7 if Status.CLOSED in scene.legend else 8  # for its longer phrases
+        axes.text(x, 0.26, text, ha="center", va="top", size=size, color=_INK, parse_math=False)
 
     if scene.arrival <= scene.n_arrivals:
         axes.scatter(0.5, 0.88, s=520, c=_INK, zorder=3)
         axes.text(0.5, 0.875, str(scene.arrival), color="white", ha="center", va="center", size=8)
         budget = "● " * scene.budget if scene.budget <= 8 else scene.budget
         words = f"{'budget' if 'cost' in scene.observation else 'probes'} left: {budget or 0}"
-        if chance := scene.observation.get("leaving", [0])[0]:
-            words += f"   chance to leave: {chance:.2g}"
         axes.text(0.55, 0.9, words, color=_INK, va="center", size=8)
+        if chance := scene.observation.get("leaving", [0])[0]:
+            words = f"chance to leave: {chance:.2g}"
+            axes.text(0.45, 0.9, words, color=_INK, ha="right", va="center", size=8)
 
 
 def _draw_map(axes: Axes, scene: Scene) -> None:

@@ -9,7 +9,7 @@ from stochmatch_baselines.guard.strategies.random_order import RandomOrderStrate
 from stochmatch_baselines.guard.strategies.refusals import RefusalStrategy
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import Briefing, Problem
-from stochmatch_env.model.rules import OFFLINE_PATIENCE, TURN_RULES, require_handled
+from stochmatch_env.model.rules import OFFLINE_PATIENCE, PROBE_RULES, require_handled
 
 STRATEGIES: dict[str, Callable[[Problem], Strategy]] = {
     "adversarial": AnyOrderStrategy,
@@ -23,8 +23,6 @@ def strategy_for(briefing: Briefing) -> Strategy:
     """It rests on the briefing alone, and so not on an adversary's order."""
     problem = known_problem(Strategy, briefing)
     key = "guard's strategy", problem.process.public_key
-    require_handled(
-        briefing.rules, "the guard", "the policy alone", (*TURN_RULES, OFFLINE_PATIENCE)
-    )
+    require_handled(briefing.rules, "the guard", "the policy alone", PROBE_RULES)
     kind = RefusalStrategy if OFFLINE_PATIENCE in briefing.rules else STRATEGIES[problem.setting]
     return problem.graph.remember(key, lambda: kind(problem))

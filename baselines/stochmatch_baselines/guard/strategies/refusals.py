@@ -1,4 +1,4 @@
-"""The guard under offline patience, where periods are independent.
+"""The guard under offline patience, with i.i.d. or time-varying arrivals.
 
 φ(u) is now the value function of the whole vertex, over its units and refusals, when it is offered
 the probes of the LP's lists. A probe's price includes the fee for its refusals. The row that comes
@@ -26,9 +26,9 @@ class RefusalStrategy(Strategy):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem, lp_new(problem))
         self._reach = Offers.of_lp(problem).reach[0]
-        if problem.process.is_independent:
+        if problem.repeats:
             self._table = RefusalTable.of_lp(problem)
-        if not problem.process.is_independent or math.isnan(self._table.floor):
+        if not problem.repeats or math.isnan(self._table.floor):
             raise RuleError(
                 "the guard does not handle offline_patience here: it needs i.i.d. or time-varying "
                 "arrivals, and few enough states to follow each. Use the policy alone"
