@@ -1,6 +1,6 @@
 """Stepping and solving under the further rules, against the same graphs without them."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +9,9 @@ import numpy as np
 
 import stochmatch_env as sm
 from stepping import IDS, VECTOR_STEPS, random_steps, single_steps
+from stochmatch_baselines import BidPrices, Greedy
+from stochmatch_env.evaluation.playing import play
+from stochmatch_env.instances.rule_families import dispatch, rush_hour
 from timing import Row, side_by_side
 
 
@@ -19,7 +22,8 @@ def rows(gmission: Path | None) -> Iterator[Row]:
         "costs": [_with_costs(graph, rng) for graph in plain],
         "leaving": [graph.with_rules(leaving=0.3) for graph in plain],
         "offline patience": [graph.with_rules(offline_patience=3) for graph in plain],
-        "all three": [
+        "durations": [graph.with_rules(durations=10) for graph in plain],
+        "costs, leaving and offline patience": [
             _with_costs(graph, rng).with_rules(leaving=0.3, offline_patience=3) for graph in plain
         ],
     }
@@ -33,6 +37,12 @@ def rows(gmission: Path | None) -> Iterator[Row]:
             f"{one[0] / one[1]:.2f}× for one",
         )
 
+    long, short = side_by_side(*(_episodes(10_000, duration) for duration in (5_000, 5)))
+    yield "Play with durations of 5,000 periods", f"{long / short:.2f}× the time with 5"
+    many, few = side_by_side(*(partial(_bound_and_price, n) for n in (15_000, 1_500)), rounds=2)
+    what = "Bound and play 15,000 periods of `dispatch` with `bid-prices`"
+    yield what, f"{many:.1f} s, {many / few:.1f}× the time for 1,500"
+
     if gmission:
         graph = sm.load_graph(gmission, 3)
         both = _with_costs(graph, rng).with_patience(6), graph
@@ -45,6 +55,17 @@ def _with_costs(graph: sm.StochasticGraph, rng: np.random.Generator) -> sm.Stoch
     """With twice the patience, so that a turn has about as many probes."""
     costs = graph.matrix(rng.integers(1, 4, graph.n_edges))
     return graph.with_patience(2 * graph.patience).with_rules(costs=costs)
+
+
+def _episodes(periods: int, duration: int) -> Callable[[], object]:
+    graph = sm.families.uniform(np.random.default_rng(0)).with_capacity(50)
+    problem = sm.Problem(graph.with_rules(durations=duration), sm.IID(n_arrivals=periods))
+    return partial(play, Greedy(), problem, np.uint64(0), range(100))
+
+
+def _bound_and_price(periods: int) -> None:
+    graph = dispatch(np.random.default_rng(0)).with_rules(offline_patience=None)
+    sm.evaluate(BidPrices(), sm.Problem(graph, rush_hour(n_periods=periods)), 100)
 
 
 def _solve_anew(graph: sm.StochasticGraph) -> None:

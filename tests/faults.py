@@ -68,6 +68,8 @@ FAULTS_IN_FURTHER_RULES = {
     ),
     "an unaffordable probe is allowed": (RULES, "allowed &= cost <= budget", "allowed &= cost > 0"),
     "a refusal is not counted": (RULES, "refusals_left[i, u] -= 1", "refusals_left[i, u] -= 0"),
+    "a unit returns early": (RULES, "due = episode.arrival + ", "due = episode.arrival - 1 + "),
+    "a unit returns late": (RULES, "due = episode.arrival + ", "due = episode.arrival + 1 + "),
 }
 TESTS = "tests/test_conformance.py::test_the_environment_plays_the_game_of_brute_force"
 CHECK = """

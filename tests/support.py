@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import stochmatch_env as sm
 from stochmatch_env.envs.registration import ENVIRONMENTS
-from stochmatch_env.model.rules import RULES
+from stochmatch_env.model.rules import PROBE_RULES, RULES
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
@@ -23,9 +23,8 @@ each_known_answer = pytest.mark.parametrize("answer", KNOWN_ANSWERS, ids=range(l
 STOCK_ANSWERS = json.loads((DATA / "stock_answers.json").read_text())
 each_stock_answer = pytest.mark.parametrize("answer", STOCK_ANSWERS, ids=range(len(STOCK_ANSWERS)))
 RULE_ANSWERS = json.loads((DATA / "rule_answers.json").read_text())
-RULE_ANSWERS = [answer for answer in RULE_ANSWERS if "durations" not in answer]
 each_rule_answer = pytest.mark.parametrize("answer", RULE_ANSWERS, ids=range(len(RULE_ANSWERS)))
-RULE_SETS = [(name,) for name in RULES] + [tuple(RULES)]
+RULE_SETS = [(name,) for name in RULES] + [PROBE_RULES, tuple(RULES)]
 each_rule_set = pytest.mark.parametrize("rules", RULE_SETS, ids="+".join)
 EVERY_MODEL = ("adversarial", "random", "iid", "time-varying")
 each_id = pytest.mark.parametrize("env_id", IDS)
@@ -69,6 +68,7 @@ def ruled_graph(rules, seed=0, n_online=4, n_offline=3, stock=2, vertex_weights=
         "costs": rng.integers(1, 4, shape),
         "leaving": rng.uniform(0.1, 0.7, n_online),
         "offline_patience": rng.integers(1, 3, n_offline),
+        "durations": np.random.default_rng(seed + 100).integers(1, 4, shape),
     }
     return sm.StochasticGraph(
         rng.uniform(0.1, 0.9, shape) * (rng.random(shape) < 0.9),

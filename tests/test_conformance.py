@@ -129,6 +129,8 @@ def test_every_baseline_refuses_what_it_has_not_declared(rules):
 def test_some_policy_has_a_floor_and_the_guard_holds_that_of_one_that_never_probes(rule):
     for problem in in_every_model(ruled_graph([rule], 2))[2:]:
         assert sm.guarantee_of(sb.ValuePrices(), problem).ratio > 0.4
+        if rule not in rules_handled_by(sb.Guarded):
+            continue
         guarded = sb.Guarded(sm.from_function(lambda seen: np.full(len(seen["budget"]), 3)))
         floor = sm.guarantee_of(guarded, problem).ratio
         result = sm.evaluate(guarded, problem, 40_000, control_variates=True)

@@ -31,7 +31,7 @@ from stochmatch_env.instances.examples import EXAMPLES
 from stochmatch_env.instances.families import FAMILIES, Family
 from stochmatch_env.instances.tasks import arrivals_for
 from stochmatch_env.model.arrivals import MODELS, ArrivalModel, model_named, model_taking
-from stochmatch_env.model.rules import RULES
+from stochmatch_env.model.rules import DURATIONS, RULES
 
 _FILE_FLAGS = (
     "columns",
@@ -98,6 +98,16 @@ class Source:
     ] = None
     offline_patience: Annotated[
         int | None, _rules(metavar="N", help="How many refusals close an offline vertex.")
+    ] = None
+    durations: Annotated[
+        str | None,
+        _rules(
+            "--durations",
+            "--duration",
+            metavar="N",
+            help="How long every match takes its unit away: in periods, or in the unit of --log, "
+            "such as '12 min'.",
+        ),
     ] = None
     demand: Annotated[
         str | None,
@@ -189,8 +199,13 @@ class Source:
         """Read the source, and report in one line what was read and which defaults apply."""
         task, summary = self._named() or self._file()
         if rules := {name: x for name in RULES if (x := getattr(self, name)) is not None}:
+            if self.durations is not None and self.durations.isdigit():
+                rules[DURATIONS] = int(self.durations)
             task = task.with_rules(**rules)
-        for name, values in task.problem("test").graph.rule_values.items():
+        graph = (
+            task.family if isinstance(task.family, StochasticGraph) else task.problem("test").graph
+        )
+        for name, values in graph.rule_values.items():
             summary += f"; {name.replace('_', ' ')} {_span(values)}"
         if self.log is not None:
             return self._backtest(self.log, task, summary)
@@ -366,8 +381,8 @@ def parse_size(text: str, flag: str) -> tuple[int, int]:
 
 
 def _span(values: np.ndarray) -> str:
-    form = "d" if values.dtype.kind == "i" else ".2g"
-    return " to ".join(f"{end:{form}}" for end in np.unique([values.min(), values.max()]))
+    ends = np.unique([values.min(), values.max()])
+    return " to ".join(f"{end:.2g}" if ends.dtype.kind == "f" else str(end) for end in ends)
 
 
 def _sample(

@@ -1,6 +1,6 @@
 """Train a stock MaskablePPO on each task that has further rules, and print the manual's table.
 
-It takes about five minutes on two cores.
+It takes about eight minutes on two cores.
 """
 
 import sys
@@ -13,7 +13,7 @@ import stochmatch_baselines as sb
 import stochmatch_env as sm
 from stochmatch_agents import MatchingVecEnv, from_sb3
 
-TASKS = {"costly-probes": "RandomOrder", "offline-patience": "IID"}
+TASKS = {"costly-probes": "RandomOrder", "offline-patience": "IID", "dispatch": "TimeVarying"}
 BASELINES = "bid-prices", "value-prices", "known-graph-threshold", "greedy"
 STEPS = 1_000_000
 SEEDS = range(3)
@@ -31,7 +31,8 @@ def column(task: str, runs: list[sm.Policy]) -> dict[str, str]:
     problems = sm.get_task(task).problems("test", 30)
     suited = sb.baselines_for(problems[0])
     policies = {f"`{name}`": suited[name] for name in BASELINES if name in suited}
-    policies["`guarded:bid-prices`"] = sb.Guarded(sb.BidPrices())
+    if sm.guarantee_of(guarded := sb.Guarded(sb.BidPrices()), problems[0]):
+        policies["`guarded:bid-prices`"] = guarded
     cells = {}
     players = policies | {"MaskablePPO": sm.Runs(runs)}
     for name, result in sm.compare(players, problems, 200, control_variates=True).items():

@@ -7,7 +7,7 @@ import stochmatch_agents
 import stochmatch_baselines as sb
 import stochmatch_env as sm
 
-RULES = {"costs": 2, "leaving": 0.5, "offline_patience": 1}
+RULES = {"costs": 2, "leaving": 0.5, "offline_patience": 1, "durations": 2}
 BOUNDS = (
     *(sm.lp_new, sb.online_optimum, sb.online_bound, sm.lp_std, sm.lp_dp, sm.lp_rel),
     *(sb.committal_optimum, sb.noncommittal_optimum, sb.hindsight_optimum),

@@ -20,7 +20,7 @@ from stochmatch_env.envs.source import (
 )
 from stochmatch_env.errors import NoEpisodeError
 from stochmatch_env.limits import MAX_CAPACITY
-from stochmatch_env.lp.new import lp_new
+from stochmatch_env.lp.new import reward_scale
 from stochmatch_env.model.arrivals import ArrivalModel, TimeVarying
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observation, observation_space
@@ -63,7 +63,8 @@ class MatchingEnv(gym.Env[Observation, int]):
     Each further rule of the graph adds one entry. With costs, `cost` is what each probe would use
     up, and `budget` is what the arrival can still spend. With leaving, `leaving`, of shape (1,), is
     the chance that it leaves after a refusal. With offline patience, `refusals_left` counts down to
-    0, at which the vertex is no longer available.
+    0, at which the vertex is no longer available. Durations add two entries: `duration`, and
+    `back_in`, which says when units return. `Observations` describes them.
 
     **Action.** The index of the offline vertex to probe, or `n_offline` to pass. The next vertex
     arrives after a match or a pass, or when no budget or no legal probe is left, or when the
@@ -252,7 +253,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         self._episodes.begin()
         self.resets = self.resets + 1
         self._playing = True
-        self._bound = lp_new(self.problem).upper_bound if self.normalize else 1.0
+        self._bound = reward_scale(self.problem) if self.normalize else 1.0
         observation = self._episodes.first_observation()
         if self.render_mode:
             self._scene = Scene.opening(self.problem.graph.offline_labels, observation)
@@ -340,7 +341,7 @@ class MatchingEnv(gym.Env[Observation, int]):
         redraw_future(twin._episodes, twin.np_random)
         if self.problem.has_forecast:
             twin.source = twin._episodes.pool
-            twin._bound = lp_new(twin.problem).upper_bound if self.normalize else 1.0
+            twin._bound = reward_scale(twin.problem) if self.normalize else 1.0
         return twin
 
     def action_masks(self) -> np.ndarray:

@@ -25,7 +25,7 @@ from stochmatch_env.model.arrivals import IID
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.observation import leaving_of
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.model.rules import PROBE_RULES, RuleArrays, require_handled
+from stochmatch_env.model.rules import DURATIONS, PROBE_RULES, RuleArrays, require_handled
 from stochmatch_env.rules.episodes import Episodes
 from stochmatch_env.rules.kernel import NO_PROBE, State
 from stochmatch_env.rules.table import Table
@@ -128,7 +128,9 @@ def reference_for(problem: Problem) -> ReferencePrices:
 
 def _find_reference(problem: Problem) -> ReferencePrices:
     """Any prices will do, if they have a gain for each legal edge and the true chances of rows."""
-    require_handled(problem.graph.rules, "control variates", "plain estimates", PROBE_RULES)
+    require_handled(
+        problem.graph.rules, "control variates", "plain estimates", (*PROBE_RULES, DURATIONS)
+    )
     told = problem.told
     if problem.process.is_recorded:  # no chances are read, and many days can share the forecast's
         if problem.has_forecast:
@@ -137,6 +139,8 @@ def _find_reference(problem: Problem) -> ReferencePrices:
         return reference_for(Problem(problem.graph, IID(rates, problem.n_arrivals)))
     if not problem.graph.edges.has_ends_of(told.graph.edges):
         return reference_for(Problem(told.graph.with_own_memory(), problem.arrivals))
+    if DURATIONS in problem.graph.rules:
+        return reference_prices.with_returns(problem)
     return _method_for(problem).prices(problem)
 
 

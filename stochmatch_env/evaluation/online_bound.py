@@ -9,8 +9,9 @@ from stochmatch_env.checks import as_count
 from stochmatch_env.evaluation.results import Estimate, Result
 from stochmatch_env.lp.new import lp_new
 from stochmatch_env.model.problem import Problem, as_problem
-from stochmatch_env.model.rules import PROBE_RULES, require_handled
+from stochmatch_env.model.rules import DURATIONS, PROBE_RULES, require_handled
 from stochmatch_env.values.decomposition import decompose, decompose_order
+from stochmatch_env.values.returns_bound import bound_with_returns
 
 _ALL_ORDERS_UP_TO = 5  # rows
 _WORK = 20_000_000  # edges × iterations, over all the orders
@@ -43,7 +44,12 @@ def online_bound(problem: Problem, orders: int = 256) -> Estimate:
         InputError: if `problem` is not a `Problem`, or in random order if `orders` is less than 2.
         TooLargeError: if there is not enough memory to solve LP-new.
     """
-    require_handled(as_problem(problem).graph.rules, "online_bound", "lp_new", PROBE_RULES)
+    rules = as_problem(problem).graph.rules
+    require_handled(rules, "online_bound", "lp_new", (*PROBE_RULES, DURATIONS))
+    if DURATIONS in rules:
+        return Estimate(
+            *[problem.remember("online bound", lambda: bound_with_returns(problem))] * 3
+        )
     if problem.process.is_recorded and problem.is_deterministic:
         # A policy that is told the sequence finds the best matching, and so does LP-new.
         return Estimate(*[lp_new(problem).upper_bound] * 3)

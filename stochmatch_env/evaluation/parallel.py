@@ -5,6 +5,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from stochmatch_env.errors import InputError
@@ -78,7 +79,7 @@ def _on_cluster(jobs: Sequence[Callable[[], T]], address: str) -> Iterator[tuple
         client: Any = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
-    with client:
+    with _without_tracebacks("distributed.client"), client:
         futures = [
             client.submit(_unpacked, n, _packed(job), pure=False) for n, job in enumerate(jobs)
         ]
@@ -90,6 +91,20 @@ def _on_cluster(jobs: Sequence[Callable[[], T]], address: str) -> Iterator[tuple
             raise InputError(f"lost the Dask scheduler at {address}: {error}") from None
         except distributed.KilledWorker:
             raise InputError(f"one job has killed several workers of {address}") from None
+
+
+@contextmanager
+def _without_tracebacks(name: str) -> Iterator[None]:
+    """Dask may log one as it loses its scheduler, which we then report in a line."""
+
+    def has_none(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logging.getLogger(name).addFilter(has_none)
+    try:
+        yield
+    finally:
+        logging.getLogger(name).removeFilter(has_none)
 
 
 def _wait_for_a_worker(client: Any, address: str) -> None:

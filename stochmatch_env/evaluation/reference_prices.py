@@ -12,6 +12,7 @@ from stochmatch_env.model.problem import Problem
 from stochmatch_env.values.decomposition import Decomposition, decompose
 from stochmatch_env.values.price_table import PriceTable
 from stochmatch_env.values.requests import Requests
+from stochmatch_env.values.returns import UnitValues
 from stochmatch_env.values.shares import needs_price_table, share_price_table, share_requests
 
 _WORK = 150_000  # edges that one episode may spend on valuing the rows that did not come
@@ -61,6 +62,17 @@ def in_random_order(problem: Problem) -> ReferencePrices:
     return _with_gains(problem, stride, gain)._replace(
         later_gain=_later_gains(decomposition, weight)[intervals], requests=share_requests(problem)
     )
+
+
+def with_returns(problem: Problem) -> ReferencePrices:
+    """Under durations, in any setting. A row's worth at some later time is not measured."""
+    stride = _stride(problem, _affordable_stages(problem))
+    middles = np.minimum(
+        np.arange(0, problem.n_arrivals, stride) + stride // 2, problem.n_arrivals - 1
+    )
+    gain = problem.graph.edges.weight - UnitValues.of_lp(problem).of_edges(problem, middles)
+    chance = problem.process.chances.copy()
+    return ReferencePrices(stride, gain, PriceTable.empty(), chance, 0 * gain, Requests.none())
 
 
 def _with_gains(problem: Problem, stride: int, gain: np.ndarray) -> ReferencePrices:

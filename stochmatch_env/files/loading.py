@@ -58,8 +58,8 @@ def load_graph(
             The roles are online, offline, probability, weight, patience, rate and capacity. To
             estimate probabilities from a log of offers, name the column of acceptances as answer.
             If the log's lines are totals, name offers too, and revenue if it has that. The further
-            rules are read only if you name their roles: cost, leaving and offline_patience. An
-            empty string means that no column plays the role.
+            rules are read only if you name their roles: cost, leaving, offline_patience and
+            duration. An empty string means that no column plays the role.
         transpose: whether to swap the two sides, so that the file's offline vertices arrive.
         probability: one probability for every edge, above 0 and at most 1. It replaces the file's
             values, though a pair with probability 0 is still no edge. None keeps the file's.

@@ -21,11 +21,13 @@ from stochmatch_env.files.schema import LOG
 from stochmatch_env.files.tables.arrival_log import ArrivalLog, read_log_table
 from stochmatch_env.files.tabular import read_tabular
 from stochmatch_env.instances.clock import Clock, LogTimetable, Moments
+from stochmatch_env.instances.stretches import even_clock, in_periods
 from stochmatch_env.instances.tasks import Task, check_split
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit, check_memory
 from stochmatch_env.model.arrivals import Replay
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem, Scenarios
+from stochmatch_env.model.rules import DURATIONS
 
 _FOLDS = 4
 
@@ -195,6 +197,10 @@ def task_from_log(
     Every day is laid out on the same number of periods, with at most one arrival in each. So a
     policy learns nothing about a later day in advance, not even how busy it is.
 
+    If the graph has durations, they are in the log's own unit, or are lengths of time if the log
+    has timestamps. The periods are then equal stretches of time, and the task's graph has its
+    durations in periods. The summary gives their length, and how far that has moved any time.
+
     Args:
         path: the log, as a file or a pandas DataFrame. It can also be a folder or a list of files,
             one for each day, which need no `episode` column.
@@ -267,6 +273,8 @@ def task_from_log(
     log = _in_order(log._replace(moment=moments.from_start(log.moment)))
     _note_unfinished_day(log, notes)
     clock = _clock_for(log, n_earlier, periods, graph)
+    if clock.period_length:
+        graph = in_periods(graph, log, clock, notes)
     days = _lay_out(log, clock, source, notes)
 
     earlier = Scenarios([Problem(graph, day) for day in days[:n_earlier]])
@@ -330,7 +338,10 @@ def _clock_for(
     is_earlier = log.episode < n_earlier
     counts = np.bincount(log.episode[is_earlier], minlength=n_earlier)
     n_periods = None if periods is None else as_count(periods, "periods")
-    clock = Clock.of(log.moment[is_earlier], counts, n_periods)
+    if DURATIONS in graph.rules:
+        clock = even_clock(log, n_earlier, n_periods, graph)
+    else:
+        clock = Clock.of(log.moment[is_earlier], counts, n_periods)
     advice = "Give fewer periods (--periods)."
     check_limit(clock.n_periods, MAX_ARRIVALS, "periods", advice)
     check_limit(clock.n_periods * graph.n_online, MAX_CHANCES, "periods × online vertices", advice)

@@ -20,11 +20,15 @@ class Clock(NamedTuple):
     Spare periods follow those, for the days on which more arrive than fit. The clock is made from
     past days alone, and an arrival's period depends only on it and on those who came before. So
     neither says anything of what is still to come.
+
+    Under durations, every period is instead `period_length` long, and the first begins at `start`.
     """
 
     past_moments: np.ndarray  # of all past arrivals, rising
     timed_periods: int
     n_periods: int
+    period_length: float = 0.0
+    start: float = 0.0
 
     @classmethod
     def of(cls, moments: np.ndarray, counts: np.ndarray, n_periods: int | None) -> "Clock":
@@ -40,8 +44,12 @@ class Clock(NamedTuple):
 
         An arrival whose period is taken gets the next free one, which may be past the clock's end.
         """
-        earlier = np.searchsorted(self.past_moments, moments)
-        wanted = earlier * self.timed_periods // max(len(self.past_moments), 1)
+        if self.period_length:
+            elapsed = (moments - self.start) / self.period_length
+            wanted = np.floor(elapsed.clip(0, 2**62) + 1e-9).astype(np.int64)
+        else:
+            earlier = np.searchsorted(self.past_moments, moments)
+            wanted = earlier * self.timed_periods // max(len(self.past_moments), 1)
         number = np.arange(len(moments))
         return np.maximum.accumulate(wanted - number) + number
 

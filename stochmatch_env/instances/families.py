@@ -424,6 +424,9 @@ def draw_columns(
         Three arrays. The first says which edges are present, with shape (n_online, n_offline). The
         others are each column's probability of an edge and its mean log-weight, with shape
         (n_offline,).
+
+    Raises:
+        InputError: if `density` starts at 0.
     """
     if not density[0] > 0:
         raise InputError(f"density must be a range (low, high) above 0, not {density!r}")

@@ -147,11 +147,11 @@ class Task:
             return self._with_graphs(lambda graph: graph.with_capacity(capacity))
         return replace(self, family=partial(_with_capacity, self.family, capacity))
 
-    def with_rules(self, **rules: float | None) -> "Task":
+    def with_rules(self, **rules: Any) -> "Task":
         """Make a task with the same graphs, but one value of a further rule for all.
 
         Args:
-            **rules: any of `costs`, `leaving` and `offline_patience`, as for
+            **rules: any of `costs`, `leaving`, `offline_patience` and `durations`, as for
                 `StochasticGraph.with_rules`. None removes a rule.
 
         Returns:
@@ -328,6 +328,7 @@ TASKS = {
         ),
         Task("costly-probes", rule_families.costly_probes, seed=19),
         Task("offline-patience", rule_families.offline_patience, IID(), seed=20),
+        Task("dispatch", rule_families.dispatch, rule_families.rush_hour(), seed=21),
     )
 }
 

@@ -29,7 +29,8 @@ class Matcher:
     Call `open` when someone arrives, which starts a `Turn`. The turn proposes offers, which are the
     policy's probes, and you report whether each was accepted. The matcher keeps track of the stock,
     and enforces commitment, patience, costs and offline patience as the environment does. It tosses
-    no coin for leaving: when an arrival has gone, call `Turn.leave`.
+    no coin for leaving: when an arrival has gone, call `Turn.leave`. Under durations, a unit is
+    free again once the matcher's clock has reached its period, which `reschedule` can change.
 
     Any number of turns may be open at once. A call that is not allowed at that moment raises an
     error and changes nothing. Any thread may call a matcher and its turns, and the calls are made
@@ -138,8 +139,7 @@ class Matcher:
         The current arrival is counted until its turn is over or the next one opens.
         """
         with self._session.look() as state:
-            under_way = state.latest in state.turns and state.turns[state.latest].plan is None
-            return max(state.problem.n_arrivals - state.time + under_way, 0)
+            return max(state.problem.n_arrivals - state.period, 0)
 
     @property
     def free(self) -> dict[str, int]:
@@ -151,6 +151,16 @@ class Matcher:
         with self._session.look() as state:
             units = state.free * (state.rules.refusals_left > 0)
             return dict(zip(state.offline, units.tolist(), strict=True))
+
+    @property
+    def away(self) -> dict[int, tuple[str, int]]:
+        """Under durations, the units that are away, by the number of the turn that took each.
+
+        Each is a pair of its offline vertex's label, and the period from which it will be free.
+        """
+        with self._session.look() as state:
+            returns = state.rules.returns
+            return {n: (state.offline[returns.vertex[n]], due) for n, due in returns.due.items()}
 
     @property
     def turns(self) -> dict[int, Turn]:
@@ -167,6 +177,7 @@ class Matcher:
         *,
         costs: Mapping[str, int] | int | None = None,
         leaving: float | None = None,
+        durations: Mapping[str, int] | int | None = None,
     ) -> Turn:
         """Say that someone has arrived, and start their turn.
 
@@ -189,6 +200,8 @@ class Matcher:
                 costs.
             leaving: a stranger's chance to leave after a refusal. It is needed just if the graph
                 has that rule.
+            durations: a stranger's durations in periods, given like its weights. They are needed
+                just if the graph has durations.
 
         Returns:
             The new turn. Call its `Turn.propose` for the first offer.
@@ -200,8 +213,8 @@ class Matcher:
         label = checks.as_label(label, "an online vertex")
         stranger = None
         with self._session.call() as state:
-            if any(each is not None for each in (probabilities, weights, patience, costs, leaving)):
-                described = Described(probabilities, weights, patience, costs, leaving)
+            described = Described(probabilities, weights, patience, costs, leaving, durations)
+            if any(each is not None for each in described):
                 stranger = as_stranger(described, state.problem.graph.rules, self._column)
             if stranger is None and label not in state.rows:
                 raise InputError(
@@ -233,7 +246,8 @@ class Matcher:
         """
         with self._session.call() as state:
             until = state.problem.arrivals.period_at(period, through)
-            while state.time < min(until, state.problem.n_arrivals):
+            returns = [due for due in state.rules.returns.due.values() if due <= until]
+            while state.time < min(until, max([state.problem.n_arrivals, *returns])):
                 state.move_on()
                 state.skip()
 
@@ -276,11 +290,43 @@ class Matcher:
         with self._session.call() as state:
             capacity = int(state.problem.graph.capacity[u])
             gone = capacity - int(state.free[u]) - len(_holders(state, u))
+            gone -= (away := state.rules.returns.count(u))
+            if count > gone and away:
+                raise InputError(
+                    f"{offline!r} has units away. If one is back early, call reschedule"
+                )
             if count > gone:
                 raise InputError(
                     f"cannot restock {count} of {offline!r}, which lacks {gone} of its {capacity}"
                 )
             state.restock(u, count)
+
+    def reschedule(self, turn: Turn | int, period: object = None) -> None:
+        """Under durations, say that the unit which a turn took comes back at another time.
+
+        Args:
+            turn: the turn, or its number, as in `away`.
+            period: from when the unit is free, as for `wait_until`. None means that it is back now.
+                If the matcher had freed it already, a later time takes it out of the stock again.
+
+        Raises:
+            InputError: if that turn took no unit for a time, if the time is of the wrong kind, or
+                if the unit is late but its vertex has no free unit left to take back.
+        """
+        number = turn.number if isinstance(turn, Turn) else checks.as_count(turn, "turn", 0)
+        with self._session.call() as state:
+            returns = state.rules.returns
+            if number not in returns.vertex:
+                raise InputError(f"turn {number} took no unit that comes back")
+            due = state.period if period is None else int(state.problem.arrivals.period_at(period))
+            if number not in returns.due and due <= state.period:
+                return
+            if number not in returns.due and not state.free[u := returns.vertex[number]]:
+                raise InputError(
+                    f"the unit of turn {number} was taken to be back, and {state.offline[u]!r} has "
+                    "no free unit left. Reschedule the turn that has it now"
+                )
+            state.reschedule(number, due)
 
     def revise(self, problem: Problem) -> None:
         """Continue with new weights, probabilities, capacities or demand, keeping what was sold.

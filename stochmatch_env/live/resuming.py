@@ -131,6 +131,7 @@ def _take_over(state: MatcherState, entries: Sequence[Entry], seed: int) -> None
         before = entry.effect
     state.entries = list(entries)
     state.time = _period_after(state, before)
+    state.release()
     if (oversold := np.flatnonzero(state.free < 0)).size:
         u = oversold[0]
         capacity = state.problem.graph.capacity[u]
@@ -155,6 +156,8 @@ def _book(state: MatcherState, entry: Entry, visits: list[_Visit], before: Effec
         state.turns[state.latest] = OpenTurn(label, Arrival(0, 0))  # see `_carry_turns_over`
     elif name == "restock":
         state.free[arguments[0]] += arguments[1]
+    elif name == "reschedule":
+        state.rules.returns.move(arguments[0], arguments[1], state.free)
     elif name in CALLS_ON_A_TURN:
         number = arguments[0]
         turn = state.turns[number]
@@ -164,7 +167,7 @@ def _book(state: MatcherState, entry: Entry, visits: list[_Visit], before: Effec
             state.rules.count_probe(arrival, cast(int, held_before), arguments[1])
             state.outcomes[number, state.offline[cast(int, held_before)]] = arguments[1]
         if name == "report" and arguments[1]:
-            state.sell(turn)
+            state.sell(number, visits[number].period)
         elif held_before is not None:
             state.free[held_before] += 1
         if name == "expire":

@@ -19,15 +19,15 @@ from stochmatch_env.live.history import Effect, Entry
 from stochmatch_env.live.turn_rules import WASTED, Arrival, TurnRules
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.model.rules import OFFLINE_PATIENCE
+from stochmatch_env.model.rules import DURATIONS, OFFLINE_PATIENCE
 
 F = TypeVar("F", bound=Callable[..., Any])
 Stranger = Sequence[Any]
 """The offline vertices, probabilities and weights of its edges, and its patience. On a graph with
-costs or leaving, a dict of its own values of those follows."""
+costs, leaving or durations, a dict of its own values of those follows."""
 
 CALLS_ON_A_TURN = ("propose", "report", "leave", "expire", "plan")  # their first argument
-CALLS = ("open", "skip", "restock", "adopt", "revise", *CALLS_ON_A_TURN)
+CALLS = ("open", "skip", "restock", "reschedule", "adopt", "revise", *CALLS_ON_A_TURN)
 
 
 @dataclass
@@ -41,10 +41,12 @@ class OpenTurn:
     held: int | None = None  # the offline vertex of the offer that waits for its answer
     price: float = 0.0  # what that offer pays
     plan: list[int] | None = None
+    duration: int | None = None  # of that offer, under durations
 
     def as_json(self) -> dict[str, Any]:
         plan = None if self.plan is None else list(self.plan)
-        return {"failed": self.failed, "held": self.held, "price": self.price, "plan": plan}
+        stored = {"failed": self.failed, "held": self.held, "price": self.price, "plan": plan}
+        return stored if self.duration is None else stored | {"duration": self.duration}
 
 
 def _recorded(method: F) -> F:
@@ -54,6 +56,7 @@ def _recorded(method: F) -> F:
     def call(state: "MatcherState", *arguments: Any) -> None:
         state.policy.answers = []
         method(state, *arguments)
+        state.release()
         name = method.__name__
         number = arguments[0] if name in CALLS_ON_A_TURN else None
         turn = None if number is None else state.turns.get(number)
@@ -129,10 +132,24 @@ class MatcherState:
                     units[u] = 0
         return units if turn.units is None else np.minimum(units, turn.units)
 
-    def sell(self, turn: OpenTurn) -> None:
+    def sell(self, number: int, period: int) -> None:
         """Book the turn's offer as accepted. Its unit was held, and so is not free already."""
-        self.matches.append((turn.label, self.offline[cast(int, turn.held)]))
+        turn = self.turns[number]
+        u = cast(int, turn.held)
+        self.matches.append((turn.label, self.offline[u]))
         self.value += turn.price
+        if turn.duration is not None:
+            self.rules.returns.add(number, u, period + turn.duration)
+
+    @property
+    def period(self) -> int:
+        """That of the arrival who is with the policy, or else of the next."""
+        return self.time - (self.latest in self.turns and self.turns[self.latest].plan is None)
+
+    def release(self) -> None:
+        """Free the units whose time has come."""
+        if self.rules.returns.due:
+            self.rules.returns.release(self.period, self.free)
 
     @_recorded
     def open(self, label: str, stranger: Stranger | None) -> None:
@@ -161,7 +178,7 @@ class MatcherState:
         self.rules.count_probe(turn.arrival, u, found)
         self.outcomes[number, self.offline[u]] = found
         if found:
-            self.sell(turn)
+            self.sell(number, turn.arrival.time)
         else:
             self.free[u] += 1
         turn.held = None
@@ -206,6 +223,10 @@ class MatcherState:
     @_recorded
     def restock(self, u: int, change: int) -> None:
         self.free[u] += change
+
+    @_recorded
+    def reschedule(self, number: int, due: int) -> None:
+        self.rules.returns.move(number, due, self.free)
 
     @_recorded
     def adopt(self, policy: str, version: str) -> None:
@@ -256,5 +277,7 @@ class MatcherState:
             turn = self.turns[number]
             turn.held = offer
             turn.price = self.rules.weight(turn.arrival, offer)
+            if DURATIONS in self.problem.graph.rules:
+                turn.duration = self.rules.duration(turn.arrival, offer)
             self.free[offer] -= 1
             self.held_since[number] = self.now

@@ -8,7 +8,7 @@ import numpy as np
 from stochmatch_env import checks
 from stochmatch_env.errors import InputError
 from stochmatch_env.live.state import Stranger
-from stochmatch_env.model.rules import COSTS, LEAVING, TURN_RULES
+from stochmatch_env.model.rules import COSTS, DURATIONS, LEAVING, RULES, TURN_RULES
 
 
 class Described(NamedTuple):
@@ -19,6 +19,7 @@ class Described(NamedTuple):
     patience: Any
     costs: Any
     leaving: Any
+    durations: Any
 
 
 def as_stranger(
@@ -35,7 +36,7 @@ def as_stranger(
             "a stranger needs probabilities and weights, each as a dict by offline label, "
             "such as {'suite': 0.3} and {'suite': 400}"
         )
-    for name in TURN_RULES:
+    for name in (*TURN_RULES, DURATIONS):
         if name in rules and getattr(given, name) is None:
             raise InputError(f"the graph has {name}, so a stranger needs {name}= too")
         if name not in rules and getattr(given, name) is not None:
@@ -59,8 +60,8 @@ def as_stranger(
     checks.check_weights(w, where)
     patience = checks.as_count(1 if given.patience is None else given.patience, "patience", 0)
     own = {}
-    if COSTS in rules:
-        own[COSTS] = per_edge(given.costs, "cost").tolist()
+    for name in (name for name in (COSTS, DURATIONS) if name in rules):
+        own[name] = per_edge(getattr(given, name), RULES[name].column).tolist()
     if LEAVING in rules:
         own[LEAVING] = checks.numbers(given.leaving, LEAVING).tolist()
     return [list(labels), p.tolist(), w.tolist(), patience, *([own] if own else [])]

@@ -6,6 +6,7 @@ import numpy as np
 
 from stochmatch_env.compiling import entry, inlined
 from stochmatch_env.live.counts import RunningCounts
+from stochmatch_env.live.returns import Returns
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.observation import Observations
 from stochmatch_env.model.precision import check_observable
@@ -37,6 +38,7 @@ class TurnRules:
 
     Attributes:
         refusals_left: for each offline vertex, after the answers so far.
+        returns: the units that are away.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -44,6 +46,7 @@ class TurnRules:
         self._problem = problem
         self._counts = RunningCounts(*problem.graph.shape) if problem.has_forecast else None
         self.refusals_left = self.episodes.pool.rule_table.offline_patience[0].copy()
+        self.returns = Returns()
 
     def count_arrival(self, arrival: Arrival) -> None:
         """Add it to the running counts, if the problem has those."""
@@ -67,6 +70,13 @@ class TurnRules:
         self._play(arrival, np.ones(self.episodes.n_offline, np.int64), [u], True)
         return float(self.episodes.status["gained"][0])
 
+    def duration(self, arrival: Arrival, u: int) -> int:
+        """For how many periods a match with u takes its unit away, even past the forecast."""
+        self._play(arrival, np.ones(self.episodes.n_offline, np.int64), [], False)
+        place = self.episodes.shown.neighbours[0].tolist().index(u)
+        durations = (arrival.own_rules or self.episodes.pool.rule_table).arrays.durations
+        return int(durations[self.episodes.status["first_edge"][0] + place])
+
     def _play(self, arrival: Arrival, units: np.ndarray, actions: list[int], found: bool) -> bool:
         episodes = self.episodes
         shown = self.episodes.shown
@@ -77,6 +87,8 @@ class TurnRules:
         over = _replay(table, episodes.state, row, units, self.refusals_left, played, found, rules)
         shown.arrivals_left[0] = n - arrival.time
         shown.vertex[0] = arrival.row if self._problem.known else arrival.time
+        if shown.back_in.size:
+            self.returns.write_into(shown, arrival.time, n)
         if self._counts:
             self._counts.write_into(shown)
         return over

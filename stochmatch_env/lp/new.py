@@ -15,11 +15,13 @@ from stochmatch_env.checks import frozen
 from stochmatch_env.errors import InputError
 from stochmatch_env.lp.columns import concentrated, generate_columns
 from stochmatch_env.lp.first_order import descend
+from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.solution import Solution
+from stochmatch_env.lp.timed import EXACT_TOL, timed_solution
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem, as_problem
-from stochmatch_env.model.rules import RuleArrays
+from stochmatch_env.model.rules import DURATIONS, RuleArrays
 
 SMALL_GRAPH_EDGES = 5_000
 SMALL_GRAPH_EDGES_AT_UNIT_PATIENCE = 50_000
@@ -83,16 +85,53 @@ def lp_new(
         [((1, 0), 1.0)]
     """
     graph = as_problem(problem).graph
+    if not (tol is None or (isinstance(tol, Real) and 0 <= tol < 1)):
+        raise InputError(f"tol must be at least 0 and below 1, not {tol!r}")
+    if DURATIONS in graph.rules:
+        return problem.remember(("LP-new", tol), lambda: _with_durations(problem, tol))
     if tol is None:
         tol = graph.remember("default tol", lambda: default_tol(graph))
-    elif not (isinstance(tol, Real) and 0 <= tol < 1):
-        raise InputError(f"tol must be at least 0 and below 1, not {tol!r}")
     return graph.remember(
         ("LP-new", problem.rates.tobytes(), tol),
         lambda: solve_edges(
             graph.edges, problem.rates, graph.capacity, float(tol), progress, graph.rule_arrays
         ),
     )
+
+
+def _with_durations(problem: Problem, tol: float | None) -> Solution:
+    """Summed over time. If no unit can return within the episode, it is the usual program."""
+    graph, edges = problem.graph, problem.graph.edges
+    if graph.rule_values[DURATIONS].min() >= problem.n_arrivals:
+        return lp_new(Problem(graph.with_rules(durations=None), problem.arrivals), tol)
+    timeline, probes, prices, value, bound = timed_solution(problem, tol)
+    matches = np.bincount(timeline.edge_of_entry(edges), probes, graph.n_edges) * edges.probability
+    gap = 1 - value / bound if bound else 0.0
+    if tol is not None and gap > max(tol, EXACT_TOL):
+        message = f"LP-new is too large for a gap of {tol:.1e}, and has {gap:.1e}. Its bound holds."
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
+    periods = np.diff(np.arange(0, problem.n_arrivals, prices.stretch), append=problem.n_arrivals)
+    return Solution(
+        value,
+        bound,
+        max(gap, EXACT_TOL) if tol is None else tol,
+        frozen(prices.rate[:, :-1] @ periods),
+        frozen(matches),
+        Lists.of(*[np.zeros(0)] * 4),
+        edges,
+        problem.rates,
+        capacity=graph.capacity,
+        fees=frozen(prices.fee[: 0 if graph.offline_patience is None else None]),
+        rules=graph.rule_arrays,
+    )
+
+
+def reward_scale(problem: Problem) -> float:
+    """What an environment divides its rewards by, which must not give away an adversary's order."""
+    graph = problem.graph
+    if DURATIONS in graph.rules and not problem.repeats:
+        problem = graph.remember("in random order", lambda: Problem(graph))
+    return lp_new(problem).upper_bound
 
 
 def solution_to_follow(problem: Problem) -> Solution:
@@ -103,7 +142,7 @@ def solution_to_follow(problem: Problem) -> Solution:
     """
     solution = lp_new(problem)
     graph = problem.graph
-    if solution.is_vertex or graph.n_edges > MAX_CONCENTRATED_EDGES:
+    if solution.is_vertex or DURATIONS in graph.rules or graph.n_edges > MAX_CONCENTRATED_EDGES:
         return solution
     return graph.remember(("vertex", problem.rates.tobytes()), lambda: concentrated(solution))
 

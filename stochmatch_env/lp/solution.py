@@ -1,10 +1,12 @@
 """A solution of LP-new, with the certificate of how good it is."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import cast
 
 import numpy as np
 
+from stochmatch_env.errors import RuleError
 from stochmatch_env.lp.constraints import duals_of, prices_and_fees
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.model.edges import Edges
@@ -50,7 +52,7 @@ class Solution:
     rates: np.ndarray = field(repr=False)
     is_vertex: bool = field(default=False, repr=False)
     capacity: np.ndarray | float = field(default=1.0, repr=False)
-    fees: np.ndarray = field(default_factory=partial(np.zeros, 0), repr=False)
+    fees: np.ndarray = field(default=cast(np.ndarray, ()), repr=False)  # also for older pickles
     rules: RuleArrays | None = field(default=None, repr=False)
 
     @classmethod
@@ -150,7 +152,12 @@ class Solution:
             A pair for each list that is used. It holds the offline vertices in the order of
             probing, and the probability that an arrival of this row uses the list. The
             probabilities sum to at most 1. With the rest, the arrival makes no probe.
+
+        Raises:
+            SettingError: under durations, where the lists change with time.
         """
+        if self.value and not len(self.lists.mass):
+            raise RuleError("under durations, a row's lists change with time: use matches")
         online, start, edge, mass = self.lists
         return [
             (

@@ -18,14 +18,17 @@ from stochmatch_env.model.labelled import Side, aligned, labels_of, unlabelled
 from stochmatch_env.model.matrices import entries_of, per_edge
 from stochmatch_env.model.rules import (
     COSTS,
+    DURATIONS,
     LEAVING,
     OFFLINE_PATIENCE,
     RULES,
+    SECONDS,
     RuleArrays,
     checked_rules,
 )
 from stochmatch_env.moved import remembered
 from stochmatch_env.notebooks import html_table
+from stochmatch_env.times.durations import in_seconds
 
 T = TypeVar("T")
 Labels = Iterable[object] | None
@@ -66,6 +69,10 @@ class StochasticGraph:
             for each row. None means 0.
         offline_patience: how many refusals close an offline vertex for good, 1 or more. Give one
             whole number, or one for each column. None means that no vertex closes.
+        durations: for how many periods a match of each edge takes its unit away. They are whole
+            numbers of 1 or more, in any of the forms of `weights`. For `task_from_log` they are in
+            the log's own unit instead, or are lengths of time such as "12 min" or a timedelta. None
+            means that no unit returns.
 
     Raises:
         InputError: if a value is out of range, the shapes or labels do not fit together, or a side
@@ -102,6 +109,7 @@ class StochasticGraph:
         costs: Any = None,
         leaving: ArrayLike | None = None,
         offline_patience: ArrayLike | None = None,
+        durations: Any = None,
     ) -> None:
         by_row, by_column = labels_of(
             probabilities, weights, (patience, rates, leaving), (capacity, offline_patience)
@@ -120,7 +128,7 @@ class StochasticGraph:
         self._store_edges(shape, online, offline, probability, weight, patience)
         self._store_vertices(capacity, rates, online_labels, offline_labels)
         rules = {COSTS: costs, LEAVING: leaving, OFFLINE_PATIENCE: offline_patience}
-        self._store_rules(self._laid_out(rules, rows, columns))
+        self._store_rules(self._laid_out(rules | {DURATIONS: durations}, rows, columns))
 
     @classmethod
     def from_edges(
@@ -139,6 +147,7 @@ class StochasticGraph:
         costs: Any = None,
         leaving: ArrayLike | None = None,
         offline_patience: ArrayLike | None = None,
+        durations: Any = None,
     ) -> "StochasticGraph":
         """Build a graph from a list of its edges, which may be in any order.
 
@@ -152,7 +161,7 @@ class StochasticGraph:
             patience, capacity, rates: as for `StochasticGraph`.
             online_labels, offline_labels: a distinct name for each vertex of that side. If None,
                 they are "0", "1" and so on.
-            costs: one whole number, or one for each edge. None means 1.
+            costs, durations: as for `StochasticGraph`, but one value, or one for each edge.
             leaving, offline_patience: as for `StochasticGraph`.
 
         Returns:
@@ -185,14 +194,15 @@ class StochasticGraph:
         graph = cls.__new__(cls)
         kept = graph._store_edges(shape, rows, columns, p, w, patience)
         graph._store_vertices(stock.align(capacity, "capacity"), rates, types.labels, stock.labels)
-        if costs is not None and (costs := checks.numbers(costs, COSTS)).shape:
-            if costs.shape != rows.shape:
-                raise InputError("costs needs one number, or one entry per edge")
-            costs = costs[kept]
         rules = graph._laid_out(
             {LEAVING: leaving, OFFLINE_PATIENCE: offline_patience}, types, stock
         )
-        graph._store_rules(rules | {COSTS: costs})
+        for name, given in ((COSTS, costs), (DURATIONS, durations)):
+            each = np.asarray(given, object if isinstance(given, list | tuple) else None)
+            if each.shape not in ((), rows.shape):
+                raise InputError(f"{name} needs one number, or one entry per edge")
+            rules[name] = each[kept] if each.shape else given
+        graph._store_rules(rules)
         return graph
 
     def _store_edges(
@@ -236,7 +246,9 @@ class StochasticGraph:
                 raise checks.unknown_name(name, "rule", RULES)
             if given is not None and RULES[name].per == "edge" and not np.isscalar(given):
                 ends = self._edges.online, self._edges.offline
-                found[name] = per_edge(aligned(given, name, rows, columns), name, self.shape, ends)
+                given, are_times = in_seconds(given) if name == DURATIONS else (given, False)
+                values = per_edge(aligned(given, name, rows, columns), name, self.shape, ends)
+                found[name] = values * np.timedelta64(1_000, "ms") if are_times else values
             else:
                 found[name] = (rows if RULES[name].per == "online" else columns).align(given, name)
         return found
@@ -323,6 +335,24 @@ class StochasticGraph:
         return self._rules.get(OFFLINE_PATIENCE)
 
     @property
+    def durations(self) -> Any:
+        """The durations, as a new sparse matrix like `weights`, or None without that rule.
+
+        If they were given as lengths of time, they are in seconds.
+        """
+        return (
+            self.matrix(self._rules[DURATIONS].view(np.int64)) if DURATIONS in self._rules else None
+        )
+
+    @property
+    def durations_are_times(self) -> bool:
+        """Whether the durations were given as lengths of time, which only a log can play.
+
+        :meta private:
+        """
+        return DURATIONS in self._rules and self._rules[DURATIONS].dtype == SECONDS
+
+    @property
     def rule_values(self) -> dict[str, np.ndarray]:
         """Each rule's values, as `from_edges` takes them for the edges in the order of `edges`.
 
@@ -407,15 +437,15 @@ class StochasticGraph:
         if self.has_stock:
             digest.update(b"capacity" + self._capacity.tobytes())
         for name, values in self._rules.items():
-            digest.update(name.encode() + values.tobytes())
+            digest.update(name.encode() + b"seconds" * (values.dtype == SECONDS) + values.tobytes())
         return digest.hexdigest()
 
     def with_rules(self, **rules: Any) -> "StochasticGraph":
-        """Make a copy of the graph with other costs, leaving or offline patience.
+        """Make a copy of the graph with other values of some further rules.
 
         Args:
-            **rules: any of `costs`, `leaving` and `offline_patience`, as for `StochasticGraph`.
-                None removes a rule, and one that is not named stays as it is.
+            **rules: any of `costs`, `leaving`, `offline_patience` and `durations`, as for
+                `StochasticGraph`. None removes a rule, and one that is not named stays as it is.
 
         Returns:
             The new graph.
@@ -477,7 +507,7 @@ class StochasticGraph:
 
         Raises:
             InputError: if an edge lies outside the graph, if its probability or weight is out of
-                range, or if it is new and the graph has costs.
+                range, or if it is new and the graph has costs or durations.
         """
         rules = self.rule_values
         for name in (name for name in rules if RULES[name].per == "edge"):
@@ -624,7 +654,7 @@ class StochasticGraph:
                 f"{edges.weight[e]:.6g}",
                 str(self.patience[v]),
                 str(self.capacity[u]) if self.has_stock else "",
-                *(f"{values[RULES[name].place_of(e, v, u)]:g}" for name, values in rules),
+                *(str(values[RULES[name].place_of(e, v, u)]) for name, values in rules),
             )
             for e, v, u in zip(range(_EDGES_SHOWN), edges.online, edges.offline, strict=False)
         ]

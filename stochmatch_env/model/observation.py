@@ -10,9 +10,11 @@ from stochmatch_env.checks import frozen
 from stochmatch_env.compiling import inlined
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_COUNT, MAX_WEIGHT
-from stochmatch_env.model.rules import COSTS, LEAVING, OFFLINE_PATIENCE
+from stochmatch_env.model.rules import COSTS, DURATIONS, LEAVING, OFFLINE_PATIENCE
 
 Observation = dict[str, np.ndarray]
+RETURNS_SHOWN = 8
+"""How many returns of each offline vertex an observation has room for."""
 RUNNING_COUNTS = ("arrived", "matches", "expected_matches")
 """The entries that an observation has only if the problem has a forecast."""
 
@@ -24,7 +26,7 @@ class Observations(NamedTuple):
     left and no edges. If the problem has a forecast, the probabilities are the forecast's.
 
     `arrived`, `matches` and `expected_matches` are running counts, by which a policy can tell how
-    wrong a forecast is. They have no columns if the problem has no forecast. Each of the last three
+    wrong a forecast is. They have no columns if the problem has no forecast. Each of the last five
     fields has none unless the graph has its rule.
 
     Attributes:
@@ -59,6 +61,11 @@ class Observations(NamedTuple):
         leaving: the chance that the arrival leaves after a refusal, with shape (batch, 1).
         refusals_left: how many more refusals would close each offline vertex, with shape (batch,
             n_offline). At 0 it is closed, and no longer `available`.
+        duration: for how many periods a match with each offline vertex would take a unit away, or 0
+            if there is no edge, with shape (batch, n_offline). It is never above n_arrivals.
+        back_in: in how many periods the units that are away come back, with shape (batch, 8 ×
+            n_offline). Each offline vertex in turn has 8 entries: its soonest returns, and then 0.
+            Units that stay away to the end are left out.
     """
 
     action_mask: np.ndarray  # (batch, n_offline + 1)
@@ -77,6 +84,8 @@ class Observations(NamedTuple):
     cost: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
     leaving: np.ndarray = np.zeros((0, 0), np.float32)  # (batch, 1)
     refusals_left: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
+    duration: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
+    back_in: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, RETURNS_SHOWN × n_offline)
 
     @property
     def units(self) -> np.ndarray:
@@ -121,6 +130,8 @@ class Observations(NamedTuple):
             cost=np.zeros((batch, n_offline * (COSTS in rules)), np.int64),
             leaving=np.zeros((batch, int(LEAVING in rules)), np.float32),
             refusals_left=np.zeros((batch, n_offline * (OFFLINE_PATIENCE in rules)), np.int64),
+            duration=np.zeros((batch, n_offline * (DURATIONS in rules)), np.int64),
+            back_in=np.zeros((batch, RETURNS_SHOWN * n_offline * (DURATIONS in rules)), np.int64),
         )
 
     def with_counts(self, n_online: int) -> "Observations":
@@ -265,6 +276,9 @@ def observation_space(
         entries["leaving"] = spaces.Box(0, 1, (1,), np.float32)
     if OFFLINE_PATIENCE in rules:
         entries["refusals_left"] = spaces.Box(0, MAX_COUNT, (n_offline,), np.int64)
+    if DURATIONS in rules:
+        entries["duration"] = spaces.Box(0, n_arrivals, (n_offline,), np.int64)
+        entries["back_in"] = spaces.Box(0, n_arrivals, (RETURNS_SHOWN * n_offline,), np.int64)
     return spaces.Dict(sorted(entries.items()))
 
 

@@ -79,6 +79,11 @@ class Problem:
     def __post_init__(self) -> None:
         if not isinstance(self.graph, StochasticGraph):
             raise InputError(f"graph must be a StochasticGraph, not {type(self.graph).__name__}")
+        if self.graph.durations_are_times:
+            raise InputError(
+                "the durations are lengths of time, but these periods have no length. Give them in "
+                "periods, or play a log of timestamps with task_from_log (--log)"
+            )
         if not isinstance(self.arrivals, ArrivalModel):
             raise InputError(
                 "arrivals must be Adversarial(), RandomOrder(), IID(), TimeVarying(chances) or "

@@ -9,10 +9,13 @@ from stochmatch_env import checks
 from stochmatch_env.errors import InputError, RuleError
 from stochmatch_env.limits import MAX_BUDGET, MAX_COUNT, check_limit
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.times.durations import in_seconds
 
 COSTS, LEAVING, OFFLINE_PATIENCE = "costs", "leaving", "offline_patience"
+DURATIONS = "durations"
 NEVER = MAX_COUNT
-"""The offline patience of a vertex that no number of refusals closes."""
+"""The offline patience of a vertex that never closes, or the duration of a sale for good."""
+SECONDS = np.dtype("m8[s]")
 
 
 class Rule(NamedTuple):
@@ -46,6 +49,7 @@ RULES = {
     COSTS: Rule("cost", "edge", 1, "cost"),
     LEAVING: Rule("leaving", "online", 0.0, "leaving"),
     OFFLINE_PATIENCE: Rule("offline_patience", "offline", NEVER, "refusals_left"),
+    DURATIONS: Rule("duration", "edge", NEVER, "duration"),
 }
 RULE_OF_COLUMN = {rule.column: name for name, rule in RULES.items()}
 EVERY_RULE = tuple(RULES)
@@ -65,6 +69,7 @@ class RuleArrays(NamedTuple):
     costs: np.ndarray  # (n_edges,)
     leaving: np.ndarray  # (n_online,)
     offline_patience: np.ndarray  # (n_offline,), or empty without that rule
+    durations: np.ndarray  # (n_edges,)
 
     @classmethod
     def of(cls, edges: Edges, values: Mapping[str, Any]) -> "RuleArrays":
@@ -73,22 +78,33 @@ class RuleArrays(NamedTuple):
             checks.frozen(values.get(COSTS, np.ones(len(edges.offline))), np.int64),
             checks.frozen(values.get(LEAVING, np.zeros(len(edges.patience))), np.float64),
             checks.frozen(values.get(OFFLINE_PATIENCE, ()), np.int64),
+            checks.frozen(values.get(DURATIONS, np.full(len(edges.offline), NEVER)), np.int64),
         )
 
     def select(self, edges: Edges, rows: np.ndarray) -> "RuleArrays":
         """To go with `edges.select(rows)`."""
-        costs = checks.frozen(self.costs[edges.of_rows(rows)])
-        return self._replace(costs=costs, leaving=checks.frozen(self.leaving[rows]))
+        kept = edges.of_rows(rows)
+        return self._replace(
+            costs=checks.frozen(self.costs[kept]),
+            leaving=checks.frozen(self.leaving[rows]),
+            durations=checks.frozen(self.durations[kept]),
+        )
 
 
 def checked_rules(given: Mapping[str, Any], edges: Edges, n_offline: int) -> dict[str, np.ndarray]:
-    """The rules that change anything, each with a value for every edge or vertex."""
+    """The rules that change anything, each with a value for every edge or vertex.
+
+    Durations that were given as lengths of time keep that meaning, as `timedelta64` in seconds.
+    """
     counts = {"edge": len(edges.offline), "online": len(edges.patience), "offline": n_offline}
     found = {}
     for name, rule in RULES.items():
         if given.get(name) is None:
             continue
-        values = checks.numbers(given[name], name)
+        values, are_times = in_seconds(given[name]) if name == DURATIONS else (given[name], False)
+        values = checks.numbers(values, name)
+        if are_times:
+            values = np.where(values > 0, np.maximum(np.rint(values), 1), values)
         if values.shape not in ((), (counts[rule.per],)):
             what = "edges" if rule.per == "edge" else f"{rule.per} vertices"
             raise InputError(
@@ -100,6 +116,8 @@ def checked_rules(given: Mapping[str, Any], edges: Edges, n_offline: int) -> dic
         if np.any(values != rule.neutral) and counts[rule.per]:
             every = np.broadcast_to(values + 0.0, counts[rule.per])
             found[name] = checks.frozen(every, np.array(rule.neutral).dtype)
+            if are_times:
+                found[name] = found[name].view(SECONDS)
     if COSTS in found:
         advice = "That is a patience over the common factor of its row's costs: round them."
         check_limit(

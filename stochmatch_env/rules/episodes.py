@@ -11,9 +11,10 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_BATCH_CELLS, check_limit
 from stochmatch_env.model.observation import Observation, Observations
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.model.rules import rules_in
+from stochmatch_env.model.rules import DURATIONS, rules_in
 from stochmatch_env.rules import kernel
 from stochmatch_env.rules.pool import Pool
+from stochmatch_env.rules.returning import new_away
 from stochmatch_env.rules.table import RuleTable
 
 Source = Pool | Callable[[int], Problem]
@@ -85,6 +86,7 @@ class Episodes:
             queue=np.zeros(count, np.uint32),
             shown=self.shown,
         )
+        self._away = new_away(count * (DURATIONS in self.rules), self.n_offline, n_arrivals)
         self._strict = bool(strict)
 
     def set_strict(self, strict: bool) -> None:
@@ -109,7 +111,7 @@ class Episodes:
     @property
     def rule_table(self) -> RuleTable | None:
         """What the kernels take as their `rules`."""
-        return self.pool.rule_table if self.rules else None
+        return self.pool.rule_table._replace(away=self._away) if self.rules else None
 
     @property
     def last_step(self) -> Step:
@@ -191,7 +193,7 @@ class Episodes:
 
         Streams whose episode is over ignore theirs.
         """
-        rules = self.pool.rule_table if self.rules else None  # as `rule_table`, but sooner
+        rules = self.rule_table if self.rules else None  # which saves a call
         if which is None:
             refused = kernel.step(self.pool.table, self.state, actions, self._strict, rules)
         else:
@@ -249,6 +251,8 @@ class Episodes:
             return "is masked: the arrival has no edge to that offline vertex"
         if self.shown.refusals_left.size and not self.shown.refusals_left[i, u]:
             return "is masked: that offline vertex is closed, after its last refusal"
+        if self.shown.duration.size and not self.shown.available[i, u]:
+            return "is masked: every unit of that offline vertex is away"
         if not self.shown.available[i, u]:
             return "is masked: that offline vertex is matched already, to its capacity"
         if not self.shown.budget[i, 0]:

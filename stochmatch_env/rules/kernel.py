@@ -13,6 +13,7 @@ from stochmatch_env.compiling import entry, inlined, kernel, prefetch, record_ty
 from stochmatch_env.model.arrivals.sampling import draw_sequence
 from stochmatch_env.model.observation import Observations
 from stochmatch_env.model.rules import NEVER
+from stochmatch_env.rules.returning import bring_back, clear_away, send_away
 from stochmatch_env.rules.table import RuleTable, Table
 
 NO_PROBE = -1
@@ -94,6 +95,7 @@ def begin(
         if rules is not None:
             for u in range(state.shown.refusals_left.shape[1]):
                 state.shown.refusals_left[i, u] = rules.offline_patience[episode.problem, u]
+            clear_away(rules.away, state.shown, i)
         arrive(table, state, i, state.order[i, 0], rules)
 
 
@@ -122,6 +124,7 @@ def step(
             is_over = apply_action(table, state, i, actions[i], draw, rules)
             if rules is not None:
                 is_over |= _leaves(table, state, i, rules)
+                _schedule_return(table, state, i, rules)
             turns_over += is_over
     _next_arrivals(table, state, turns_over, rules)
     return -1
@@ -241,6 +244,17 @@ def _leaves(table: Table, state: State, i: int, rules: RuleTable) -> bool:
     return draw < rules.arrays.leaving[row]
 
 
+@inlined
+def _schedule_return(table: Table, state: State, i: int, rules: RuleTable) -> None:
+    """If the last step was a match, and its unit is due back before the end."""
+    episode = state.episodes[i]
+    if episode.found and state.shown.duration.shape[1]:
+        due = episode.arrival + state.shown.duration[i, episode.probed]
+        if due < table.problems[episode.problem].n_arrivals:
+            n_offline = state.units.shape[1]
+            send_away(rules.away[i], n_offline, episode.probed, episode.arrival, due)
+
+
 @kernel
 def arrive(table: Table, state: State, i: int, v: int, rules: RuleTable | None) -> None:
     """Show row v as the current arrival. Row `n_online` is nobody, who has no edges."""
@@ -275,6 +289,8 @@ def _next_arrivals(table: Table, state: State, turns_over: int, rules: RuleTable
         episode.arrival += 1
         episode.playing = episode.arrival < table.problems[episode.problem].n_arrivals
         if episode.playing:
+            if rules is not None:
+                bring_back(rules.away, state.units, shown, i, episode.arrival)
             _announce(table, state, i, state.order[i, episode.arrival], rules)
         else:
             episode.first_edge = episode.end_edge
@@ -338,7 +354,8 @@ def _show_edges(table: Table, state: State, i: int, rules: RuleTable | None) -> 
             probability[u] = weight[u] = mask[u] = 0
 
     if rules is not None:
-        _clear_costs(shown, i)
+        _clear_edge_values(shown.cost[i], shown, i)
+        _clear_edge_values(shown.duration[i], shown, i)
 
     edges = table.packed[episode.first_edge : episode.end_edge]
     budget = shown.budget[i, 0]
@@ -350,6 +367,9 @@ def _show_edges(table: Table, state: State, i: int, rules: RuleTable | None) -> 
         if rules is not None and shown.cost.shape[1]:
             shown.cost[i, u] = cost = rules.arrays.costs[episode.first_edge + j]
             allowed &= cost <= budget
+        if rules is not None and shown.duration.shape[1]:
+            duration = rules.arrays.durations[episode.first_edge + j]
+            shown.duration[i, u] = min(duration, state.order.shape[1])
         true_probability[u] = edges[j].true_probability
         neighbours[j] = u
         probability[u] = edges[j].probability
@@ -361,14 +381,13 @@ def _show_edges(table: Table, state: State, i: int, rules: RuleTable | None) -> 
 
 
 @inlined
-def _clear_costs(shown: Observations, i: int) -> None:
-    cost = shown.cost[i]
-    if len(cost) <= _NARROW:
-        for u in range(np.uint64(len(cost))):
-            cost[u] = 0
+def _clear_edge_values(values: np.ndarray, shown: Observations, i: int) -> None:
+    if len(values) <= _NARROW:
+        for u in range(np.uint64(len(values))):
+            values[u] = 0
     else:
         for u in shown.neighbours[i, : shown.degree[i]]:
-            cost[u] = 0
+            values[u] = 0
 
 
 @inlined

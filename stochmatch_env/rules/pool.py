@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from stochmatch_env.lp.new import lp_new
+from stochmatch_env.lp.new import reward_scale
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.model.rules import rules_in
 from stochmatch_env.rules.table import RuleTable, Table
@@ -51,7 +51,7 @@ class Pool:
 
     @cached_property
     def bounds(self) -> np.ndarray:
-        return np.array([lp_new(problem).upper_bound for problem in self.problems])
+        return np.array([reward_scale(problem) for problem in self.problems])
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Pool":
         return self  # nothing in it changes, and planners copy environments often

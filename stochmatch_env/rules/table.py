@@ -74,6 +74,7 @@ class RuleTable(NamedTuple):
     arrays: RuleArrays  # for the table's edges and rows, with no offline patience
     budget: np.ndarray  # of each row, as a turn begins
     offline_patience: np.ndarray  # (problems, the most offline vertices)
+    away: np.ndarray = np.zeros((0, 0, 2), np.int32)  # a batch's own state: see `returning`
 
     @classmethod
     def of(cls, problems: Sequence[Problem]) -> "RuleTable":

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from stochmatch_benchmark.engine import BacktestDetails, Figure, Played
-from stochmatch_benchmark.results_json import ExplainedJson
+from stochmatch_benchmark.results_json import BUSY_UNITS, ExplainedJson
 from stochmatch_env import Backtest, Policy, Problem, Runs, Task, luck
 from stochmatch_env.evaluation.batches import is_slow
 from stochmatch_env.evaluation.evaluating import simulate
 from stochmatch_env.evaluation.playing import at_once, run
 from stochmatch_env.evaluation.runs import policies_in
+from stochmatch_env.model.rules import DURATIONS
 from stochmatch_env.rules.episodes import Episodes
 from stochmatch_env.rules.pool import Pool
 
@@ -38,7 +39,7 @@ def with_details(
 
 
 class _Sales(NamedTuple):
-    by_period: np.ndarray  # (periods, n_offline)
+    by_period: np.ndarray  # (periods, n_offline) less the units that come back then
     by_type: np.ndarray  # (n_online,)
 
 
@@ -46,12 +47,16 @@ def _explained(sales: _Sales, days: list[Problem]) -> ExplainedJson:
     graph = days[0].graph
     arrivals = np.mean([day.rates for day in days], axis=0)
     unsold = graph.capacity - sales.by_period.sum(axis=0)
-    return {
+    explained: ExplainedJson = {
         "arrivals_earlier": float(days[0].told.rates.sum()),
         "arrivals_later": float(arrivals.sum()),
         "served": _shares(graph.online_labels, sales.by_type, arrivals),
         "stock_left": _shares(graph.offline_labels, unsold, graph.capacity),
     }
+    if DURATIONS in graph.rules:
+        idle = graph.capacity - sales.by_period.cumsum(axis=0).mean(axis=0)
+        explained["idle"] = _shares(graph.offline_labels, idle, graph.capacity)
+    return explained
 
 
 def _shares(labels: Sequence[str], parts: np.ndarray, wholes: np.ndarray) -> dict[str, float]:
@@ -62,6 +67,9 @@ def _shares(labels: Sequence[str], parts: np.ndarray, wholes: np.ndarray) -> dic
 def _stock_over_time(sales: _Sales, days: list[Problem]) -> dict[str, list[float]]:
     graph = days[0].graph
     sold = sales.by_period.cumsum(axis=0)
+    if DURATIONS in graph.rules:
+        parts = np.array_split(sold.sum(axis=1), min(_STOCK_POINTS, len(sold)))
+        return {BUSY_UNITS: [float(part.mean()) for part in parts]}
     sold = np.pad(sold, ((1, 0), (0, 0)))[_periods_at_even_demand(days[0].told)]
     if graph.n_offline > _MOST_VERTICES:
         return {ALL_STOCK: (1 - sold.sum(axis=1) / max(graph.capacity.sum(), 1)).tolist()}
@@ -77,10 +85,14 @@ def _sales_of(policy: Policy, days: list[Problem], seed: int) -> _Sales:
     def step(actions: np.ndarray) -> None:
         period = episodes.status["arrival"].copy()
         row = episodes.shown.vertex[:, 0].copy()
+        durations = episodes.shown.duration.copy()
         episodes.step(actions)
         last = episodes.last_step
         np.add.at(sales.by_period, (period[last.found], last.probed[last.found]), 1)
         np.add.at(sales.by_type, row[last.found], 1)
+        for i in np.flatnonzero(last.found) if durations.size else ():
+            if (due := period[i] + durations[i, last.probed[i]]) < len(sales.by_period):
+                sales.by_period[due, last.probed[i]] -= 1
 
     pool = Pool(days)
     size = at_once(policy, days[0])

@@ -6,6 +6,9 @@ read such a key without asking whether it is there.
 
 from typing import NotRequired, TypedDict
 
+BUSY_UNITS = "busy units"
+"""Under durations, the only key of a row's `stock`. Its values are counts, at even times."""
+
 
 class FigureJson(TypedDict):
     value: float
@@ -49,6 +52,7 @@ class ExplainedJson(TypedDict):
     arrivals_later: float  # on the mean day that was played
     served: dict[str, float]  # the share of each type's arrivals, from the commonest type down
     stock_left: dict[str, float]  # the share of each vertex's units, from the largest stock down
+    idle: NotRequired[dict[str, float]]  # under durations, the share of their time that was free
 
 
 class RowJson(TableJson):

@@ -9,7 +9,7 @@ from stable_baselines3.common.env_checker import check_env
 
 import stochmatch_agents as sa
 import stochmatch_env as sm
-from stochmatch_env.model.rules import RULES
+from stochmatch_env.model.rules import PROBE_RULES, RULES
 from support import DATA, each_rule_set, env_of, play_episode, ruled_graph
 
 
@@ -51,7 +51,7 @@ def test_a_raw_agent_learns_to_save_the_one_refusal(tmp_path):
 
 
 def test_an_agent_of_format_4_still_opens_and_older_ones_refuse():
-    problem = sm.Problem(ruled_graph(list(RULES)))
+    problem = sm.Problem(ruled_graph(PROBE_RULES))
     assert sm.evaluate(sa.load(DATA / "agent-4-raw"), problem, 100).mean > 0
     with pytest.raises(sm.SettingError, match="costs"):
         sm.evaluate(sa.load(DATA / "agent-2-raw"), problem, 1)

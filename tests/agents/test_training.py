@@ -190,7 +190,7 @@ def edit_weights(change):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (edit_description(format=4), "has format 4, and this version reads up to 3"),
+        (edit_description(format=5), "has format 5, and this version reads up to 4"),
         (edit_description(design=["prices"]), "its format has no design"),
         (edit_description(format=None), "no format number"),
         (edit_description(hidden=10**9), "hidden is 1000000000"),

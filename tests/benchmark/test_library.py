@@ -66,6 +66,8 @@ def test_bad_arguments_are_refused(arguments, message):
 def test_every_task_has_a_ceiling_and_no_row_lies_above_it():
     baselines = ["dual-prices", "trend-greedy"]
     rows = benchmark.run(baselines=baselines, graphs=3, episodes=40, worst_cases=False).table
+    ruled = ["costly-probes", "offline-patience", "dispatch"]
+    rows += benchmark.run(tasks=ruled, baselines=["bid-prices"], graphs=3, episodes=40).table
     assert {row["task"] for row in rows} == set(sm.TASKS) - {"trend-unknown"}
     for row in rows:
         assert 0.5 < row["share_of_ceiling"] <= 1 + row["share_of_ceiling_margin"], row

@@ -28,10 +28,15 @@ def test_every_step_follows_the_rules_whatever_the_actions(rules):
     for seed in range(150):
         seen, _ = env.reset(seed=seed)
         units, refusals, left, done = game.units, game.refusals, None, False
+        away = ()
         while not done:
             if seen["arrivals_left"][0] != left:
                 left, v = seen["arrivals_left"][0], seen["vertex"][0]
                 budget, probed = game.patience[v], set()
+                units, away = reference.back_by(t := 6 - left, units, away)
+            for u, waits in enumerate(seen.get("back_in", np.zeros(0)).reshape(-1, 8)):
+                due = sorted(period - t for vertex, period in away if vertex == u and period < 6)
+                assert waits[waits > 0].tolist() == due
             legal = game.legal(v, budget, probed, units, refusals)
             assert np.flatnonzero(seen["action_mask"][:-1]).tolist() == legal
             assert seen["budget"][0] == budget
@@ -44,7 +49,7 @@ def test_every_step_follows_the_rules_whatever_the_actions(rules):
             budget -= game.cost[v, u] if u in legal else 1
             probed |= {u} & set(legal)
             if reward:
-                units = reference.less(units, u)
+                units, away = reference.less(units, u), (*away, (u, t + game.duration[v, u]))
             elif u in legal:
                 refusals = reference.less(refusals, u)
             must_end = reward or not game.legal(v, budget, probed, units, refusals)

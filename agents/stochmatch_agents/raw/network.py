@@ -10,7 +10,7 @@ from torch import Tensor
 
 from stochmatch_agents.ppo.network import ActorCritic
 from stochmatch_agents.ppo.policy import ActorCriticPolicy
-from stochmatch_env.model.rules import COSTS, LEAVING, OFFLINE_PATIENCE, rules_shown
+from stochmatch_env.model.rules import COSTS, DURATIONS, LEAVING, OFFLINE_PATIENCE, rules_shown
 
 
 class _RuleFeature(NamedTuple):
@@ -21,18 +21,32 @@ class _RuleFeature(NamedTuple):
     of: Callable[[Mapping[str, Tensor]], Tensor]
 
 
+def _share_of_budget(shown: Mapping[str, Tensor]) -> Tensor:
+    return 2 * (shown.get("cost", 1) / shown["budget"].clamp(min=1)).clamp(max=1)
+
+
+def _nearness_to_closing(shown: Mapping[str, Tensor]) -> Tensor:
+    return 2 / shown.get("refusals_left", torch.tensor(torch.inf)).clamp(min=1)
+
+
+def _time_away(shown: Mapping[str, Tensor]) -> Tensor:
+    return shown.get("duration", shown["arrivals_left"]).minimum(shown["arrivals_left"]).log1p() / 2
+
+
+def _nearness_of_returns(shown: Mapping[str, Tensor]) -> Tensor:
+    """Over all vertices, since the network looks only at those that are free."""
+    waits = shown.get("back_in", torch.zeros(1, 1))
+    return ((waits > 0) / waits.clamp(min=1).sqrt()).sum(1, keepdim=True) / shown["weight"].shape[1]
+
+
 _RULE_FEATURES = {
-    COSTS: _RuleFeature(
-        "cost / budget",
-        True,
-        lambda shown: 2 * (shown.get("cost", 1) / shown["budget"].clamp(min=1)).clamp(max=1),
-    ),
-    LEAVING: _RuleFeature("leaving", False, lambda shown: shown.get("leaving", torch.zeros(1))),
-    OFFLINE_PATIENCE: _RuleFeature(
-        "1 / refusals left",
-        True,
-        lambda shown: 2 / shown.get("refusals_left", torch.tensor(torch.inf)).clamp(min=1),
-    ),
+    COSTS: [_RuleFeature("cost / budget", True, _share_of_budget)],
+    LEAVING: [_RuleFeature("leaving", False, lambda shown: shown.get("leaving", torch.zeros(1)))],
+    OFFLINE_PATIENCE: [_RuleFeature("1 / refusals left", True, _nearness_to_closing)],
+    DURATIONS: [
+        _RuleFeature("log(1 + duration)", True, _time_away),
+        _RuleFeature("nearness of returns", False, _nearness_of_returns),
+    ],
 }
 
 
@@ -50,7 +64,7 @@ class RawNetwork(ActorCritic):
 
     def __init__(self, hidden: int = 32, rules: Collection[str] = ()) -> None:
         self.rules = tuple(name for name in _RULE_FEATURES if name in rules)
-        added = [_RULE_FEATURES[name] for name in self.rules]
+        self._added = added = [each for name in self.rules for each in _RULE_FEATURES[name]]
         vertex, context = self.features
         self.features = (
             (*vertex, *(each.name for each in added if each.per_vertex)),
@@ -69,7 +83,7 @@ class RawNetwork(ActorCritic):
         left = observation["arrivals_left"]
         vertex = [free, legal, p, w, p * w, units]
         context = [1 / budget, left / n_arrivals, free.mean(dim=1, keepdim=True)]
-        for feature in map(_RULE_FEATURES.__getitem__, self.rules):
+        for feature in self._added:
             inputs = vertex if feature.per_vertex else context
             inputs.append(feature.of(observation).expand_as(inputs[0]))
         return torch.stack(vertex, dim=2), 2 * torch.cat(context, 1) - 1

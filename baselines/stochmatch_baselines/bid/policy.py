@@ -4,14 +4,15 @@ import numpy as np
 
 from stochmatch_baselines.bid.demand import EXACT_WORK, ByScenario
 from stochmatch_baselines.bid.probabilities import Revision
+from stochmatch_baselines.bid.returns import ForTimeAway
 from stochmatch_baselines.bid.rows import AsIfDrawn, ByTimeAlone, Exactly, InWorstOrder
 from stochmatch_baselines.exact.online import oracle_calls
 from stochmatch_baselines.settings import known_problem
 from stochmatch_baselines.updating.probabilities import prior_variances
 from stochmatch_env import Briefing, Observations, PricePolicy, Problem, best_probes
-from stochmatch_env.model.rules import PROBE_RULES
+from stochmatch_env.model.rules import DURATIONS, PROBE_RULES
 
-_Pricer = ByScenario | AsIfDrawn | InWorstOrder | Exactly | ByTimeAlone
+_Pricer = ByScenario | AsIfDrawn | InWorstOrder | Exactly | ByTimeAlone | ForTimeAway
 
 
 class BidPrices(PricePolicy):
@@ -29,10 +30,13 @@ class BidPrices(PricePolicy):
 
     Under offline patience, a vertex's value also depends on the refusals that it has left. Its
     price then includes a fee for those that a match with the present arrival takes on average.
+    Under durations, a price is for the time that the unit would be away, so only legal probes have
+    one.
 
     A plain forecast is trusted. If it has scenarios, the policy revises it during the episode. It
     weighs the scenarios of demand by the arrivals so far. If they differ in their probabilities, it
-    also learns those from the answers to its probes, and explores while that can still pay.
+    also learns those from the answers to its probes, and explores while that can still pay. It
+    does not learn probabilities under durations.
 
     It runs in every setting with a known graph or a forecast. It has no guarantee, though `Guarded`
     can give it one. Its name on the command line is ``bid-prices``.
@@ -50,7 +54,7 @@ class BidPrices(PricePolicy):
         9.0
     """
 
-    handled_rules = PROBE_RULES
+    handled_rules = *PROBE_RULES, DURATIONS
 
     def precompute_for(self, briefing: Briefing) -> None:
         if not briefing.scenarios:  # whose prices are too large to keep for every problem
@@ -61,7 +65,8 @@ class BidPrices(PricePolicy):
         self._pricer = self._pricer_for(briefing, len(keys))
         forecast = known_problem(self, briefing)
         variances = prior_variances(briefing, forecast, default_deviation=0)
-        self._revision = Revision(forecast, variances, len(keys)) if variances.any() else None
+        revises = variances.any() and DURATIONS not in briefing.rules
+        self._revision = Revision(forecast, variances, len(keys)) if revises else None
 
     def prices(self, shown: Observations) -> np.ndarray:
         """Give the bid price of every offline vertex. The policy must be shown every arrival.
@@ -93,6 +98,10 @@ class BidPrices(PricePolicy):
 
     def _pricer_for(self, briefing: Briefing, batch: int) -> _Pricer:
         forecast = known_problem(self, briefing)
+        if DURATIONS in briefing.rules:
+            planned = forecast if forecast.repeats else Problem(forecast.graph)
+            if briefing.scenarios or oracle_calls(planned) > EXACT_WORK:
+                return ForTimeAway.fitted(briefing, forecast, batch)
         if forecast.repeats:
             return ByScenario(briefing, forecast, batch)
         if forecast.graph.rules and oracle_calls(shuffled := Problem(forecast.graph)) <= EXACT_WORK:

@@ -7,7 +7,8 @@ best list at those prices is optimal, so
     V(s, k) = Σ over (v, s′) of chance(v, s′) · [V(s′, k) + gain of v's best list at those prices].
 
 To index V, the entries of k are the digits of one number, which without stock is a bit mask.
-Offline patience needs more than that, and has its own steps in `refusals`.
+Offline patience needs more than that, and has its own steps in `refusals`. So do durations, in
+`returns`.
 """
 
 import math
@@ -17,8 +18,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stochmatch_baselines.exact import refusals
+from stochmatch_baselines.exact import refusals, returns
 from stochmatch_baselines.exact.refusals import NOBODY, JointStates
+from stochmatch_baselines.exact.returns import ReturningStates
 from stochmatch_baselines.settings import known_problem
 from stochmatch_env import (
     Briefing,
@@ -35,15 +37,23 @@ from stochmatch_env.limits import check_limit
 from stochmatch_env.lp.oracle import Oracle, add_candidate, add_probe, best_gain, choose_affordable
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import as_problem
-from stochmatch_env.model.rules import PROBE_RULES, TURN_RULES, RuleArrays, require_handled
+from stochmatch_env.model.rules import (
+    DURATIONS,
+    PROBE_RULES,
+    TURN_RULES,
+    RuleArrays,
+    require_handled,
+)
 from stochmatch_env.model.tracking import ArrivalTracker
 
+_HANDLED = *PROBE_RULES, DURATIONS
 MAX_STATES = 2**25  # 256 MB
 MAX_ORACLE_CALLS = 2**29  # a few minutes
 _QUICK_ORACLE_CALLS = 8_000_000  # about a second
 _MOST_TRANSITIONS = 100_000  # that are listed at once
 _TRANSITION = record_type([("state", "i8"), ("row", "i8"), ("chance", "f8"), ("next_state", "i8")])
 _SETS_PER_CALL = 8  # of refused edges, which take about as long as one best list
+_RETURNS_WORK = 2  # best lists, which take about as long as a state with durations does
 _INSTEAD = "Use lp_new for an upper bound, and BidPrices for a strong policy."
 
 
@@ -88,7 +98,9 @@ def oracle_calls(problem: Problem) -> int:
     """The work that `online_optimum` takes."""
     process = problem.process
     calls = process.n_states * process.rows_per_state * _count_stocks(problem)
-    if problem.graph.offline_patience is None:
+    if DURATIONS in problem.graph.rules:
+        calls = _RETURNS_WORK * max(calls, process.n_states * process.rows_per_state * 64)
+    elif problem.graph.offline_patience is None:
         return calls
     degree = int(problem.graph.edges.degrees.max())
     if degree > refusals.MOST_PROBES:
@@ -142,15 +154,20 @@ class ValueFunction(NamedTuple):
     """V of one problem, from which the exact bid prices follow."""
 
     values: np.ndarray  # [state of the arrival process, units left]
-    digits: "_Digits | JointStates"
+    digits: "_Digits | JointStates | ReturningStates"
 
     @classmethod
     def of(cls, problem: Problem, values: np.ndarray | None = None) -> "ValueFunction":
+        values = _values(problem) if values is None else values
+        if DURATIONS in problem.graph.rules:
+            return cls(values, problem.remember("states", lambda: ReturningStates.of(problem)))
         digits = _Digits if problem.graph.offline_patience is None else JointStates
-        return cls(_values(problem) if values is None else values, digits.of(problem))
+        return cls(values, digits.of(problem))
 
     def prices(self, states: np.ndarray, shown: Observations) -> np.ndarray:
         """(batch, n_offline), for each episode's state of the process after its arrival."""
+        if isinstance(self.digits, ReturningStates):
+            return self._with_returns(states, shown, self.digits)[0]
         if isinstance(self.digits, JointStates):
             prices = np.empty(shown.available.shape)
             numbers = self.digits.number(shown)
@@ -163,15 +180,14 @@ class ValueFunction(NamedTuple):
 
     def optimal_prices(self, states: np.ndarray, shown: Observations) -> np.ndarray:
         """`prices`, changed wherever their best list would not start with an optimal probe."""
-        prices = self.prices(states, shown)
-        if not isinstance(self.digits, JointStates):
-            return prices
-        choices = int(shown.action_mask[:, :-1].sum(axis=1).max())
-        check_limit(choices, refusals.MOST_PROBES, "legal probes for the online optimum", _INSTEAD)
-        best = np.empty(len(states), np.int64)
-        numbers = self.digits.number(shown)
-        turn = refusals.Turn.sized(choices)
-        refusals.set_best_actions(shown, self.values, states, numbers, self.digits, turn, best)
+        if isinstance(self.digits, _Digits):
+            return self.prices(states, shown)
+        if isinstance(self.digits, ReturningStates):
+            prices, best = self._with_returns(states, shown, self.digits)
+        else:
+            prices, best = self.prices(states, shown), np.empty(len(states), np.int64)
+            numbers, turn = self.digits.number(shown), _turn_for(shown)
+            refusals.set_best_actions(shown, self.values, states, numbers, self.digits, turn, best)
         differs = (best_probes(shown, prices) != best)[:, None]
         is_best = np.arange(prices.shape[1]) == best[:, None]
         nearly_all = shown.weight * (1 - 1e-6)
@@ -179,6 +195,22 @@ class ValueFunction(NamedTuple):
             is_best, np.minimum(prices, nearly_all), np.maximum(prices, shown.weight)
         )
         return np.where(differs & (shown.action_mask[:, :-1] > 0), changed, prices)
+
+    def _with_returns(
+        self, states: np.ndarray, shown: Observations, digits: ReturningStates
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The legal probes' prices, with 0 for the other vertices, and the optimal actions."""
+        prices, best = np.zeros(shown.available.shape), np.empty(len(states), np.int64)
+        returns.set_prices_and_actions(
+            shown, self.values, states, digits, _turn_for(shown), prices, best
+        )
+        return prices, best
+
+
+def _turn_for(shown: Observations) -> refusals.Turn:
+    choices = int(shown.action_mask[:, :-1].sum(axis=1).max())
+    check_limit(choices, refusals.MOST_PROBES, "legal probes for the online optimum", _INSTEAD)
+    return refusals.Turn.sized(choices)
 
 
 class OptimalOnline(PricePolicy):
@@ -207,7 +239,7 @@ class OptimalOnline(PricePolicy):
             arrivals is not the one that it solved for.
     """
 
-    handled_rules = PROBE_RULES
+    handled_rules = _HANDLED
 
     def __init__(self, problem: Problem | None = None) -> None:
         self._fixed = problem is not None
@@ -298,6 +330,8 @@ class _Digits(NamedTuple):
 
 def _count_stocks(problem: Problem) -> int:
     """The ways in which units can be left, or at least 2⁶⁴."""
+    if DURATIONS in problem.graph.rules:
+        return returns.count_states(problem)
     if problem.graph.offline_patience is not None:
         return JointStates.of(problem).count
     capacity = problem.graph.capacity[~problem.plentiful]
@@ -310,12 +344,14 @@ def _alike(one: Problem, other: Problem) -> bool:
 
 def _values(problem: Problem) -> np.ndarray:
     """V[state of the arrival process, units left]."""
-    require_handled(problem.graph.rules, "the online optimum", "lp_new", PROBE_RULES)
+    require_handled(problem.graph.rules, "the online optimum", "lp_new", _HANDLED)
     edges = problem.graph.edges
     shape = problem.process.n_states, _count_stocks(problem)
     check_limit(math.prod(shape), MAX_STATES, "states for the online optimum", _INSTEAD)
     check_limit(oracle_calls(problem), MAX_ORACLE_CALLS, "lists for the online optimum", _INSTEAD)
 
+    if DURATIONS in problem.graph.rules:
+        return returns.values_with_returns(problem)
     values = np.zeros(shape)
     rules = problem.graph.rule_arrays
     if rules is not None and len(rules.offline_patience):

@@ -110,7 +110,7 @@ def _enter(
 
 
 @kernel
-def _solve(
+def solve_turn(
     turn: Turn, count: int, budget: int, leaving: float, state: int, after: np.ndarray
 ) -> tuple[float, int]:
     """The turn's value with the future's, and its best first probe, or −1 to pass.
@@ -168,7 +168,7 @@ def add_transitions(
             for e in range(edges.start[v], edges.start[v + 1]):
                 p, w = edges.probability[e], edges.weight[e]
                 count = _enter(turn, count, states, state, edges.offline[e], p, w, rules.costs[e])
-            value, _ = _solve(turn, count, edges.patience[v], rules.leaving[v], state, after)
+            value, _ = solve_turn(turn, count, edges.patience[v], rules.leaving[v], state, after)
             before[state] += each.chance * value
 
 
@@ -211,5 +211,5 @@ def set_best_actions(
                 cost = shown.cost[i, u] if shown.cost.shape[1] else 1
                 count = _enter(turn, count, states, state, u, p, w, cost)
         after = values[of_process[i]]
-        _, best = _solve(turn, count, shown.budget[i, 0], leaving_of(shown, i), state, after)
+        _, best = solve_turn(turn, count, shown.budget[i, 0], leaving_of(shown, i), state, after)
         actions[i] = turn.probes[best].offline if best >= 0 else shown.available.shape[1]

@@ -18,8 +18,9 @@ _COLOURS = {
     Status.FAILED: "#d9481c",
     Status.MATCHED: "#1b9e77",
     Status.CLOSED: "#5d6470",
+    Status.AWAY: "#d69a12",
 }
-_NAMES = ("free", "can be probed", "failed probe", "matched", "closed")
+_NAMES = ("free", "can be probed", "failed probe", "matched", "closed", "away")
 _INK = "#22262b"
 _MOST_DRAWN = 12
 _MAP_CELLS = 1_200
@@ -63,8 +64,8 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
             axes.plot([0.5, x], [0.88, 0.36], style, color=_COLOURS[status], lw=0.8 + 3 * p)
         elif status == Status.MATCHED:
             detail = f"+{scene.earned[u]:.{3 if scene.earned[u] < 999 else 5}g}"
-        if status == Status.CLOSED:
-            detail = ""
+        if status in (Status.CLOSED, Status.AWAY):
+            detail = f"back in {scene.next_return[u]}" if status == Status.AWAY else ""
         elif status != Status.MATCHED:
             detail = "\n".join([detail, *scene.rules_at(u)]).strip()
         ring = "white"
@@ -78,7 +79,7 @@ def _draw_arrival(axes: Axes, scene: Scene) -> None:
             axes.text(
                 x, 0.357, count, ha="center", va="center", size=8 - len(count) // 2, color=ink
             )
-        size = 7 if Status.CLOSED in scene.legend else 8  # for its longer phrases
+        size = 7 if scene.legend[-1] > Status.MATCHED else 8  # for those rules' longer phrases
         axes.text(x, 0.26, text, ha="center", va="top", size=size, color=_INK, parse_math=False)
 
     if scene.arrival <= scene.n_arrivals:
@@ -98,7 +99,7 @@ def _draw_map(axes: Axes, scene: Scene) -> None:
     columns = min(len(cells), max(40, math.ceil(math.sqrt(len(cells) * 11))))
     grid = np.pad(cells.astype(float), (0, -len(cells) % columns), constant_values=np.nan)
     colours = ListedColormap(list(_COLOURS.values()))
-    axes.pcolormesh(grid.reshape(-1, columns), cmap=colours, vmin=0, vmax=4, ec="white", lw=0.3)
+    axes.pcolormesh(grid.reshape(-1, columns), cmap=colours, vmin=0, vmax=5, ec="white", lw=0.3)
     axes.invert_yaxis()
     axes.set_axis_off()
     title = f"all {len(scene.labels):,} offline vertices; the best edges are drawn above"

@@ -19,6 +19,7 @@ class Status(IntEnum):
     FAILED = 2
     MATCHED = 3  # to its capacity
     CLOSED = 4  # by its refusals
+    AWAY = 5  # with no unit free, but one to come back
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,12 @@ class Scene:
                 event += ", and it closed"
             if self._has_left(action, observation):
                 event += ". The arrival left"
+        back = _units(observation) - _units(self.observation)
+        back[np.flatnonzero(step.found[:1]) + action] += 1
+        if len(returned := np.flatnonzero(back > 0)):
+            event += f". Back: {', '.join(map(self.label, returned[:4]))}" + "…" * (
+                len(returned) > 4
+            )
         return replace(
             self,
             observation=_copy(observation),
@@ -115,8 +122,14 @@ class Scene:
     @property
     def legend(self) -> list[Status]:
         """The statuses that this problem can show."""
-        can_close = "refusals_left" in self.observation
-        return [status for status in Status if can_close or status != Status.CLOSED]
+        needs = {Status.CLOSED: "refusals_left", Status.AWAY: "back_in"}
+        return [status for status in Status if needs.get(status, "available") in self.observation]
+
+    @property
+    def next_return(self) -> np.ndarray:
+        """For each vertex, the periods until a unit comes back, or 0 if none will."""
+        back_in = self.observation.get("back_in", np.zeros(len(self.labels), int))
+        return back_in.reshape(len(self.labels), -1)[:, 0]
 
     def rules_at(self, u: int) -> list[str]:
         """What the further rules say of a vertex, in a phrase each."""
@@ -124,6 +137,10 @@ class Scene:
         phrases = []
         if "cost" in shown and shown["cost"][u]:
             phrases.append(f"cost {shown['cost'][u]}")
+        if wait := self.next_return[u]:
+            phrases.append(f"back in {wait}")
+        if "duration" in shown and shown["action_mask"][u]:
+            phrases.append(f"takes {shown['duration'][u]}")
         if "refusals_left" in shown and 0 < (left := shown["refusals_left"][u]) < NEVER:
             phrases.append(f"{left} to close")
         return phrases
@@ -136,10 +153,11 @@ class Scene:
     def statuses(self) -> np.ndarray:
         shown = self.observation
         legal = shown["action_mask"][:-1] == 1
+        is_taken = shown["available"] == 0
         has_failed = np.isin(np.arange(len(legal)), self.refused)
         return np.select(
-            [self.is_closed, shown["available"] == 0, legal, has_failed],
-            [Status.CLOSED, Status.MATCHED, Status.LEGAL, Status.FAILED],
+            [self.is_closed, is_taken & (self.next_return > 0), is_taken, legal, has_failed],
+            [Status.CLOSED, Status.AWAY, Status.MATCHED, Status.LEGAL, Status.FAILED],
             Status.FREE,
         )
 
@@ -147,10 +165,11 @@ class Scene:
     def headline(self) -> str:
         total = sum(self.capacity.tolist())
         matched = total - sum(self.units.tolist())
+        verb = "away" if "back_in" in self.observation else "matched"
         now = f"arrival {self.arrival} of {self.n_arrivals}, budget {self.budget}"
         return (
             f"{now if self.arrival <= self.n_arrivals else 'finished'}  |  "
-            f"{matched} of {total} matched, value {self.value:.4g}"
+            f"{matched} of {total} {verb}, value {self.value:.4g}"
         )
 
     def label(self, u: int, width: int = 16) -> str:

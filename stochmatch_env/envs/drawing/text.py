@@ -2,7 +2,7 @@
 
 from stochmatch_env.envs.drawing.scene import Scene, Status
 
-_MARKS = dict(zip(Status, ".ox#-", strict=True))
+_MARKS = dict(zip(Status, ".ox#-~", strict=True))
 _WIDTH = 76
 _MAP_LINES = 8
 _ROWS = 12
@@ -13,7 +13,8 @@ def draw_text(scene: Scene) -> str:
     lines = [scene.headline, f"last: {scene.event}"]
     lines += [marks[i : i + _WIDTH] for i in range(0, len(marks), _WIDTH)]
     closed = ", - closed" * (Status.CLOSED in scene.legend)
-    lines.append(f"(# matched, o can be probed, x failed, . free{closed})")
+    away = ", ~ away" * (Status.AWAY in scene.legend)
+    lines.append(f"(# matched, o can be probed, x failed, . free{closed}{away})")
     if chance := scene.observation.get("leaving", [0])[0]:
         lines.append(f"after a refusal, the arrival leaves with chance {chance:.2g}")
 

@@ -7,6 +7,8 @@ from contextlib import suppress
 from itertools import islice
 from typing import BinaryIO
 
+import numpy as np
+
 from stochmatch_env.errors import InputError
 from stochmatch_env.files.formats.listing import as_listing
 from stochmatch_env.files.messages import Notes, option, shown
@@ -152,7 +154,7 @@ def _lines(graph: StochasticGraph, separator: str) -> Iterator[str]:
         **{r.column: (graph.rule_values.get(name), r.per, r.neutral) for name, r in RULES.items()},
     }
     columns = {
-        role: ([*map(repr, values.tolist()), repr(otherwise)], per)
+        role: (_cells(values, otherwise), per)
         for role, (values, per, otherwise) in by_role.items()
         if values is not None
     }
@@ -162,6 +164,12 @@ def _lines(graph: StochasticGraph, separator: str) -> Iterator[str]:
             place = {"edge": e, "online": v, "offline": u}
             cells = [texts[place[per]] for texts, per in columns.values()]
             yield separator.join((online[v], offline[u], *cells, "\n"))
+
+
+def _cells(values: np.ndarray, last: object) -> list[str]:
+    if values.dtype.kind == "m":
+        return [f"{seconds} s" for seconds in (*values.view(np.int64).tolist(), last)]
+    return list(map(repr, (*values.tolist(), last)))
 
 
 def _listed_edges(graph: StochasticGraph) -> Iterator[dict[int, int]]:

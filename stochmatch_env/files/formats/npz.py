@@ -18,7 +18,7 @@ from stochmatch_env.files.raw_graph import RawGraph
 from stochmatch_env.files.versions import FORMAT_WITH_RULES, FORMAT_WITH_STOCK, format_for
 from stochmatch_env.limits import MAX_FILE_BYTES, check_graph_size, check_limit
 from stochmatch_env.model.graph import StochasticGraph
-from stochmatch_env.model.rules import RULES
+from stochmatch_env.model.rules import DURATIONS, RULES
 
 _KIND = "a saved graph"
 
@@ -102,8 +102,8 @@ def _rules(archive: ZipFile, sizes: dict[str, int]) -> dict[str, np.ndarray]:
     for name in _array(archive, "rules", "u", None).tobytes().decode(errors="replace").split():
         if name not in RULES:
             raise InputError(f"the graph has the rule {shown(name)}. Upgrade stochmatch-env")
-        kind = np.array(RULES[name].neutral).dtype.kind
-        found[name] = _array(archive, name, kind, [(sizes[RULES[name].per],)])
+        kinds = np.array(RULES[name].neutral).dtype.kind + "m" * (name == DURATIONS)
+        found[name] = _array(archive, name, kinds, [(sizes[RULES[name].per],)])
     return found
 
 
@@ -121,9 +121,9 @@ def _labels(archive: ZipFile) -> tuple[list[str], list[str]]:
 
 
 def _array(
-    archive: ZipFile, name: str, kind: str, shapes: list[tuple[int, ...]] | None
+    archive: ZipFile, name: str, kinds: str, shapes: list[tuple[int, ...]] | None
 ) -> np.ndarray:
-    """The array `name`, which must be of the NumPy `kind`, and of one of `shapes` if given."""
+    """The array `name`, which must be of one of NumPy's `kinds`, and of the `shapes` if given."""
     if f"{name}.npy" not in archive.namelist():
         raise InputError(f"the archive is damaged, or is not {_KIND}: it has no {name!r}")
     try:
@@ -132,7 +132,7 @@ def _array(
             shape, _, dtype = np.lib.format.read_array_header_1_0(file)
             size = math.prod(shape) * dtype.itemsize
             check_limit(size, MAX_FILE_BYTES, f"bytes in the array {name!r}")
-            if dtype.kind != kind or (shapes is not None and shape not in shapes):
+            if dtype.kind not in kinds or (shapes is not None and shape not in shapes):
                 raise ValueError(f"unexpected {dtype} {shape}")
             # Asking for one byte more reaches the end, which is where the checksum is tested.
             return np.frombuffer(file.read(size + 1), dtype).reshape(shape)

@@ -12,8 +12,9 @@ from stochmatch_env.errors import InputError
 from stochmatch_env.files.messages import Notes, columns_option, shown
 from stochmatch_env.files.tables.column import Column
 from stochmatch_env.files.tables.numerals import Notation, ShownAsPercent, read_numbers
-from stochmatch_env.limits import MAX_CAPACITY, MAX_WEIGHT
-from stochmatch_env.model.rules import RULES, Rule
+from stochmatch_env.limits import MAX_CAPACITY, MAX_COUNT, MAX_WEIGHT
+from stochmatch_env.model.rules import DURATIONS, RULES, Rule
+from stochmatch_env.times.durations import EXAMPLES, seconds_of
 
 _PERCENT = re.compile("[%％]|per ?cent|pct", re.IGNORECASE)
 
@@ -77,11 +78,25 @@ def read_capacities(column: Column, notation: Notation, notes: Notes) -> np.ndar
 
 
 def _read_rule(rule: Rule, column: Column, notation: Notation, notes: Notes) -> np.ndarray:
+    if rule is RULES[DURATIONS] and (times := _read_lengths_of_time(column)) is not None:
+        return times
     read = read_probabilities if isinstance(rule.neutral, float) else read_numbers
     values = read(column, notation, notes)
     ok, allowed = rule.allows(values)
     column.require(ok, f"is not {allowed}")
     return values
+
+
+def _read_lengths_of_time(column: Column) -> np.ndarray | None:
+    """None if no cell has a unit. If one has, all must."""
+    if isinstance(column.cells, np.ndarray) and column.cells.dtype.kind == "f":
+        return None
+    found = {cell: seconds_of(cell) for cell in set(column.cells)}
+    if set(found.values()) <= {None}:
+        return None
+    seconds = np.array([found[cell] for cell in column.cells], float)
+    column.require((seconds > 0) & (seconds <= MAX_COUNT), f"is not a duration such as {EXAMPLES}")
+    return seconds * np.timedelta64(1_000, "ms")
 
 
 def _as_percentages(column: Column, values: np.ndarray) -> np.ndarray:

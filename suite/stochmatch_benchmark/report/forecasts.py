@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 
 from stochmatch_benchmark.report.figures import legend_at_right, short_name
 from stochmatch_benchmark.report.tables import one_line
-from stochmatch_benchmark.results_json import ResultsJson, RowJson
+from stochmatch_benchmark.results_json import BUSY_UNITS, ResultsJson, RowJson
 
 Style = dict[str, Any]
 
@@ -96,7 +96,7 @@ def days(rows: list[RowJson], labels: list[str]) -> Figure | None:
 
 
 def stock(rows: list[RowJson]) -> Figure | None:
-    """The stock running down under each policy, on the mean day."""
+    """The stock running down under each policy on the mean day, or else the busy units."""
     if not (rows := _to_draw(rows)):
         return None
     styles = _styles(row["policy"] for row in rows)
@@ -107,9 +107,14 @@ def stock(rows: list[RowJson]) -> Figure | None:
         for row in rows:
             left = row["stock"][vertex]
             axes.plot(np.linspace(0, 1, len(left)), left, **styles[row["policy"]])
-        axes.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="time, as a share of expected demand")
+        if vertices == [BUSY_UNITS]:
+            axes.set(xlim=(0, 1), ylim=(0, None), xlabel="time, as a share of the day")
+        else:
+            axes.set(xlim=(0, 1), ylim=(0, 1.02), xlabel="time, as a share of expected demand")
         _finish(axes, vertex)
-    panels[0].set_ylabel("mean share of the stock left")
+    panels[0].set_ylabel(
+        "mean number" if vertices == [BUSY_UNITS] else "mean share of the stock left"
+    )
     _add_legend(figure, styles)
     return figure
 

@@ -168,7 +168,8 @@ def explained_table(policies: Mapping[str, Any]) -> tuple[list[str], list[list[s
     lines = []
     for words, shares in (
         ("served", [each["served"] for each in found.values()]),
-        ("left", [each["stock_left"] for each in found.values()]),
+        ("left", [each["stock_left"] for each in found.values() if "idle" not in each]),
+        ("idle", [each["idle"] for each in found.values() if "idle" in each]),
     ):
         labels = list(shares[0]) if shares else []
         for label in labels[:_MOST_EXPLAINED]:

@@ -59,7 +59,7 @@ FAULTS = [
     ("online,offline,p,prob\na,x,1,1", "line 1: the columns 'p', 'prob' could each be the prob"),
     ("online,offline\na,x", "no probability column. Name it with --columns probability=HEADER"),
     ("online:offline:p\na:x:1", "line 1: 'online:offline:p' is not a header such as"),
-    ("online,offline,p,stochmatch_format_3\na,x,1,", "the edge list has format 3"),
+    ("online,offline,p,stochmatch_format_4\na,x,1,", "the edge list has format 4"),
     (H, "no edges below the header on line 1"),
     ("\n \n", "the file is empty"),
     (f"{H}é,x,1,1,1\nZo".encode() + b"\xeb,x,1,1,1", "line 3, character 3: the byte 0xeb is not"),

@@ -157,7 +157,7 @@ def archive_with(**changes):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format": 3}, "the graph has format 3, and this version reads up to 2. Upgrade"),
+        ({"format": 4}, "the graph has format 4, and this version reads up to 3. Upgrade"),
         ({"format": 2}, "it has no 'capacity'"),
         ({"format": None}, "is not a saved graph: it has no 'format'"),
         ({"rates": None}, "it has no 'rates'"),
