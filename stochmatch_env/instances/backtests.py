@@ -21,7 +21,7 @@ from stochmatch_env.files.schema import LOG
 from stochmatch_env.files.tables.arrival_log import ArrivalLog, read_log_table
 from stochmatch_env.files.tabular import read_tabular
 from stochmatch_env.instances.clock import Clock, LogTimetable, Moments
-from stochmatch_env.instances.stretches import even_clock, in_periods
+from stochmatch_env.instances.stretches import even_clock, in_periods, periods_to_fit
 from stochmatch_env.instances.tasks import Task, check_split
 from stochmatch_env.limits import MAX_ARRIVALS, MAX_CHANCES, check_limit, check_memory
 from stochmatch_env.model.arrivals import Replay
@@ -369,7 +369,7 @@ def _lay_out(log: ArrivalLog, clock: Clock, source: str, notes: Notes) -> list[R
         note = (
             f"left out the last {counted(lost, 'arrival')} of {counted(len(overflow), 'episode')}, "
             f"such as {shown(next(iter(overflow)))}, which did not fit into {clock.n_periods} "
-            f"periods. To play them all, give --periods {clock.timed_periods + _busiest(log)} "
+            f"periods. To play them all, give --periods {_enough_periods(log, clock)} "
             "or more (periods= in Python)"
         )
         notes.append(note)
@@ -377,8 +377,10 @@ def _lay_out(log: ArrivalLog, clock: Clock, source: str, notes: Notes) -> list[R
     return days
 
 
-def _busiest(log: ArrivalLog) -> int:
-    return int(np.bincount(log.episode).max())
+def _enough_periods(log: ArrivalLog, clock: Clock) -> int:
+    if clock.period_length:
+        return periods_to_fit(log, clock.n_periods)
+    return clock.timed_periods + int(np.bincount(log.episode).max())
 
 
 def _describe(log: ArrivalLog, n_earlier: int) -> str:

@@ -1,5 +1,6 @@
 """Lay the episodes of a log on one clock of periods, in which at most one vertex arrives."""
 
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
@@ -83,6 +84,14 @@ class Moments(NamedTuple):
 
 class Period(int):
     """The number of a period. Its type tells it from a number that a log has as a time."""
+
+    def __add__(self, periods: int) -> "Period":
+        return Period(int(self) + periods) if isinstance(periods, Integral) else NotImplemented
+
+    def __sub__(self, periods: int) -> "Period":
+        return self + -periods if isinstance(periods, Integral) else NotImplemented
+
+    __radd__ = __add__
 
 
 class LogTimetable(NamedTuple):

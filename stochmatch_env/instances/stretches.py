@@ -26,13 +26,10 @@ def even_clock(
     """It rests on the earlier days alone, unless `n_periods` must stretch over the whole log."""
     _check_units(log, graph)
     past = np.sort(log.moment[log.episode < n_earlier])
-    covered = past if n_periods is None and len(past) else np.sort(log.moment)
-    first, span = (covered[0], np.ptp(covered) or 1.0) if len(covered) else (0.0, 1.0)
-    start = first - min(_MARGIN * span, first if first >= 0 else math.inf)
-    whole = first + (1 + _MARGIN) * span - start
     if n_periods is not None:
-        return Clock(past, n_periods, n_periods, whole / n_periods, start)
+        return _over_whole_log(log, n_periods)._replace(past_moments=past)
 
+    start, span, whole = _extent(past if len(past) else log.moment)
     busiest = np.histogram(past, _PARTS_OF_A_DAY)[0].max() / n_earlier
     between_arrivals = span / _PARTS_OF_A_DAY / max(busiest, 1e-9)
     fine_enough = max(np.median(_durations(graph)) / _PERIODS_IN_A_DURATION, 1.0)
@@ -43,6 +40,31 @@ def even_clock(
     return Clock(past, timed, timed + _FEWEST_SPARE, length, start)
 
 
+def periods_to_fit(log: ArrivalLog, too_few: int) -> int:
+    """A number of periods into which every day fits."""
+    count = 2 * too_few
+    while _periods_of_arrivals(log, _over_whole_log(log, count)).max() >= count:
+        count *= 2
+    return count
+
+
+def _extent(moments: np.ndarray) -> tuple[float, float, float]:
+    """The start of the day, the span of the moments, and the day's length with its margins."""
+    first, span = (moments.min(), np.ptp(moments) or 1.0) if len(moments) else (0.0, 1.0)
+    start = first - min(_MARGIN * span, first if first >= 0 else math.inf)
+    return start, span, first + (1 + _MARGIN) * span - start
+
+
+def _over_whole_log(log: ArrivalLog, n_periods: int) -> Clock:
+    start, _, whole = _extent(log.moment)
+    return Clock(log.moment[:0], n_periods, n_periods, whole / n_periods, start)
+
+
+def _periods_of_arrivals(log: ArrivalLog, clock: Clock) -> np.ndarray:
+    by_day = np.split(log.moment, np.flatnonzero(np.diff(log.episode)) + 1)
+    return np.concatenate(list(map(clock.periods_of, by_day)))
+
+
 def in_periods(
     graph: StochasticGraph, log: ArrivalLog, clock: Clock, notes: Notes
 ) -> StochasticGraph:
@@ -50,9 +72,7 @@ def in_periods(
     given, length = _durations(graph), clock.period_length
     periods = np.where(given == NEVER, NEVER, np.clip(np.rint(given / length), 1, NEVER))
     rounding = np.abs(periods * length - given)[given != NEVER].max()
-    by_day = np.split(log.moment, np.flatnonzero(np.diff(log.episode)) + 1)
-    placed = clock.start + length * np.concatenate(list(map(clock.periods_of, by_day)))
-    moved = np.abs(placed - log.moment)
+    moved = np.abs(clock.start + length * _periods_of_arrivals(log, clock) - log.moment)
     unit = " s" if graph.durations_are_times else ""
     notes.append(
         f"{clock.n_periods:,} periods, each {length:.3g}{unit} long; rounding changed a duration "

@@ -11,7 +11,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from stochmatch_env.instances.clock import LogTimetable
 from stochmatch_env.model.problem import Problem
+
+PERIOD_LENGTH = "length of a period"
 
 
 class Effect(NamedTuple):
@@ -84,6 +87,9 @@ def fingerprints(problem: Problem) -> dict[str, str]:
         "knowledge of the graph": bool(problem.known),
     }
     parts |= {name: _rounded(values) for name, values in graph.rule_values.items()}
+    timetable = problem.arrivals.timetable
+    if isinstance(timetable, LogTimetable) and timetable.clock.period_length:
+        parts[PERIOD_LENGTH] = float(np.float32(timetable.clock.period_length))
     found = {name: digest(part)[:16] for name, part in parts.items()}
     if problem.has_forecast:
         found["scenarios"] = digest(list(map(_in_scenario, problem.briefing.scenarios)))[:16]

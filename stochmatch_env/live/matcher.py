@@ -10,6 +10,7 @@ from typing import Self
 from stochmatch_env import checks
 from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.policy import PolicyLike
+from stochmatch_env.instances.clock import Period
 from stochmatch_env.live.history import History, fingerprints
 from stochmatch_env.live.journal import Journal
 from stochmatch_env.live.resuming import resume
@@ -20,6 +21,7 @@ from stochmatch_env.live.strangers import Described, as_stranger
 from stochmatch_env.live.turn import Turn
 from stochmatch_env.model.precision import check_observable
 from stochmatch_env.model.problem import Problem, as_problem
+from stochmatch_env.model.rules import DURATIONS
 from stochmatch_env.version import __version__
 
 
@@ -157,10 +159,14 @@ class Matcher:
         """Under durations, the units that are away, by the number of the turn that took each.
 
         Each is a pair of its offline vertex's label, and the period from which it will be free.
+        That counts periods, also on a backtest's `next_day`. `reschedule` takes it as such, with
+        any number of periods added.
         """
         with self._session.look() as state:
             returns = state.rules.returns
-            return {n: (state.offline[returns.vertex[n]], due) for n, due in returns.due.items()}
+            return {
+                n: (state.offline[returns.vertex[n]], Period(due)) for n, due in returns.due.items()
+            }
 
     @property
     def turns(self) -> dict[int, Turn]:
@@ -246,10 +252,12 @@ class Matcher:
         """
         with self._session.call() as state:
             until = state.problem.arrivals.period_at(period, through)
-            returns = [due for due in state.rules.returns.due.values() if due <= until]
-            while state.time < min(until, max([state.problem.n_arrivals, *returns])):
+            while state.time < min(until, state.problem.n_arrivals):
                 state.move_on()
                 state.skip()
+            if DURATIONS in state.problem.graph.rules and state.time < until:  # units still return
+                state.move_on()
+                state.skip(int(until) - state.time)
 
     def remove(self, offline: str | int, units: int = 1) -> None:
         """Take free units out of the stock, because they were sold elsewhere or lost.
@@ -318,7 +326,9 @@ class Matcher:
             returns = state.rules.returns
             if number not in returns.vertex:
                 raise InputError(f"turn {number} took no unit that comes back")
-            due = state.period if period is None else int(state.problem.arrivals.period_at(period))
+            if not isinstance(period, Period | None):
+                period = Period(state.problem.arrivals.period_at(period))
+            due = state.period if period is None else int(period)
             if number not in returns.due and due <= state.period:
                 return
             if number not in returns.due and not state.free[u := returns.vertex[number]]:
@@ -331,7 +341,8 @@ class Matcher:
     def revise(self, problem: Problem) -> None:
         """Continue with new weights, probabilities, capacities or demand, keeping what was sold.
 
-        An offer that awaits its answer still stands, at its old weight. If the old and the new
+        An offer that awaits its answer still stands, at its old weight. It and the units that
+        are away also keep their durations. If the old and the new
         demand both have the current label, such as today's date, the clock stays at the same point
         of that day. Otherwise it stays at the same number of periods. The policy is shown the past
         arrivals again, so the call takes time in proportion to the run so far.
@@ -342,7 +353,8 @@ class Matcher:
 
         Raises:
             InputError: if the problem has other offline vertices, or a capacity below the number of
-                units that are gone or held.
+                units that are gone or held, or if its periods have another length and units are
+                away.
             SettingError: if the policy cannot run on the new problem.
         """
         _check(problem, None)

@@ -17,7 +17,7 @@ import numpy as np
 from stochmatch_env.errors import InputError
 from stochmatch_env.evaluation.policy import PolicyLike
 from stochmatch_env.files.messages import listed
-from stochmatch_env.live.history import Effect, Entry, History, fingerprints
+from stochmatch_env.live.history import PERIOD_LENGTH, Effect, Entry, History, fingerprints
 from stochmatch_env.live.state import CALLS, CALLS_ON_A_TURN, MatcherState, OpenTurn, Stranger
 from stochmatch_env.live.turn_rules import Arrival
 from stochmatch_env.model.problem import Problem
@@ -54,6 +54,11 @@ def resume(
         if any(entry.effect is None for entry in entries):
             entries = _with_effects(history, state.problem, changed, source)
         _take_over(state, entries, history.seed)
+        if PERIOD_LENGTH in changed and state.rules.returns.due:
+            raise InputError(
+                f"{source} has units away, whose returns count in periods of another length. Keep "
+                "that length, or wait until they are back"
+            )
         state.now = time.time()
         state.revise(current)
         if path:  # which may be a slip
@@ -126,11 +131,21 @@ def _take_over(state: MatcherState, entries: Sequence[Entry], seed: int) -> None
     """Book the effects of calls under other problems, and start the policy after them."""
     visits: list[_Visit] = []
     before = None
+    opened: dict[int, int] = {}  # each turn's period. It and the returns are on the entries' clock
     for entry in entries:
+        effect = cast(Effect, entry.effect)
+        if entry.call[0] == "open":
+            opened[len(visits)] = effect.time - 1
+        elif entry.call[0] == "revise" and before:
+            opened = {number: opened[number] + effect.time - before.time for number in state.turns}
+            state.rules.returns.shift(effect.time - before.time)
+        elif entry.call[0] == "report" and entry.call[2]:
+            state.sell(entry.call[1], opened[entry.call[1]])
         _book(state, entry, visits, before)
-        before = entry.effect
+        before = effect
     state.entries = list(entries)
     state.time = _period_after(state, before)
+    state.rules.returns.shift(state.time - before.time if before else 0)
     state.release()
     if (oversold := np.flatnonzero(state.free < 0)).size:
         u = oversold[0]
@@ -166,9 +181,8 @@ def _book(state: MatcherState, entry: Entry, visits: list[_Visit], before: Effec
             arrival = state.arrival_of(*visits[number])
             state.rules.count_probe(arrival, cast(int, held_before), arguments[1])
             state.outcomes[number, state.offline[cast(int, held_before)]] = arguments[1]
-        if name == "report" and arguments[1]:
-            state.sell(number, visits[number].period)
-        elif held_before is not None:
+        is_sold = name == "report" and arguments[1]
+        if held_before is not None and not is_sold:
             state.free[held_before] += 1
         if name == "expire":
             state.expired.add(number)

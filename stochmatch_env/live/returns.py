@@ -31,6 +31,10 @@ class Returns:
             free[self.vertex[number]] += 1
             del self.due[number]
 
+    def shift(self, periods: int) -> None:
+        """Follow a clock that has been set forward by so much, or back."""
+        self.due = {number: due + periods for number, due in self.due.items()}
+
     def count(self, u: int) -> int:
         """Of the vertex's units that are away."""
         return sum(self.vertex[number] == u for number in self.due)

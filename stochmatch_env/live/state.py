@@ -215,10 +215,10 @@ class MatcherState:
             self._follow_plan(number, plan)
 
     @_recorded
-    def skip(self) -> None:
-        """A period in which nobody comes."""
+    def skip(self, periods: int = 1) -> None:
+        """A period in which nobody comes, or several that are all past the forecast."""
         self._ask(Arrival(self.time, self.problem.graph.n_online), self.free, [])
-        self.time += 1
+        self.time += periods
 
     @_recorded
     def restock(self, u: int, change: int) -> None:

@@ -61,7 +61,8 @@ def lp_new(
         problem: the problem to bound.
         tol: the relative gap to reach between the solution's value and its upper bound, at least 0
             and below 1. If None, it is 1e-7 on graphs of up to 5,000 edges, or of up to 50,000 if
-            no row can make more than one probe, and 1e-4 on larger ones.
+            no row can make more than one probe, and 1e-4 on larger ones. Under durations it is
+            1e-7 on a small problem, and else whatever gap prices for stretches of time reach.
         progress: a function that is called now and then with the gap so far, or None for no
             reports. It is not called if the solution is cached.
 

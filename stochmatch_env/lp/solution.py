@@ -39,7 +39,8 @@ class Solution:
         fees: with offline patience, the dual price of one refusal of each offline vertex, and else
             empty. A refusal then costs its fee in the best lists, and `upper_bound` also has each
             fee times the offline patience, less the smaller of the vertex's price and fee.
-        rules: the graph's further rules, as flat arrays, or None if it has none.
+        rules: the graph's further rules, as flat arrays, or None if it has none. Under durations,
+            `prices` are for a unit's whole episode, and `lists` is empty.
     """
 
     value: float

@@ -85,7 +85,7 @@ class Observations(NamedTuple):
     leaving: np.ndarray = np.zeros((0, 0), np.float32)  # (batch, 1)
     refusals_left: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
     duration: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, n_offline)
-    back_in: np.ndarray = np.zeros((0, 0), np.int64)  # (batch, RETURNS_SHOWN × n_offline)
+    back_in: np.ndarray = np.zeros((0, 0), np.int32)  # (batch, RETURNS_SHOWN × n_offline)
 
     @property
     def units(self) -> np.ndarray:
@@ -131,7 +131,7 @@ class Observations(NamedTuple):
             leaving=np.zeros((batch, int(LEAVING in rules)), np.float32),
             refusals_left=np.zeros((batch, n_offline * (OFFLINE_PATIENCE in rules)), np.int64),
             duration=np.zeros((batch, n_offline * (DURATIONS in rules)), np.int64),
-            back_in=np.zeros((batch, RETURNS_SHOWN * n_offline * (DURATIONS in rules)), np.int64),
+            back_in=np.zeros((batch, RETURNS_SHOWN * n_offline * (DURATIONS in rules)), np.int32),
         )
 
     def with_counts(self, n_online: int) -> "Observations":
@@ -278,7 +278,7 @@ def observation_space(
         entries["refusals_left"] = spaces.Box(0, MAX_COUNT, (n_offline,), np.int64)
     if DURATIONS in rules:
         entries["duration"] = spaces.Box(0, n_arrivals, (n_offline,), np.int64)
-        entries["back_in"] = spaces.Box(0, n_arrivals, (RETURNS_SHOWN * n_offline,), np.int64)
+        entries["back_in"] = spaces.Box(0, n_arrivals, (RETURNS_SHOWN * n_offline,), np.int32)
     return spaces.Dict(sorted(entries.items()))
 
 

@@ -108,7 +108,7 @@ class Episodes:
         episodes.begin()
         return episodes
 
-    @property
+    @cached_property
     def rule_table(self) -> RuleTable | None:
         """What the kernels take as their `rules`."""
         return self.pool.rule_table._replace(away=self._away) if self.rules else None
@@ -131,12 +131,12 @@ class Episodes:
         return [Observations._make([array[i : i + 1] for array in whole]) for i in batch]
 
     @cached_property
-    def _first(self) -> list[tuple[str, np.ndarray]]:
-        return [(key, batch[0]) for key, batch in self.entries.items()]
+    def _first(self) -> list[tuple[str, Callable[[], np.ndarray]]]:
+        return [(key, batch[0].copy) for key, batch in self.entries.items()]
 
     def first_observation(self) -> Observation:
         """`shown.as_dict(0)`, in half the time."""
-        return {key: row.copy() for key, row in self._first}
+        return {key: copy() for key, copy in self._first}
 
     @cached_property
     def _outcome(self) -> list[np.ndarray]:
@@ -149,7 +149,7 @@ class Episodes:
 
     def __getstate__(self) -> dict[str, Any]:
         """Without the views, which in a copy would no longer follow `shown`."""
-        views = "entries", "shown_one_by_one", "_first", "_outcome"
+        views = "entries", "shown_one_by_one", "_first", "_outcome", "rule_table"
         return {key: x for key, x in vars(self).items() if key not in views}
 
     def seed(self, which: int | slice, stream: Any, first_episode: Any = 0) -> None:
@@ -193,7 +193,7 @@ class Episodes:
 
         Streams whose episode is over ignore theirs.
         """
-        rules = self.rule_table if self.rules else None  # which saves a call
+        rules = self.rule_table
         if which is None:
             refused = kernel.step(self.pool.table, self.state, actions, self._strict, rules)
         else:
@@ -212,7 +212,7 @@ class Episodes:
         for field in ("first_edge", "end_edge"):
             self.status[field] = self.status[field] - start
         self.status["problem"] = 0
-        self.pool = pool
+        self._use(pool)
         self._draw = None
         self.assigned[:] = kernel.ANY_PROBLEM
 
@@ -224,6 +224,10 @@ class Episodes:
         """Each stream's key for one purpose, in its current episode or the one `ahead` of it."""
         episode = luck.derive_each(self.status["stream"], self.status["begun"] - 1 + ahead)
         return luck.derive_each(episode, purpose)
+
+    def _use(self, pool: Pool) -> None:
+        self.pool = pool
+        vars(self).pop("rule_table", None)
 
     def _redraw(self, draw: Callable[[int], Problem], which: np.ndarray) -> None:
         """Lay out a table with each stream's own problem, a new one for those in the mask."""
@@ -239,7 +243,7 @@ class Episodes:
                     f"the family's first graph has no {unshown[0]}, and so the observations have "
                     "none, but a later graph has: give a pool size"
                 )
-        self.pool = Pool(problems)
+        self._use(Pool(problems))
         for field in ("first_edge", "end_edge"):  # episodes under way move with their edges
             self.status[field] = self.status[field] + self.pool.first_edges - before
 

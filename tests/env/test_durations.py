@@ -167,15 +167,16 @@ def test_a_backtest_goes_by_the_logs_own_time(as_timestamps, duration):
         sm.task_from_log(rides(not as_timestamps), sm.StochasticGraph([[1.0]], durations=duration))
 
 
+def sell(matcher):
+    turn = matcher.open(0)
+    assert turn.propose() == "0"
+    turn.report(True)
+    return turn
+
+
 def test_a_matcher_frees_a_unit_on_time_or_when_it_is_told(tmp_path):
     def reopened(problem=one_vertex(4)):  # noqa: B008
         return sm.Matcher(sb.Greedy(), problem, journal=tmp_path / "day.sqlite")
-
-    def sell(matcher):
-        turn = matcher.open(0)
-        assert turn.propose() == "0"
-        turn.report(True)
-        return turn
 
     with reopened() as matcher:
         first = sell(matcher)
@@ -203,3 +204,50 @@ def test_a_matcher_frees_a_unit_on_time_or_when_it_is_told(tmp_path):
 def test_a_stored_state_with_returns_still_opens():
     matcher = sm.Matcher.load(DATA / "matcher-1-returns.json", sb.Greedy(), one_vertex(4))
     assert matcher.away == {0: ("0", 6)}
+
+
+def test_past_the_forecast_a_unit_is_still_away_for_its_duration():
+    matcher = sm.Matcher(sb.Greedy(), one_vertex(4))
+    matcher.wait_until(100)
+    sell(matcher)
+    matcher.wait_until(103)
+    assert matcher.away == {0: ("0", 104)}
+
+
+def test_returns_follow_the_clock_of_a_rolling_forecast():
+    def days(labels):
+        model = sm.TimeVarying(np.full((10 * len(labels), 1), 0.5), np.repeat(list(labels), 10))
+        return sm.Problem(one_vertex(3, capacity=2).graph, model)
+
+    matcher = sm.Matcher(sb.Greedy(), days("abcde"))
+    matcher.wait_until("b")
+    sell(matcher)
+    matcher.wait_until("c")
+    matcher.reschedule(sell(matcher), "e")
+    sell(matcher)
+    matcher.revise(days("cde"))
+    assert matcher.away == {1: ("0", 20), 2: ("0", 4)}
+    matcher.wait_until("d")
+    matcher.revise(days("de"))
+    assert (matcher.away, matcher.free) == ({1: ("0", 10)}, {"0": 1})
+
+
+def test_on_a_logs_next_day_a_period_is_not_taken_for_a_time():
+    graph = one_vertex(10).graph
+    matcher = sm.Matcher(sb.Greedy(), sm.task_from_log(rides(False), graph).next_day())
+    matcher.wait_until(480)
+    turn = sell(matcher)
+    due = matcher.away[0][1]
+    matcher.reschedule(turn, due + 5)
+    assert matcher.away == {0: ("0", int(due) + 5)}
+    with pytest.raises(sm.InputError, match="another length"):
+        matcher.revise(sm.task_from_log(rides(False), graph, periods=1400).next_day())
+
+
+def test_the_periods_that_a_warning_asks_for_are_enough():
+    late = pd.DataFrame({"episode": 4, "time": [700] * 30, "type": "0"})
+    log, graph = pd.concat([rides(False), late]), one_vertex(10).graph
+    with pytest.warns(RuntimeWarning, match="--periods") as caught:
+        sm.task_from_log(log, graph)
+    periods = int(str(caught[0].message).split("--periods ")[1].split()[0])
+    assert sm.task_from_log(log, graph, periods=periods).problem("test", 1).rates.sum() == 34

@@ -228,7 +228,7 @@ def _forecast_text(document: ComparisonJson) -> str:
     text = ""
     if document["forecast"] and document["backtest"]:
         text += " Promised is what a policy earns in a simulation of the forecast."
-        text += " The shares served and left are from one episode on each day."
+        text += " The last table is from one episode on each day."
     if document["forecast"] and OPTIMAL in document["policies"]:
         text += f" Here {OPTIMAL} is optimal only for the forecast."
     return text

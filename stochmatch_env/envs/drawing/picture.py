@@ -36,7 +36,9 @@ def draw_picture(scene: Scene) -> np.ndarray:
     names = [_NAMES[status] for status in scene.legend]
     if "stock" in scene.observation:
         names[Status.MATCHED] = "no units left"
-    figure.legend(keys, names, loc="lower center", ncols=len(keys), frameon=False, fontsize=8)
+    figure.legend(
+        keys, names, loc="lower center", ncols=len(keys), columnspacing=1, frameon=False, fontsize=8
+    )
 
     bottom = 0.08
     if len(scene.labels) > _MOST_DRAWN:
