@@ -23,7 +23,7 @@ from stochmatch_env.lp.oracle import (
 )
 from stochmatch_env.model.arrivals import IID
 from stochmatch_env.model.edges import Edges
-from stochmatch_env.model.observation import leaving_of
+from stochmatch_env.model.observation import cost_of, leaving_of
 from stochmatch_env.model.problem import Problem
 from stochmatch_env.model.rules import DURATIONS, PROBE_RULES, RuleArrays, require_handled
 from stochmatch_env.rules.episodes import Episodes
@@ -305,7 +305,7 @@ def _weigh_probe(
     leaving = 0.0
     if rules is not None:
         leaving = leaving_of(state.shown, i)
-        spare_probes -= state.shown.cost[i, action] - 1 if state.shown.cost.shape[1] else 0
+        spare_probes -= cost_of(state.shown, i, action) - 1
     first_of_problem = edges.start[table.problems[episode.problem].first_row]
     count = 0
     for e in range(episode.first_edge, episode.end_edge):

@@ -18,6 +18,7 @@ from stochmatch_env.lp.first_order import descend
 from stochmatch_env.lp.lists import Lists
 from stochmatch_env.lp.solution import Solution
 from stochmatch_env.lp.timed import EXACT_TOL, timed_solution
+from stochmatch_env.lp.timed_lists import stretch_lengths
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.graph import StochasticGraph
 from stochmatch_env.model.problem import Problem, as_problem
@@ -111,7 +112,7 @@ def _with_durations(problem: Problem, tol: float | None) -> Solution:
     if tol is not None and gap > max(tol, EXACT_TOL):
         message = f"LP-new is too large for a gap of {tol:.1e}, and has {gap:.1e}. Its bound holds."
         warnings.warn(message, RuntimeWarning, stacklevel=2)
-    periods = np.diff(np.arange(0, problem.n_arrivals, prices.stretch), append=problem.n_arrivals)
+    periods = stretch_lengths(problem.n_arrivals, prices.stretch)
     return Solution(
         value,
         bound,

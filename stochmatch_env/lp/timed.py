@@ -7,17 +7,24 @@ stretches of time, by a gradient method, and its gap is to a solution that is fi
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from stochmatch_env.lp import highs
 from stochmatch_env.lp.oracle import Oracle
-from stochmatch_env.lp.timed_lists import TimedPrices, Usage, fill_in_order, respond
+from stochmatch_env.lp.timed_lists import (
+    TimedPrices,
+    Usage,
+    fill_in_order,
+    respond,
+    stretch_lengths,
+)
 from stochmatch_env.lp.timeline import Timeline
+from stochmatch_env.model.arrivals import RandomOrder
 from stochmatch_env.model.edges import ranges
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.model.rules import NEVER, RuleArrays
+from stochmatch_env.model.rules import RuleArrays, refusals_allowed
 
 EXACT_TOL = 1e-7
 _SMALL = 1_000  # constraints
@@ -41,7 +48,7 @@ class TimedSolution(NamedTuple):
 
 
 def timed_solution(problem: Problem, tol: float | None = None) -> TimedSolution:
-    """It is kept on the problem, and not on its graph, since it depends on an adversary's order."""
+    """Only that of random order is kept on the graph, which policies are handed."""
 
     def solve() -> TimedSolution:
         program = _Program(problem)
@@ -51,7 +58,8 @@ def timed_solution(problem: Problem, tol: float | None = None) -> TimedSolution:
         is_near = tol is None or found.value >= (1 - tol) * found.upper_bound
         return found if is_near or program.n_constraints > _AFFORDABLE else _by_columns(program)
 
-    return problem.remember(("LP-new in time", tol), solve)
+    keeper = problem.graph if problem.process.setting == RandomOrder.name else problem
+    return keeper.remember(("LP-new in time", tol), solve)
 
 
 class _Response(NamedTuple):
@@ -67,25 +75,23 @@ class _Program:
     def __init__(self, problem: Problem) -> None:
         graph = problem.graph
         self.edges = graph.edges
-        self.rules = RuleArrays.of(graph.edges, graph.rule_values)
+        self.rules = cast(RuleArrays, graph.rule_arrays)
         self.timeline = Timeline.of(problem)
         self.n = problem.n_arrivals
         self.capacity = np.minimum(graph.capacity, self.n).astype(float)
-        patience = NEVER if graph.offline_patience is None else graph.offline_patience
-        self.refusals = np.minimum(np.full(graph.n_offline, patience), self.n).astype(float)
+        self.refusals = np.minimum(
+            refusals_allowed(graph.rule_values, graph.n_offline), self.n
+        ).astype(float)
         self.oracle = Oracle.for_edges(self.edges, self.rules)
         self.edge = self.timeline.edge_of_entry(self.edges)
         self.n_constraints = len(self.timeline.row) + graph.n_offline * (self.n + 1)
-
-    def lengths(self, stretch: int) -> np.ndarray:
-        return np.diff(np.arange(0, self.n, stretch), append=self.n)
 
     def response(self, prices: TimedPrices, timeline: Timeline) -> _Response:
         gains, reach = np.empty(len(timeline.row)), np.empty(timeline.n_entries)
         usage = Usage(*map(np.zeros_like, (prices.rate, prices.rate, prices.fee)))
         arrays = self.capacity, self.oracle, gains, reach, usage
         respond(self.edges, self.rules, timeline, prices, *arrays)
-        of_units = self.capacity @ prices.rate[:, :-1] @ self.lengths(prices.stretch)
+        of_units = self.capacity @ prices.rate[:, :-1] @ stretch_lengths(self.n, prices.stretch)
         bound = gains @ timeline.chance + of_units + self.refusals @ prices.fee
         return _Response(float(bound), gains, reach, usage)
 
@@ -107,7 +113,7 @@ def _by_gradient(program: _Program) -> TimedSolution:
         for values in (edges.weight, np.minimum(program.rules.durations, n))
     )
     stretch = max(int(duration / _STRETCHES_IN_A_DURATION), math.ceil(n * m / _MOST_PRICES))
-    lengths = program.lengths(stretch)
+    lengths = stretch_lengths(n, stretch)
     limits = np.column_stack((np.outer(program.capacity, lengths), program.refusals))
     scale = np.append(np.full(len(lengths), weight / max(duration, 1)), weight / 2)
 

@@ -19,6 +19,11 @@ from stochmatch_env.model.rules import RuleArrays
 _FULL = 1e-9  # of a unit or a refusal, below which a vertex has no room
 
 
+def stretch_lengths(n_periods: int, stretch: int) -> np.ndarray:
+    """The periods in each stretch. The last may be shorter than the others."""
+    return np.diff(np.arange(0, n_periods, stretch), append=n_periods)
+
+
 class TimedPrices(NamedTuple):
     """They are constant over *stretches* of equal length. One more stretch pads each array."""
 

@@ -10,7 +10,7 @@ from stochmatch_env.checks import frozen
 from stochmatch_env.compiling import inlined
 from stochmatch_env.errors import InputError
 from stochmatch_env.limits import MAX_COUNT, MAX_WEIGHT
-from stochmatch_env.model.rules import COSTS, DURATIONS, LEAVING, OFFLINE_PATIENCE
+from stochmatch_env.model.rules import COSTS, DURATIONS, LEAVING, NEVER, OFFLINE_PATIENCE
 
 Observation = dict[str, np.ndarray]
 RETURNS_SHOWN = 8
@@ -243,6 +243,18 @@ def units_left(shown: Observations, i: int, u: int) -> int:
 def leaving_of(shown: Observations, i: int) -> float:
     """The chance that episode i's arrival leaves after a refusal, in a kernel."""
     return float(shown.leaving[i, 0]) if shown.leaving.shape[1] else 0.0
+
+
+@inlined
+def cost_of(shown: Observations, i: int, u: int) -> int:
+    """What a probe of vertex u uses up of episode i's budget, in a kernel."""
+    return int(shown.cost[i, u]) if shown.cost.shape[1] else 1
+
+
+@inlined
+def refusals_of(shown: Observations, i: int, u: int) -> int:
+    """How many more refusals would close vertex u in episode i, in a kernel."""
+    return int(shown.refusals_left[i, u]) if shown.refusals_left.shape[1] else NEVER
 
 
 def observation_space(

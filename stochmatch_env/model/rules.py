@@ -135,6 +135,11 @@ def steps_in_budget(edges: Edges, costs: np.ndarray) -> np.ndarray:
     return steps
 
 
+def refusals_allowed(values: Mapping[str, np.ndarray], n_offline: int) -> np.ndarray:
+    """Each vertex's offline patience, from a graph's `rule_values`. Without that rule, `NEVER`."""
+    return values.get(OFFLINE_PATIENCE, np.full(n_offline, NEVER))
+
+
 def rules_in(groups: Sequence[Collection[str]]) -> tuple[str, ...]:
     """Those that are in any of the groups, in the order of `RULES`."""
     return tuple(name for name in RULES if any(name in group for group in groups))

@@ -18,7 +18,7 @@ from stochmatch_env.lp.timed import timed_solution
 from stochmatch_env.lp.timeline import Timeline
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.model.rules import DURATIONS, NEVER
+from stochmatch_env.model.rules import DURATIONS, refusals_allowed
 from stochmatch_env.values.refusals import probe_gain
 
 _CELLS = 8_000_000
@@ -39,7 +39,7 @@ class UnitValues(NamedTuple):
     @classmethod
     def zeros(cls, problem: Problem) -> "UnitValues":
         graph, n = problem.graph, problem.n_arrivals
-        patience = NEVER if graph.offline_patience is None else graph.offline_patience
+        patience = refusals_allowed(graph.rule_values, graph.n_offline)
         can_close = patience < problem.most_visits
         most = np.clip(_CELLS // (n * graph.n_offline), 1, _MOST_LEVELS)
         levels = np.minimum(np.ceil(patience / np.maximum(graph.capacity, 1)), most)

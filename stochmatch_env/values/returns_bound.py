@@ -5,6 +5,8 @@ An arrival earns at most its best list of its own shares, and a vertex at most i
 it is offered every probe. Any split gives a bound, and a subgradient method lowers it.
 """
 
+from typing import cast
+
 import numpy as np
 
 from stochmatch_env.compiling import concurrent
@@ -13,7 +15,7 @@ from stochmatch_env.lp.oracle import Oracle, add_probe, choose_affordable, still
 from stochmatch_env.lp.timeline import Timeline
 from stochmatch_env.model.edges import Edges
 from stochmatch_env.model.problem import Problem
-from stochmatch_env.model.rules import RuleArrays
+from stochmatch_env.model.rules import RuleArrays, refusals_allowed
 from stochmatch_env.values.refusals import probe_gain
 from stochmatch_env.values.returns import UnitValues, fill, quote_at_level
 
@@ -29,12 +31,12 @@ def bound_with_returns(problem: Problem) -> float:
         return lowest
     timeline = Timeline.of(problem)
     table = UnitValues.zeros(problem)
-    patience = 0 if graph.offline_patience is None else graph.offline_patience
+    patience = refusals_allowed(graph.rule_values, graph.n_offline)
     has_all_levels = (np.diff(table.first) >= patience)[table.can_close].all()
     if timeline.n_entries > _MOST_ENTRIES or not has_all_levels:
         return lowest
 
-    rules = RuleArrays.of(edges, graph.rule_values)
+    rules = cast(RuleArrays, graph.rule_arrays)
     oracle = Oracle.for_edges(edges, rules)
     edge = timeline.edge_of_entry(edges)
     weight = edges.weight[edge] * graph.capacity[edges.offline[edge]]

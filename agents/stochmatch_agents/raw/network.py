@@ -62,15 +62,21 @@ class RawNetwork(ActorCritic):
         ("1 / budget", "share of arrivals left", "share of vertices free"),
     )
 
+    rules: tuple[str, ...] = ()
+
     def __init__(self, hidden: int = 32, rules: Collection[str] = ()) -> None:
         self.rules = tuple(name for name in _RULE_FEATURES if name in rules)
-        self._added = added = [each for name in self.rules for each in _RULE_FEATURES[name]]
+        added = self._added
         vertex, context = self.features
         self.features = (
             (*vertex, *(each.name for each in added if each.per_vertex)),
             (*context, *(each.name for each in added if not each.per_vertex)),
         )
         super().__init__(hidden)
+
+    @property
+    def _added(self) -> list[_RuleFeature]:
+        return [each for name in self.rules for each in _RULE_FEATURES[name]]
 
     def inputs(self, observation: Mapping[str, Tensor], n_arrivals: float) -> tuple[Tensor, Tensor]:
         """From a batch of observations, as floats."""

@@ -24,7 +24,7 @@ from stochmatch_env import Problem, StochasticGraph, lp_new, luck
 from stochmatch_env.compiling import concurrent, inlined, kernel
 from stochmatch_env.lp.oracle import Oracle, best_list, still_there
 from stochmatch_env.model.edges import Edges
-from stochmatch_env.model.rules import NEVER, OFFLINE_PATIENCE, RuleArrays
+from stochmatch_env.model.rules import RuleArrays, refusals_allowed
 from stochmatch_env.values.decomposition import decompose_draws
 from stochmatch_env.values.price_table import PriceTable, tabled_price
 from stochmatch_env.values.refusals import Offers, RefusalTable
@@ -177,7 +177,7 @@ def _play_round_under_rules(
     rules = cast(RuleArrays, graph.rule_arrays)
     memory = further_rules.Memory.sized(edges, rules)
     quotes = further_rules.Quotes(np.zeros(shape), np.zeros(shape), np.zeros(shape, bool))
-    refusals = graph.rule_values.get(OFFLINE_PATIENCE, np.full(graph.n_offline, NEVER))
+    refusals = refusals_allowed(graph.rule_values, graph.n_offline)
     stock = np.tile([graph.capacity, refusals], (shape[0], 1, 1))
     plain, closing = (table, None) if isinstance(table, PriceTable) else (None, table)
     so_far = demand.chance.cumsum(axis=1)

@@ -12,8 +12,8 @@ import numpy as np
 from stochmatch_env import Briefing, Observations, Problem, best_probes, luck
 from stochmatch_env.compiling import kernel
 from stochmatch_env.lp.oracle import price_with_fee
-from stochmatch_env.model.observation import RETURNS_SHOWN, units_left
-from stochmatch_env.model.rules import DURATIONS, NEVER
+from stochmatch_env.model.observation import RETURNS_SHOWN, refusals_of, units_left
+from stochmatch_env.model.rules import DURATIONS
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.rules.episodes import Episodes
 from stochmatch_env.rules.pool import Pool
@@ -106,8 +106,7 @@ def _set_prices(
             if not shown.action_mask[i, u]:
                 continue
             duration = shown.duration[i, u]
-            refusals = shown.refusals_left[i, u] if shown.refusals_left.shape[1] else NEVER
-            price, fee = unit_quote(basis.table, u, refusals, t, duration)
+            price, fee = unit_quote(basis.table, u, refusals_of(shown, i, u), t, duration)
             units = float(units_left(shown, i, u))
             for wait in shown.back_in[i, u * RETURNS_SHOWN : (u + 1) * RETURNS_SHOWN]:
                 if not 0 < wait < duration:

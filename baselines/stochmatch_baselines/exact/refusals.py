@@ -13,7 +13,7 @@ from stochmatch_env import Observations, Problem
 from stochmatch_env.compiling import concurrent, inlined, kernel, record_type
 from stochmatch_env.lp.oracle import price_with_fee
 from stochmatch_env.model.edges import Edges
-from stochmatch_env.model.observation import leaving_of
+from stochmatch_env.model.observation import cost_of, leaving_of
 from stochmatch_env.model.rules import RuleArrays
 
 NOBODY = -1
@@ -208,8 +208,7 @@ def set_best_actions(
         for u in shown.neighbours[i, : shown.degree[i]]:
             if shown.action_mask[i, u]:
                 p, w = shown.probability[i, u], shown.weight[i, u]
-                cost = shown.cost[i, u] if shown.cost.shape[1] else 1
-                count = _enter(turn, count, states, state, u, p, w, cost)
+                count = _enter(turn, count, states, state, u, p, w, cost_of(shown, i, u))
         after = values[of_process[i]]
         _, best = solve_turn(turn, count, shown.budget[i, 0], leaving_of(shown, i), state, after)
         actions[i] = turn.probes[best].offline if best >= 0 else shown.available.shape[1]

@@ -6,7 +6,7 @@ left. The joint state is the number that has those as its digits. A turn is solv
 
 import math
 from itertools import combinations_with_replacement
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -15,8 +15,8 @@ from stochmatch_env import Observations, Problem
 from stochmatch_env.compiling import concurrent, inlined, kernel
 from stochmatch_env.lp.oracle import price_with_fee
 from stochmatch_env.model.edges import Edges
-from stochmatch_env.model.observation import RETURNS_SHOWN, leaving_of
-from stochmatch_env.model.rules import DURATIONS, NEVER, RuleArrays
+from stochmatch_env.model.observation import RETURNS_SHOWN, cost_of, leaving_of, units_left
+from stochmatch_env.model.rules import DURATIONS, RuleArrays, refusals_allowed
 
 _MOST_OWN_CELLS = 1_000_000  # in one vertex's table of sales
 
@@ -47,9 +47,7 @@ def _vertices(problem: Problem) -> list[_Vertex]:
     np.maximum.at(longest, graph.edges.offline, durations * (durations < n))
     np.maximum.at(stays_away, graph.edges.offline, durations >= n)
     is_ample = problem.plentiful | ((graph.capacity >= longest) & (stays_away == 0))
-    patience = np.full(
-        graph.n_offline, NEVER if graph.offline_patience is None else graph.offline_patience
-    )
+    patience = refusals_allowed(graph.rule_values, graph.n_offline)
     refusals = patience * (patience < problem.most_visits)
     return [
         _Vertex(int(units), [*range(top + 1), *[top + 1] * stays], top + 1, int(left))
@@ -142,7 +140,7 @@ def _enter(
 def values_with_returns(problem: Problem) -> np.ndarray:
     """V[state of the arrival process, joint state at the end of the period before]."""
     edges = problem.graph.edges
-    rules = RuleArrays.of(edges, problem.graph.rule_values)
+    rules = cast(RuleArrays, problem.graph.rule_arrays)
     states = ReturningStates.of(problem)
     later = states.next_period()
     turn = Turn.sized(int(edges.degrees.max()))
@@ -188,7 +186,7 @@ def _state_shown(states: ReturningStates, shown: Observations, i: int) -> int:
     for u in range(len(states.step)):
         first, end = states.first[u], states.first[u + 1]
         all_units, most_refusals = states.waits[end - 1, 0], states.waits[end - 1, 1]
-        free = min(shown.stock[i, u] if shown.stock.shape[1] else shown.available[i, u], all_units)
+        free = min(units_left(shown, i, u), all_units)
         refusals = shown.refusals_left[i, u] if states.waits[first, 1] == 0 else most_refusals
         for own in range(end - 1, first - 1, -1):
             fits = states.waits[own, 0] == free and states.waits[own, 1] == refusals
@@ -221,7 +219,7 @@ def set_prices_and_actions(
                 _enter(turn, count, states, state, u, shown.duration[i, u])
                 probe = turn.probes[count]
                 probe.probability, probe.weight = shown.probability[i, u], shown.weight[i, u]
-                probe.cost = shown.cost[i, u] if shown.cost.shape[1] else 1
+                probe.cost = cost_of(shown, i, u)
                 price = after[state] - after[state - probe.by_sale]
                 fee = after[state] - after[state - probe.by_refusal]
                 prices[i, u] = price_with_fee(price, fee, probe.probability)

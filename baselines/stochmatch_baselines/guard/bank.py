@@ -13,6 +13,7 @@ from stochmatch_env.compiling import inlined, kernel
 from stochmatch_env.errors import RuleError
 from stochmatch_env.lp.oracle import Oracle, add_probe, choose_edges, leaving_in, still_there
 from stochmatch_env.model.edges import Edges
+from stochmatch_env.model.observation import cost_of
 from stochmatch_env.model.rules import RuleArrays
 from stochmatch_env.model.tracking import ArrivalTracker
 from stochmatch_env.moved import Retired
@@ -210,5 +211,5 @@ def _best_list(
         count = add_probe(oracle, count, e, edges.probability[e], gain, leaving_in(rules, v))
     budget = shown.budget[i, 0]
     if failed != _NO_VERTEX:
-        budget -= shown.cost[i, failed] if shown.cost.shape[1] else 1
+        budget -= cost_of(shown, i, failed)
     return choose_edges(oracle, count, budget, rules)

@@ -9,7 +9,8 @@ from stochmatch_baselines.settings import HALF, ONE_MINUS_1_OVER_E
 from stochmatch_env import Guarantee, Observations, Problem, lp_new, proved
 from stochmatch_env.compiling import kernel
 from stochmatch_env.lp.oracle import price_with_fee
-from stochmatch_env.model.rules import DURATIONS, NEVER, PROBE_RULES
+from stochmatch_env.model.observation import refusals_of
+from stochmatch_env.model.rules import DURATIONS, PROBE_RULES
 from stochmatch_env.values.price_table import PriceTable
 from stochmatch_env.values.refusals import RefusalTable, add_prices_with_fees
 from stochmatch_env.values.requests import Requests
@@ -39,7 +40,7 @@ def _price_time_away(shown: Observations, table: UnitValues, prices: np.ndarray)
         t = len(table.values) - 1 - shown.arrivals_left[i, 0]
         for u in shown.neighbours[i, : shown.degree[i]]:
             if shown.action_mask[i, u]:
-                refusals = shown.refusals_left[i, u] if shown.refusals_left.shape[1] else NEVER
+                refusals = refusals_of(shown, i, u)
                 price, fee = unit_quote(table, u, refusals, t, shown.duration[i, u])
                 prices[i, u] = price_with_fee(price, fee, shown.probability[i, u])
 
